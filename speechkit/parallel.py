@@ -1,0 +1,64 @@
+"""Map, and map-and-sum, with results that do not depend on the number of jobs.
+
+Workers are threads: the compiled kernels and BLAS release the GIL, and the model is shared, not copied.
+"""
+
+import operator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import reduce
+from typing import Protocol, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+
+class Statistics(Protocol):
+    """Sums over data. The statistics of two parts add up to those of the whole."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+
+
+T = TypeVar("T")
+R = TypeVar("R")
+S = TypeVar("S", bound=Statistics)
+
+_QUEUED_PER_JOB = 4
+
+
+def map_ordered(function: Callable[[T], R], items: Iterable[T], *, jobs: int = 1) -> Iterator[R]:
+    """Yield `function(item)` in the order of `items`, reading only a few ahead, on one BLAS thread each."""
+    with threadpool_limits(1, user_api="blas"):
+        if jobs == 1:
+            yield from map(function, items)
+            return
+        pool = ThreadPoolExecutor(jobs)
+        pending: deque[Future[R]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) >= _QUEUED_PER_JOB * jobs:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1) -> S:
+    """Add up `accumulate(chunk)` from first to last. There must be at least one chunk."""
+    return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs))
+
+
+def chunked(items: Iterable[T], size_of: Callable[[T], int], size: int) -> Iterator[list[T]]:
+    """Cut `items` into runs that each just reach `size`. Where the cuts fall depends on the items alone."""
+    chunk: list[T] = []
+    filled = 0
+    for item in items:
+        chunk.append(item)
+        filled += size_of(item)
+        if filled >= size:
+            yield chunk
+            chunk, filled = [], 0
+    if chunk:
+        yield chunk

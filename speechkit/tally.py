@@ -1,0 +1,73 @@
+"""The rule for bad utterances: name each, skip it, and fail if there are too many."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from speechkit.errors import InputError, UtteranceError
+from speechkit.parallel import map_ordered
+from speechkit.progress import track
+
+log = logging.getLogger(__name__)
+
+
+class Keyed(Protocol):
+    @property
+    def key(self) -> str: ...
+
+
+K = TypeVar("K", bound=Keyed)
+R = TypeVar("R")
+
+
+@dataclass
+class Tally:
+    max_failed: float = 5.0  # percent
+    done: int = 0
+    failed: int = 0
+
+    def skip(self, key: str, reason: object) -> None:
+        self.failed += 1
+        log.warning("skipped %s: %s", key, reason)
+
+    def check(self) -> None:
+        """Raise if the job has failed as a whole. Call it before any output is committed."""
+        total = self.done + self.failed
+        if total == 0:
+            raise InputError("the input holds no utterances; check the step that made it")
+        if self.done == 0:
+            raise InputError(f"no utterance of {total} could be used; mend the faults named above")
+        if 100 * self.failed > self.max_failed * total:
+            raise InputError(
+                f"{self.failed} of {total} utterances failed, which is over {self.max_failed:g}%; "
+                "mend the faults named above, or raise --max-failed"
+            )
+
+    def each(
+        self,
+        function: Callable[[K], R],
+        items: Iterable[K],
+        *,
+        total: int | None = None,
+        label: str = "utterances",
+        jobs: int = 1,
+    ) -> Iterator[tuple[str, R]]:
+        """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end."""
+
+        def attempt(item: K) -> tuple[str, R | UtteranceError]:
+            try:
+                return item.key, function(item)
+            except UtteranceError as fault:
+                return item.key, fault
+
+        for key, result in track(map_ordered(attempt, items, jobs=jobs), label, total):
+            if isinstance(result, UtteranceError):
+                self.skip(key, result)
+            else:
+                self.done += 1
+                yield key, result
+        self.check()
+
+    def __str__(self) -> str:
+        return f"done {self.done}, failed {self.failed}"

@@ -1,0 +1,69 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from speechkit.cli.main import run
+
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    """The folder that holds the public corpora."""
+    folder = os.environ.get("SPEECHKIT_CORPORA")
+    if not folder:
+        pytest.skip("needs real speech: set SPEECHKIT_CORPORA to the folder that holds an4/ and the others")
+    assert Path(folder).is_dir(), f"SPEECHKIT_CORPORA names {folder}, which is not a folder"
+    return Path(folder).resolve()
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+class Tools:
+    """Runs tools in this process, in the test's own folder."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def attempt(self, *arguments):
+        self._capture.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *self._capture.readouterr())
+
+    def __call__(self, *arguments):
+        """Run a tool that must succeed."""
+        outcome = self.attempt(*arguments)
+        assert outcome.code == 0, outcome.err
+        return outcome
+
+    def refuses(self, *arguments, code=1):
+        """Run a tool that must fail in one line and leave no new file. Returns that line."""
+        before = set(Path().rglob("*"))
+        outcome = self.attempt(*arguments)
+        assert outcome.code == code, outcome.err
+        assert len(outcome.err.splitlines()) == 1, outcome.err
+        assert outcome.out == ""
+        assert set(Path().rglob("*")) == before
+        return outcome.err.strip()
+
+
+@pytest.fixture
+def tools(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Tools(capfd)
