@@ -1,0 +1,1 @@
+"""Transforms: how they are estimated, stored and applied."""

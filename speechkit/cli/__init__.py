@@ -1,0 +1,1 @@
+"""The tools: parse, call the library, print."""

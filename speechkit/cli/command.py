@@ -1,0 +1,179 @@
+"""What every tool shares: Kaldi's option syntax, `--config`, and the common options."""
+
+import codecs
+import dataclasses
+import inspect
+import os
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, get_args, get_type_hints
+
+import click
+
+from speechkit.cli.console import say
+from speechkit.errors import OptionError
+from speechkit.io.text import legacy_encoding, read_lines
+from speechkit.options import Options, flag
+from speechkit.tally import Tally
+
+Callback = Callable[..., None]
+
+
+class Tool(click.Command):
+    """A command that takes `--a_b` for `--a-b`, a bare boolean for true, and defaults from `--config`."""
+
+    def _options(self) -> dict[str, click.Option]:
+        return {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = self._options()
+        rewritten, configs = [], []
+        remaining = list(args)
+        while remaining and remaining[0] != "--":
+            argument = remaining.pop(0)
+            name, equals, value = argument.partition("=")
+            name = name.replace("_", "-")
+            if name not in options:
+                rewritten.append(argument)
+                continue
+            if options[name].type is click.BOOL and not equals:
+                equals, value = "=", remaining.pop(0) if remaining[:1] in (["true"], ["false"]) else "true"
+            elif not equals and remaining:
+                equals, value = "=", remaining.pop(0)
+            if name == "--config" and equals:
+                configs.append(value)
+            else:
+                rewritten.append(name + equals + value)
+        ctx.default_map = {
+            key: value for path in configs for key, value in self._read_config(path, ctx).items()
+        }
+        return super().parse_args(ctx, rewritten + remaining)
+
+    def _read_config(self, path: str, ctx: click.Context) -> dict[str, Any]:
+        options = self._options()
+        values: dict[str, Any] = {}
+        for number, line in read_lines(path):
+            if not (setting := re.sub(r"#.*", "", line).strip()):
+                continue
+            name, equals, value = (part.strip() for part in setting.partition("="))
+            option = options.get(name.replace("_", "-"))
+            if not name.startswith("--") or len(name.split()) > 1:
+                raise OptionError(f"{path}, line {number}: `{setting}` is not an option; write --name=value")
+            if option is None or name == "--config":
+                raise OptionError(
+                    f"{path}, line {number}: {self.name} has no option {name}; remove or mend it"
+                )
+            if not equals and option.type is not click.BOOL:
+                raise OptionError(f"{path}, line {number}: {name} has no value; write {name}=value")
+            try:
+                values[str(option.name)] = option.type.convert(value if equals else "true", option, ctx)
+            except click.BadParameter as fault:
+                raise OptionError(f"{path}, line {number}: {name}: {fault.message}") from None
+        return values
+
+
+def tool(example: str) -> Callable[[Callback], click.Command]:
+    """Make a tool of a function, whose name gives the tool's and whose docstring is its help."""
+
+    def decorate(function: Callback) -> click.Command:
+        config = click.option(
+            "--config",
+            metavar="FILE",
+            expose_value=False,
+            help="Read options from a file of --name=value lines. The command line wins.",
+        )
+        lines = "\n".join("  " + line for line in inspect.cleandoc(example).splitlines())
+        name = function.__name__.replace("_", "-")
+        settings = {"show_default": True}
+        command = click.command(name, cls=Tool, epilog=f"\b\nExample:\n{lines}", context_settings=settings)
+        return config(command(function))
+
+    return decorate
+
+
+def switch(name: str, text: str, *, default: bool = False) -> Callable[[Callback], Callback]:
+    """A boolean option: `--name`, `--name=true` or `--name=false`."""
+    return click.option(name, type=click.BOOL, default=default, metavar="[true|false]", help=text)
+
+
+def option_group(parameter: str, group: type[Options]) -> Callable[[Callback], Callback]:
+    """Give a tool a flag for each field of `group`, and pass it the filled dataclass as `parameter`."""
+    fields = dataclasses.fields(group)
+    hints = get_type_hints(group)
+
+    def decorate(function: Callback) -> Callback:
+        @wraps(function)
+        def collect(**values: Any) -> None:
+            filled = group(**{field.name: values.pop(field.name) for field in fields})
+            function(**values, **{parameter: filled})
+
+        result: Callback = collect
+        for field in reversed(fields):
+            kind = (get_args(hints[field.name]) or [hints[field.name]])[0]  # `int | None` is an int
+            text, choices = field.metadata["help"], field.metadata["choices"]
+            if kind is bool:
+                result = switch(flag(field.name), text, default=bool(field.default))(result)
+            else:
+                kind = click.Choice(choices) if choices else kind
+                result = click.option(flag(field.name), type=kind, default=field.default, help=text)(result)
+        return result
+
+    return decorate
+
+
+def tallied(function: Callback) -> Callback:
+    """Add `--max-failed`, pass the tool a `tally`, and close with its "done N, failed M"."""
+
+    @wraps(function)
+    def count(*, max_failed: float, **values: Any) -> None:
+        tally = Tally(max_failed)
+        function(**values, tally=tally)
+        say(tally)
+
+    return click.option(
+        "--max-failed",
+        type=click.FloatRange(0, 100),
+        default=5.0,
+        metavar="PERCENT",
+        help="Fail if more than this percentage of the utterances is skipped.",
+    )(count)
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _set_encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> None:
+    if name is not None:
+        try:
+            codecs.lookup(name)
+            "a".encode(name)
+        except LookupError:
+            raise click.BadParameter(f"{name} is not a known text encoding.") from None
+    token = legacy_encoding.set(name)
+    ctx.call_on_close(lambda: legacy_encoding.reset(token))
+
+
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=_available_cores,
+    envvar="SPEECHKIT_JOBS",
+    metavar="N",
+    show_default="$SPEECHKIT_JOBS, or the cores available",
+    help="Cores to use. Results do not depend on it.",
+)
+seed_option = click.option("--seed", type=int, default=0, help="Seed of the random numbers.")
+encoding_option = click.option(
+    "--encoding",
+    metavar="NAME",
+    callback=_set_encoding,
+    expose_value=False,
+    help="Encoding of any text input that is not Unicode, such as shift_jis or latin-1.",
+)
+utt2spk_option = click.option(
+    "--utt2spk",
+    metavar="FILE",
+    help="Lines of `utterance speaker`. Without it, each utterance is its own speaker.",
+)

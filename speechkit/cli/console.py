@@ -1,0 +1,50 @@
+"""Standard error: messages that name their tool, and progress bars when it is a terminal."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from speechkit import progress
+
+_log = logging.getLogger("speechkit")
+_BAR_DELAY = 0.5  # seconds; quicker work shows no bar
+
+
+class _Handler(logging.Handler):
+    def __init__(self, tool: str) -> None:
+        super().__init__()
+        self._tool = tool
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = "warning: " if record.levelno >= logging.WARNING else ""
+        wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+        # A user's key or word may hold line breaks or terminal codes.
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        sys.stderr.write(f"{wipe_bar}{self._tool}: {level}{text}\n")
+        sys.stderr.flush()
+
+
+def _bar(items: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, total=total, leave=False, delay=_BAR_DELAY, dynamic_ncols=True)
+
+
+@contextmanager
+def attach_console(tool: str) -> Iterator[None]:
+    handler = _Handler(tool)
+    _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
+    token = progress.display.set(_bar if sys.stderr.isatty() else None)
+    try:
+        yield
+    finally:
+        progress.display.reset(token)
+        _log.removeHandler(handler)
+
+
+def say(message: object) -> None:
+    """Write one line to standard error."""
+    _log.info("%s", message)

@@ -1,0 +1,96 @@
+"""The `speechkit` command: finds a tool, runs it, and turns faults into one line and an exit code."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from speechkit import __version__
+from speechkit.cli.console import attach_console, say
+from speechkit.errors import InputError, OptionError
+
+_TOOLS = Path(__file__).with_name("tools")
+
+
+def tool_names() -> list[str]:
+    return sorted(path.stem.replace("_", "-") for path in _TOOLS.glob("[a-z]*.py"))
+
+
+class _Toolbox(click.Group):
+    """Imports only the tool that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return tool_names()
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in tool_names():
+            return None
+        module = cmd_name.replace("-", "_")
+        return getattr(import_module(f"speechkit.cli.tools.{module}"), module)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        def summary(name: str) -> str:
+            source = _TOOLS / f"{name.replace('-', '_')}.py"
+            return source.read_text(encoding="utf-8").partition("\n")[0].strip('"')
+
+        with formatter.section("Tools"):
+            formatter.write_dl([(name, summary(name)) for name in tool_names()])
+
+
+@click.group(
+    cls=_Toolbox,
+    subcommand_metavar="TOOL [OPTIONS] INPUTS... OUTPUT",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="speechkit")
+def toolbox() -> None:
+    """Speech recognition and speaker adaptation, as small tools that pipe into each other.
+
+    `speechkit TOOL --help` explains a tool. `speechkit recipe quickstart` runs a whole experiment.
+    """
+
+
+def _fail(message: str, code: int) -> int:
+    say("error: " + message)
+    return code
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit code."""
+    name = arguments[0] if arguments and arguments[0] in tool_names() else "speechkit"
+    with attach_console(name):
+        try:
+            toolbox.main(list(arguments) or ["--help"], "speechkit", standalone_mode=False)
+            sys.stdout.flush()
+        except click.ClickException as fault:
+            return _fail(f"{' '.join(fault.format_message().split())} See `{name} --help`.", 2)
+        except OptionError as fault:
+            return _fail(str(fault), 2)
+        except InputError as fault:
+            return _fail(str(fault), 1)
+        except (click.Abort, KeyboardInterrupt):
+            return 128 + signal.SIGINT
+        except BrokenPipeError:
+            return 128 + signal.SIGPIPE
+        except OSError as fault:
+            place = f"{fault.filename}: " if fault.filename else ""
+            reason = os.strerror(fault.errno) if fault.errno else fault
+            return _fail(f"{place}{reason}; check the path, its rights and the free disk space", 1)
+    return 0
+
+
+def main() -> NoReturn:
+    # Set before NumPy loads: the tools spread work over cores themselves, and idle BLAS threads spin.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, and so cleans up
+    code = run(sys.argv[1:])
+    if code:
+        # Python flushes standard output as it exits, and would complain of a closed pipe.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""Data directories, importers and the synthesiser."""

@@ -1,0 +1,1 @@
+"""Front ends, normalisation, deltas, splicing, and the history that records them."""

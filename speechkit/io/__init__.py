@@ -1,0 +1,1 @@
+"""Archives, pipes, audio and text files."""

@@ -1,0 +1,98 @@
+"""An archive on a pipe: a signature, HDF5 batches that each follow their length, and a zero length to end.
+
+The first batch holds the header and no entries, so the next tool can refuse it before any work is done.
+"""
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from speechkit.errors import InputError
+from speechkit.io.entries import Entry, Header
+from speechkit.io.hdf5 import Hdf5Reader, Hdf5Writer
+
+SIGNATURE = b"\x89SPK\r\n\x1a\n"
+_LENGTH = struct.Struct("<Q")
+_BATCH_BYTES = 1 << 20
+_ENTRY_OVERHEAD = 512  # bytes of HDF5 metadata, so that tiny entries fill a batch too
+
+
+class PipeWriter:
+    def __init__(self, stream: BinaryIO, header: Header) -> None:
+        self._stream = stream
+        self._kind = header.kind
+        self._batch: list[Entry] = []
+        self._size = 0
+        stream.write(SIGNATURE)
+        self._send(header)
+
+    def _send(self, header: Header) -> None:
+        image = io.BytesIO()
+        writer = Hdf5Writer(image, header)
+        try:
+            for entry in self._batch:
+                writer.write(entry)
+        finally:
+            writer.close()
+        data = image.getvalue()
+        self._stream.write(_LENGTH.pack(len(data)))
+        self._stream.write(data)
+        self._stream.flush()
+        self._batch, self._size = [], 0
+
+    def write(self, entry: Entry) -> None:
+        self._batch.append(entry)
+        self._size += entry.array.nbytes + _ENTRY_OVERHEAD
+        if self._size >= _BATCH_BYTES:
+            self._send(Header(self._kind))
+
+    def finish(self) -> None:
+        """Mark the stream complete. A writer that has failed never calls this."""
+        if self._batch:
+            self._send(Header(self._kind))
+        self._stream.write(_LENGTH.pack(0))
+        self._stream.flush()
+
+
+def cut_short(name: str) -> InputError:
+    return InputError(f"{name} was cut short: the tool that wrote it failed or was stopped; run that again")
+
+
+class PipeReader:
+    """Reads a stream once. The caller has consumed its signature."""
+
+    def __init__(self, stream: BinaryIO, name: str) -> None:
+        self._stream = stream
+        self._name = name
+        first = self._next_batch()
+        if first is None:
+            raise cut_short(name)
+        self.header = first.header
+        first.close()
+
+    def _read(self, size: int) -> bytes:
+        # In pieces, so that a corrupt length claims no more memory than the stream really holds.
+        pieces = []
+        while size:
+            piece = self._stream.read(min(size, 4 * _BATCH_BYTES))
+            if not piece:
+                raise cut_short(self._name)
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+    def _next_batch(self) -> Hdf5Reader | None:
+        (size,) = _LENGTH.unpack(self._read(_LENGTH.size))
+        return Hdf5Reader(io.BytesIO(self._read(size)), self._name) if size else None
+
+    def __iter__(self) -> Iterator[Entry]:
+        while (batch := self._next_batch()) is not None:
+            try:
+                yield from batch
+            finally:
+                batch.close()
+        if self._stream.read(1):
+            raise InputError(
+                f"{self._name} goes on after the end of its archive; archives cannot be joined with cat"
+            )

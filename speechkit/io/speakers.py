@@ -1,0 +1,38 @@
+"""Who spoke each utterance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from speechkit.errors import UtteranceError
+from speechkit.io.atomic import Location
+from speechkit.io.text import read_utt2spk
+
+
+@dataclass(frozen=True)
+class Speakers:
+    """A `utt2spk` table. Without one, each utterance is its own speaker."""
+
+    table: dict[str, str] | None = None
+    name: str = ""
+
+    @classmethod
+    def read(cls, source: Location | None) -> Self:
+        if source is None:
+            return cls()
+        return cls(read_utt2spk(str(source).removeprefix("ark:")), str(source))  # Kaldi's scripts write ark:
+
+    def of(self, key: str) -> str:
+        if self.table is None:
+            return key
+        if key not in self.table:
+            raise UtteranceError(f"{self.name} gives it no speaker; add it there")
+        return self.table[key]
+
+    def group(self, keys: Iterable[str]) -> dict[str, list[str]]:
+        """The utterances of each speaker, both sorted. Those with no speaker are left out."""
+        groups: dict[str, list[str]] = {}
+        for key in sorted(keys):
+            if self.table is None or key in self.table:
+                groups.setdefault(self.of(key), []).append(key)
+        return dict(sorted(groups.items()))

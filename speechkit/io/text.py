@@ -1,0 +1,138 @@
+"""The one reader and the one writer of text files, and Kaldi's `key value` tables on top of them."""
+
+import codecs
+import gzip
+import io
+import sys
+import unicodedata
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location, staged_file
+
+# Tried on files that are not Unicode, so one run can mix legacy and UTF-8 files. `--encoding` sets it.
+legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def input_name(source: Location) -> str:
+    """What messages call an input."""
+    return "standard input" if str(source) == "-" else str(source)
+
+
+@contextmanager
+def open_input(source: Location) -> Iterator[BinaryIO]:
+    if str(source) == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped to standard input; pipe a tool into this one, or name a file")
+        yield sys.stdin.buffer
+        return
+    try:
+        stream = Path(source).open("rb")  # noqa: SIM115 (faults in the caller's block are not ours to reword)
+    except FileNotFoundError:
+        raise InputError(f"{source} does not exist; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{source} is a folder, but a file is needed here; check the arguments") from None
+    except OSError as fault:
+        raise InputError(f"cannot read {source}: {fault.strerror}; check the path and its rights") from None
+    with stream:
+        yield stream
+
+
+def _decode(data: bytes, name: str) -> str:
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data:
+        zeros = data[0::2].count(0), data[1::2].count(0)
+        if data.startswith((b"\x89HDF", b"\x89SPK")) or min(zeros) > max(zeros) // 4:
+            raise InputError(f"{name} is not a text file; check the order of the arguments")
+        marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    legacy = legacy_encoding.get()
+    for encoding in [marked] if marked else filter(None, ["utf-8", legacy]):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError as fault:
+            line = data.count(b"\n", 0, fault.start) + 1
+    raise InputError(
+        f"{name}, line {line}: not valid {encoding} text; save it as UTF-8, "
+        "or name its encoding with --encoding (such as shift_jis, euc_jp or latin-1)"
+    )
+
+
+def nfc(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def read_lines(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str]]:
+    """Yield `(line number, stripped line)` for each line that is not blank.
+
+    Takes gzip, any Unicode encoding and any line ending. Text is made NFC, unless `normalise` is off:
+    a path must keep the form that it has on disk.
+    """
+    name = input_name(source)
+    with open_input(source) as stream:
+        data = stream.read()
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.decompress(data)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again") from None
+    # Files joined with `cat` have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+    text = _decode(data, name).replace("\ufeff", "").rstrip("\x1a")
+    del data
+    for number, line in enumerate(io.StringIO(nfc(text) if normalise else text, newline=None), start=1):
+        if line := line.strip():
+            yield number, line
+
+
+def read_table(source: Location, *, normalise: bool = True) -> dict[str, str]:
+    """Read lines of `key value`, in any order. A value may be empty. Keys are always made NFC."""
+    table: dict[str, str] = {}
+    for number, line in read_lines(source, normalise=normalise):
+        key, *rest = line.split(maxsplit=1)
+        key, value = nfc(key), "".join(rest)
+        if table.setdefault(key, value) != value:
+            raise InputError(f"{input_name(source)}, line {number}: {key} is listed twice; keep one line")
+    return table
+
+
+def read_transcripts(source: Location) -> dict[str, list[str]]:
+    """Read a Kaldi `text` file: the words of each utterance."""
+    return {key: value.split() for key, value in read_table(source).items()}
+
+
+def read_utt2spk(source: Location) -> dict[str, str]:
+    table = read_table(source)
+    for key, speaker in table.items():
+        if len(speaker.split()) != 1:
+            raise InputError(
+                f"{input_name(source)}: the line for {key} is not `utterance speaker`; "
+                "give each utterance one speaker id, without spaces"
+            )
+    return table
+
+
+@contextmanager
+def write_text(target: Location) -> Iterator[TextIO]:
+    """Write UTF-8 atomically, through gzip if the name ends in .gz."""
+    with staged_file(target) as path, path.open("wb") as raw:
+        zipped = str(target).endswith(".gz")
+        binary = gzip.GzipFile(filename="", mode="wb", fileobj=raw, mtime=0) if zipped else raw
+        with io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
+            yield text
+
+
+def write_table(target: Location, table: Mapping[str, str]) -> None:
+    """Write `key value` lines, sorted as Kaldi wants them."""
+    with write_text(target) as out:
+        out.writelines(f"{key} {table[key]}".rstrip() + "\n" for key in sorted(table))

@@ -1,0 +1,1 @@
+"""HMMs, tying trees, densities and alignments."""

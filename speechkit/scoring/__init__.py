@@ -1,0 +1,1 @@
+"""Error rates, significance, tables and reports."""

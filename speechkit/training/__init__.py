@@ -1,0 +1,1 @@
+"""Flat start, re-estimation and tree building."""
