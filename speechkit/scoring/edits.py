@@ -1,0 +1,87 @@
+"""The cheapest edits that turn a reference into a hypothesis, and their counts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import kaldialign
+import numpy as np
+
+GAP = ""  # the other side of an insertion or a deletion
+Pair: TypeAlias = tuple[str, str]  # (reference word, hypothesis word)
+
+_SCLITE_GAP = 3
+_SCLITE_SUBSTITUTION = 4
+
+
+@dataclass(frozen=True)
+class Counts:
+    utterances: int = 0
+    wrong_utterances: int = 0
+    words: int = 0  # in the reference
+    insertions: int = 0
+    deletions: int = 0
+    substitutions: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+
+    @property
+    def errors(self) -> int:
+        return self.insertions + self.deletions + self.substitutions
+
+    @property
+    def wer(self) -> float:
+        """Errors in percent of the reference words, or NaN if there are none."""
+        return 100 * self.errors / self.words if self.words else float("nan")
+
+
+def edit_of(pair: Pair) -> str:
+    """C for correct, or S, I or D."""
+    said, heard = pair
+    return "C" if said == heard else "I" if said == GAP else "D" if heard == GAP else "S"
+
+
+def count_edits(pairs: Iterable[Pair]) -> Counts:
+    """The counts of one aligned utterance."""
+    edits = "".join(map(edit_of, pairs))
+    correct, inserted, deleted, substituted = map(edits.count, "CIDS")
+    return Counts(1, int(correct < len(edits)), len(edits) - inserted, inserted, deleted, substituted)
+
+
+def align_words(reference: Sequence[str], hypothesis: Sequence[str], *, sclite: bool = False) -> list[Pair]:
+    """Align by Kaldi's rule, where every edit costs 1, or by sclite's."""
+    if sclite:
+        return _align_as_sclite(reference, hypothesis)
+    return kaldialign.align(reference, hypothesis, GAP)
+
+
+def _align_as_sclite(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    """kaldialign offers sclite's costs too, but breaks ties Kaldi's way, which changes the counts."""
+    ids = {word: number for number, word in enumerate(hypothesis)}
+    heard = np.array([ids[word] for word in hypothesis], dtype=int)
+    ramp = _SCLITE_GAP * np.arange(len(hypothesis) + 1)
+    paired = np.zeros((len(reference) + 1, len(hypothesis) + 1), dtype=bool)
+    inserted = np.ones_like(paired)
+    cost = ramp
+    for i, word in enumerate(reference, start=1):
+        by_pairing = cost[:-1] + _SCLITE_SUBSTITUTION * (heard != ids.get(word, -1))
+        cost = cost + _SCLITE_GAP
+        cost[1:] = np.minimum(cost[1:], by_pairing)
+        cost = np.minimum.accumulate(cost - ramp) + ramp  # every run of insertions at once
+        paired[i, 1:] = cost[1:] == by_pairing
+        inserted[i, 1:] = cost[1:] == cost[:-1] + _SCLITE_GAP
+
+    pairs = []
+    i, j = len(reference), len(hypothesis)
+    while i or j:  # from the end, sclite prefers a pair, then an insertion, then a deletion
+        if paired[i, j]:
+            i, j = i - 1, j - 1
+            pairs.append((reference[i], hypothesis[j]))
+        elif j and inserted[i, j]:
+            j -= 1
+            pairs.append((GAP, hypothesis[j]))
+        else:
+            i -= 1
+            pairs.append((reference[i], GAP))
+    return pairs[::-1]

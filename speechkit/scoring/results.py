@@ -1,0 +1,169 @@
+"""Results and paired tests, as rows of tab-separated files."""
+
+import csv
+import dataclasses
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location
+from speechkit.io.text import input_name, read_lines
+from speechkit.scoring.layout import visible
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """What was measured."""
+
+    corpus: str
+    experiment: str
+    system: str
+    condition: str
+    metric: str
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the corpus is `synthetic`, or partly so, as `fsdd+synthetic-noise` is."""
+        return "synthetic" in re.split(r"[\W_]+", self.corpus.lower())
+
+
+@dataclass(frozen=True)
+class Result(Labelled):
+    value: float
+    low: float | None = None  # with `high`, a 95% interval
+    high: float | None = None
+    count: int | None = None  # for an error rate, the words of the reference
+
+
+@dataclass(frozen=True)
+class Published(Result):
+    """Someone else's figure."""
+
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Comparison(Labelled):
+    """A paired test. The difference is the system's value minus the baseline's."""
+
+    baseline: str
+    difference: float
+    low: float
+    high: float
+    p_bootstrap: float
+    p_t_test: float
+    count: int
+
+
+Row = TypeVar("Row", bound=Labelled)
+
+# A spreadsheet runs such a cell as a formula, unless an apostrophe comes first. `-6` and `-6dB` are harmless.
+_FORMULA = re.compile(r"'*([=@]|[+-](?![\d.]+ ?\w*$).)")
+_NO_NUMBER = ("", "-", "na", "n/a", "nan")
+
+
+def _plain(text: str) -> str:
+    """A label on one line and without tabs, so that `cut` and `awk` can read the file."""
+    return visible(" ".join(text.split()))
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, str):
+        text = _plain(value)
+        return "'" + text if _FORMULA.match(text) else text
+    return "" if value is None else str(value) if isinstance(value, int) else f"{value:.10g}"
+
+
+def format_rows(kind: type[Row], rows: Iterable[Row]) -> str:
+    """A complete file: the header, then the rows."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(field.name for field in dataclasses.fields(kind))
+    writer.writerows(map(_cell, dataclasses.astuple(row)) for row in rows)
+    return text.getvalue()
+
+
+def as_number(text: str) -> float | None:
+    """The finite number that `text` spells, if any."""
+    try:
+        number = float(text.replace("−", "-"))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and "_" not in text else None
+
+
+def _parse(field: dataclasses.Field[Any], text: str, place: str) -> str | float | None:
+    if field.type is str:
+        return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    if field.default is None and text.lower() in _NO_NUMBER:
+        return None
+    number = as_number(text)
+    whole = field.name == "count"
+    if number is None or (whole and not number.is_integer()):
+        example = "773" if whole else "12.5"
+        raise InputError(f"{place}: {field.name} is `{text}`; write a plain number, such as {example}")
+    return int(number) if whole else number
+
+
+def _cells(line: str, delimiter: str, place: str) -> list[str]:
+    try:
+        return [_plain(cell) for cell in next(csv.reader([line], delimiter=delimiter))]
+    except csv.Error as fault:
+        raise InputError(f"{place}: {fault}; check that this is a table of results") from None
+
+
+def _read_file(kind: type[Row], source: Location) -> Iterator[tuple[str, Row]]:
+    """Yield each row with its place. Columns are found by name, and others are ignored."""
+    name, fields = input_name(source), dataclasses.fields(kind)
+    needed = [field.name for field in fields if field.default is dataclasses.MISSING]
+    lines = ((f"{name}, line {number}", line) for number, line in read_lines(source) if line[0] != "#")
+    place, line = next(lines, (name, ""))
+    delimiter = max("\t,;", key=line.count)
+    header = [cell.lower() for cell in _cells(line, delimiter, place)]
+    if lacking := [column for column in needed if column not in header]:
+        raise InputError(
+            f"{place}: no column is headed {', '.join(lacking)}; "
+            f"the first line must name these, with tabs between: {' '.join(field.name for field in fields)}"
+        )
+    if repeated := [field.name for field in fields if header.count(field.name) > 1]:
+        raise InputError(f"{place}: two columns are headed {repeated[0]}; rename one")
+    for place, line in lines:
+        cells = _cells(line, delimiter, place)
+        if not any(cells) or [cell.lower() for cell in cells] == header:  # files joined with `cat`
+            continue
+        named = dict(zip(header, cells, strict=False))
+        if any(cells[len(header) :]) or not named.get("metric") or as_number(named["metric"]) is not None:
+            raise InputError(
+                f"{place}: the cells do not line up with the header; "
+                "put one tab between cells, and fill in the corpus and the metric"
+            )
+        values: dict[str, Any] = {f.name: _parse(f, named.get(f.name, ""), place) for f in fields}
+        low, high = values["low"], values["high"]
+        if (low is None) != (high is None) or (low is not None and low > high):
+            raise InputError(
+                f"{place}: low and high are not an interval; give both, in that order, or neither"
+            )
+        yield place, kind(**values)
+
+
+def read_rows(kind: type[Row], source: Location) -> list[Row]:
+    """Read a file, or the .tsv files of a folder in the order of their names."""
+    files: list[Location] = [source]
+    if str(source) != "-" and Path(source).is_dir():
+        files = [*sorted(Path(source).glob("[!.]*.[tT][sS][vV]"))]
+    rows: dict[tuple[str, ...], tuple[str, Row]] = {}
+    for file in files:
+        for place, row in _read_file(kind, file):
+            labels = tuple(value for value in dataclasses.astuple(row) if isinstance(value, str))
+            first_place, first = rows.setdefault(labels, (place, row))
+            if first != row:
+                raise InputError(
+                    f"{place}: `{' '.join(labels)}` has other figures at {first_place}; "
+                    "remove the stale row, or label the two apart"
+                )
+    return [row for _, row in rows.values()]

@@ -1,0 +1,188 @@
+"""Word errors of a set of hypotheses: which utterances count, and which words are the same."""
+
+import logging
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.errors import InputError, first_few
+from speechkit.io.atomic import Location
+from speechkit.io.speakers import Speakers
+from speechkit.io.text import input_name, read_transcripts
+from speechkit.options import Options, flag, option
+from speechkit.scoring.edits import Counts, Pair, align_words, count_edits
+from speechkit.scoring.significance import PairedTest, paired_test
+
+log = logging.getLogger(__name__)
+
+_NOTABLE_SHARE = 0.1  # of the errors
+
+
+@dataclass(frozen=True, kw_only=True)
+class WerOptions(Options):
+    mode: str = option(
+        "all",
+        "An utterance that HYP lacks is scored as empty (all), left out (present), or refused (strict).",
+        choices=("all", "present", "strict"),
+    )
+    sclite: bool = option(
+        False,
+        "Count as NIST's sclite does: a substitution costs 4, an insertion or deletion 3, "
+        "and letter case is ignored.",
+    )
+    ignore_case: bool = option(False, "Compare words in lower case.")
+    ignore_punctuation: bool = option(False, "Drop punctuation from both ends of each word.")
+
+
+@dataclass(frozen=True)
+class Transcripts:
+    """The words of each utterance, and what messages call them."""
+
+    words: Mapping[str, Sequence[str]]
+    name: str
+
+    @classmethod
+    def read(cls, source: Location) -> Self:
+        path = re.sub(r"^ark(,[a-z]+)*:", "", str(source))  # as Kaldi's scripts name a text file
+        words, name = read_transcripts(path), input_name(path)
+        if not words:
+            raise InputError(f"{name} holds no utterances; check the step that made it")
+        ends = {line[-1] for line in words.values() if line and re.fullmatch(r"\(.+\)", line[-1])}
+        if len(ends) == len(words) > 1:
+            raise InputError(
+                f"{name} has its utterance ids last, in brackets, as sclite does; put each first on its line"
+            )
+        return cls(words, name)
+
+
+@dataclass(frozen=True)
+class Score:
+    alignments: dict[str, list[Pair]]  # in sorted order of the keys
+    absent: int  # utterances of the reference that had no hypothesis
+
+    @cached_property
+    def counts(self) -> dict[str, Counts]:
+        return {key: count_edits(pairs) for key, pairs in self.alignments.items()}
+
+    @cached_property
+    def total(self) -> Counts:
+        return sum(self.counts.values(), Counts())
+
+    def errors(self) -> Array:
+        return np.array([counts.errors for counts in self.counts.values()])
+
+    def words(self) -> Array:
+        return np.array([counts.words for counts in self.counts.values()])
+
+    def by_speaker(self, speakers: Speakers) -> dict[str, Counts]:
+        groups = speakers.group(self.counts)
+        if unlisted := sorted(set(self.counts).difference(*groups.values())):
+            raise InputError(
+                f"{speakers.name} gives no speaker for {first_few(unlisted)}; add each one there"
+            )
+        return {name: sum((self.counts[key] for key in keys), Counts()) for name, keys in groups.items()}
+
+
+def _compared_form(word: str, options: WerOptions) -> str:
+    if options.ignore_punctuation:
+        marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
+        word = word.strip(marks).replace("’", "'")
+    return word.casefold() if options.ignore_case or options.sclite else word
+
+
+def _align_all(
+    reference: Transcripts, hypothesis: Transcripts, keys: Sequence[str], options: WerOptions
+) -> Score:
+    said = [reference.words[key] for key in keys]
+    heard = [hypothesis.words.get(key, ()) for key in keys]
+    forms = {word: _compared_form(word, options) for word in set().union(*said, *heard)}
+
+    def compared(words: Sequence[str]) -> list[str]:
+        return [forms[word] for word in words if forms[word]]
+
+    alignments = {
+        key: align_words(compared(first), compared(second), sclite=options.sclite)
+        for key, first, second in zip(keys, said, heard, strict=True)
+    }
+    return Score(alignments, len(reference.words.keys() - hypothesis.words.keys()))
+
+
+def _scored_keys(reference: Transcripts, hypothesis: Transcripts, mode: str) -> list[str]:
+    wanted, given = reference.words.keys(), hypothesis.words.keys()
+    absent, extra = sorted(wanted - given), sorted(given - wanted)
+    if not wanted & given:
+        raise InputError(
+            f"{hypothesis.name} ({first_few(extra, 2)}) shares no utterance with {reference.name} "
+            f"({first_few(absent, 2)}); both need lines of `utterance word word ...` for the same speech"
+        )
+    if absent:
+        fault = f"{hypothesis.name} lacks {len(absent)} of {len(wanted)} utterances ({first_few(absent)})"
+        if mode == "strict":
+            raise InputError(f"{fault}; decode them, or use --mode=all to count their words as deleted")
+        log.warning(
+            "%s; %s", fault, "their words count as deleted" if mode == "all" else "they are not scored"
+        )
+    if extra:
+        log.warning(
+            f"{reference.name} lacks {len(extra)} of the utterances in {hypothesis.name} "
+            f"({first_few(extra)}); they are not scored"
+        )
+    return sorted(wanted & given if mode == "present" else wanted)
+
+
+def _warn_of_spelling(
+    reference: Transcripts, hypothesis: Transcripts, score: Score, options: WerOptions
+) -> None:
+    """Say so if letter case or punctuation alone accounts for a notable share of the errors."""
+    vocabulary = {word for pairs in score.alignments.values() for pair in pairs for word in pair if word}
+
+    def distinct(rule: WerOptions) -> int:
+        return len({_compared_form(word, rule) for word in vocabulary} - {""})
+
+    loose = replace(options, ignore_case=True, ignore_punctuation=True)
+    if distinct(loose) == len(vocabulary):
+        return
+    errors = score.total.errors
+    saved = errors - _align_all(reference, hypothesis, list(score.alignments), loose).total.errors
+    if saved > 0 and saved >= _NOTABLE_SHARE * errors:
+        without = {
+            ("letter case", "ignore_case"): replace(loose, ignore_case=options.ignore_case),
+            ("punctuation", "ignore_punctuation"): replace(
+                loose, ignore_punctuation=options.ignore_punctuation
+            ),
+        }
+        causes = [cause for cause, rule in without.items() if distinct(rule) > distinct(loose)]
+        log.warning(
+            f"{saved} of the {errors} errors in {hypothesis.name} come only from "
+            f"{' and '.join(what for what, _ in causes)}; "
+            f"to leave them out, add {' '.join(flag(name) for _, name in causes)}"
+        )
+
+
+def score_words(reference: Transcripts, hypothesis: Transcripts, options: WerOptions) -> Score:
+    """Align each hypothesis with its reference."""
+    score = _align_all(reference, hypothesis, _scored_keys(reference, hypothesis, options.mode), options)
+    if score.total.words == 0:
+        raise InputError(
+            f"{reference.name} has no words to score against; it needs lines of `utterance word word ...`"
+        )
+    _warn_of_spelling(reference, hypothesis, score, options)
+    return score
+
+
+def compare_scores(score: Score, baseline: Score, *, seed: int = 0) -> PairedTest:
+    """Test whether two systems differ, on one reference."""
+    if unpaired := sorted(score.alignments.keys() ^ baseline.alignments.keys()):
+        raise InputError(
+            f"only one of the two systems has {first_few(unpaired)}, but a paired test needs the same "
+            "utterances; decode those, or use --mode=all"
+        )
+    if score.total.utterances < 2:
+        raise InputError("a paired test needs at least two utterances; score more speech, or drop --compare")
+    return paired_test(score.errors(), baseline.errors(), score.words(), seed=seed)
