@@ -1,0 +1,113 @@
+"""Pronouncing dictionaries, as Kaldi, CMUdict, Sphinx and the Montreal Forced Aligner write them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location
+from speechkit.io.text import input_name, read_lines, write_text
+
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_DECIMAL = re.compile(r"-?(\d*\.\d+|\d+\.?(?=[eE]-))([eE][-+]?\d+)?")
+_MARKUP = re.compile(r"<.*>|\[.*]|\{.*}")  # [noise] is an event, not the word "noise"
+
+
+@dataclass(frozen=True)
+class Pronunciation:
+    phones: tuple[str, ...]
+    probability: float = 1.0
+
+
+def without_punctuation(word: str, *, keep: str = "") -> str:
+    """Strip punctuation from both ends."""
+    if _MARKUP.fullmatch(word):
+        return word
+    return word.strip("".join(c for c in word if unicodedata.category(c)[0] == "P" and c not in keep))
+
+
+def _folded(word: str) -> str:
+    return word.casefold().replace("’", "'")
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    pronunciations: Mapping[str, tuple[Pronunciation, ...]]
+    name: str = "the lexicon"
+
+    @cached_property
+    def phones(self) -> list[str]:
+        return sorted(
+            {phone for ways in self.pronunciations.values() for way in ways for phone in way.phones}
+        )
+
+    @cached_property
+    def _by_folded(self) -> dict[str, str | None]:
+        """None marks a spelling that stands for words that sound different, such as US and us."""
+        index: dict[str, str | None] = {}
+        for word, ways in sorted(self.pronunciations.items()):
+            first = index.setdefault(_folded(word), word)
+            if first is not None and set(self.pronunciations[first]) != set(ways):
+                index[_folded(word)] = None
+        return index
+
+    def find(self, word: str) -> str | None:
+        """The entry for a word as a user typed it: exactly, in another case, or without its punctuation."""
+        if word in self.pronunciations:
+            return word
+        for form in (word, without_punctuation(word, keep="'’"), without_punctuation(word)):
+            if found := form if form in self.pronunciations else self._by_folded.get(_folded(form)):
+                return found
+        return None
+
+
+def _rows(source: Location) -> list[tuple[int, str, list[str]]]:
+    rows = []
+    for number, line in read_lines(source):
+        fields = line.split()
+        if "#" in line:
+            fields = list(takewhile(lambda field: not field.startswith("#"), fields))
+        if fields and not line.startswith(";;"):
+            rows.append((number, _VARIANT.sub("", fields[0]), fields[1:]))
+    return rows
+
+
+def read_lexicon(source: Location) -> Lexicon:
+    """Read lines of `word [probability] phone ...`. The aligner's further columns of numbers are passed over."""
+    name = input_name(source)
+    rows = _rows(source)
+    if not rows:
+        raise InputError(f"{name} holds no words; write one `word phone phone ...` on each line")
+    # A bare 1 could be a phone, as in X-SAMPA. It is a probability only if every line has one.
+    all_weighted = all(len(rest) > 1 and (rest[0] == "1" or _DECIMAL.fullmatch(rest[0])) for *_, rest in rows)
+    entries: dict[str, dict[tuple[str, ...], float]] = {}
+    for number, word, rest in rows:
+        probability = 1.0
+        if rest and (all_weighted or _DECIMAL.fullmatch(rest[0])):
+            probability = float(rest.pop(0))
+            while rest and _DECIMAL.fullmatch(rest[0]):
+                del rest[0]
+        if not rest:
+            raise InputError(f"{name}, line {number}: {word} has no phones; write `word phone phone ...`")
+        if not 0 < probability <= 1:
+            raise InputError(
+                f"{name}, line {number}: {word} has the probability {probability:g}; "
+                "give one above 0 and at most 1"
+            )
+        ways = entries.setdefault(word, {})
+        ways[tuple(rest)] = max(probability, ways.get(tuple(rest), 0.0))
+    return Lexicon(
+        {w: tuple(Pronunciation(*way) for way in ways.items()) for w, ways in entries.items()}, name
+    )
+
+
+def write_lexicon(target: Location, lexicon: Lexicon) -> None:
+    """Write Kaldi's lexicon.txt, or its lexiconp.txt if some probability is not 1."""
+    entries = [(word, way) for word, ways in sorted(lexicon.pronunciations.items()) for way in ways]
+    weighted = any(way.probability != 1 for _, way in entries)
+    with write_text(target) as out:
+        for word, way in entries:
+            print(word, *[float(way.probability)] * weighted, *way.phones, file=out)
