@@ -1,0 +1,29 @@
+"""Append time derivatives to features."""
+
+from dataclasses import asdict
+
+import click
+
+from speechkit.cli.command import option_group, tallied, tool
+from speechkit.features import context
+from speechkit.features.rewriting import rewrite_features
+from speechkit.io.archive import open_archive
+from speechkit.tally import Tally
+
+
+@tool("add-deltas normalised.h5 train.h5")
+@click.argument("source")
+@click.argument("target")
+@option_group("options", context.DeltaOptions)
+@tallied
+def add_deltas(source: str, target: str, options: context.DeltaOptions, tally: Tally) -> None:
+    """Append deltas to the features in SOURCE, and write them to TARGET.
+
+    The delta at frame t is sum(n x[t+n]) / sum(n^2), for n from -W to W, where W is --delta-window.
+    Beyond either end of an utterance, the end frame repeats.
+    """
+    settings = asdict(options)
+    with open_archive(source, "features") as archive:
+        rewrite_features(
+            archive, target, options.step(), lambda _, x: context.add_deltas(x, **settings), tally
+        )

@@ -1,0 +1,29 @@
+"""Compute log mel filter-bank energies from audio."""
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.extraction import extract
+from speechkit.features.frontend import FbankOptions, fbank_front_end
+from speechkit.io.audio import AudioOptions
+from speechkit.tally import Tally
+
+
+@tool("compute-fbank --num-mel-bins 40 data/train fbank.h5")
+@click.argument("data")
+@click.argument("target")
+@option_group("options", FbankOptions)
+@option_group("audio", AudioOptions)
+@seed_option
+@jobs_option
+@encoding_option
+@tallied
+def compute_fbank(
+    data: str, target: str, options: FbankOptions, audio: AudioOptions, seed: int, jobs: int, tally: Tally
+) -> None:
+    """Write the filter-bank features of each utterance in DATA to the archive TARGET.
+
+    DATA is a Kaldi data directory, or a wav.scp file. The options and values are those of Kaldi's
+    compute-fbank-feats.
+    """
+    extract(fbank_front_end(options), data, target, audio=audio, seed=seed, jobs=jobs, tally=tally)

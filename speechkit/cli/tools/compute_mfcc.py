@@ -1,0 +1,32 @@
+"""Compute mel-frequency cepstral coefficients from audio."""
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.extraction import extract
+from speechkit.features.frontend import MfccOptions, mfcc_front_end
+from speechkit.io.audio import AudioOptions
+from speechkit.tally import Tally
+
+
+@tool("""
+    compute-mfcc data/train mfcc.h5
+    compute-mfcc data/train - | apply-cmvn --utt2spk data/train/utt2spk - - | add-deltas - train.h5
+""")
+@click.argument("data")
+@click.argument("target")
+@option_group("options", MfccOptions)
+@option_group("audio", AudioOptions)
+@seed_option
+@jobs_option
+@encoding_option
+@tallied
+def compute_mfcc(
+    data: str, target: str, options: MfccOptions, audio: AudioOptions, seed: int, jobs: int, tally: Tally
+) -> None:
+    """Write the MFCCs of each utterance in DATA to the archive TARGET.
+
+    DATA is a Kaldi data directory, or a wav.scp file. The options and values are those of Kaldi's
+    compute-mfcc-feats.
+    """
+    extract(mfcc_front_end(options), data, target, audio=audio, seed=seed, jobs=jobs, tally=tally)

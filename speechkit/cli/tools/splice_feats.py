@@ -1,0 +1,26 @@
+"""Join each frame of features with its neighbours."""
+
+from dataclasses import asdict
+
+import click
+
+from speechkit.cli.command import option_group, tallied, tool
+from speechkit.features.context import SpliceOptions, splice
+from speechkit.features.rewriting import rewrite_features
+from speechkit.io.archive import open_archive
+from speechkit.tally import Tally
+
+
+@tool("splice-feats --left-context 3 --right-context 3 normalised.h5 spliced.h5")
+@click.argument("source")
+@click.argument("target")
+@option_group("options", SpliceOptions)
+@tallied
+def splice_feats(source: str, target: str, options: SpliceOptions, tally: Tally) -> None:
+    """Put each frame in SOURCE side by side with its neighbours, earliest first, and write to TARGET.
+
+    Beyond either end of an utterance, the end frame repeats.
+    """
+    settings = asdict(options)
+    with open_archive(source, "features") as archive:
+        rewrite_features(archive, target, options.step(), lambda _, x: splice(x, **settings), tally)

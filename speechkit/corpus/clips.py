@@ -1,0 +1,85 @@
+"""The audio of each utterance in a data directory, with each recording decoded only once."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from speechkit.corpus.datadir import AudioIndex, Segment
+from speechkit.errors import InputError, UtteranceError
+from speechkit.io.audio import Audio, AudioOptions, probe_audio, read_audio
+
+_MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its recording, as in Kaldi
+_PROBES = 20
+
+
+class _Recording:
+    """Decoded by the first thread that asks, and freed with the last clip that holds it."""
+
+    def __init__(self, index: AudioIndex, key: str) -> None:
+        self._index = index
+        self._key = key
+        self._lock = threading.Lock()
+        self._result: Audio | str | None = None
+
+    def _read(self) -> Audio | str:
+        if self._key not in self._index.recordings:
+            return f"its recording {self._key} is not in wav.scp; add it there"
+        if not self._index.recordings[self._key]:
+            return f"wav.scp gives no audio for {self._key}; add a path after the key"
+        try:
+            return read_audio(self._index.locate(self._key), key=self._key)
+        except UtteranceError as fault:
+            return str(fault)
+
+    def audio(self) -> Audio:
+        with self._lock:
+            if self._result is None:
+                self._result = self._read()
+        if isinstance(self._result, str):
+            raise UtteranceError(self._result)
+        return self._result
+
+
+@dataclass(frozen=True)
+class Clip:
+    key: str
+    segment: Segment
+    recording: _Recording
+
+    def read(self) -> Audio:
+        """The utterance's samples. Safe in any thread. Every fault is an `UtteranceError`."""
+        start, end = self.segment.start, self.segment.end
+        if fault := self.segment.fault():
+            raise UtteranceError(fault)
+        audio = self.recording.audio()
+        if start >= audio.duration or (end or 0) > audio.duration + _MAX_OVERSHOOT:
+            raise UtteranceError(
+                f"it runs to {end or start:g} s, but {self.segment.recording} lasts {audio.duration:g} s; "
+                "mend it in segments"
+            )
+        if self.segment.channel is not None:
+            audio = audio.channel(self.segment.channel)
+        last = None if end is None else int(end * audio.rate + 0.5)
+        return Audio(audio.samples[int(start * audio.rate + 0.5) : last], audio.rate)
+
+
+def clips(index: AudioIndex) -> Iterator[Clip]:
+    """Every utterance, recording by recording. Nothing is decoded until a clip is read."""
+    keys = sorted(index.segments, key=lambda key: (index.segments[key].recording, key))
+    for name, group in groupby(keys, lambda key: index.segments[key].recording):
+        recording = _Recording(index, name)
+        for key in group:
+            yield Clip(key, index.segments[key], recording)
+
+
+def require_usable_rate(index: AudioIndex, rate: int, options: AudioOptions, *, name: str) -> None:
+    """Refuse a corpus that is all at the wrong rate in one line, not in one for each utterance."""
+    keys = sorted(index.recordings)
+    faults = []
+    for key in keys[:: max(1, len(keys) // _PROBES)]:
+        header = probe_audio(index.locate(key))
+        if header is None or (fault := options.rate_fault(header[0], rate)) is None:
+            return
+        faults.append(fault)
+    raise InputError(f"the audio of {name} is {faults[0]}")

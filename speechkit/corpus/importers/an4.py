@@ -1,0 +1,53 @@
+"""AN4, from Carnegie Mellon University: spelled names, numbers and commands."""
+
+import re
+from pathlib import Path
+
+from speechkit.corpus.importers.layout import (
+    Corpus,
+    Utterance,
+    audio_by_stem,
+    files_under,
+    not_found,
+    require_audio,
+)
+from speechkit.errors import InputError
+from speechkit.io.text import read_lines
+
+_LINE = re.compile(r"(?P<words>.*)\((?P<stem>(?P<prompt>\w+)-(?P<speaker>[mf]\w+)-(?P<microphone>\w+))\)")
+
+
+def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[Utterance]:
+    lines = []
+    for number, line in read_lines(listing):
+        if not (match := _LINE.fullmatch(line)):
+            raise InputError(
+                f"{listing}, line {number}: not like `YES (an251-fash-b)`; restore the published file"
+            )
+        lines.append(match)
+    require_audio([line["stem"] for line in lines], audio, folder)
+    return [
+        Utterance(
+            key="-".join(line.group("speaker", "prompt", "microphone")),
+            audio=audio[line["stem"]],
+            speaker=line["speaker"],
+            text=" ".join(word for word in line["words"].split() if word not in ("<s>", "</s>")),
+        )
+        for line in lines
+    ]
+
+
+def read(folder: Path) -> Corpus:
+    etc = next((path.parent for path in files_under(folder) if path.name == "an4_train.transcription"), None)
+    if etc is None:
+        raise not_found(folder, "AN4", "etc/an4_train.transcription")
+    audio = audio_by_stem(folder)
+    parts = {name: _read_part(etc / f"an4_{name}.transcription", audio, folder) for name in ("train", "test")}
+    # Releases give the one language model different names.
+    models = (etc / name for name in ("an4.lm", "an4.ug.lm"))
+    return Corpus(
+        parts,
+        genders={spoken.speaker: spoken.speaker[0] for part in parts.values() for spoken in part},
+        lexicon=etc / "an4.dic",
+        language_model=next(filter(Path.exists, models), None),
+    )

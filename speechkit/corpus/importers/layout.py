@@ -1,0 +1,89 @@
+"""What an importer finds in a download, and how it finds the audio."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from speechkit.corpus.datadir import write_data_dir
+from speechkit.errors import InputError, first_few
+from speechkit.io.audio import SUFFIXES, probe_audio
+from speechkit.io.text import nfc
+
+
+@dataclass(frozen=True)
+class Utterance:
+    key: str  # starts with the speaker, which Kaldi's own scripts need
+    audio: Path
+    speaker: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Corpus:
+    parts: Mapping[str, Sequence[Utterance]]  # train, test and so on
+    genders: Mapping[str, str]
+    lexicon: Path | Mapping[str, Sequence[tuple[str, ...]]] | None = None  # a file, or each word's phones
+    dictionary: Path | None = None  # a general one to take the words from, for a corpus with no lexicon
+    language_model: Path | None = None
+    words: Sequence[str] = ()  # the vocabulary of an isolated-word task
+
+    def vocabulary(self) -> set[str]:
+        return {word for part in self.parts.values() for spoken in part for word in spoken.text.split()}
+
+    def write_parts(self, folder: Path) -> None:
+        for name, part in self.parts.items():
+            write_data_dir(
+                folder / name,
+                recordings={spoken.key: str(spoken.audio) for spoken in part},
+                text={spoken.key: spoken.text for spoken in part},
+                speakers={spoken.key: spoken.speaker for spoken in part},
+                genders=self.genders,
+            )
+
+
+def files_under(folder: Path) -> Iterator[Path]:
+    """Absolute paths in a fixed order, through links. Hidden files, such as macOS's `._*`, are left out."""
+    seen = set()
+    for parent, folders, names in os.walk(folder.resolve(), followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def audio_by_stem(folder: Path) -> dict[str, Path]:
+    """The audio files under `folder`. Of two with one stem, the lossless one wins."""
+
+    def rank(path: Path) -> int:
+        suffix = path.suffix.lower()
+        return SUFFIXES.index(suffix) if suffix in SUFFIXES else len(SUFFIXES)
+
+    found: dict[str, Path] = {}
+    for path in sorted(files_under(folder), key=rank):
+        stem = nfc(path.stem)
+        if stem in found or (
+            rank(path) == len(SUFFIXES) and (path.suffix == ".txt" or not probe_audio(path))
+        ):
+            continue
+        if re.search("[\r\n\ud800-\udfff]", str(path)):
+            raise InputError(f"{path} cannot go in wav.scp, as its name is not a line of UTF-8; rename it")
+        found[stem] = path
+    return found
+
+
+def require_audio(stems: Sequence[str], audio: Mapping[str, Path], folder: Path) -> None:
+    if missing := [stem for stem in stems if stem not in audio]:
+        raise InputError(
+            f"{folder} lacks the audio of {len(missing)} transcripts ({first_few(missing, 3)}); "
+            "unpack it again, with audio in WAV, FLAC or SPHERE"
+        )
+
+
+def not_found(folder: Path, corpus: str, expected: str) -> InputError:
+    return InputError(
+        f"{folder} is not {corpus}, since it has no {expected}; name the folder of the download"
+    )

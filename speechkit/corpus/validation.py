@@ -1,0 +1,172 @@
+"""Finding every fault in a data directory, without stopping at the first."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from speechkit.corpus.clips import Clip, clips
+from speechkit.corpus.datadir import AudioIndex, Segment, keyed_by, parse_segment, require_data_dir, tables_in
+from speechkit.errors import InputError, UtteranceError
+from speechkit.io.text import nfc, read_lines
+from speechkit.parallel import map_ordered
+from speechkit.progress import track
+
+_FRAME = 0.025  # seconds, the default of the front ends
+
+_Table = dict[str, str]
+
+
+@dataclass
+class Report:
+    errors: list[str] = field(default_factory=list)  # some tool would fail, or skip an utterance
+    warnings: list[str] = field(default_factory=list)  # usable, but perhaps not what was meant
+    utterances: int = 0
+    speakers: int = 0
+    words: Counter[str] = field(default_factory=Counter)
+    seconds: float = 0.0
+    formats: Counter[tuple[int, int]] = field(default_factory=Counter)  # utterances by rate and channels
+
+
+def _read(path: Path, report: Report) -> _Table | None:
+    table: _Table = {}
+    try:
+        for number, line in read_lines(path, normalise=path.suffix != ".scp"):
+            key, *rest = line.split(maxsplit=1)
+            if table.setdefault(nfc(key), "".join(rest)) != "".join(rest):
+                report.errors.append(f"{path}, line {number}: {key} is listed twice; keep one line")
+    except InputError as fault:
+        report.errors.append(str(fault))
+        return None
+    return table
+
+
+def _segments(folder: Path, table: _Table, recordings: Collection[str], report: Report) -> dict[str, Segment]:
+    """Those that are worth checking against the audio."""
+    path = folder / "segments"
+    segments = {}
+    for key, value in table.items():
+        try:
+            segment = parse_segment(key, value, path)
+        except InputError as fault:
+            report.errors.append(str(fault))
+            continue
+        if segment.recording not in recordings:
+            report.errors.append(
+                f"{path}: {key} is in {segment.recording}, which wav.scp lacks; add it there"
+            )
+        elif fault_in_times := segment.fault():
+            report.errors.append(f"{key}: {fault_in_times}")
+        else:
+            segments[key] = segment
+    return segments
+
+
+def _check_keys(path: Path, table: _Table, wanted: Collection[str], source: str, report: Report) -> None:
+    findings = report.errors if path.name in ("text", "utt2spk") else report.warnings
+    findings += (
+        f"{path} has no line for {key}; add one, or remove it from {source}"
+        for key in sorted(set(wanted) - table.keys())
+    )
+    findings += (
+        f"{path} lists {key}, which {source} lacks; add it there, or remove the line"
+        for key in sorted(table.keys() - set(wanted))
+    )
+
+
+def _check_speakers(folder: Path, tables: dict[str, _Table], report: Report) -> None:
+    speakers = tables.get("utt2spk", {})
+    report.errors += (
+        f"{folder / 'utt2spk'}: the line for {key} is not `utterance speaker`; give one id, without spaces"
+        for key, speaker in speakers.items()
+        if len(speaker.split()) != 1
+    )
+    report.errors += (
+        f"{folder / 'spk2gender'}: the gender of {name} is `{gender}`; write m or f"
+        for name, gender in tables.get("spk2gender", {}).items()
+        if gender.lower() not in ("m", "f", "male", "female")
+    )
+    if speakers and "spk2utt" in tables:
+        pairs = {(key, name) for name, keys in tables["spk2utt"].items() for key in keys.split()}
+        if pairs != set(speakers.items()):
+            report.warnings.append(
+                f"{folder / 'spk2utt'} disagrees with utt2spk, which is the one used; remove spk2utt"
+            )
+
+
+def _check_text(folder: Path, text: _Table, report: Report) -> None:
+    for key, words in text.items():
+        report.words.update(words.split())
+        if not words:
+            report.warnings.append(f"{folder / 'text'}: {key} has no words; add them, unless it is silence")
+
+
+def _listen(clip: Clip) -> tuple[float, tuple[int, int], bool] | str:
+    try:
+        audio = clip.read()
+    except UtteranceError as fault:
+        return f"{clip.key}: {fault}"
+    if audio.duration < _FRAME:
+        return (
+            f"{clip.key}: it lasts {1000 * audio.duration:.1f} ms, which is shorter than a frame; remove it"
+        )
+    return audio.duration, (audio.rate, audio.channels), not np.ptp(audio.samples)
+
+
+def _check_audio(index: AudioIndex, report: Report, jobs: int) -> None:
+    results = map_ordered(lambda clip: (clip.key, _listen(clip)), clips(index), jobs=jobs)
+    for key, result in track(results, "audio", len(index.segments)):
+        if isinstance(result, str):
+            report.errors.append(result)
+            continue
+        seconds, form, silent = result
+        report.seconds += seconds
+        report.formats[form] += 1
+        if silent:
+            report.warnings.append(f"{key}: its audio is digital silence; check the recording")
+    if len(rates := sorted({rate for rate, _ in report.formats})) > 1:
+        report.warnings.append(
+            f"the audio has sample rates from {rates[0]} to {rates[-1]} Hz; "
+            f"compute features with a --sample-frequency of at most {rates[0]}"
+        )
+
+
+def validate_data_dir(folder: Path, *, audio: bool = True, jobs: int = 1) -> Report:
+    require_data_dir(folder)
+    report = Report()
+    present = tables_in(folder)
+    tables = {name: table for name in present if (table := _read(folder / name, report)) is not None}
+    if "text" not in present:
+        report.warnings.append(f"{folder} has no text, so it can be decoded, but not trained on or scored")
+    if "utt2spk" not in present:
+        report.warnings.append(f"{folder} has no utt2spk, so each utterance is its own speaker")
+    _check_text(folder, tables.get("text", {}), report)
+    _check_speakers(folder, tables, report)
+
+    listing = "segments" if "segments" in present else "wav.scp"
+    if "wav.scp" not in tables or listing not in tables:
+        return report
+    if not tables[listing]:
+        report.errors.append(f"{folder / listing} is empty; list the utterances there")
+        return report
+    recordings = tables["wav.scp"]
+    speakers = set(tables["utt2spk"].values() if "utt2spk" in tables else tables[listing])
+    report.utterances, report.speakers = len(tables[listing]), len(speakers)
+    known = {
+        "utterance": (tables[listing], listing),
+        "recording": (recordings, "wav.scp"),
+        "speaker": (speakers, "utt2spk"),
+    }
+    for name, table in tables.items():
+        kind = str(keyed_by(name))
+        if name != "spk2utt" and (kind != "speaker" or "utt2spk" in tables):
+            _check_keys(folder / name, table, *known[kind], report)
+    if listing == "segments":
+        segments = _segments(folder, tables["segments"], recordings, report)
+    else:
+        segments = {key: Segment(key) for key in recordings}
+    if audio:
+        _check_audio(AudioIndex(recordings, segments, folder), report, jobs)
+    return report

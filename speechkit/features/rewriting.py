@@ -1,0 +1,25 @@
+"""The loop of every tool that turns one archive of features into another."""
+
+from collections.abc import Callable
+
+from speechkit.arrays import Frames
+from speechkit.features.archive import frames_of
+from speechkit.features.history import History, Step
+from speechkit.io.archive import Archive, create_archive
+from speechkit.io.atomic import Location
+from speechkit.io.entries import Entry
+from speechkit.tally import Tally
+
+
+def rewrite_features(
+    archive: Archive, target: Location, step: Step, change: Callable[[str, Frames], Frames], tally: Tally
+) -> None:
+    """Write `change(key, frames)` for each entry, with its attributes, and add `step` to the history."""
+
+    def changed(entry: Entry) -> Entry:
+        return Entry(entry.key, change(entry.key, frames_of(entry)), entry.attributes)
+
+    history = History.from_attributes(archive.header.attributes).then(step)
+    with create_archive(target, history.header()) as write:
+        for _, entry in tally.each(changed, archive, total=archive.count):
+            write(entry)

@@ -1,0 +1,176 @@
+"""The one reader of audio: a file of any coding, or a command's output, on Kaldi's scale of ±32768."""
+
+import os
+import shlex
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from speechkit.arrays import Array
+from speechkit.errors import UtteranceError
+from speechkit.io import audio_headers
+from speechkit.io.resampling import resample
+from speechkit.options import Options, option
+
+FULL_SCALE = 32768.0
+SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".mp3")  # lossless first
+
+_BLOCK = 1 << 22  # samples; a damaged header can claim more than memory holds
+_UNKNOWN_COUNT = 1 << 62
+_LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
+
+
+@dataclass(frozen=True, kw_only=True)
+class AudioOptions(Options):
+    channel: int = option(-1, "Channel to take: 0 is the left, 1 the right, and -1 mixes them all.", least=-1)
+    allow_downsample: bool = option(True, "Resample audio whose rate is above --sample-frequency.")
+    allow_upsample: bool = option(False, "Resample audio whose rate is below --sample-frequency.")
+
+    def rate_fault(self, rate: int, wanted: int) -> str | None:
+        """Why audio at `rate` may not be brought to `wanted`, if it may not."""
+        if rate == wanted or (self.allow_downsample if rate > wanted else self.allow_upsample):
+            return None
+        remedy = "--allow-downsample" if rate > wanted else "--allow-upsample"
+        return f"sampled at {rate} Hz, not {wanted}; give --sample-frequency={rate}, or {remedy}"
+
+
+@dataclass(frozen=True)
+class Audio:
+    samples: Array  # (time, channels), float32
+    rate: int  # Hz
+
+    @property
+    def channels(self) -> int:
+        return self.samples.shape[1]
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return len(self.samples) / self.rate
+
+    def channel(self, index: int) -> "Audio":
+        if index >= self.channels:
+            raise UtteranceError(
+                f"its audio has no channel {index}; choose one from 0 to {self.channels - 1}"
+            )
+        return Audio(self.samples[:, index : index + 1], self.rate)
+
+    def waveform(self, rate: int, options: AudioOptions | None = None) -> Array:
+        """One channel at `rate`, of shape (time,)."""
+        options = options or AudioOptions()
+        if fault := options.rate_fault(self.rate, rate):
+            raise UtteranceError(f"its audio is {fault}")
+        samples = self.samples if options.channel < 0 else self.channel(options.channel).samples
+        return resample(samples[:, 0] if samples.shape[1] == 1 else samples.mean(axis=1), self.rate, rate)
+
+
+def is_command(location: str) -> bool:
+    return location.endswith("|")
+
+
+def read_audio(location: str | Path, *, key: str = "KEY") -> Audio:
+    """Read a file, or run a shell command that ends in `|`. `key` is only for messages.
+
+    Every fault is an `UtteranceError`.
+    """
+    if isinstance(location, str) and is_command(location):
+        name = f"the output of `{location}`"
+        return _parse(_run(location), None, name, key)
+    path = Path(location)
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise UtteranceError(
+            f"{path} does not exist; check the path in wav.scp, where a command must end in |"
+        ) from None
+    except OSError as fault:
+        raise UtteranceError(f"cannot read {path}: {fault.strerror}; check the path and its rights") from None
+    return _parse(data, path, str(path), key)
+
+
+def probe_audio(path: str | Path) -> tuple[int, int] | None:
+    """The rate and the number of channels from a file's header, or None if it has no readable header."""
+    if not os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it takes an overlong name)
+        return None
+    try:
+        with _open(Path(path)) as file:
+            return file.samplerate, file.channels
+    except (soundfile.SoundFileError, TypeError):
+        return None
+
+
+def _run(command: str) -> bytes:
+    result = subprocess.run(command[:-1], shell=True, stdin=subprocess.DEVNULL, capture_output=True)
+    if result.returncode:
+        said = result.stderr.decode(errors="replace").strip().splitlines()
+        reason = said[-1] if said else f"exit code {result.returncode}"
+        raise UtteranceError(f"`{command}` failed ({reason}); mend the command in wav.scp")
+    return result.stdout
+
+
+def _parse(data: bytes, path: Path | None, name: str, key: str) -> Audio:
+    if not data:
+        raise UtteranceError(f"{name} is empty; replace or remove it")
+    if audio_headers.is_shorten(data):
+        raise UtteranceError(
+            f"{name} is SPHERE compressed with shorten; convert it with this line in wav.scp: "
+            f"{key} sph2pipe -f wav -p {shlex.quote(str(path or 'FILE'))} |"
+        )
+    if audio_headers.is_truncated(data):
+        raise _truncated(name)
+    counted = audio_headers.counts_samples(data)
+    mended = audio_headers.with_true_length(data)
+    if mended is None and path is not None and path.is_file() and path.suffix.lower() != ".raw":
+        return _decode(path, name, counted=counted)
+    # From a real file, libsndfile decodes without calling back into Python, and so without the GIL.
+    with tempfile.NamedTemporaryFile(prefix="speechkit-") as spool:
+        spool.write(mended or data)
+        spool.flush()
+        return _decode(Path(spool.name), name, counted=counted)
+
+
+def _truncated(name: str) -> UtteranceError:
+    return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
+
+
+class _Stream(soundfile.SoundFile):  # type: ignore[misc]
+    """soundfile seeks after each read if it can, which fails in a FLAC file of unknown length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def _open(path: Path) -> _Stream:
+    return _Stream(os.fsencode(path.absolute()))
+
+
+def _decode(path: Path, name: str, *, counted: bool) -> Audio:
+    try:
+        file = _open(path)
+    except soundfile.SoundFileError:
+        raise UtteranceError(
+            f"{name} is not audio in a known format; convert it to WAV or FLAC, with a command in wav.scp"
+        ) from None
+    with file:
+        size = max(1, min(file.frames + 1, _BLOCK // file.channels))
+        blocks: list[Array] = []
+        try:
+            while not blocks or len(blocks[-1]) == size:
+                blocks.append(file.read(size, dtype="float32", always_2d=True))
+        except soundfile.SoundFileError:
+            raise _truncated(name) from None
+        samples = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        if counted and len(samples) < file.frames < _UNKNOWN_COUNT:
+            raise _truncated(name)
+        if len(samples) == 0:
+            raise UtteranceError(f"{name} holds no samples; replace or remove it")
+        peak = float(np.abs(samples).max()) if file.subtype in ("FLOAT", "DOUBLE") else 1.0
+        if not peak <= 2 * FULL_SCALE**2:
+            raise UtteranceError(f"{name} holds NaN, infinite or enormous samples; make it again")
+        if peak <= _LOUDEST_UNIT_FLOAT:
+            samples *= FULL_SCALE
+        return Audio(samples, file.samplerate)
