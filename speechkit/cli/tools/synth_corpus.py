@@ -1,0 +1,65 @@
+"""Synthesise a speech corpus, with its true boundaries and speaker parameters."""
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tool
+from speechkit.cli.console import say
+from speechkit.corpus.synthesis.corpus import CorpusOptions, write_corpus
+from speechkit.corpus.synthesis.speakers import Population
+from speechkit.corpus.synthesis.task import ENGLISH, Task, read_task
+from speechkit.errors import OptionError
+from speechkit.language.lexicon import Lexicon, Pronunciation, read_lexicon
+
+
+@tool("""
+    synth-corpus data
+    synth-corpus --tract-length 11:13 --pitch 240:320 --utterances 5 children
+""")
+@option_group("options", CorpusOptions)
+@option_group("population", Population)
+@click.option(
+    "--sentences",
+    metavar="FILE",
+    help="Sentences to say, one on each line. Without it, they come from built-in English patterns.",
+)
+@click.option(
+    "--lexicon",
+    metavar="FILE",
+    help="Pronunciations for --sentences, in CMUdict's phones. Without it, the built-in words.",
+)
+@encoding_option
+@seed_option
+@jobs_option
+@click.argument("out")
+def synth_corpus(
+    out: str,
+    options: CorpusOptions,
+    population: Population,
+    sentences: str | None,
+    lexicon: str | None,
+    seed: int,
+    jobs: int,
+) -> None:
+    """Make a corpus in the folder OUT with a formant synthesiser.
+
+    OUT gets the data directories train, dev and test, whose speakers differ but come from one population;
+    the audio; and lexicon.txt. The truth is in speakers.tsv, and in each part's phones.ctm and words.ctm.
+
+    In place of a range LOW:HIGH, one number gives every speaker the same value.
+    """
+    if out in ("", "-"):
+        raise OptionError("OUT is a folder, and cannot be a pipe or empty; name one, such as data")
+    if lexicon is not None and sentences is None:
+        raise OptionError("--lexicon is given without --sentences; give both, or neither")
+    task = ENGLISH if sentences is None else _own_task(sentences, lexicon)
+    say(f"done {write_corpus(out, task, options, population, seed=seed, jobs=jobs)}, failed 0")
+
+
+def _own_task(sentences: str, path: str | None) -> Task:
+    if path is None:
+        entries = {w: tuple(Pronunciation(tuple(f)) for f in forms) for w, forms in ENGLISH.lexicon.items()}
+        lexicon = Lexicon(entries, "the built-in lexicon")
+    else:
+        lexicon = read_lexicon(path)
+    forms = {word: [way.phones for way in ways] for word, ways in lexicon.pronunciations.items()}
+    return read_task(sentences, forms, lexicon.name, lexicon.find)

@@ -1,0 +1,1 @@
+"""A formant synthesiser that makes whole corpora, with their true boundaries and speaker parameters."""

@@ -1,0 +1,136 @@
+"""A whole corpus: data directories, audio, a lexicon, and the truth about boundaries and speakers."""
+
+import logging
+import wave
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from speechkit.arrays import Array
+from speechkit.corpus.datadir import remove_stale_tables, tables_in, write_data_dir
+from speechkit.corpus.synthesis.phones import split_stress
+from speechkit.corpus.synthesis.speakers import Population, Speaker, draw_speaker
+from speechkit.corpus.synthesis.task import Task
+from speechkit.corpus.synthesis.timing import Pronunciations, Segment, plan_segments
+from speechkit.corpus.synthesis.utterance import speak
+from speechkit.io.atomic import Location, staged_folder
+from speechkit.io.text import write_text
+from speechkit.options import Options, option
+from speechkit.parallel import map_ordered
+from speechkit.progress import track
+from speechkit.seeding import keyed_rng
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorpusOptions(Options):
+    train_speakers: int = option(32, "Speakers in OUT/train.", least=1, most=999)
+    dev_speakers: int = option(8, "Speakers in OUT/dev.", least=1, most=999)
+    test_speakers: int = option(8, "Speakers in OUT/test.", least=1, most=999)
+    utterances: int = option(18, "Utterances by each speaker.", least=1, most=9999)
+    sample_frequency: int = option(16000, "Sample rate of the audio, in Hz.", least=8000, most=48000)
+
+    @property
+    def parts(self) -> dict[str, int]:
+        return {"train": self.train_speakers, "dev": self.dev_speakers, "test": self.test_speakers}
+
+
+@dataclass(frozen=True)
+class _Prompt:
+    key: str
+    speaker: Speaker
+    words: list[str]
+
+    def audio_path(self, root: Path) -> Path:
+        return root / "audio" / self.speaker.name / f"{self.key}.wav"
+
+
+def write_corpus(
+    target: Location,
+    task: Task,
+    options: CorpusOptions,
+    population: Population,
+    *,
+    seed: int = 0,
+    jobs: int = 1,
+) -> int:
+    """Synthesise a corpus into the folder `target`, and return its number of utterances."""
+    final = Path(target).resolve()
+    cast = {part: _draw_speakers(part, count, population, seed) for part, count in options.parts.items()}
+    with staged_folder(target) as staged:
+
+        def perform(prompt: _Prompt) -> list[Segment]:
+            rng = keyed_rng(seed, prompt.key)
+            segments = plan_segments(prompt.words, task.lexicon, prompt.speaker, rng)
+            samples = speak(segments, prompt.speaker, options.sample_frequency, rng)
+            _write_wav(prompt.audio_path(staged), samples, options.sample_frequency)
+            return segments
+
+        for part, speakers in cast.items():
+            prompts = [p for speaker in speakers for p in _prompts(speaker, task, options.utterances, seed)]
+            timings = list(track(map_ordered(perform, prompts, jobs=jobs), part, len(prompts)))
+            write_data_dir(
+                staged / part,
+                recordings={prompt.key: str(prompt.audio_path(final)) for prompt in prompts},
+                text={prompt.key: " ".join(prompt.words) for prompt in prompts},
+                speakers={prompt.key: prompt.speaker.name for prompt in prompts},
+                genders={speaker.name: speaker.gender for speaker in speakers},
+            )
+            _write_boundaries(staged / part, prompts, timings)
+            minutes = sum(segments[-1].end for segments in timings) / 60_000
+            log.info("%s: speakers %d, utterances %d, %.1f min", part, len(speakers), len(prompts), minutes)
+        _write_lexicon(staged / "lexicon.txt", task.lexicon)
+        _write_speakers(staged / "speakers.tsv", cast)
+        written = tables_in(staged / "train")
+    for part in cast:
+        remove_stale_tables(final / part, written)
+    return options.utterances * sum(options.parts.values())
+
+
+def _draw_speakers(part: str, count: int, population: Population, seed: int) -> list[Speaker]:
+    genders = ("fm"[index % 2] for index in range(count))
+    return [draw_speaker(f"{part}{n:03}{g}", g, population, seed) for n, g in enumerate(genders, start=1)]
+
+
+def _prompts(speaker: Speaker, task: Task, count: int, seed: int) -> list[_Prompt]:
+    sentences = task.prompts(count, keyed_rng(seed, speaker.name, "sentences"))
+    return [_Prompt(f"{speaker.name}-{n:04}", speaker, words) for n, words in enumerate(sentences, start=1)]
+
+
+def _write_wav(path: Path, samples: Array, sample_rate: int) -> None:
+    # The standard library reports a full disk as an OSError, which libsndfile does not.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file, wave.open(file, "wb") as out:
+        out.setparams((1, 2, sample_rate, len(samples), "NONE", ""))
+        out.writeframes(samples.tobytes())
+
+
+def _write_boundaries(folder: Path, prompts: Sequence[_Prompt], timings: Sequence[list[Segment]]) -> None:
+    def line(key: str, start: int, end: int, label: str) -> str:
+        return f"{key} 1 {start / 1000:.3f} {(end - start) / 1000:.3f} {label}\n"
+
+    with write_text(folder / "phones.ctm") as phones, write_text(folder / "words.ctm") as words:
+        for prompt, segments in zip(prompts, timings, strict=True):
+            phones.writelines(line(prompt.key, s.start, s.end, s.label) for s in segments)
+            for place, group in groupby(segments, lambda segment: segment.word):
+                if place is not None:
+                    run = list(group)
+                    words.write(line(prompt.key, run[0].start, run[-1].end, prompt.words[place]))
+
+
+def _write_lexicon(path: Path, lexicon: Pronunciations) -> None:
+    with write_text(path) as out:
+        for word, forms in sorted(lexicon.items()):
+            unstressed = (" ".join(split_stress(symbol)[0] for symbol in form) for form in forms)
+            out.writelines(f"{word} {phones}\n" for phones in dict.fromkeys(unstressed))
+
+
+def _write_speakers(path: Path, cast: Mapping[str, list[Speaker]]) -> None:
+    with write_text(path) as out:
+        out.write("\t".join(["speaker", "part", "gender", *cast["train"][0].parameters()]) + "\n")
+        for part, speakers in cast.items():
+            for speaker in speakers:
+                values = (f"{value:z.3f}" for value in speaker.parameters().values())
+                out.write("\t".join([speaker.name, part, speaker.gender, *values]) + "\n")

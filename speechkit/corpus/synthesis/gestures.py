@@ -1,0 +1,122 @@
+"""What the mouth and larynx aim at in each phone, with the variation of one token from the next."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.corpus.synthesis.phones import NEUTRAL, PAUSE, Manner, Triple, Turbulence
+from speechkit.corpus.synthesis.speakers import Speaker
+from speechkit.corpus.synthesis.timing import Segment
+
+OFF = -120.0  # dB
+_TOKEN_SPREAD: Triple = (0.045, 0.04, 0.025)  # standard deviations of log F1, F2 and F3
+_OPEN_GLOTTIS: Triple = (300, 170, 240)  # bandwidths, in Hz
+_CONSTRICTED: Triple = (110, 170, 260)
+_SONORANTS = (Manner.VOWEL, Manner.APPROXIMANT)
+
+
+@dataclass(frozen=True)
+class Gesture:
+    """A stretch with one set of targets. Frequencies are the reference tract's, and levels are in dB."""
+
+    duration: int  # ms
+    formants: Array  # (3,)
+    glide: Array  # (3,); where the formants end
+    dominance: Triple
+    bandwidths: Triple = (70, 95, 150)
+    voicing: float = OFF
+    muffling: float = 0  # from 0 to 1: how much a closed mouth or slack folds take from the upper harmonics
+    aspiration: float = OFF
+    nasality: float = 0  # from 0 to 1
+    turbulence: Turbulence | None = None
+    burst: bool = False  # the turbulence starts at once and dies away, rather than lasting
+
+
+def plan_gestures(segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> list[Gesture]:
+    """Gestures that fill the segments exactly. The first and last segments are pauses."""
+    gestures = []
+    for index, segment in enumerate(segments):
+        if segment.word is None:
+            rest = np.array(NEUTRAL, float)
+            gestures.append(Gesture(segment.duration, rest, rest, PAUSE.dominance))
+        else:
+            gestures += _articulate(segments[index - 1], segment, segments[index + 1], speaker, rng)
+    return gestures
+
+
+def _articulate(
+    before: Segment, segment: Segment, after: Segment, speaker: Speaker, rng: np.random.Generator
+) -> Iterator[Gesture]:
+    phone = segment.phone
+    base = _targets(segment, speaker, rng)
+    loudness = rng.normal(0, 1.5)
+    if phone.manner is Manner.VOWEL:
+        nasality = 0.35 * (after.phone.manner is Manner.NASAL) + 0.15 * (before.phone.manner is Manner.NASAL)
+        level, muffling = (0, 0.0) if segment.stressed else (-3, 0.15)
+        yield replace(base, voicing=level + loudness, muffling=muffling, nasality=nasality)
+    elif phone.manner is Manner.APPROXIMANT:
+        yield replace(base, voicing=loudness - 3, muffling=0.15, bandwidths=(80, 120, 190))
+    elif phone.manner is Manner.NASAL:
+        yield replace(base, voicing=loudness - 3, muffling=0.3, nasality=1, bandwidths=(90, 280, 300))
+    elif phone.manner is Manner.ASPIRATE:
+        yield replace(base, aspiration=loudness - 14, bandwidths=_OPEN_GLOTTIS)
+    else:
+        # Voicing is hard to start against a constriction, and easier to keep up.
+        chance = speaker.closure_voicing * (1 if before.phone.voiced else 0.3)
+        voicing = loudness - (11 if rng.random() < chance else 26) if phone.voiced else OFF
+        base = replace(base, voicing=voicing, muffling=0.7, bandwidths=_CONSTRICTED)
+        if phone.manner is Manner.FRICATIVE:
+            yield base
+        elif phone.manner is Manner.AFFRICATE:
+            closed = round(segment.duration * rng.uniform(0.35, 0.5))
+            yield _closure(base, closed)
+            yield replace(base, duration=segment.duration - closed)
+        else:
+            yield from _stop(before, segment, after, base, rng)
+
+
+def _targets(segment: Segment, speaker: Speaker, rng: np.random.Generator) -> Gesture:
+    phone, habit = segment.phone, speaker.habits[segment.label]
+    ends = np.array([phone.formants, phone.glide or phone.formants], float)
+    if phone.manner is Manner.VOWEL and not segment.stressed and segment.label != "ER":
+        ends += (0.8 if segment.label == "AH" else 0.25) * (NEUTRAL - ends)  # unstressed AH is schwa
+    ends *= habit.formants * np.exp(_TOKEN_SPREAD * rng.standard_normal(3))
+    if noise := phone.turbulence:
+        shift = habit.noise_peak * np.exp(rng.normal(0, 0.05))
+        level = noise.level + habit.level + rng.normal(0, 2.5) - 5 * phone.voiced - 2 * (not segment.stressed)
+        noise = replace(noise, level=level, peak=noise.peak * shift, upper_peak=noise.upper_peak * shift)
+    return Gesture(segment.duration, ends[0], ends[1], phone.dominance, turbulence=noise)
+
+
+def _closure(base: Gesture, duration: int) -> Gesture:
+    return replace(base, duration=duration, voicing=base.voicing - 2, muffling=1, turbulence=None)
+
+
+def _stop(
+    before: Segment, segment: Segment, after: Segment, base: Gesture, rng: np.random.Generator
+) -> Iterator[Gesture]:
+    """Closure, then burst and aspiration. The stop ends where the next phone's voicing starts."""
+    phone = segment.phone
+    onset_time = phone.onset_time * np.exp(rng.normal(0, 0.22))
+    after_s = before.label == "S" and before.word == segment.word
+    if not phone.voiced and (after_s or not segment.stressed):
+        onset_time *= 0.35 if after_s else 0.6
+    released = int(np.clip(onset_time, 5, 0.6 * segment.duration))
+    # A stop is often not released into another closure, and sometimes not into a pause.
+    held = {Manner.STOP: 0.7, Manner.AFFRICATE: 0.7, Manner.NASAL: 0.7, Manner.PAUSE: 0.2}
+    if rng.random() < held.get(after.phone.manner, 0):
+        yield _closure(base, segment.duration)
+        return
+    yield _closure(base, segment.duration - released)
+    aspiration = rng.normal(-15, 2) - 8 * phone.voiced - 6 * (after.phone.manner not in _SONORANTS)
+    # Once the closure is open the tongue is free, so the formants travel during the aspiration.
+    yield replace(
+        base,
+        duration=released,
+        dominance=(0.05, 0.05, 0.05),
+        bandwidths=_CONSTRICTED if phone.voiced else _OPEN_GLOTTIS,
+        aspiration=aspiration,
+        burst=True,
+    )

@@ -1,0 +1,50 @@
+"""The melody and loudness of a sentence, one value for each millisecond."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.corpus.synthesis.phones import Manner
+from speechkit.corpus.synthesis.speakers import Speaker
+from speechkit.corpus.synthesis.timing import Segment
+
+_ACCENT_WIDTH = 90  # ms
+_FINAL_FALL = 180  # ms
+_WANDER_STEP = 120  # ms
+
+
+def _progress(segments: Sequence[Segment]) -> Array:
+    """From 0 where speech starts to 1 where it ends."""
+    return np.interp(np.arange(segments[-1].end), [segments[0].end, segments[-1].start], [0, 1])
+
+
+def _phrase_ends(segments: Sequence[Segment]) -> Array:
+    """Rises from 0 to 1 before each pause, and falls back during it."""
+    nearness = np.zeros(segments[-1].end)
+    times = np.arange(len(nearness))
+    for pause in segments[1:]:
+        if pause.word is None:
+            knots = [pause.start - _FINAL_FALL, pause.start, pause.start + pause.duration / 2, pause.end]
+            nearness = np.maximum(nearness, np.interp(times, knots, [0, 1, 1, 0]) ** 2)
+    return nearness
+
+
+def pitch_contour(segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> Array:
+    """Hz: a declining line, a rise on each stressed vowel, and a fall before each pause."""
+    times = np.arange(segments[-1].end)
+    shape = -_progress(segments) - 0.7 * _phrase_ends(segments)
+    for segment in segments:
+        if segment.phone.manner is Manner.VOWEL and segment.stressed:
+            peak = round(segment.start + segment.duration * rng.uniform(0.2, 0.8))
+            near = slice(max(peak - 4 * _ACCENT_WIDTH, 0), peak + 4 * _ACCENT_WIDTH)
+            shape[near] += rng.uniform(0.1, 1.2) * np.exp(-0.5 * ((times[near] - peak) / _ACCENT_WIDTH) ** 2)
+    shape -= np.median(shape[segments[0].end : segments[-1].start])
+    knots = np.arange(0, len(times) + _WANDER_STEP, _WANDER_STEP)
+    wander = np.interp(times, knots, rng.normal(0, 0.012, len(knots)))
+    return speaker.pitch * np.exp(speaker.pitch_range * shape + wander + rng.normal(0, 0.03))
+
+
+def voice_gain(segments: Sequence[Segment]) -> Array:
+    """An amplitude: the voice weakens as the breath runs out, and before each pause."""
+    return 10 ** ((2 - 4 * _progress(segments) - 8 * _phrase_ends(segments)) / 20)

@@ -1,0 +1,64 @@
+"""What is said: the built-in sentences, or a user's own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from speechkit.corpus.synthesis import english
+from speechkit.corpus.synthesis.phones import PHONES, split_stress
+from speechkit.corpus.synthesis.timing import Pronunciations
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location
+from speechkit.io.text import input_name, read_lines
+
+_MOST_WORDS = 500  # an utterance is made whole in memory
+
+
+@dataclass(frozen=True)
+class Task:
+    lexicon: Pronunciations  # a word's usual pronunciation comes first
+    sentences: Sequence[list[str]] | None = None  # None stands for the built-in patterns
+
+    def prompts(self, count: int, rng: np.random.Generator) -> list[list[str]]:
+        """One speaker's sentences. A list is read right through, in shuffled order, before any repeats."""
+        if self.sentences is None:
+            return [english.draw_sentence(rng) for _ in range(count)]
+        order: list[int] = []
+        while len(order) < count:
+            order.extend(rng.permutation(len(self.sentences)))
+        return [self.sentences[index] for index in order[:count]]
+
+
+ENGLISH = Task(english.LEXICON)
+
+
+def read_task(
+    source: Location, lexicon: Pronunciations, lexicon_name: str, find: Callable[[str], str | None]
+) -> Task:
+    """Read one sentence from each line. `find` gives the lexicon's spelling of a word, if it has one."""
+    name = input_name(source)
+    sentences = []
+    for number, line in read_lines(source):
+        sentence = []
+        for word in line.split():
+            if (entry := find(word)) is None:
+                raise InputError(
+                    f"{name}, line {number}: {word} is not in {lexicon_name}; "
+                    "remove it, or give a --lexicon that has it"
+                )
+            sentence.append(entry)
+        if len(sentence) > _MOST_WORDS:
+            raise InputError(f"{name}, line {number}: over {_MOST_WORDS} words; put one sentence on a line")
+        sentences.append(sentence)
+    if not sentences:
+        raise InputError(f"{name} is empty; write one sentence on each line")
+    used = {word: lexicon[word] for sentence in sentences for word in sentence}
+    for word, forms in used.items():
+        for symbol in (symbol for form in forms for symbol in form):
+            if split_stress(symbol)[0] not in PHONES:
+                raise InputError(
+                    f"{lexicon_name}: {word} has the phone {symbol}, which the synthesiser lacks; "
+                    f"use {' '.join(sorted(PHONES))}"
+                )
+    return Task(used, sentences)

@@ -1,0 +1,34 @@
+"""One utterance, from its words to its samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from speechkit.arrays import Array
+from speechkit.corpus.synthesis.channel import record
+from speechkit.corpus.synthesis.gestures import plan_gestures
+from speechkit.corpus.synthesis.prosody import pitch_contour, voice_gain
+from speechkit.corpus.synthesis.speakers import Speaker
+from speechkit.corpus.synthesis.timing import Segment
+from speechkit.corpus.synthesis.tracks import make_tracks
+from speechkit.corpus.synthesis.waveform import NOMINAL_RATE, render
+
+
+def speak(segments: Sequence[Segment], speaker: Speaker, sample_rate: int, rng: np.random.Generator) -> Array:
+    """The 16-bit samples of `segments`, which start and end with a pause. They cover the last boundary."""
+    gestures = plan_gestures(segments, speaker, rng)
+    tracks = make_tracks(gestures, pitch_contour(segments, speaker, rng), voice_gain(segments), speaker)
+
+    def samples(milliseconds: int) -> int:
+        return -(-milliseconds * sample_rate // 1000)
+
+    # Both lengths suit the FFT that resamples, and the rate of synthesis is whatever makes them agree.
+    size = next_fast_len(samples(segments[-1].end))
+    own_size = next_fast_len(round(size * NOMINAL_RATE * speaker.scale / sample_rate))
+    wave = render(tracks, speaker, own_size, sample_rate * own_size / size, rng)
+
+    speaking = np.zeros(size, bool)
+    for segment in segments:
+        speaking[samples(segment.start) : samples(segment.end)] = segment.word is not None
+    return record(wave, speaking, speaker.channel, sample_rate, rng)[: samples(segments[-1].end)]
