@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import input_name, read_transcripts
+from speechkit.language.lexicon import without_punctuation
 from speechkit.options import Options, flag, option
 from speechkit.scoring.edits import Counts, Pair, align_words, count_edits
 from speechkit.scoring.significance import PairedTest, paired_test
@@ -91,8 +91,7 @@ class Score:
 
 def _compared_form(word: str, options: WerOptions) -> str:
     if options.ignore_punctuation:
-        marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
-        word = word.strip(marks).replace("’", "'")
+        word = without_punctuation(word).replace("’", "'")
     return word.casefold() if options.ignore_case or options.sclite else word
 
 

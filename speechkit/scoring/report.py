@@ -1,0 +1,115 @@
+"""A report as one HTML page that needs no other file, and its plots as PNG files."""
+
+import base64
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from html import escape
+
+from speechkit import __version__
+from speechkit.scoring.layout import visible
+from speechkit.scoring.plots import plots
+from speechkit.scoring.tables import SYNTHETIC_NOTE, Section, Table, distinct, tables
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.7rem; }
+h2 { font-size: 1.2rem; margin-top: 2.5rem; }
+.synthetic { background: #fff1e5; border-left: 4px solid #b03000; padding: .4rem .8rem; font-weight: 600; }
+.scroll { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+caption { text-align: left; color: #555; }
+th, td { padding: .3rem .8rem; text-align: right; vertical-align: baseline; border-bottom: 1px solid #ddd; }
+td { white-space: nowrap; }
+thead th { border-bottom: 2px solid #1c1c1c; vertical-align: bottom; }
+.label { text-align: left; }
+small { display: block; font-size: .75rem; color: #555; }
+img { display: block; width: 100%; max-width: 50rem; margin: 1rem 0; }
+.note, footer { color: #555; font-size: .9rem; }
+footer { margin-top: 3rem; border-top: 1px solid #ddd; padding-top: .5rem; }
+"""
+
+
+@dataclass(frozen=True)
+class Report:
+    page: str
+    images: dict[str, bytes]  # by file name
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        opening = [f'<{tag} class="label">'] * table.labels + [f"<{tag}>"] * (len(cells) - table.labels)
+        return (
+            "<tr>"
+            + "".join(f"{start}{cell}</{tag}>" for start, cell in zip(opening, cells, strict=True))
+            + "</tr>"
+        )
+
+    body = [
+        row(
+            "td", [escape(c.text) + (f"<small>{escape(c.detail)}</small>" if c.detail else "") for c in cells]
+        )
+        for cells in table.rows
+    ]
+    caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
+    head = row("th", [escape(name) for name in table.header])
+    return "\n".join([f'<div class="scroll"><table>{caption}<thead>{head}</thead>', *body, "</table></div>"])
+
+
+def _notes(section: Section) -> list[str]:
+    notes = []
+    if section.published:
+        credits = "; ".join(distinct(map(section.credit, section.published)))
+        notes.append(f"Published figures, not measured in this run: {credits}.")
+    if not all(map(section.shares_corpus, section.published)):
+        notes.append("Figures from another corpus are not directly comparable, and are not plotted.")
+    if section.comparisons:
+        notes.append("A difference is the system's figure minus the other's. The p-values are two-sided.")
+    return notes
+
+
+def _image_name(stem: str, section: Section, kind: str, taken: Container[str]) -> str:
+    about = section.about
+    labels = (
+        re.sub(r"\W+", "-", label.lower()).strip("-")[:16]
+        for label in (about.corpus, about.experiment, about.metric)
+    )
+    base = "-".join(filter(None, [stem, *labels, kind]))
+    name, copies = f"{base}.png", 1
+    while name in taken:
+        copies += 1
+        name = f"{base}-{copies}.png"
+    return name
+
+
+def build_report(sections: Sequence[Section], *, title: str, stem: str = "report") -> Report:
+    """Make the page. The names of its images start with `stem`."""
+    title = escape(visible(title))
+    images: dict[str, bytes] = {}
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
+    ]
+    for section in sections:
+        parts.append(f"<section>\n<h2>{escape(section.title)}</h2>")
+        if section.about.synthetic:
+            parts.append(f'<p class="synthetic">{SYNTHETIC_NOTE}.</p>')
+        parts += map(_table, tables(section))
+        if notes := _notes(section):
+            parts.append(f'<p class="note">{escape(" ".join(notes))}</p>')
+        for plot in plots(section):
+            images[_image_name(stem, section, plot.kind, images)] = plot.png
+            description = escape(
+                f"Plot of {section.metric} for {section.title}; the table above has its figures"
+            )
+            parts.append(
+                f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(plot.png).decode()}">'
+            )
+        parts.append("</section>")
+    parts.append(
+        "<footer>Whiskers in the plots, and the ranges under figures, are 95% intervals. "
+        f"Made by speechkit {__version__}.</footer>\n</body>\n</html>\n"
+    )
+    return Report("\n".join(parts), images)
