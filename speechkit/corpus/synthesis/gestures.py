@@ -59,7 +59,7 @@ def _articulate(
     elif phone.manner is Manner.APPROXIMANT:
         yield replace(base, voicing=loudness - 3, muffling=0.15, bandwidths=(80, 120, 190))
     elif phone.manner is Manner.NASAL:
-        yield replace(base, voicing=loudness - 3, muffling=0.3, nasality=1, bandwidths=(90, 280, 300))
+        yield replace(base, voicing=loudness - 5, muffling=0.15, nasality=1, bandwidths=(90, 280, 300))
     elif phone.manner is Manner.ASPIRATE:
         yield replace(base, aspiration=loudness - 14, bandwidths=_OPEN_GLOTTIS)
     else:
@@ -111,11 +111,12 @@ def _stop(
         return
     yield _closure(base, segment.duration - released)
     aspiration = rng.normal(-15, 2) - 8 * phone.voiced - 6 * (after.phone.manner not in _SONORANTS)
-    # Once the closure is open the tongue is free, so the formants travel during the aspiration.
+    # The formants travel during a long aspiration, so less of the transition is left for the vowel.
+    hold = 1 if phone.voiced else 0.15
     yield replace(
         base,
         duration=released,
-        dominance=(0.05, 0.05, 0.05),
+        dominance=(hold * base.dominance[0], hold * base.dominance[1], hold * base.dominance[2]),
         bandwidths=_CONSTRICTED if phone.voiced else _OPEN_GLOTTIS,
         aspiration=aspiration,
         burst=True,

@@ -13,7 +13,7 @@ from speechkit.seeding import keyed_rng
 
 # For each gender, the median and the standard deviation of the logarithm.
 _TRACT_LENGTH = {"m": (REFERENCE_LENGTH, 0.03), "f": (15.1, 0.04)}
-_PITCH = {"m": (129, 0.15), "f": (219, 0.09)}
+_PITCH = {"m": (129.0, 0.15), "f": (219.0, 0.09)}
 
 _LIMITS = {"tract_length": (8, 22), "pitch": (50, 500), "speaking_rate": (0.4, 2.5), "snr": (-10, 60)}
 

@@ -16,7 +16,7 @@ from speechkit.corpus.synthesis.gestures import OFF, Gesture
 from speechkit.corpus.synthesis.phones import NEUTRAL, Turbulence
 from speechkit.corpus.synthesis.speakers import Speaker
 
-_INERTIA = (11, 21, 21)  # ms, for F1, F2 and F3: a constriction opens faster than the tongue's body moves
+_INERTIA = (12, 24, 24)  # ms, for F1, F2 and F3: a constriction opens faster than the tongue's body moves
 _LEAST_GAPS = (200, 300, 500)  # Hz from F1 to F2, F2 to F3 and F3 to F4
 _DAMPING = (1, 4)  # the power of its frequency by which the bandwidth of a high F2 or F3 grows
 _F4 = 3500  # Hz

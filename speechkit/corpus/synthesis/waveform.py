@@ -15,7 +15,8 @@ NOMINAL_RATE = 20000  # Hz; room for ten formants of the reference tract
 _UPPER_POLES = np.array([9500.0, 8500, 7500, 6500, 5500, 4500])  # Hz
 _UPPER_WIDTHS = np.array([1400.0, 1200, 1000, 800, 600, 380])  # Hz
 _JITTER, _SHIMMER = 0.008, 0.04  # standard deviations from one period to the next, as fractions
-_CLEAR, _MUFFLED = 5000, 250  # Hz; the corner of the voice's low-pass filter
+_BREATH_SMOOTHING = 0.3  # a one-pole low-pass filter, with its corner near 1.1 kHz for the reference tract
+_CLEAR, _MUFFLED = 3500, 250  # Hz; the corner of the voice's low-pass filter
 # These bring a mid vowel, and aspiration through the same tract, to an RMS near 1, as frication has.
 _VOICE_GAIN, _BREATH_GAIN = 1.8, 0.9
 
@@ -86,7 +87,7 @@ def _run(
         # Noise pulses with the flow while the folds vibrate.
         depth = 0.5 * now[_VOICING] / (now[_VOICING] + 0.1)
         flutter = 1.0 if phase < open_quotient else 1 - depth
-        breath += 0.45 * (noise[0, n] * now[_BREATH] * flutter - breath)
+        breath += _BREATH_SMOOTHING * (noise[0, n] * now[_BREATH] * flutter - breath)
 
         source = voice + breath
         b, c = now[_ZERO_B], now[_ZERO_C]
