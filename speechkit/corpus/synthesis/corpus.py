@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class CorpusOptions(Options):
-    train_speakers: int = option(32, "Speakers in OUT/train.", least=1, most=999)
+    train_speakers: int = option(30, "Speakers in OUT/train.", least=1, most=999)
     dev_speakers: int = option(8, "Speakers in OUT/dev.", least=1, most=999)
     test_speakers: int = option(8, "Speakers in OUT/test.", least=1, most=999)
-    utterances: int = option(18, "Utterances by each speaker.", least=1, most=9999)
+    utterances: int = option(20, "Utterances by each speaker.", least=1, most=9999)
     sample_frequency: int = option(16000, "Sample rate of the audio, in Hz.", least=8000, most=48000)
 
     @property
