@@ -97,26 +97,36 @@ class Framer:
 
     def __init__(self, options: FrameOptions) -> None:
         self._options = options
-        self._window = window_function(options)
+        self._window = window_function(options).astype(np.float32)
 
     def __call__(self, waveform: Array, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-        """Yield blocks of windowed frames (frames, length), with each frame's energy before pre-emphasis."""
+        """Yield blocks of windowed frames, and the energy that each had before pre-emphasis.
+
+        A block is float32 of shape (frames, fft_size), and is zero from column `length` on.
+        """
         options = self._options
+        waveform = np.asarray(waveform, dtype=np.float32)
         if options.dither:
             waveform = waveform + options.dither * rng.standard_normal(len(waveform), dtype=np.float32)
         every = cut_frames(waveform, options)
         for first in range(0, len(every), _BLOCK):
-            frames = every[first : first + _BLOCK].astype(np.float64)
-            if options.remove_dc_offset:
-                frames -= frames.mean(axis=1, keepdims=True)
-            energy = np.vecdot(frames, frames)
-            frames[:, 1:] -= options.preemphasis_coefficient * frames[:, :-1]
-            frames[:, 0] *= 1 - options.preemphasis_coefficient
-            frames *= self._window
-            yield frames, energy
+            raw = every[first : first + _BLOCK]
+            raw = raw - raw.mean(axis=1, keepdims=True) if options.remove_dc_offset else raw.copy()
+            # Over the whole block as one row, which is quicker, and wrong only in each frame's first sample.
+            emphasised = np.empty_like(raw)
+            np.multiply(raw.ravel()[:-1], -options.preemphasis_coefficient, out=emphasised.ravel()[1:])
+            emphasised[:, 0] = -options.preemphasis_coefficient * raw[:, 0]
+            emphasised += raw
+            frames = np.zeros((len(raw), options.fft_size), dtype=np.float32)
+            np.multiply(emphasised, self._window, out=frames[:, : options.length])
+            yield frames, np.vecdot(raw, raw)
 
 
-def power_spectrum(frames: Array, fft_size: int) -> Array:
+def power_spectrum(frames: Array) -> Array:
     """Of shape (frames, fft_size // 2 + 1)."""
-    spectrum = np.fft.rfft(frames, fft_size)
-    return np.square(spectrum.real) + np.square(spectrum.imag)
+    # Unless it is asked to scale, NumPy goes through double precision, at several times the cost.
+    parts = np.fft.rfft(frames, norm="forward").view(frames.dtype)
+    np.square(parts, out=parts)
+    power = parts[:, ::2] + parts[:, 1::2]
+    power *= frames.shape[1] ** 2
+    return power

@@ -90,10 +90,10 @@ def _log_energy(frames: Array, raw_energy: Array, options: EnergyOptions) -> Arr
 
 
 def fbank_front_end(options: FbankOptions) -> FrontEnd:
-    bank = np.ascontiguousarray(mel_bank(options).T)
+    bank = np.ascontiguousarray(mel_bank(options).T, dtype=np.float32)
 
     def analyse(frames: Array, raw_energy: Array) -> Array:
-        power = power_spectrum(frames, options.fft_size)
+        power = power_spectrum(frames)
         outputs = (power if options.use_power else np.sqrt(power)) @ bank
         if options.use_log_fbank:
             outputs = np.log(np.maximum(outputs, _EPSILON))
@@ -106,14 +106,14 @@ def fbank_front_end(options: FbankOptions) -> FrontEnd:
 
 
 def mfcc_front_end(options: MfccOptions) -> FrontEnd:
-    bank = np.ascontiguousarray(mel_bank(options).T)
+    bank = np.ascontiguousarray(mel_bank(options).T, dtype=np.float32)
     weights = lifter_weights(options.num_ceps, options.cepstral_lifter)
     if options.htk_compat:
         weights[0] *= np.sqrt(2)
     to_cepstra = dct_matrix(options.num_ceps, options.num_mel_bins).T * weights
 
     def analyse(frames: Array, raw_energy: Array) -> Array:
-        cepstra = np.log(np.maximum(power_spectrum(frames, options.fft_size) @ bank, _EPSILON)) @ to_cepstra
+        cepstra = np.log(np.maximum(power_spectrum(frames) @ bank, _EPSILON)) @ to_cepstra
         if options.use_energy:
             cepstra[:, 0] = _log_energy(frames, raw_energy, options)
         return np.roll(cepstra, -1, axis=1) if options.htk_compat else cepstra

@@ -20,6 +20,7 @@ FULL_SCALE = 32768.0
 SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".mp3")  # lossless first
 
 _BLOCK = 1 << 22  # samples; a damaged header can claim more than memory holds
+_RATES = range(100, 768001)  # Hz; resampling from a damaged header's rate could fill the memory
 _UNKNOWN_COUNT = 1 << 62
 _LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
 
@@ -83,7 +84,7 @@ def read_audio(location: str | Path, *, key: str = "KEY") -> Audio:
     path = Path(location)
     try:
         data = path.read_bytes()
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError):  # ValueError is a NUL in the name
         raise UtteranceError(
             f"{path} does not exist; check the path in wav.scp, where a command must end in |"
         ) from None
@@ -122,15 +123,14 @@ def _parse(data: bytes, path: Path | None, name: str, key: str) -> Audio:
         )
     if audio_headers.is_truncated(data):
         raise _truncated(name)
-    counted = audio_headers.counts_samples(data)
     mended = audio_headers.with_true_length(data)
     if mended is None and path is not None and path.is_file() and path.suffix.lower() != ".raw":
-        return _decode(path, name, counted=counted)
+        return _decode(path, name)
     # From a real file, libsndfile decodes without calling back into Python, and so without the GIL.
     with tempfile.NamedTemporaryFile(prefix="speechkit-") as spool:
         spool.write(mended or data)
         spool.flush()
-        return _decode(Path(spool.name), name, counted=counted)
+        return _decode(Path(spool.name), name)
 
 
 def _truncated(name: str) -> UtteranceError:
@@ -148,7 +148,7 @@ def _open(path: Path) -> _Stream:
     return _Stream(os.fsencode(path.absolute()))
 
 
-def _decode(path: Path, name: str, *, counted: bool) -> Audio:
+def _decode(path: Path, name: str) -> Audio:
     try:
         file = _open(path)
     except soundfile.SoundFileError:
@@ -156,6 +156,8 @@ def _decode(path: Path, name: str, *, counted: bool) -> Audio:
             f"{name} is not audio in a known format; convert it to WAV or FLAC, with a command in wav.scp"
         ) from None
     with file:
+        if file.samplerate not in _RATES:
+            raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")
         size = max(1, min(file.frames + 1, _BLOCK // file.channels))
         blocks: list[Array] = []
         try:
@@ -164,7 +166,7 @@ def _decode(path: Path, name: str, *, counted: bool) -> Audio:
         except soundfile.SoundFileError:
             raise _truncated(name) from None
         samples = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-        if counted and len(samples) < file.frames < _UNKNOWN_COUNT:
+        if file.format == "FLAC" and len(samples) < file.frames < _UNKNOWN_COUNT:
             raise _truncated(name)
         if len(samples) == 0:
             raise UtteranceError(f"{name} holds no samples; replace or remove it")

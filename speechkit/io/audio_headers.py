@@ -76,20 +76,22 @@ def _ogg_is_truncated(data: bytes) -> bool:
     return offset > len(data) or not finished
 
 
+def _mp3_is_truncated(data: bytes) -> bool:
+    """Only a Xing or Info frame gives an MP3's size. Encoders differ on whether it counts the tags."""
+    start = 0
+    if data.startswith(b"ID3"):
+        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(data[6:10])))
+    # The flags say that a count of frames and one of bytes follow.
+    info = re.match(
+        rb"(?s)\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", data[start : start + 64]
+    )
+    return info is not None and int.from_bytes(info[1]) > 1.01 * len(data)
+
+
 def is_truncated(data: bytes) -> bool:
-    """Whether a WAV, AIFF, SPHERE or Ogg file stops early. The decoder finds that out for the others."""
+    """Whether a WAV, AIFF, SPHERE, Ogg or MP3 file stops early. For FLAC, only decoding tells."""
     if data.startswith(b"OggS"):
         return _ogg_is_truncated(data)
     if chunk := _sample_chunk(data):
         return not _is_unknown(chunk[1]) and sum(chunk) > len(data)
-    return _sphere_is_truncated(data)
-
-
-def counts_samples(data: bytes) -> bool:
-    """Whether the decoder's sample count is exact. For an MP3 with no Xing or Info frame it is a guess."""
-    if data.startswith(b"fLaC"):
-        return True
-    tag = 0
-    if data.startswith(b"ID3"):
-        tag = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(data[6:10])))
-    return data[tag : tag + 1] == b"\xff" and re.search(b"Xing|Info", data[tag : tag + 48]) is not None
+    return _sphere_is_truncated(data) or _mp3_is_truncated(data)

@@ -14,8 +14,9 @@ from speechkit.corpus.importers import an4, fsdd, librispeech, wanikani
 from speechkit.corpus.importers.layout import Corpus
 from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import staged_folder
-from speechkit.io.text import write_text
-from speechkit.language.arpa import read_arpa, write_arpa
+from speechkit.io.text import write_table
+from speechkit.language.arpa import NgramModel, read_arpa, write_arpa
+from speechkit.language.kneser_ney import train_kneser_ney
 from speechkit.language.lexicon import Lexicon, Pronunciation, read_lexicon, write_lexicon
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ def _closed_lexicon(source: str | Path, vocabulary: set[str]) -> Lexicon:
     entries = {}
     for word in sorted(vocabulary):
         found = dictionary.find(word)
-        # A match without the apostrophe is another word: WE'LL is not WELL.
+        # A match without the apostrophe is a guess: DOGS' is not in a dictionary that has only DOGS.
         if found is None or found.casefold() != word.casefold():
             continue
         ways: dict[tuple[str, ...], Pronunciation] = {}
@@ -39,9 +40,7 @@ def _closed_lexicon(source: str | Path, vocabulary: set[str]) -> Lexicon:
         entries[word] = tuple(ways.values())
     if not entries:
         raise InputError(f"{source} has none of the corpus's words; give a lexicon of its language")
-    if missing := sorted(vocabulary - entries.keys()):
-        say(f"{source} lacks {len(missing)} of the {len(vocabulary)} words: {first_few(missing)}")
-    return Lexicon(entries)
+    return Lexicon(entries, str(source))
 
 
 def _lexicon(corpus: Corpus, given: str | None) -> Lexicon:
@@ -57,22 +56,15 @@ def _lexicon(corpus: Corpus, given: str | None) -> Lexicon:
     return Lexicon({word: tuple(map(Pronunciation, ways)) for word, ways in corpus.lexicon.items()})
 
 
-def _write_grammar(corpus: Corpus, given: str | None, folder: Path) -> None:
-    if corpus.words:
-        with write_text(folder / "words.txt") as out:
-            out.writelines(word + "\n" for word in corpus.words)
+def _language_model(corpus: Corpus, given: str | None) -> NgramModel | None:
     if source := given or corpus.language_model:
-        write_arpa(folder / "lm.arpa", read_arpa(source))
-    elif not corpus.words:
-        if "train" not in corpus.parts:
-            raise InputError(
-                "the download has no language model, and no training part to make one; give --lm"
-            )
-        say("the download has no language model, so lm.arpa is a trigram of the training transcripts")
-        from speechkit.language.kneser_ney import train_kneser_ney
-
-        sentences = [spoken.text.split() for spoken in corpus.parts["train"]]
-        write_arpa(folder / "lm.arpa", train_kneser_ney(sentences, order=3))
+        return read_arpa(source)
+    if corpus.words:
+        return None
+    if "train" not in corpus.parts:
+        raise InputError("the download has no language model, and no training part to make one; give --lm")
+    say("the download has no language model, so lm.arpa is a trigram of the training transcripts")
+    return train_kneser_ney([spoken.text.split() for spoken in corpus.parts["train"]], order=3)
 
 
 @tool("""
@@ -113,14 +105,23 @@ def import_corpus(name: str, download: str, target: str, lexicon: str | None, lm
     empty = [part for part, spoken in corpus.parts.items() if not spoken]
     corpus = replace(corpus, parts={part: spoken for part, spoken in corpus.parts.items() if spoken})
     pronunciations = _lexicon(corpus, lexicon)
+    model = _language_model(corpus, lm)
     with staged_folder(target) as folder:
         write_lexicon(folder / "lexicon.txt", pronunciations)
-        _write_grammar(corpus, lm, folder)
+        if model is not None:
+            write_arpa(folder / "lm.arpa", model)
+        if corpus.words:
+            write_table(folder / "words.txt", dict.fromkeys(corpus.words, ""))
         corpus.write_parts(folder)
         written = {part: tables_in(folder / part) for part in corpus.parts}
     for part, spoken in corpus.parts.items():
         remove_stale_tables(Path(target, part), written[part])
         say(f"{Path(target, part)}: {len(spoken)} utterances, {len({u.speaker for u in spoken})} speakers")
+    vocabulary = corpus.vocabulary()
+    if missing := sorted(vocabulary - pronunciations.pronunciations.keys()):
+        say(
+            f"{pronunciations.name} lacks {len(missing)} of the {len(vocabulary)} words: {first_few(missing)}"
+        )
     for part in empty:
         log.warning("%s has none of the utterances of %s, so that part is not written", download, part)
     say(f"done {sum(map(len, corpus.parts.values()))}, failed 0")
