@@ -121,14 +121,17 @@ def _read_file(kind: type[Row], source: Location) -> Iterator[tuple[str, Row]]:
     """Yield each row with its place. Columns are found by name, and others are ignored."""
     name, fields = input_name(source), dataclasses.fields(kind)
     needed = [field.name for field in fields if field.default is dataclasses.MISSING]
-    lines = ((f"{name}, line {number}", line) for number, line in read_lines(source) if line[0] != "#")
-    place, line = next(lines, (name, ""))
+    lines = [(f"{name}, line {number}", line) for number, line in read_lines(source)] or [(name, "")]
+    headers = (
+        i for i, (_, line) in enumerate(lines) if {"system", "metric"} <= set(re.split(r"\W+", line.lower()))
+    )
+    (place, line), *lines = lines[next(headers, 0) :]  # a title may come first
     delimiter = max("\t,;", key=line.count)
     header = [cell.lower() for cell in _cells(line, delimiter, place)]
     if lacking := [column for column in needed if column not in header]:
         raise InputError(
             f"{place}: no column is headed {', '.join(lacking)}; "
-            f"the first line must name these, with tabs between: {' '.join(field.name for field in fields)}"
+            f"the header must name these, with tabs between: {' '.join(field.name for field in fields)}"
         )
     if repeated := [field.name for field in fields if header.count(field.name) > 1]:
         raise InputError(f"{place}: two columns are headed {repeated[0]}; rename one")
