@@ -269,9 +269,10 @@ def write_arpa(target: Location, model: NgramModel) -> None:
             out.write(f"\n\\{n}-grams:\n")
             for start in range(0, len(ngrams.words), _BLOCK):
                 block = slice(start, start + _BLOCK)
+                # Words go column by column: a list for each row keeps the garbage collector busy.
                 entries = zip(
                     ngrams.log10_probability[block].tolist(),
-                    map(" ".join, words[ngrams.words[block]].tolist()),
+                    map(" ".join, zip(*words[ngrams.words[block].T].tolist(), strict=True)),
                     ngrams.log10_backoff[block].tolist(),
                     strict=True,
                 )
