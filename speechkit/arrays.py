@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and the index arithmetic of ragged arrays."""
 
 from typing import Any, TypeAlias
 
@@ -7,3 +7,16 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Frames: TypeAlias = NDArray[np.float32]  # (time, dim)
+
+
+def offsets_of(sizes: Array) -> Array:
+    """Where runs of these sizes start when laid end to end, and then where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int32)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array | int, sizes: Array) -> Array:
+    """`range(start, start + size)` for each pair, joined."""
+    offsets = offsets_of(sizes)
+    return np.arange(offsets[-1], dtype=np.int32) + np.repeat(starts - offsets[:-1], sizes).astype(np.int32)

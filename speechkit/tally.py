@@ -31,6 +31,11 @@ class Tally:
         self.failed += 1
         log.warning("skipped %s: %s", key, reason)
 
+    def retract(self, key: str, reason: object) -> None:
+        """Skip an utterance that was already counted as done."""
+        self.done -= 1
+        self.skip(key, reason)
+
     def check(self) -> None:
         """Raise if the job has failed as a whole. Call it before any output is committed."""
         total = self.done + self.failed

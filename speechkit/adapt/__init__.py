@@ -1,1 +1,1 @@
-"""Transforms: how they are estimated, stored and applied."""
+"""Transforms that fit a recogniser to a speaker."""

@@ -76,7 +76,7 @@ def _rows(source: Location) -> list[tuple[int, str, list[str]]]:
 
 
 def read_lexicon(source: Location) -> Lexicon:
-    """Read lines of `word [probability] phone ...`. The aligner's further columns of numbers are passed over."""
+    """Read lines of `word [probability] phone ...`. Further columns of numbers are passed over."""
     name = input_name(source)
     rows = _rows(source)
     if not rows:

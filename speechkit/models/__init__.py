@@ -1,1 +1,1 @@
-"""HMMs, tying trees, densities and alignments."""
+"""Phones, tying trees, HMMs and their densities."""

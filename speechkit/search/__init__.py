@@ -1,1 +1,1 @@
-"""Graphs, alignment and beam search."""
+"""Graphs, alignment and decoding. Of a model, search knows only its HMMs and its log-likelihoods."""

@@ -1,1 +1,1 @@
-"""Flat start, re-estimation and tree building."""
+"""Flat start, tree building and re-estimation."""

@@ -1,0 +1,147 @@
+"""fMLLR, or constrained MLLR: the affine map x → A x + b under which a speaker's frames are likeliest.
+
+With W = [A b] and ξ = [x 1], it maximises  β log|A| + Σᵢ (wᵢ kᵢᵀ − ½ wᵢ Gᵢ wᵢᵀ)  one row wᵢ at a time
+(Gales, 1998, "Maximum likelihood linear transformations for HMM-based speech recognition").
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from speechkit.arrays import Array, Frames
+from speechkit.compiled import vector_kernel
+from speechkit.models.gmm import Gmms, Posteriors
+
+STRUCTURES = ("full", "block", "diag", "offset", "none")  # from most parameters to fewest
+_BLOCK = 1024  # frames
+_LEAST_EIGENVALUE = 1e-7  # of a Gᵢ scaled to a unit diagonal
+
+
+@dataclass(frozen=True)
+class FmllrStats:
+    count: float  # β
+    linear: Array  # (dim, dim + 1) kᵢ
+    quadratic: Array  # (dim, dim + 1, dim + 1) Gᵢ
+
+    @classmethod
+    def zero(cls, dim: int) -> Self:
+        return cls(0.0, np.zeros((dim, dim + 1)), np.zeros((dim, dim + 1, dim + 1)))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(
+            self.count + other.count, self.linear + other.linear, self.quadratic + other.quadratic
+        )
+
+
+def identity(dim: int) -> Array:
+    return np.eye(dim, dim + 1)
+
+
+def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> FmllrStats:
+    """`frames` are unadapted, even if `posteriors` come from adapted ones."""
+    dim = gmms.dim
+    used, column = np.unique(posteriors.gaussians, return_inverse=True)
+    times, row = np.unique(posteriors.times, return_inverse=True)
+    weights = csr_array((posteriors.weights, (row, column)), (len(times), len(used)))
+    precisions = 1 / gmms.variances[used].astype(np.float64)
+    precision, scaled_mean = weights @ precisions, weights @ (precisions * gmms.means[used])
+    extended = np.column_stack([frames[times], np.ones(len(times))])
+    packed = np.zeros((dim, (dim + 1) * (dim + 2) // 2))
+    for start in range(0, len(times), _BLOCK):
+        packed += precision[start : start + _BLOCK].T @ _outer_products(extended[start : start + _BLOCK])
+    quadratic = np.empty((dim, dim + 1, dim + 1))
+    rows, columns = np.tril_indices(dim + 1)
+    quadratic[:, rows, columns] = quadratic[:, columns, rows] = packed
+    return FmllrStats(float(posteriors.weights.sum()), scaled_mean.T @ extended, quadratic)
+
+
+@vector_kernel
+def _outer_products(vectors: Array) -> Array:
+    """The lower triangle of each row's product with itself."""
+    size = vectors.shape[1]
+    products = np.empty((len(vectors), size * (size + 1) // 2))
+    for time in range(len(vectors)):
+        vector = vectors[time]
+        for i in range(size):
+            part = products[time, i * (i + 1) // 2 :]
+            for j in range(i + 1):
+                part[j] = vector[i] * vector[j]
+    return products
+
+
+def objective(stats: FmllrStats, transform: Array) -> float:
+    """The auxiliary function, up to a constant."""
+    quadratic = np.einsum("ij,ijk,ik->", transform, stats.quadratic, transform)
+    log_determinant = np.linalg.slogdet(transform[:, :-1])[1]
+    return float(stats.count * log_determinant + (transform * stats.linear).sum() - quadratic / 2)
+
+
+def free_elements(structure: str, dim: int, blocks: int = 1) -> Array:
+    """(dim, dim + 1) Which elements of W a transform of this structure may change."""
+    group = np.arange(dim) * (blocks if structure == "block" else 1 if structure == "full" else dim) // dim
+    free = np.full((dim, dim + 1), structure != "none")
+    free[:, :dim] &= (group[:, None] == group) & (structure != "offset")
+    return free
+
+
+def solve(stats: FmllrStats, free: Array, start: Array, iterations: int) -> Array | None:
+    """Improve the `free` elements of `start`. Gives None if the statistics cannot determine them."""
+    dim = len(start)
+    pairs = free[:, :, None] & free[:, None, :]
+    quadratic = np.where(pairs, stats.quadratic, np.eye(dim + 1))
+    scale = np.sqrt(np.einsum("ijj->ij", quadratic))
+    if stats.count <= 0 or not (scale > 0).all():
+        return None
+    scales = scale[:, :, None] * scale[:, None, :]
+    if np.linalg.eigvalsh(quadratic / scales).min() < _LEAST_EIGENVALUE:
+        return None
+    inverses = np.linalg.inv(quadratic / scales) / scales * pairs
+    fixed = start * ~free
+    # Each row's optimum if the determinant did not count.
+    anchors = fixed + np.einsum(
+        "ijk,ik->ij", inverses, stats.linear - np.einsum("ijk,ik->ij", stats.quadratic, fixed)
+    )
+    if not free[:, :dim].any():
+        return anchors
+    transform = start.copy()
+    _update_rows(
+        transform, np.linalg.inv(start[:, :dim]).T.copy(), anchors, inverses, stats.count, iterations
+    )
+    return transform if np.isfinite(transform).all() else None
+
+
+@vector_kernel
+def _update_rows(
+    transform: Array, cofactors: Array, anchors: Array, inverses: Array, count: float, iterations: int
+) -> None:
+    """wᵢ = (α pᵢ + kᵢ) Gᵢ⁻¹, where pᵢ is row i of `cofactors`, A⁻ᵀ, and α solves α² e₁ + α e₂ = β."""
+    dim = len(transform)
+    direction, change, cofactor = np.empty(dim + 1), np.empty(dim + 1), np.empty(dim)
+    for _ in range(iterations):
+        for i in range(dim):
+            for j in range(dim + 1):
+                total = 0.0
+                for k in range(dim):
+                    total += inverses[i, j, k] * cofactors[i, k]
+                direction[j] = total
+            e1 = e2 = 0.0
+            for j in range(dim):
+                cofactor[j] = cofactors[i, j]
+                e1 += cofactor[j] * direction[j]
+                e2 += cofactor[j] * anchors[i, j]
+            # Of the two roots, the one with the sign of e₂ is the smaller, and the higher maximum.
+            root = np.sqrt(e2 * e2 + 4 * e1 * count)
+            alpha = 2 * count / (e2 + root if e2 >= 0 else e2 - root)
+            for j in range(dim + 1):
+                change[j] = alpha * direction[j] + anchors[i, j] - transform[i, j]
+                transform[i, j] += change[j]
+            ratio = alpha * e1 + e2  # of the new determinant to the old, for Sherman and Morrison's update
+            for row in range(dim):
+                total = 0.0
+                for k in range(dim):
+                    total += cofactors[row, k] * change[k]
+                total /= ratio
+                for k in range(dim):
+                    cofactors[row, k] -= total * cofactor[k]

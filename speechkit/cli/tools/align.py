@@ -1,0 +1,80 @@
+"""Align speech to its transcripts: HMM states, phones and words."""
+
+from contextlib import ExitStack
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
+from speechkit.features.history import History
+from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.ctm import write_ctm
+from speechkit.io.entries import Entry
+from speechkit.io.text import write_text
+from speechkit.language.lexicon import read_lexicon
+from speechkit.models.gmm_hmm import read_model
+from speechkit.search.aligner import AlignOptions, align_frames
+from speechkit.search.alignment import Alignment, alignment_header
+from speechkit.search.pronouncer import Pronouncer
+from speechkit.search.transcripts import TranscriptOptions, Transcripts, transcript_graph
+from speechkit.tally import Tally
+
+
+@tool("align --write-word-ctm words.ctm mono.h5 data/lexicon.txt data/train/text train.h5 ali.h5")
+@click.argument("model_file", metavar="MODEL")
+@click.argument("lexicon_file", metavar="LEXICON")
+@click.argument("text")
+@click.argument("features")
+@click.argument("alignments")
+@click.option("--write-word-ctm", metavar="FILE", help="Also write the times of words, in seconds.")
+@click.option("--write-phone-ctm", metavar="FILE", help="Also write the times of phones and silences.")
+@option_group("wording", TranscriptOptions)
+@write_unknown_option
+@option_group("search", AlignOptions)
+@jobs_option
+@encoding_option
+@tallied
+def align(
+    model_file: str,
+    lexicon_file: str,
+    text: str,
+    features: str,
+    alignments: str,
+    write_word_ctm: str | None,
+    write_phone_ctm: str | None,
+    wording: TranscriptOptions,
+    write_unknown: str | None,
+    search: AlignOptions,
+    jobs: int,
+    tally: Tally,
+) -> None:
+    """Find the HMM state of each frame of FEATURES, given the transcripts in TEXT, and write ALIGNMENTS.
+
+    It chooses among the pronunciations in LEXICON, and whether silence lies between words.
+    """
+    model, lexicon = read_model(model_file), read_lexicon(lexicon_file)
+    phones = model.hmms.phones
+    transcripts, pronouncer = Transcripts.read(text, lexicon), Pronouncer(lexicon, phones)
+    with ExitStack() as stack:
+        archive = stack.enter_context(open_archive(features, "features"))
+        read = model.space.reader(archive.name, archive.header)
+        unknown = transcripts.check_words(pronouncer, wording)
+        shift = History.from_attributes(archive.header.attributes).frame_shift
+        write = stack.enter_context(create_archive(alignments, alignment_header(phones, shift)))
+        word_ctm, phone_ctm = (
+            stack.enter_context(write_text(path)) if path else None
+            for path in (write_word_ctm, write_phone_ctm)
+        )
+
+        def align_one(entry: Entry) -> tuple[Alignment, float | None]:
+            frames = read(entry)
+            graph = transcript_graph(transcripts.of(entry.key), pronouncer, model.hmms, wording.sil_prob)
+            return align_frames(model, graph, frames, search), entry.attributes.get("duration")
+
+        for key, (found, duration) in tally.each(align_one, archive, total=archive.count, jobs=jobs):
+            write(found.entry(key))
+            if word_ctm:
+                write_ctm(word_ctm, key, found.word_segments(), shift, duration)
+            if phone_ctm:
+                write_ctm(phone_ctm, key, found.phone_segments(phones), shift, duration)
+        write_unknown_words(write_unknown, unknown)

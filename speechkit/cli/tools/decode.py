@@ -1,0 +1,61 @@
+"""Recognise speech by beam search through a decoding graph."""
+
+from contextlib import ExitStack
+
+import click
+
+from speechkit.cli.command import jobs_option, option_group, tallied, tool
+from speechkit.features.history import History
+from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.entries import Entry
+from speechkit.io.text import write_text
+from speechkit.models.gmm_hmm import read_model
+from speechkit.search.alignment import Alignment, alignment_header
+from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
+from speechkit.search.graph import read_graph
+from speechkit.search.viterbi import Path
+from speechkit.tally import Tally
+
+
+@tool("decode --write-alignment pass1.h5 tri.h5 graph.h5 test.h5 pass1.txt")
+@click.argument("model_file", metavar="MODEL")
+@click.argument("graph_file", metavar="GRAPH")
+@click.argument("features")
+@click.argument("hypotheses")
+@click.option("--write-alignment", metavar="ARCHIVE", help="Also write the best path, for adaptation.")
+@option_group("search", DecodeOptions)
+@jobs_option
+@tallied
+def decode(
+    model_file: str,
+    graph_file: str,
+    features: str,
+    hypotheses: str,
+    write_alignment: str | None,
+    search: DecodeOptions,
+    jobs: int,
+    tally: Tally,
+) -> None:
+    """Find the likeliest words for FEATURES, and write them to HYPOTHESES as `utterance word ...` lines.
+
+    A path costs: graph + penalty × words − (log-likelihoods + log transition probabilities) / weight.
+    """
+    model = read_model(model_file)
+    graph = read_graph(graph_file, model.hmms, model.name)
+    with ExitStack() as stack:
+        archive = stack.enter_context(open_archive(features, "features"))
+        read = model.space.reader(archive.name, archive.header)
+        out = stack.enter_context(write_text(hypotheses))
+        header = alignment_header(
+            model.hmms.phones, History.from_attributes(archive.header.attributes).frame_shift
+        )
+        write = stack.enter_context(create_archive(write_alignment, header)) if write_alignment else None
+
+        def decode_one(entry: Entry) -> Path:
+            return decode_frames(model, graph, read(entry), search)
+
+        for key, path in tally.each(decode_one, archive, total=archive.count, jobs=jobs):
+            warn_if_partial(key, path)
+            out.write(" ".join([key, *path.words]) + "\n")
+            if write:
+                write(Alignment.from_path(path, graph).entry(key))

@@ -1,0 +1,100 @@
+"""Train a GMM-HMM: monophones, whole words or tied triphones."""
+
+from contextlib import ExitStack
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
+from speechkit.errors import OptionError
+from speechkit.features.history import History
+from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.bundle import write_bundle
+from speechkit.language.lexicon import read_lexicon
+from speechkit.models.gmm_hmm import model_header
+from speechkit.search.aligner import AlignOptions
+from speechkit.search.alignment import open_alignments
+from speechkit.search.pronouncer import Pronouncer
+from speechkit.search.transcripts import TranscriptOptions, Transcripts
+from speechkit.tally import Tally
+from speechkit.training.examples import load_examples
+from speechkit.training.gmm_statistics import UpdateOptions
+from speechkit.training.topology import TopologyOptions, inherited_phone_set, new_phone_set
+from speechkit.training.trainer import ScheduleOptions, Settings, train
+from speechkit.training.tying import TreeOptions
+
+
+@tool("""
+    train-gmm data/lexicon.txt data/train/text train.h5 mono.h5
+    train-gmm --alignment ali.h5 --leaves 1800 --gaussians 9000 \\
+      data/lexicon.txt data/train/text train.h5 tri.h5
+""")
+@click.argument("lexicon_file", metavar="LEXICON")
+@click.argument("text")
+@click.argument("features")
+@click.argument("model")
+@click.option("--alignment", metavar="ARCHIVE", help="Start from these alignments, not from a flat start.")
+@option_group("tree", TreeOptions)
+@option_group("schedule", ScheduleOptions)
+@option_group("topology", TopologyOptions)
+@option_group("update", UpdateOptions)
+@option_group("wording", TranscriptOptions)
+@write_unknown_option
+@option_group("search", AlignOptions)
+@seed_option
+@jobs_option
+@encoding_option
+@tallied
+def train_gmm(
+    lexicon_file: str,
+    text: str,
+    features: str,
+    model: str,
+    alignment: str | None,
+    tree: TreeOptions,
+    schedule: ScheduleOptions,
+    topology: TopologyOptions,
+    update: UpdateOptions,
+    wording: TranscriptOptions,
+    write_unknown: str | None,
+    search: AlignOptions,
+    seed: int,
+    jobs: int,
+    tally: Tally,
+) -> None:
+    """Train MODEL on FEATURES, whose transcripts are in TEXT and pronunciations in LEXICON.
+
+    It makes monophones from a flat start, unless --alignment and --leaves ask for triphones. Their context
+    crosses word boundaries, and decision trees tie their states by questions found from the data.
+    Each iteration logs the acoustic log-likelihood per frame.
+    """
+    if tree.leaves is not None and alignment is None:
+        raise OptionError("--leaves needs --alignment; train monophones and align with them first")
+    settings = Settings(
+        schedule=schedule,
+        tree=tree,
+        update=update,
+        align=search,
+        sil_prob=wording.sil_prob,
+        flat_start=alignment is None,
+        seed=seed,
+        jobs=jobs,
+    )
+    lexicon = read_lexicon(lexicon_file)
+    transcripts = Transcripts.read(text, lexicon)
+    with ExitStack() as stack:
+        archive = stack.enter_context(open_archive(features, "features"))
+        if alignment is None:
+            alignments, phones = None, new_phone_set(lexicon, transcripts.all_words(), topology)
+        else:
+            alignments = stack.enter_context(open_alignments(alignment))
+            phones = inherited_phone_set(alignments.phones, alignments.name, lexicon, topology)
+        pronouncer = Pronouncer(lexicon, phones)
+        unknown = transcripts.check_words(pronouncer, wording)
+        history = History.from_attributes(archive.header.attributes)
+        write = stack.enter_context(create_archive(model, model_header(history)))
+        chunks = load_examples(
+            archive, transcripts, pronouncer, alignments, tally, silence=wording.sil_prob > 0
+        )
+        write_bundle(write, train(chunks, pronouncer, history, settings, tally).arrays())
+        write_unknown_words(write_unknown, unknown)

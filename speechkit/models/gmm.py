@@ -1,0 +1,143 @@
+"""Gaussian mixtures with diagonal covariances, one for each pdf, scored by matrix products."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array, Frames, ranges
+from speechkit.compiled import vector_kernel
+from speechkit.io.bundle import Bundle
+
+_BLOCK = 256  # frames
+
+
+@dataclass(frozen=True)
+class Gmms:
+    offsets: Array  # (pdfs + 1,) pdf p owns the Gaussians from offsets[p] to offsets[p + 1]
+    weights: Array  # (gaussians,)
+    means: Array  # (gaussians, dim)
+    variances: Array  # (gaussians, dim)
+
+    @property
+    def dim(self) -> int:
+        return self.means.shape[1]
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def _centre(self) -> Array:
+        """Taken from frames and means alike, so that float32 loses little in the expanded square."""
+        return self.means.mean(axis=0).astype(np.float32)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        """(gaussians, 2 dim + 1) Times [x, x², 1], a row gives log(weight × density)."""
+        means, variances = self.means.astype(np.float64) - self._centre, self.variances.astype(np.float64)
+        constant = np.log(self.weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(1)
+        return np.column_stack([means / variances, -0.5 / variances, constant]).astype(np.float32)
+
+    def _expanded(self, frames: Frames) -> Array:
+        centred = np.asarray(frames - self._centre, np.float32)
+        return np.concatenate([centred, centred * centred, np.ones((len(frames), 1), np.float32)], axis=1)
+
+    def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
+        """Yield blocks of (frames, len(pdfs))."""
+        sizes = self.sizes[pdfs]
+        coefficients = self._coefficients[ranges(self.offsets[pdfs], sizes)]
+        for start in range(0, len(frames), _BLOCK):
+            peaks, sums = _sum_mixtures(
+                coefficients @ self._expanded(frames[start : start + _BLOCK]).T, sizes
+            )
+            yield np.ascontiguousarray((peaks + np.log(sums)).T)
+
+    def posteriors(self, frames: Frames, times: Array, pdfs: Array, weights: Array) -> "Posteriors":
+        """Share each weight among the Gaussians of its pdf, by how well they explain its frame."""
+        sizes = self.sizes[pdfs]
+        gaussians = ranges(self.offsets[pdfs], sizes)
+        shares, likelihoods = _share(self._coefficients, self._expanded(frames), times, gaussians, sizes)
+        shares *= np.repeat(weights, sizes)
+        return Posteriors(np.repeat(times, sizes), gaussians, shares, float(likelihoods @ weights))
+
+    def arrays(self) -> dict[str, Array]:
+        return {f"gmm.{name}": getattr(self, name) for name in ("offsets", "weights", "means", "variances")}
+
+    @classmethod
+    def load(cls, bundle: Bundle, pdf_count: int) -> Self:
+        means = bundle.reals("gmm.means", None, None)
+        offsets = bundle.offsets("gmm.offsets", len(means), least_step=1)
+        if len(offsets) != pdf_count + 1:
+            raise bundle.damaged("gmm.offsets")
+        weights = bundle.reals("gmm.weights", len(means), above=0)
+        return cls(offsets, weights, means, bundle.reals("gmm.variances", *means.shape, above=0))
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """A sparse matrix of frames by Gaussians."""
+
+    times: Array
+    gaussians: Array
+    weights: Array
+    log_likelihood: float  # of the frames given their pdfs, weighted
+
+
+@vector_kernel
+def _sum_mixtures(scores: Array, sizes: Array) -> tuple[Array, Array]:
+    """For each run of rows, its maximum and the sum of exp(row − maximum). Inner loops run along time."""
+    width = scores.shape[1]
+    peaks = np.empty((len(sizes), width), np.float32)
+    sums = np.zeros((len(sizes), width), np.float32)
+    one = np.float32(1)
+    first = 0
+    for pdf in range(len(sizes)):
+        peak, total = peaks[pdf], sums[pdf]
+        for t in range(width):
+            peak[t] = scores[first, t]
+        for row in range(first + 1, first + sizes[pdf]):
+            for t in range(width):
+                peak[t] = scores[row, t] if scores[row, t] > peak[t] else peak[t]
+        for row in range(first, first + sizes[pdf]):
+            for t in range(width):
+                # exp(x) = exp(x / 32) ** 32, by a short series that vectorises. The error is about 1e-6.
+                x = (scores[row, t] - peak[t]) * np.float32(1 / 32)
+                x = x if x > np.float32(-0.75) else np.float32(-0.75)
+                y = np.float32(1 / 6) + x * (np.float32(1 / 24) + x * np.float32(1 / 120))
+                y = one + x * (one + x * (np.float32(1 / 2) + x * y))
+                for _ in range(5):
+                    y *= y
+                total[t] += y
+        first += sizes[pdf]
+    return peaks, sums
+
+
+@vector_kernel
+def _share(
+    coefficients: Array, expanded: Array, times: Array, gaussians: Array, sizes: Array
+) -> tuple[Array, Array]:
+    shares = np.empty(len(gaussians))
+    likelihoods = np.empty(len(times))
+    first = 0
+    for item in range(len(times)):
+        frame, end = expanded[times[item]], first + sizes[item]
+        peak = -np.inf
+        for index in range(first, end):
+            row = coefficients[gaussians[index]]
+            score = np.float32(0)
+            for d in range(len(frame)):
+                score += row[d] * frame[d]
+            shares[index] = score
+            peak = max(peak, shares[index])
+        total = 0.0
+        for index in range(first, end):
+            shares[index] = np.exp(shares[index] - peak) if shares[index] > peak - 16 else 0.0
+            total += shares[index]
+        for index in range(first, end):
+            shares[index] /= total
+        likelihoods[item] = peak + np.log(total)
+        first = end
+    return shares, likelihoods

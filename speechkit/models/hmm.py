@@ -1,0 +1,56 @@
+"""What search knows of an acoustic model: its HMMs, and a log-likelihood for each frame and pdf."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, Self
+
+import numpy as np
+
+from speechkit.arrays import Array, Frames
+from speechkit.io.bundle import Bundle
+from speechkit.models.phones import PhoneSet
+from speechkit.models.tree import Tree
+
+
+@dataclass(frozen=True)
+class Hmms:
+    phones: PhoneSet
+    tree: Tree
+    self_loop: Array  # (pdfs,) the probability of staying for another frame
+
+    @cached_property
+    def transitions(self) -> Array:
+        """(pdfs, 2) The log-probabilities of staying and of leaving."""
+        stay = self.self_loop.astype(np.float64)
+        return np.stack([np.log(stay), np.log1p(-stay)], axis=1)
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for models that number their pdfs alike, and so can share a graph."""
+        digest = hashlib.sha256("\n".join(self.phones.names).encode())
+        for array in (self.phones.state_counts, self.tree.roots, self.tree.nodes, self.tree.questions):
+            digest.update(array.astype("<i4").tobytes())
+        return digest.hexdigest()[:16]
+
+    def arrays(self) -> dict[str, Array]:
+        return {**self.phones.arrays(), **self.tree.arrays(), "self_loop": self.self_loop}
+
+    @classmethod
+    def load(cls, bundle: Bundle) -> Self:
+        phones = PhoneSet.load(bundle)
+        tree = Tree.load(bundle, phones)
+        return cls(phones, tree, bundle.reals("self_loop", tree.pdf_count, above=0, below=1))
+
+
+class AcousticModel(Protocol):
+    @property
+    def hmms(self) -> Hmms: ...
+
+    def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
+        """Yield float32 blocks of (frames, len(pdfs)) that together cover the utterance, in order.
+
+        The model sees the whole utterance, in case it looks at neighbouring frames. Blocks keep memory flat.
+        """
+        ...

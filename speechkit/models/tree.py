@@ -1,0 +1,63 @@
+"""The decision trees that tie HMM states in context to shared densities (pdfs)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.io.bundle import Bundle
+from speechkit.models.phones import POSITIONS, PhoneSet
+
+LEFT, RIGHT, POSITION = range(3)  # the columns of a context
+FIELD, QUESTION, NO, YES = range(4)  # the columns of a node
+UNKNOWN_PDF = 0
+
+
+@dataclass(frozen=True)
+class Tree:
+    """One tree for each state of each phone. A link is a node's index, or `-1 - pdf` for a leaf."""
+
+    roots: Array  # (states,) links, in the order of `PhoneSet.first_state`
+    nodes: Array  # (nodes, 4) a child always follows its parent
+    questions: Array  # (questions, values) whether each phone or position answers yes
+
+    @classmethod
+    def without_context(cls, pdfs: Array) -> Self:
+        return cls((-1 - pdfs).astype(np.int32), np.zeros((0, 4), np.int32), np.zeros((0, 0), np.uint8))
+
+    @property
+    def has_context(self) -> bool:
+        return len(self.nodes) > 0
+
+    @property
+    def pdf_count(self) -> int:
+        return -int(min(self.roots.min(), self.nodes[:, NO:].min(initial=0)))
+
+    def pdfs(self, states: Array, contexts: Array) -> Array:
+        """The pdf of each of `states` (n,) in its context (n, 3)."""
+        links = self.roots[states]
+        open_ = np.flatnonzero(links >= 0)
+        while len(open_):
+            field, question, no, yes = self.nodes[links[open_]].T
+            links[open_] = reached = np.where(self.questions[question, contexts[open_, field]], yes, no)
+            open_ = open_[reached >= 0]
+        return -1 - links
+
+    def arrays(self) -> dict[str, Array]:
+        return {"tree.roots": self.roots, "tree.nodes": self.nodes, "tree.questions": self.questions}
+
+    @classmethod
+    def load(cls, bundle: Bundle, phones: PhoneSet) -> Self:
+        questions = bundle.integers("tree.questions", None, None, below=2).astype(np.uint8)
+        nodes = bundle.integers("tree.nodes", None, 4, least=-(2**31))
+        roots = bundle.integers("tree.roots", phones.first_state[-1], least=-(2**31), below=len(nodes))
+        children = nodes[:, NO:]
+        if len(nodes) and not (
+            questions.shape[1] >= max(len(phones), POSITIONS)
+            and ((nodes[:, :NO] >= 0) & (nodes[:, :NO] < (POSITION + 1, len(questions)))).all()
+            and ((children < 0) | (children > np.arange(len(nodes))[:, None])).all()
+            and children.max() < len(nodes)
+        ):
+            raise bundle.damaged("tree.nodes")
+        return cls(roots, nodes, questions)

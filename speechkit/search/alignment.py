@@ -1,0 +1,151 @@
+"""Alignments, and their archive. They name phones and HMM states, never pdfs, so they outlive their model."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array, offsets_of
+from speechkit.errors import InputError, UtteranceError
+from speechkit.io.archive import Table, open_table
+from speechkit.io.atomic import Location
+from speechkit.io.bundle import Bundle
+from speechkit.io.ctm import Segment
+from speechkit.io.entries import Entry, Header
+from speechkit.models.hmm import Hmms
+from speechkit.models.phones import POSITIONS, SILENCE, PhoneSet, Position
+from speechkit.search.context import PDF, PHONE, POSITION, STATE
+from speechkit.search.forward_backward import Occupancy
+from speechkit.search.graph import Graph
+from speechkit.search.viterbi import Path
+
+STARTS = 3  # the last column, after the phone, position and state
+
+
+@dataclass(frozen=True)
+class Alignment:
+    frames: Array  # (time, 4) phone, position, state, and 1 on the first frame of each phone
+    words: Sequence[str] = ()
+
+    @classmethod
+    def from_states(cls, states: Array, lengths: Array, words: Sequence[str] = ()) -> Self:
+        """`states` (visits, 3) are phones, positions and states, and `lengths` their frames."""
+        frames = np.zeros((lengths.sum(), 4), np.int32)
+        frames[:, :STARTS] = np.repeat(states, lengths, axis=0)
+        frames[offsets_of(lengths)[:-1], STARTS] = states[:, STATE] == 0
+        return cls(frames, words)
+
+    @classmethod
+    def from_path(cls, path: Path, graph: Graph) -> Self:
+        return cls.from_states(graph.states[graph.node_state[path.nodes], :PDF], path.lengths, path.words)
+
+    def entry(self, key: str) -> Entry:
+        return Entry(key, self.frames, {"words": " ".join(self.words)})
+
+    @property
+    def is_silence(self) -> Array:
+        return self.frames[:, PHONE] == SILENCE
+
+    def contexts(self) -> Array:
+        """(time, 3) The left phone, right phone and position of each frame."""
+        starts = self.frames[:, STARTS]
+        phones = np.concatenate([[SILENCE], self.frames[starts == 1, PHONE], [SILENCE]])
+        index = np.cumsum(starts)
+        return np.column_stack([phones[index - 1], phones[index + 1], self.frames[:, POSITION]])
+
+    def states(self, phones: PhoneSet) -> Array:
+        """(time,) Each frame's state, numbered as `PhoneSet.first_state` does."""
+        return phones.first_state[self.frames[:, PHONE]] + self.frames[:, STATE]
+
+    def occupancy(self, hmms: Hmms) -> Occupancy:
+        pdfs = hmms.tree.pdfs(self.states(hmms.phones), self.contexts())
+        arrivals = (self.frames[:, STARTS] == 1) | (np.diff(self.frames[:, STATE], prepend=0) != 0)
+        return Occupancy(
+            np.arange(len(pdfs), dtype=np.int32), pdfs, np.ones(len(pdfs)), arrivals.astype(float)
+        )
+
+    def _phone_spans(self) -> Iterator[tuple[int, int, int, int]]:
+        starts = np.flatnonzero(self.frames[:, STARTS]).tolist()
+        for start, end in zip(starts, [*starts[1:], len(self.frames)], strict=True):
+            yield self.frames[start, PHONE], self.frames[start, POSITION], start, end
+
+    def phone_segments(self, phones: PhoneSet) -> list[Segment]:
+        return [Segment(phones.names[phone], start, end) for phone, _, start, end in self._phone_spans()]
+
+    def word_segments(self) -> list[Segment]:
+        spans: list[list[int]] = []
+        for _, position, start, end in self._phone_spans():
+            if position in (Position.BEGIN, Position.SINGLE):
+                spans.append([start, end])
+            elif position != Position.NONE:
+                spans[-1][1] = end
+        # A path that stops short of the graph's end may have begun a word that it has not yet named.
+        return [Segment(word, *span) for word, span in zip(self.words, spans, strict=False)]
+
+
+def alignment_header(phones: PhoneSet, frame_shift: float) -> Header:
+    return Header("alignment", {"frame_shift": frame_shift}, phones.arrays())
+
+
+class Alignments:
+    """An archive of alignments, read by key."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.name = table.name
+        self.phones = PhoneSet.load(Bundle(table.name, table.header.attributes, table.header.shared))
+        self._renumbered = np.arange(len(self.phones), dtype=np.int32)
+
+    def renumber_for(self, phones: PhoneSet, model_name: str) -> None:
+        """From now on, give phones the numbers that they have in another set."""
+        for number, name in enumerate(self.phones.names):
+            index = number if number < 2 else phones.index(name)
+            if index is not None and phones.state_counts[index] != self.phones.state_counts[number]:
+                raise InputError(
+                    f"{self.name} does not match {model_name}: {name} has {self.phones.state_counts[number]} "
+                    f"states, not {phones.state_counts[index]}; align with a model of the same topology"
+                )
+            self._renumbered[number] = -1 if index is None else index
+        self._model_name = model_name
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._table
+
+    def of(self, key: str, length: int) -> Alignment:
+        """The alignment of an utterance that has `length` frames."""
+        if key not in self._table:
+            raise UtteranceError(f"{self.name} has no alignment for it; align or decode it first")
+        entry = self._table[key]
+        if not self._is_sound(entry.array):
+            raise UtteranceError(f"its alignment in {self.name} is damaged; make it again")
+        if len(entry.array) != length:
+            raise UtteranceError(
+                f"it has {length} frames, but {len(entry.array)} in {self.name}; align these same features"
+            )
+        frames = entry.array.astype(np.int32)
+        frames[:, PHONE] = self._renumbered[frames[:, PHONE]]
+        if (lacking := frames[:, PHONE] < 0).any():
+            raise InputError(
+                f"{self.name} does not match {self._model_name}, which lacks the phone "
+                f"{self.phones.names[entry.array[lacking.argmax(), PHONE]]}; align with the same lexicon"
+            )
+        return Alignment(frames, str(entry.attributes.get("words", "")).split())
+
+    def _is_sound(self, frames: Array) -> bool:
+        return bool(
+            frames.dtype.kind in "iu"
+            and frames.shape[1:] == (4,)
+            and len(frames)
+            and frames.min() >= 0
+            and frames[0, STARTS] == 1
+            and (frames[:, [PHONE, POSITION, STARTS]] < (len(self.phones), POSITIONS, 2)).all()
+            and (frames[:, STATE] < self.phones.state_counts[frames[:, PHONE]]).all()
+        )
+
+
+@contextmanager
+def open_alignments(source: Location) -> Iterator[Alignments]:
+    with open_table(source, "alignment") as table:
+        yield Alignments(table)

@@ -1,0 +1,38 @@
+"""Decoding graphs: min(det(H ∘ C ∘ min(det(L ∘ G)))), after Mohri, Pereira and Riley (2002)."""
+
+from collections import Counter
+
+from speechkit.errors import InputError
+from speechkit.models.hmm import Hmms
+from speechkit.search.context import expand_to_states, share_labels
+from speechkit.search.fst import BACKOFF, HOMOPHONE, Fst, FstBuilder
+from speechkit.search.grammars import Grammar
+from speechkit.search.graph import Graph
+from speechkit.search.openfst import compose_and_optimise, optimise
+from speechkit.search.pronouncer import Pronouncer
+from speechkit.search.silence import add_optional_silence
+
+
+def _lexicon_fst(words: tuple[str, ...], pronouncer: Pronouncer, sil_prob: float) -> Fst:
+    """Phones carry their place in the word, so no word is a prefix of another: only homophones need marks."""
+    builder = FstBuilder()
+    between, after_word = builder.state(), 0
+    builder.final[between] = 0.0
+    add_optional_silence(builder, after_word, between, sil_prob)
+    builder.arc(between, between, BACKOFF, BACKOFF)
+    uses = Counter(way.labels for word in words for way in pronouncer.ways(word))
+    marked: Counter[tuple[int, ...]] = Counter()
+    for number, word in enumerate(words, start=1):
+        for labels, cost in pronouncer.ways(word):
+            mark = (HOMOPHONE + marked[labels],) if uses[labels] > 1 else ()
+            marked[labels] += 1
+            builder.path(between, after_word, labels + mark, number, cost)
+    return builder.build()
+
+
+def compile_graph(grammar: Grammar, pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
+    phones = compose_and_optimise(_lexicon_fst(grammar.words, pronouncer, sil_prob), grammar.fst)
+    if phones is None or not phones.output.any():
+        raise InputError(f"{grammar.name} allows no sentence that has a word; check that it can reach </s>")
+    states, table = share_labels(*expand_to_states(phones, hmms))
+    return Graph.from_fst(optimise(states), table, grammar.words)

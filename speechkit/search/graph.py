@@ -1,0 +1,139 @@
+"""The graph that search walks, and its file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array, offsets_of, ranges
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location
+from speechkit.io.bundle import read_bundle
+from speechkit.io.entries import Header
+from speechkit.models.hmm import Hmms
+from speechkit.models.phones import POSITIONS
+from speechkit.search.context import PDF, PHONE, POSITION, STATE
+from speechkit.search.fst import AUXILIARY, EPSILON, Fst
+
+JUNCTION = -1
+_ARRAYS = ("states", "node_state", "final", "first_arc", "arc_target", "arc_word", "arc_cost")
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A node is an HMM state, which takes one frame or more, or a junction, which takes none.
+
+    Self-loops are implicit, and transition probabilities come from the model. So a graph serves
+    every model that has the same tree.
+    """
+
+    words: tuple[str, ...]
+    states: Array  # (states, 4) phone, position, state and pdf
+    node_state: Array  # (nodes,) a row of `states`, or JUNCTION
+    final: Array  # (nodes,) the cost of ending here
+    first_arc: Array  # (nodes + 1,)
+    arc_target: Array
+    arc_word: Array  # 1 + an index into `words`, or 0
+    arc_cost: Array
+    start: int  # a junction
+
+    @cached_property
+    def pdfs(self) -> Array:
+        """The pdfs that need scores."""
+        return np.unique(self.states[:, PDF])
+
+    @cached_property
+    def node_column(self) -> Array:
+        """(nodes,) An index into `pdfs`, or JUNCTION."""
+        columns = np.searchsorted(self.pdfs, self.states[:, PDF])
+        return np.append(columns, JUNCTION).astype(np.int32)[self.node_state]
+
+    def arrays(self) -> dict[str, Array]:
+        named = {name: getattr(self, name) for name in _ARRAYS}
+        return {**named, "words": np.array(self.words, object), "start": np.array([self.start], np.int32)}
+
+    @classmethod
+    def from_fst(cls, fst: Fst, states: Array, words: tuple[str, ...]) -> Self:
+        """Move the labels from arcs to nodes. Nodes keep the order of the transducer's states.
+
+        A state that is entered by several labels becomes a node for each, and a junction after them.
+        """
+        junction = len(states)
+        rows = np.where((fst.input == EPSILON) | (fst.input >= AUXILIARY), junction, fst.input - 1)
+        arc_keys = fst.target.astype(np.int64) * (junction + 1) + rows
+        start_key = fst.start * (junction + 1) + junction
+        keys = np.unique(np.append(arc_keys, start_key))
+        crowded = np.flatnonzero(np.bincount(keys // (junction + 1)) > 1)
+        keys = np.union1d(keys, crowded * (junction + 1) + junction)
+        old_state, row = np.divmod(keys, junction + 1)
+        exit_node = offsets_of(np.bincount(old_state, minlength=len(fst.final)))[1:] - 1
+        inner = np.flatnonzero(exit_node[old_state] != np.arange(len(keys)))
+        source = np.concatenate([exit_node[fst.source], inner])
+        target = np.concatenate([np.searchsorted(keys, arc_keys), exit_node[old_state[inner]]])
+        order = np.argsort(source, kind="stable")
+        final = fst.final[old_state]
+        final[inner] = np.inf
+        return cls(
+            words=words,
+            states=states,
+            node_state=np.where(row == junction, JUNCTION, row).astype(np.int32),
+            final=final,
+            first_arc=offsets_of(np.bincount(source, minlength=len(keys))),
+            arc_target=target[order].astype(np.int32),
+            arc_word=np.concatenate([fst.output, np.zeros(len(inner), np.int32)])[order],
+            arc_cost=np.concatenate([fst.cost, np.zeros(len(inner), np.float32)])[order],
+            start=int(np.searchsorted(keys, start_key)),
+        )
+
+
+def graph_header(hmms: Hmms) -> Header:
+    return Header("graph", {"tree": hmms.fingerprint})
+
+
+def _junctions_form_a_loop(graph: Graph) -> bool:
+    alive = np.flatnonzero(graph.node_state == JUNCTION)
+    while len(alive):
+        reached = graph.arc_target[ranges(graph.first_arc[alive], np.diff(graph.first_arc)[alive])]
+        reached = np.unique(reached[graph.node_state[reached] == JUNCTION])
+        if len(reached) == len(alive):
+            return True
+        alive = reached
+    return False
+
+
+def read_graph(source: Location, hmms: Hmms, model_name: str) -> Graph:
+    """Refuse a graph that was built for another tree."""
+    bundle = read_bundle(source, "graph")
+    if bundle.attributes.get("tree") != hmms.fingerprint:
+        raise InputError(
+            f"{bundle.name} was built for a model with other phones or another tree than {model_name}; "
+            "run make-graph with this model"
+        )
+    words, states = bundle.texts("words"), bundle.integers("states", None, 4)
+    limits = {PHONE: len(hmms.phones), POSITION: POSITIONS, PDF: hmms.tree.pdf_count}
+    if any((states[:, column] >= limit).any() for column, limit in limits.items()) or (
+        (states[:, STATE] >= hmms.phones.state_counts[states[:, PHONE]]).any()
+    ):
+        raise bundle.damaged("states")
+    node_state = bundle.integers("node_state", None, least=JUNCTION, below=len(states))
+    nodes = len(node_state)
+    arc_target = bundle.integers("arc_target", None, below=nodes)
+    graph = Graph(
+        words=words,
+        states=states,
+        node_state=node_state,
+        final=bundle.reals("final", nodes, below=None).astype(np.float32),
+        first_arc=bundle.offsets("first_arc", len(arc_target)),
+        arc_target=arc_target,
+        arc_word=bundle.integers("arc_word", len(arc_target), below=len(words) + 1),
+        arc_cost=bundle.reals("arc_cost", len(arc_target)).astype(np.float32),
+        start=int(bundle.integers("start", 1, below=nodes)[0]),
+    )
+    if (
+        len(graph.first_arc) != nodes + 1
+        or node_state[graph.start] != JUNCTION
+        or _junctions_form_a_loop(graph)
+    ):
+        raise bundle.damaged("first_arc")
+    return graph

@@ -1,0 +1,90 @@
+"""Composition, determinisation and minimisation, by OpenFst.
+
+Transducers cross to kaldifst and back as OpenFst's binary files, since a Python call for each arc is slow.
+"""
+
+import struct
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import kaldifst
+import numpy as np
+
+from speechkit.arrays import Array, ranges
+from speechkit.compiled import kernel
+from speechkit.search.fst import Fst
+
+# Magic number, FST type, arc type, version, flags, properties, start, states, arcs.
+_HEADER = struct.Struct("=ii6si8siiQqqq")
+_MAGIC, _VERSION, _EXPANDED_AND_MUTABLE = 2125659606, 2, 3
+_STATE, _ARC = 3, 4  # 32-bit words: final cost and a 64-bit count of arcs; input, output, cost and target
+_DELTA = 1 / 8192  # costs that are closer count as equal
+
+
+@contextmanager
+def _scratch_file() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="speechkit-") as folder:
+        yield Path(folder, "fst")
+
+
+def _export(fst: Fst) -> Any:
+    fst, first_arc = fst.by_source()
+    states, arcs = len(fst.final), len(fst.source)
+    words = np.zeros(_STATE * states + _ARC * arcs, np.int32)
+    state_at = _STATE * np.arange(states) + _ARC * first_arc[:-1].astype(np.int64)
+    words[state_at], words[state_at + 1] = fst.final.view(np.int32), np.diff(first_arc)
+    arc_at = _STATE * (fst.source.astype(np.int64) + 1) + _ARC * np.arange(arcs)
+    for field, values in enumerate((fst.input, fst.output, fst.cost.view(np.int32), fst.target)):
+        words[arc_at + field] = values
+    kind = (_MAGIC, 6, b"vector", 8, b"standard", _VERSION, 0, _EXPANDED_AND_MUTABLE)
+    with _scratch_file() as path:
+        with path.open("wb") as file:
+            file.write(_HEADER.pack(*kind, fst.start, states, arcs))
+            file.write(words.data)
+        return kaldifst.StdVectorFst.read(str(path))
+
+
+@kernel
+def _state_places(words: Array, states: int) -> Array:
+    places = np.zeros(states, np.int64)
+    for state in range(1, states):
+        places[state] = places[state - 1] + _STATE + _ARC * words[places[state - 1] + 1]
+    return places
+
+
+def _import(native: Any) -> Fst:
+    with _scratch_file() as path:
+        if not native.write(str(path)):
+            raise OSError(f"cannot write {path}")
+        words = np.fromfile(path, np.int32, offset=_HEADER.size)
+    state_at = _state_places(words, native.num_states)
+    counts = words[state_at + 1]
+    source = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    arc_at = state_at[source] + _STATE + _ARC * ranges(0, counts)
+    labels, output, cost, target = (words[arc_at + field] for field in range(_ARC))
+    final = words[state_at].view(np.float32)
+    return Fst(source, target, labels, output, cost.view(np.float32), final, native.start)
+
+
+def _optimised(native: Any) -> Fst:
+    # In the log semiring, a shared prefix costs the sum of the words that it leads to.
+    kaldifst.determinize_star(native, _DELTA, use_log=True)
+    kaldifst.minimize_encoded(native, _DELTA)
+    return _import(native)
+
+
+def optimise(fst: Fst) -> Fst:
+    """Determinise and minimise. An input string must have one output string."""
+    return _optimised(_export(fst))
+
+
+def compose_and_optimise(first: Fst, second: Fst) -> Fst | None:
+    """Give None if no path leads through both."""
+    left, right = _export(first), _export(second)
+    kaldifst.arcsort(left, "olabel")
+    kaldifst.arcsort(right, "ilabel")
+    composed = kaldifst.StdVectorFst(kaldifst.compose(left, right))
+    return _optimised(composed) if composed.num_states else None

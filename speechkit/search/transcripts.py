@@ -1,0 +1,88 @@
+"""What was said in each utterance, as the graph of all the ways to say it."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
+
+from speechkit.errors import InputError, UtteranceError
+from speechkit.io.atomic import Location
+from speechkit.io.text import input_name, read_transcripts
+from speechkit.language.lexicon import Lexicon
+from speechkit.models.hmm import Hmms
+from speechkit.options import option
+from speechkit.search.context import expand_to_states
+from speechkit.search.fst import FstBuilder
+from speechkit.search.graph import Graph
+from speechkit.search.pronouncer import UNKNOWN_WORD, Pronouncer, list_with_counts, spoken_words
+from speechkit.search.silence import SilenceOptions, add_optional_silence
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TranscriptOptions(SilenceOptions):
+    unknown_words: str = option(
+        "warn",
+        "For words that the lexicon lacks: warn and use the unknown-word model, or fail.",
+        choices=("warn", "fail"),
+    )
+
+
+@dataclass(frozen=True)
+class Transcripts:
+    words: Mapping[str, Sequence[str]]
+    name: str = "the transcripts"
+
+    @classmethod
+    def read(cls, source: Location, lexicon: Lexicon) -> Self:
+        table = {key: spoken_words(words, lexicon) for key, words in read_transcripts(source).items()}
+        if not table:
+            raise InputError(
+                f"{input_name(source)} is empty; write one `utterance word word ...` on each line"
+            )
+        return cls(table, input_name(source))
+
+    def of(self, key: str) -> Sequence[str]:
+        if key not in self.words:
+            raise UtteranceError(f"{self.name} has no transcript for it; add one")
+        return self.words[key]
+
+    def all_words(self) -> Iterable[str]:
+        return chain.from_iterable(self.words.values())
+
+    def check_words(self, pronouncer: Pronouncer, options: TranscriptOptions) -> Counter[str]:
+        """Report the unknown words in one line, and return their counts."""
+        unknown = pronouncer.unknown(self.all_words())
+        if unknown:
+            fault = (
+                f"{self.name} has words that are not in {pronouncer.vocabulary}: {list_with_counts(unknown)}"
+            )
+            if unknown.total() == sum(map(len, self.words.values())):
+                raise InputError(f"{fault}. That is every word; check the order of the arguments")
+            if options.unknown_words == "fail":
+                raise InputError(f"{fault}; add them, or use --unknown-words warn")
+            log.warning(
+                "%s; the unknown-word model stands in for these %d, which --write-unknown lists",
+                fault,
+                len(unknown),
+            )
+        return unknown
+
+
+def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
+    """Its nodes are in topological order."""
+    builder = FstBuilder()
+    state = builder.state()
+    add_optional_silence(builder, 0, state, sil_prob if words else 1.0)
+    for number, word in enumerate(words, start=1):
+        end = builder.state()
+        for labels, cost in pronouncer.ways(word) or UNKNOWN_WORD:
+            builder.path(state, end, labels, number, cost)
+        state = builder.state()
+        add_optional_silence(builder, end, state, sil_prob)
+    builder.final[state] = 0.0
+    states, table = expand_to_states(builder.build(), hmms)
+    return Graph.from_fst(states.topologically_sorted(), table, tuple(words))

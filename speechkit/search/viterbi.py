@@ -1,0 +1,241 @@
+"""Viterbi beam search by token passing: the one search behind both decoding and alignment."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.compiled import kernel
+from speechkit.models.hmm import Hmms
+from speechkit.search.graph import Graph
+
+# A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
+_TOKEN = np.dtype(
+    [("cost", "f8"), ("node", "i4"), ("record", "i4"), ("arc", "i4"), ("queued", "i4")], align=True
+)
+_PREVIOUS, _ARC, _TIME = range(3)  # the columns of a record, which says when a path took an arc
+_NONE = -1
+_BINS = 1024
+_BEAM_DELTA = 0.5  # slack on a beam that `max_active` has narrowed, as in Kaldi
+_FIRST_RECORDS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Search:
+    """A path costs `graph + word_penalty × words − acoustic_scale × (likelihoods + transitions)`."""
+
+    acoustic_scale: float
+    beam: float = np.inf
+    max_active: int = 2**31 - 1
+    word_penalty: float = 0.0
+
+
+@dataclass(frozen=True)
+class Path:
+    nodes: Array  # each HMM state visited
+    lengths: Array  # its frames
+    words: list[str]
+    cost: float
+    complete: bool  # whether it ends where the graph allows
+
+
+def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search) -> Path | None:
+    """`blocks` are log-likelihoods of `graph.pdfs`. Gives None if every path runs out of graph."""
+    nodes = len(graph.node_state)
+    arcs = (graph.first_arc, graph.arc_target, graph.arc_word, graph.arc_cost, graph.node_column)
+    transitions = -search.acoustic_scale * hmms.transitions[graph.pdfs]
+    settings = (float(search.acoustic_scale), float(search.beam), float(search.word_penalty))
+    # Sized for the worst case. The system gives memory only to the pages that are touched.
+    tokens, work = np.empty((2, nodes + 1), _TOKEN), np.zeros((2, nodes + 1), np.int32)
+    tokens[0, 0] = (0.0, graph.start, _NONE, _NONE, 0)
+    records = np.empty((_FIRST_RECORDS, 3), np.int32)
+    time, active, recorded = 0, 1, 0
+
+    def advance(scores: Array, ending: bool) -> None:
+        nonlocal time, active, recorded, records
+        first = time
+        while True:
+            time, active, recorded = _advance(
+                *arcs, graph.final, transitions, scores[time - first :], *settings, search.max_active,
+                ending, tokens, work, records, time, active, recorded,
+            )  # fmt: skip
+            if time == first + len(scores):
+                return
+            recorded = _collect(records, recorded, tokens[time % 2, :active])
+            if 2 * recorded + active > len(records) // 2 or time == first:
+                records = np.concatenate([records, np.empty_like(records)])
+
+    for block in blocks:
+        advance(block, False)
+    if active == 0 or time == 0:
+        return None
+    frames, unfinished = time, active
+    advance(np.zeros((1, len(graph.pdfs)), np.float32), True)
+    complete = active > 0
+    ends = tokens[time % 2, :active] if complete else tokens[frames % 2, :unfinished]
+    best = ends[np.argmin(ends["cost"])]
+    taken, times = _trace(records, best["record"]).T
+    targets = graph.arc_target[taken]
+    emits = graph.node_state[targets] >= 0
+    words = [graph.words[word - 1] for word in graph.arc_word[taken].tolist() if word]
+    return Path(targets[emits], np.diff(times[emits], append=frames), words, float(best["cost"]), complete)
+
+
+@kernel
+def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float]:
+    """The best token, and how much worse a survivor may be. The cap is found from a histogram."""
+    best, worst = 0, tokens[0]["cost"]
+    for index in range(len(tokens)):
+        best = index if tokens[index]["cost"] < tokens[best]["cost"] else best
+        worst = max(worst, tokens[index]["cost"])
+    least = tokens[best]["cost"]
+    width = min(beam, worst - least)
+    if len(tokens) <= max_active or width == 0:
+        return best, beam
+    counts = np.zeros(_BINS + 1, np.int32)
+    for token in tokens:
+        if token["cost"] - least <= width:
+            counts[int((token["cost"] - least) * (_BINS / width))] += 1
+    kept = 0
+    for index in range(_BINS + 1):
+        kept += counts[index]
+        if kept > max_active:
+            return best, index * width / _BINS
+    return best, beam
+
+
+@kernel
+def _advance(
+    first_arc: Array,
+    arc_target: Array,
+    arc_word: Array,
+    arc_cost: Array,
+    node_column: Array,
+    final: Array,
+    transitions: Array,
+    scores: Array,
+    scale: float,
+    beam: float,
+    word_penalty: float,
+    max_active: int,
+    ending: bool,
+    tokens: Array,
+    work: Array,
+    records: Array,
+    time: int,
+    active: int,
+    recorded: int,
+) -> tuple[int, int, int]:
+    """Take a step for each row of `scores`, or stop early, between steps, if `records` is full.
+
+    A step moves the tokens through any junctions and into the HMM states that explain the next frame.
+    With `ending`, it leaves only the best token that reaches the end of the graph.
+
+    The next step's tokens fill their row from the front, and junctions' tokens fill it from the back.
+    `slots` says where a node's token is. It is never cleared: a slot counts if its token names the node.
+    """
+    slots, queue = work[0], work[1]
+    size = tokens.shape[1]
+    for row in scores:
+        if active == 0:
+            time += 1
+            continue
+        now, following = tokens[time % 2], tokens[1 - time % 2]
+        best, width = _cutoff(now[:active], beam, max_active)
+        limit = np.inf if ending else now[best]["cost"] + width
+        next_width, next_limit = min(beam, width + _BEAM_DELTA), np.inf
+        count, back, head, tail = 0, size, 0, 0
+        index = -1  # the best token goes first, which sets a tight limit for the rest
+        while index < active or head != tail:
+            if index < active:
+                token = now[best if index < 0 else index]
+                index += 1
+                if index == best + 1 or token["cost"] > limit:
+                    continue
+            else:
+                token = following[queue[head]]
+                token["queued"] = 0
+                head = head + 1 if head + 1 < size else 0
+            node, cost, record = token["node"], token["cost"], token["record"]
+            column = node_column[node]
+            if token["arc"] != _NONE and (column >= 0 or arc_word[token["arc"]] != 0):
+                if recorded == len(records):
+                    return time, active, recorded
+                records[recorded, _PREVIOUS], records[recorded, _ARC] = record, token["arc"]
+                records[recorded, _TIME] = time - 1
+                token["record"], token["arc"], record = recorded, _NONE, recorded
+                recorded += 1
+            leaving = cost + transitions[column, 1] if column >= 0 else cost
+            if ending and leaving + final[node] < next_limit:
+                count, next_limit = 1, leaving + final[node]
+                following[0]["cost"], following[0]["record"], following[0]["arc"] = next_limit, record, _NONE
+            # The self-loop is taken as one more arc, before the first.
+            for arc in range(first_arc[node] - (column >= 0), first_arc[node + 1]):
+                if arc < first_arc[node]:
+                    target, taken, reached = node, _NONE, cost + transitions[column, 0]
+                else:
+                    target, taken, reached = arc_target[arc], arc, leaving + arc_cost[arc]
+                    if arc_word[arc] != 0:
+                        reached += word_penalty
+                emits = node_column[target] >= 0
+                if emits:
+                    reached -= scale * row[node_column[target]]
+                    if ending or not reached < next_limit:
+                        continue
+                    next_limit = min(next_limit, reached + next_width)
+                elif reached > limit:
+                    continue
+                slot = slots[target]
+                if not (slot < count if emits else slot >= back) or following[slot]["node"] != target:
+                    if emits:
+                        slot = count
+                        count += 1
+                    else:
+                        slot = back = back - 1
+                    slots[target] = slot
+                    following[slot]["node"], following[slot]["queued"] = target, 0
+                elif following[slot]["cost"] <= reached:
+                    continue
+                moved = following[slot]
+                moved["cost"], moved["record"], moved["arc"] = reached, record, taken
+                if not emits and not moved["queued"]:
+                    moved["queued"], queue[tail] = 1, slot
+                    tail = tail + 1 if tail + 1 < size else 0
+        time, active = time + 1, count
+    return time, active, recorded
+
+
+@kernel
+def _collect(records: Array, recorded: int, tokens: Array) -> int:
+    """Drop the records that no token leads back to, and return how many are left."""
+    moved = np.zeros(recorded + 1, np.int32)  # the last element serves _NONE
+    for token in tokens:
+        moved[token["record"]] = 1
+    for index in range(recorded - 1, -1, -1):
+        if moved[index]:
+            moved[records[index, _PREVIOUS]] = 1
+    moved[_NONE] = _NONE
+    kept = 0
+    for index in range(recorded):
+        if moved[index]:
+            moved[index] = kept
+            records[kept, _PREVIOUS] = moved[records[index, _PREVIOUS]]
+            records[kept, _ARC], records[kept, _TIME] = records[index, _ARC], records[index, _TIME]
+            kept += 1
+    for token in tokens:
+        token["record"] = moved[token["record"]]
+    return kept
+
+
+@kernel
+def _trace(records: Array, last: int) -> Array:
+    """The arcs and times of a path, first to last."""
+    length, record = 0, last
+    while record != _NONE:
+        length, record = length + 1, records[record, _PREVIOUS]
+    steps = np.empty((length, 2), np.int32)
+    for index in range(length - 1, -1, -1):
+        steps[index, 0], steps[index, 1] = records[last, _ARC], records[last, _TIME]
+        last = records[last, _PREVIOUS]
+    return steps

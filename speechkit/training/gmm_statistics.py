@@ -1,0 +1,104 @@
+"""Maximum-likelihood estimation of mixtures and self-loops: accumulate, then solve."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array, Frames, offsets_of
+from speechkit.compiled import vector_kernel
+from speechkit.models.gmm import Gmms
+from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.options import Options, option
+from speechkit.search.forward_backward import Occupancy
+
+_LEAST_TRANSITION = 0.01
+_LEAST_WEIGHT = 1e-5
+_LEAST_OCCUPANCY = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateOptions(Options):
+    variance_floor: float = option(0.01, "Least variance, as a share of the variance of all frames.", above=0)
+    variance_prior: float = option(
+        20.0, "Frames' worth of the average variance that is mixed into each Gaussian's own.", least=0
+    )
+    min_gaussian_occupancy: float = option(
+        10.0, "Remove a Gaussian with fewer frames, unless it is the best of its state.", least=0
+    )
+
+
+@dataclass(frozen=True)
+class GmmStats:
+    occupancy: Array  # (gaussians,)
+    sums: Array  # (gaussians, dim)
+    squares: Array  # (gaussians, dim)
+    arrivals: Array  # (pdfs,)
+    log_likelihood: float
+    frames: float
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy) -> GmmStats:
+    posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
+    sums, squares = np.zeros((2, *gmms.means.shape))
+    _add_moments(frames, posteriors.times, posteriors.gaussians, posteriors.weights, sums, squares)
+    return GmmStats(
+        np.bincount(posteriors.gaussians, posteriors.weights, len(sums)),
+        sums,
+        squares,
+        np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes)),
+        posteriors.log_likelihood,
+        occupancy.weights.sum(),
+    )
+
+
+@vector_kernel
+def _add_moments(
+    frames: Frames, times: Array, rows: Array, weights: Array, sums: Array, squares: Array
+) -> None:
+    for index in range(len(times)):
+        if weights[index] > 0:
+            frame, total, square = frames[times[index]], sums[rows[index]], squares[rows[index]]
+            for d in range(len(frame)):
+                weighted = weights[index] * frame[d]
+                total[d] += weighted
+                square[d] += weighted * frame[d]
+
+
+def pdf_occupancy(gmms: Gmms, stats: GmmStats) -> Array:
+    return np.add.reduceat(stats.occupancy, gmms.offsets[:-1])
+
+
+def solve(model: GmmHmm, stats: GmmStats, overall_variance: Array, options: UpdateOptions) -> GmmHmm:
+    """One M-step. A Gaussian or a state that met no frames keeps what it had."""
+    old = model.gmms
+    seen = (stats.occupancy > _LEAST_OCCUPANCY)[:, None]
+    count = np.maximum(stats.occupancy, _LEAST_OCCUPANCY)[:, None]
+    means = np.where(seen, stats.sums / count, old.means)
+    scatter = np.where(seen, np.maximum(stats.squares - count * means**2, 0), 0)
+    average = scatter.sum(axis=0) / count.sum()
+    variances = (scatter + options.variance_prior * average) / (count + options.variance_prior)
+    variances = np.where(
+        seen, np.maximum(variances, options.variance_floor * overall_variance), old.variances
+    )
+
+    pdf = np.repeat(np.arange(len(old.sizes)), old.sizes)
+    total = pdf_occupancy(old, stats)
+    visited = total > _LEAST_OCCUPANCY
+    heaviest = np.maximum.reduceat(stats.occupancy, old.offsets[:-1])[pdf]
+    kept = (stats.occupancy >= np.minimum(options.min_gaussian_occupancy, heaviest)) | ~visited[pdf]
+    weights = (
+        np.where(visited[pdf], np.maximum(stats.occupancy, _LEAST_WEIGHT * total[pdf]), old.weights) * kept
+    )
+    weights /= np.bincount(pdf, weights)[pdf]
+    parameters = (values[kept].astype(np.float32) for values in (weights, means, variances))
+    gmms = Gmms(offsets_of(np.bincount(pdf[kept])), *parameters)
+
+    stay = np.clip(
+        1 - stats.arrivals / np.maximum(total, _LEAST_OCCUPANCY), _LEAST_TRANSITION, 1 - _LEAST_TRANSITION
+    )
+    self_loop = np.where(visited, stay, model.hmms.self_loop).astype(np.float32)
+    return replace(model, gmms=gmms, hmms=replace(model.hmms, self_loop=self_loop))
