@@ -3,8 +3,6 @@
 from collections import defaultdict
 from dataclasses import replace
 
-import numpy as np
-
 from speechkit.cli.console import say
 from speechkit.corpus.clips import Clip, clips, require_usable_rate
 from speechkit.corpus.datadir import read_audio_index
@@ -18,18 +16,9 @@ from speechkit.seeding import keyed_rng
 from speechkit.tally import Tally
 
 
-def _keep_freed_memory() -> None:
-    """Stop glibc handing each block of frames back to the kernel, which takes a quarter of the run time.
-
-    It keeps up to twice the largest block that has been freed so far.
-    """
-    np.empty(1 << 24, dtype=np.uint8)
-
-
 def extract(
     front_end: FrontEnd, data: str, target: str, *, audio: AudioOptions, seed: int, jobs: int, tally: Tally
 ) -> None:
-    _keep_freed_memory()
     rate = front_end.options.rate
     index = read_audio_index(data)
     require_usable_rate(index, rate, audio, name=input_name(data))

@@ -88,6 +88,8 @@ def main() -> NoReturn:
     # Set before NumPy loads: the tools spread work over cores themselves, and idle BLAS threads spin.
     for library in ("OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # glibc keeps freed blocks up to the largest that it has seen. Otherwise each new array faults in anew.
+    bytes(30 << 20)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, and so cleans up
     code = run(sys.argv[1:])
     if code:

@@ -72,11 +72,13 @@ def staged_folder(target: Location) -> Iterator[Path]:
     path = Path(target).resolve()
     if path.exists() and not path.is_dir():
         raise InputError(f"cannot write into {target}: it is a file; name a folder")
-    staged = _beside(path / "new" if path.exists() else path)
-    staged.mkdir(parents=True)
+    existing = next(folder for folder in (path, *path.parents) if folder.exists())
+    staged = _beside(existing / path.name)
+    staged.mkdir()
     try:
         yield staged
         if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
             staged.rename(path)
             return
         for folder, _, names in os.walk(staged):

@@ -56,6 +56,9 @@ def _decode(data: bytes, name: str) -> str:
         zeros = data[0::2].count(0), data[1::2].count(0)
         if data.startswith((b"\x89HDF", b"\x89SPK")) or min(zeros) > max(zeros) // 4:
             raise InputError(f"{name} is not a text file; check the order of the arguments")
+        if max(zeros) < max(2, data.count(b"\n")):  # in UTF-16, every line ending has a zero byte
+            line = data.count(b"\n", 0, data.index(b"\0")) + 1
+            raise InputError(f"{name}, line {line}: a zero byte, which text never has; remove it")
         marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
     legacy = legacy_encoding.get()
     for encoding in [marked] if marked else filter(None, ["utf-8", legacy]):

@@ -29,6 +29,11 @@ def without_punctuation(word: str, *, keep: str = "") -> str:
     return word.strip("".join(c for c in word if unicodedata.category(c)[0] == "P" and c not in keep))
 
 
+def without_variant(word: str) -> str:
+    """A(2) is the second pronunciation of A."""
+    return _VARIANT.sub("", word)
+
+
 def _folded(word: str) -> str:
     return word.casefold().replace("’", "'")
 
@@ -71,7 +76,7 @@ def _rows(source: Location) -> list[tuple[int, str, list[str]]]:
         if "#" in line:
             fields = list(takewhile(lambda field: not field.startswith("#"), fields))
         if fields and not line.startswith(";;"):
-            rows.append((number, _VARIANT.sub("", fields[0]), fields[1:]))
+            rows.append((number, without_variant(fields[0]), fields[1:]))
     return rows
 
 

@@ -1,7 +1,6 @@
 """Text and vocabularies for training language models."""
 
 import logging
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -11,12 +10,12 @@ from speechkit.errors import InputError
 from speechkit.io.atomic import Location
 from speechkit.io.text import input_name, read_lines
 from speechkit.language.arpa import BEGIN, END
-from speechkit.language.lexicon import Lexicon
+from speechkit.language.lexicon import Lexicon, without_variant
 
 log = logging.getLogger(__name__)
 
 _MARKS = {BEGIN, END, BEGIN.upper(), END.upper()}
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # A(2)
+
 _EPSILON = "<eps>"  # Kaldi's words.txt lists it, but it is no word
 
 
@@ -57,7 +56,7 @@ def read_vocabulary(source: Location) -> list[str]:
     if not rows:
         raise InputError(f"{input_name(source)} holds no words; write one on each line")
     if 2 * len(longer) > len(rows):
-        words = [_VARIANT.sub("", fields[0]) for _, fields in rows]
+        words = [without_variant(fields[0]) for _, fields in rows]
     elif longer:
         raise InputError(
             f"{input_name(source)}, line {longer[0]}: more than one word; write one on each line"

@@ -12,6 +12,8 @@ from speechkit.compiled import vector_kernel
 from speechkit.io.bundle import Bundle
 
 _BLOCK = 256  # frames
+_LANES = 8  # rows are padded to whole vector registers
+_NEGLIGIBLE = -10.0  # a Gaussian this many nats below the best of its mixture gets no share
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,15 @@ class Gmms:
 
     @cached_property
     def _coefficients(self) -> Array:
-        """(gaussians, 2 dim + 1) Times [x, x², 1], a row gives log(weight × density)."""
+        """Times [x, x², 1, 0 ...], each Gaussian's row gives log(weight × density)."""
         means, variances = self.means.astype(np.float64) - self._centre, self.variances.astype(np.float64)
         constant = np.log(self.weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(1)
-        return np.column_stack([means / variances, -0.5 / variances, constant]).astype(np.float32)
+        rows = np.column_stack([means / variances, -0.5 / variances, constant]).astype(np.float32)
+        return np.pad(rows, ((0, 0), (0, -rows.shape[1] % _LANES)))
 
     def _expanded(self, frames: Frames) -> Array:
-        centred = np.asarray(frames - self._centre, np.float32)
-        return np.concatenate([centred, centred * centred, np.ones((len(frames), 1), np.float32)], axis=1)
+        frames = np.ascontiguousarray(frames, np.float32)
+        return _expand(frames, self._centre, self._coefficients.shape[1])
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
         """Yield blocks of (frames, len(pdfs))."""
@@ -57,11 +60,13 @@ class Gmms:
 
     def posteriors(self, frames: Frames, times: Array, pdfs: Array, weights: Array) -> "Posteriors":
         """Share each weight among the Gaussians of its pdf, by how well they explain its frame."""
-        sizes = self.sizes[pdfs]
-        gaussians = ranges(self.offsets[pdfs], sizes)
-        shares, likelihoods = _share(self._coefficients, self._expanded(frames), times, gaussians, sizes)
-        shares *= np.repeat(weights, sizes)
-        return Posteriors(np.repeat(times, sizes), gaussians, shares, float(likelihoods @ weights))
+        room = self.sizes[pdfs].sum()
+        found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        task = times.astype(np.int32), pdfs.astype(np.int32), weights.astype(np.float64)
+        count, log_likelihood = _share(
+            self._coefficients, self.offsets, self._expanded(frames), *task, *found
+        )
+        return Posteriors(found[0][:count], found[1][:count], found[2][:count], log_likelihood)
 
     def arrays(self) -> dict[str, Array]:
         return {f"gmm.{name}": getattr(self, name) for name in ("offsets", "weights", "means", "variances")}
@@ -116,28 +121,49 @@ def _sum_mixtures(scores: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 @vector_kernel
+def _expand(frames: Frames, centre: Array, width: int) -> Array:
+    dim = len(centre)
+    expanded = np.zeros((len(frames), width), np.float32)
+    for time in range(len(frames)):
+        frame, plain, squared = frames[time], expanded[time], expanded[time, dim:]
+        for d in range(dim):
+            plain[d] = frame[d] - centre[d]
+        for d in range(dim):
+            squared[d] = (frame[d] - centre[d]) ** 2
+        squared[dim] = 1
+    return expanded
+
+
+@vector_kernel
 def _share(
-    coefficients: Array, expanded: Array, times: Array, gaussians: Array, sizes: Array
-) -> tuple[Array, Array]:
-    shares = np.empty(len(gaussians))
-    likelihoods = np.empty(len(times))
-    first = 0
+    coefficients: Array,
+    offsets: Array,
+    expanded: Array,
+    times: Array,
+    pdfs: Array,
+    weights: Array,
+    out_times: Array,
+    out_gaussians: Array,
+    out_weights: Array,
+) -> tuple[int, float]:
+    scores = np.empty(len(coefficients), np.float32)
+    count, log_likelihood = 0, 0.0
     for item in range(len(times)):
-        frame, end = expanded[times[item]], first + sizes[item]
-        peak = -np.inf
-        for index in range(first, end):
-            row = coefficients[gaussians[index]]
-            score = np.float32(0)
+        frame, first, end = expanded[times[item]], offsets[pdfs[item]], offsets[pdfs[item] + 1]
+        peak = np.float32(-np.inf)
+        for gaussian in range(first, end):
+            row, score = coefficients[gaussian], np.float32(0)
             for d in range(len(frame)):
                 score += row[d] * frame[d]
-            shares[index] = score
-            peak = max(peak, shares[index])
-        total = 0.0
-        for index in range(first, end):
-            shares[index] = np.exp(shares[index] - peak) if shares[index] > peak - 16 else 0.0
-            total += shares[index]
-        for index in range(first, end):
-            shares[index] /= total
-        likelihoods[item] = peak + np.log(total)
-        first = end
-    return shares, likelihoods
+            scores[gaussian], peak = score, max(peak, score)
+        begun, total = count, 0.0
+        for gaussian in range(first, end):
+            if scores[gaussian] - peak > _NEGLIGIBLE:
+                out_times[count], out_gaussians[count] = times[item], gaussian
+                out_weights[count] = np.exp(scores[gaussian] - peak)
+                total += out_weights[count]
+                count += 1
+        for index in range(begun, count):
+            out_weights[index] *= weights[item] / total
+        log_likelihood += weights[item] * (peak + np.log(total))
+    return count, log_likelihood

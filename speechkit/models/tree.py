@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.arrays import Array
+from speechkit.compiled import kernel
 from speechkit.io.bundle import Bundle
 from speechkit.models.phones import POSITIONS, PhoneSet
 
@@ -36,13 +37,9 @@ class Tree:
 
     def pdfs(self, states: Array, contexts: Array) -> Array:
         """The pdf of each of `states` (n,) in its context (n, 3)."""
-        links = self.roots[states]
-        open_ = np.flatnonzero(links >= 0)
-        while len(open_):
-            field, question, no, yes = self.nodes[links[open_]].T
-            links[open_] = reached = np.where(self.questions[question, contexts[open_, field]], yes, no)
-            open_ = open_[reached >= 0]
-        return -1 - links
+        return _descend(
+            self.roots[states], np.ascontiguousarray(contexts, np.int32), self.nodes, self.questions
+        )
 
     def arrays(self) -> dict[str, Array]:
         return {"tree.roots": self.roots, "tree.nodes": self.nodes, "tree.questions": self.questions}
@@ -61,3 +58,14 @@ class Tree:
         ):
             raise bundle.damaged("tree.nodes")
         return cls(roots, nodes, questions)
+
+
+@kernel
+def _descend(links: Array, contexts: Array, nodes: Array, questions: Array) -> Array:
+    for index in range(len(links)):
+        link = links[index]
+        while link >= 0:
+            answer = questions[nodes[link, QUESTION], contexts[index, nodes[link, FIELD]]]
+            link = nodes[link, YES if answer else NO]
+        links[index] = -1 - link
+    return links

@@ -60,12 +60,12 @@ def _add_moments(
     frames: Frames, times: Array, rows: Array, weights: Array, sums: Array, squares: Array
 ) -> None:
     for index in range(len(times)):
-        if weights[index] > 0:
-            frame, total, square = frames[times[index]], sums[rows[index]], squares[rows[index]]
-            for d in range(len(frame)):
-                weighted = weights[index] * frame[d]
-                total[d] += weighted
-                square[d] += weighted * frame[d]
+        frame, total, square = frames[times[index]], sums[rows[index]], squares[rows[index]]
+        weight = weights[index]
+        for d in range(len(frame)):
+            total[d] += weight * frame[d]
+        for d in range(len(frame)):
+            square[d] += weight * frame[d] * frame[d]
 
 
 def pdf_occupancy(gmms: Gmms, stats: GmmStats) -> Array:

@@ -99,7 +99,7 @@ class _Worker:
         self.occupancy = self._joined([self._aligned(model, example) for example in self.chunk.examples])
 
     def accumulate(self, model: GmmHmm) -> GmmStats:
-        """The unknown word learns from a sample of all speech, so it is trained even if no word is unknown."""
+        """The unknown word learns from a sample of all speech, in case no word is unknown."""
         own = self.occupancy
         stats = gmm_statistics.accumulate(model.gmms, self.chunk.frames, own)
         silence = -1 - model.hmms.tree.roots[: model.hmms.phones.first_state[UNKNOWN]]

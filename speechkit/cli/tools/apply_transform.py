@@ -5,10 +5,10 @@ from contextlib import ExitStack
 import click
 
 from speechkit.adapt.transform import apply_affine, open_transforms
+from speechkit.arrays import Frames
 from speechkit.cli.command import encoding_option, tallied, tool, utt2spk_option
-from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.entries import Entry
+from speechkit.features.rewriting import rewrite_features
+from speechkit.io.archive import open_archive
 from speechkit.io.speakers import Speakers
 from speechkit.tally import Tally
 
@@ -34,12 +34,8 @@ def apply_transform(
         if alignment is not None:
             stack.enter_context(open_archive(alignment, "alignment"))
         archive = stack.enter_context(open_archive(features, "features"))
-        read = found.space.reader(archive.name, archive.header)
-        history = History.from_attributes(archive.header.attributes).then(found.step)
-        write = stack.enter_context(create_archive(adapted, history.header()))
 
-        def adapt(entry: Entry) -> Entry:
-            return Entry(entry.key, apply_affine(found.of(entry.key)[0], read(entry)), entry.attributes)
+        def adapt(key: str, frames: Frames) -> Frames:
+            return apply_affine(found.of(key)[0], frames)
 
-        for _, entry in tally.each(adapt, archive, total=archive.count):
-            write(entry)
+        rewrite_features(archive, adapted, found.step, adapt, tally, found.space)
