@@ -73,8 +73,9 @@ def record(
 
     white = rng.standard_normal(2 * len(frequencies), dtype=np.float32).view(np.complex64)
     noise = fft.irfft(white * _response(frequencies, channel.noise_tilt, channel.noise_colouring), size)
-    knots = np.linspace(0, size, 2 + 2 * size // sample_rate)
-    noise *= np.interp(np.arange(size), knots, 10 ** (rng.normal(0, _NOISE_DRIFT, len(knots)) / 20))
+    step = sample_rate // 2
+    drift = (10 ** (rng.normal(0, _NOISE_DRIFT, size // step + 2) / 20)).astype(np.float32)
+    noise *= np.linspace(drift[:-1], drift[1:], step, endpoint=False, axis=1).ravel()[:size]
 
     mixed = speech / _rms(speech[speaking]) + noise * (10 ** (-channel.snr / 20) / _rms(noise))
     gain = min(10 ** ((channel.level + rng.normal(0, 1.0)) / 20), 0.98 / np.abs(mixed).max())

@@ -42,7 +42,7 @@ class Tracks(NamedTuple):
 
 
 def _smooth(track: Array, spread: float) -> Array:
-    return gaussian_filter1d(track, spread, mode="nearest")
+    return gaussian_filter1d(track, spread, mode="nearest", truncate=3.5)
 
 
 def _blend(targets: Array, weights: Array, spread: float) -> Array:

@@ -7,7 +7,7 @@ at a rate that is in proportion to the speaker's formants, `NOMINAL_RATE * scale
 import numpy as np
 
 from speechkit.arrays import Array
-from speechkit.compiled import kernel
+from speechkit.compiled import vector_kernel
 from speechkit.corpus.synthesis.speakers import Speaker
 from speechkit.corpus.synthesis.tracks import Tracks
 
@@ -39,7 +39,8 @@ def render(tracks: Tracks, speaker: Speaker, size: int, rate: float, rng: np.ran
     def by_time(rows: Array) -> Array:
         return np.ascontiguousarray(rows.reshape(-1, len(tracks.pitch)).T)
 
-    noise = rng.standard_normal((2, size), dtype=np.float32)
+    # Uniform noise is cheaper to draw than Gaussian, and the resonators make the two alike.
+    noise = (rng.random((2, size), dtype=np.float32) - 0.5) * 12**0.5
     cycles = 1 + (_JITTER, _SHIMMER) * rng.standard_normal((int(tracks.pitch.sum() / 900) + 2, 2))
     wave = np.zeros(size, np.float32)
     controls = by_time(np.vstack([sources, zero, *moving, gains, *peaks]))
@@ -59,7 +60,7 @@ _POLE_B, _POLE_C, _PEAK_GAIN, _PEAK_B, _PEAK_C, _COLUMNS = 6, 11, 16, 18, 20, 22
 _MOVING, _FIXED = _POLE_C - _POLE_B, len(_UPPER_POLES)
 
 
-@kernel
+@vector_kernel
 def _run(
     controls: Array, fixed: Array, step: float, open_quotient: float, cycles: Array, noise: Array, wave: Array
 ) -> None:
