@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from speechkit.errors import InputError, UtteranceError
@@ -20,16 +20,41 @@ class Keyed(Protocol):
 K = TypeVar("K", bound=Keyed)
 R = TypeVar("R")
 
+_ENOUGH_TO_DIAGNOSE = 10  # faults
+
 
 @dataclass
 class Tally:
+    """A job that passes names every utterance that it skips. One that fails may name only the first."""
+
     max_failed: float = 5.0  # percent
     done: int = 0
     failed: int = 0
+    size: int | None = None  # utterances in the whole job; if known, a job that cannot pass stops early
+    _unnamed: list[tuple[str, str]] = field(default_factory=list, init=False, repr=False)
 
     def skip(self, key: str, reason: object) -> None:
         self.failed += 1
-        log.warning("skipped %s: %s", key, reason)
+        self._unnamed.append((key, str(reason)))
+        # While nothing has worked, the mistake is likely to be the whole job's, and more names would bury it.
+        if self.done or self.failed <= _ENOUGH_TO_DIAGNOSE:
+            self._name_skipped()
+        if (
+            self.size is not None
+            and self.failed >= _ENOUGH_TO_DIAGNOSE
+            and self.done + self.failed < self.size
+            and 100 * self.failed > self.max_failed * self.size
+        ):
+            raise InputError(
+                f"stopped early: {self.failed} of the first {self.done + self.failed} utterances failed, "
+                f"which is already over {self.max_failed:g}% of all {self.size}; "
+                "mend the faults named above, or raise --max-failed"
+            )
+
+    def _name_skipped(self) -> None:
+        for key, reason in self._unnamed:
+            log.warning("skipped %s: %s", key, reason)
+        self._unnamed.clear()
 
     def retract(self, key: str, reason: object) -> None:
         """Skip an utterance that was already counted as done."""
@@ -43,6 +68,7 @@ class Tally:
             raise InputError("the input holds no utterances; check the step that made it")
         if self.done == 0:
             raise InputError(f"no utterance of {total} could be used; mend the faults named above")
+        self._name_skipped()
         if 100 * self.failed > self.max_failed * total:
             raise InputError(
                 f"{self.failed} of {total} utterances failed, which is over {self.max_failed:g}%; "
@@ -66,6 +92,8 @@ class Tally:
             except UtteranceError as fault:
                 return item.key, fault
 
+        if total is not None:
+            self.size = self.done + self.failed + total
         for key, result in track(map_ordered(attempt, items, jobs=jobs), label, total):
             if isinstance(result, UtteranceError):
                 self.skip(key, result)
