@@ -1,4 +1,6 @@
+import contextlib
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -6,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from speechkit.cli.main import run
+from tests import toy
 
 settings.register_profile(
     "quick",
@@ -67,3 +70,28 @@ class Tools:
 def tools(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Tools(capfd)
+
+
+@pytest.fixture(scope="session")
+def _trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("system")
+    corpus = toy.sample_corpus(120).write(folder)
+    training = ("--gaussians", 1, "--iterations", 10, *toy.TOPOLOGY, *toy.MAXIMUM_LIKELIHOOD)
+    with contextlib.chdir(folder):
+        for arguments in [
+            ("train-gmm", *training, "lexicon", "text", "feats.h5", "model.h5"),
+            ("align", "model.h5", "lexicon", "text", "feats.h5", "ali.h5"),
+            ("make-graph", "--from", "loop", "model.h5", "lexicon", "lexicon", "graph.h5"),
+            ("est-fsmaplr", "--classes=1", "--utt2spk=utt2spk", "--alignment=ali.h5", "model.h5", "feats.h5",
+             "trans.h5"),
+        ]:  # fmt: skip
+            assert run([str(argument) for argument in arguments]) == 0
+    return folder, corpus
+
+
+@pytest.fixture
+def system(_trained, tools):
+    """Puts a toy corpus, model.h5, ali.h5, graph.h5 and trans.h5 in the test's folder. Gives the corpus."""
+    folder, corpus = _trained
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return corpus

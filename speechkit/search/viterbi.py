@@ -56,6 +56,7 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
         nonlocal time, active, recorded, records
         first = time
         while True:
+            resumed = time
             time, active, recorded = _advance(
                 *arcs, graph.final, transitions, scores[time - first :], *settings, search.max_active,
                 ending, tokens, work, records, time, active, recorded,
@@ -63,7 +64,7 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
             if time == first + len(scores):
                 return
             recorded = _collect(records, recorded, tokens[time % 2, :active])
-            if 2 * recorded + active > len(records) // 2 or time == first:
+            if 2 * recorded + active > len(records) // 2 or time == resumed:
                 records = np.concatenate([records, np.empty_like(records)])
 
     for block in blocks:
@@ -83,26 +84,46 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
 
 
 @kernel
-def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float]:
-    """The best token, and how much worse a survivor may be. The cap is found from a histogram."""
-    best, worst = 0, tokens[0]["cost"]
+def _nth_least(values: Array, n: int) -> tuple[float, int]:
+    """The nth least value, and how many of the n least equal it. Histograms close in on it, in place."""
+    size = len(values)
+    while True:
+        low = high = values[0]
+        for index in range(size):
+            low, high = min(low, values[index]), max(high, values[index])
+        if not 0 < high - low < np.inf:
+            return low, n
+        counts = np.zeros(_BINS + 1, np.int32)
+        for index in range(size):
+            counts[int((values[index] - low) / (high - low) * _BINS)] += 1
+        chosen = 0
+        while counts[chosen] < n:
+            n -= counts[chosen]
+            chosen += 1
+        kept = 0
+        for index in range(size):
+            if int((values[index] - low) / (high - low) * _BINS) == chosen:
+                values[kept] = values[index]
+                kept += 1
+        size = kept
+
+
+@kernel
+def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float, int]:
+    """The best token, the most that a survivor may cost, and how many may cost exactly that."""
+    best = 0
     for index in range(len(tokens)):
         best = index if tokens[index]["cost"] < tokens[best]["cost"] else best
-        worst = max(worst, tokens[index]["cost"])
-    least = tokens[best]["cost"]
-    width = min(beam, worst - least)
-    if len(tokens) <= max_active or width == 0:
-        return best, beam
-    counts = np.zeros(_BINS + 1, np.int32)
-    for token in tokens:
-        if token["cost"] - least <= width:
-            counts[int((token["cost"] - least) * (_BINS / width))] += 1
-    kept = 0
-    for index in range(_BINS + 1):
-        kept += counts[index]
-        if kept > max_active:
-            return best, index * width / _BINS
-    return best, beam
+    limit = tokens[best]["cost"] + beam
+    if len(tokens) > max_active:
+        costs, within = np.empty(len(tokens)), 0
+        for token in tokens:
+            costs[within] = token["cost"]
+            within += token["cost"] <= limit
+        if within > max_active:
+            limit, ties = _nth_least(costs[:within], max_active)
+            return best, limit, ties
+    return best, limit, len(tokens)
 
 
 @kernel
@@ -142,9 +163,10 @@ def _advance(
             time += 1
             continue
         now, following = tokens[time % 2], tokens[1 - time % 2]
-        best, width = _cutoff(now[:active], beam, max_active)
-        limit = np.inf if ending else now[best]["cost"] + width
-        next_width, next_limit = min(beam, width + _BEAM_DELTA), np.inf
+        best, limit, ties = _cutoff(now[:active], beam, max_active)
+        next_width, next_limit = min(beam, limit - now[best]["cost"] + _BEAM_DELTA), np.inf
+        if ending:
+            limit = np.inf
         count, back, head, tail = 0, size, 0, 0
         index = -1  # the best token goes first, which sets a tight limit for the rest
         while index < active or head != tail:
@@ -153,6 +175,10 @@ def _advance(
                 index += 1
                 if index == best + 1 or token["cost"] > limit:
                     continue
+                if token["cost"] == limit:
+                    ties -= 1
+                    if ties < 0:
+                        continue
             else:
                 token = following[queue[head]]
                 token["queued"] = 0
