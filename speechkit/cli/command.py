@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable
@@ -127,6 +128,8 @@ def tallied(function: Callback) -> Callback:
 
     @wraps(function)
     def count(*, max_failed: float, **values: Any) -> None:
+        if math.isnan(max_failed):  # which passes any check of range
+            raise OptionError("--max-failed is nan, but must be a number")
         tally = Tally(max_failed)
         function(**values, tally=tally)
         say(tally)

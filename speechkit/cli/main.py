@@ -33,6 +33,12 @@ class _Toolbox(click.Group):
         module = cmd_name.replace("-", "_")
         return getattr(import_module(f"speechkit.cli.tools.{module}"), module)
 
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except BrokenPipeError:  # click would exit with 1, which here means bad input
+            ctx.exit(128 + signal.SIGPIPE)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         def summary(name: str) -> str:
             source = _TOOLS / f"{name.replace('-', '_')}.py"
@@ -65,7 +71,7 @@ def run(arguments: Sequence[str]) -> int:
     name = arguments[0] if arguments and arguments[0] in tool_names() else "speechkit"
     with attach_console(name):
         try:
-            toolbox.main(list(arguments) or ["--help"], "speechkit", standalone_mode=False)
+            code = toolbox.main(list(arguments) or ["--help"], "speechkit", standalone_mode=False)
             sys.stdout.flush()
         except click.ClickException as fault:
             return _fail(f"{' '.join(fault.format_message().split())} See `{name} --help`.", 2)
@@ -81,7 +87,7 @@ def run(arguments: Sequence[str]) -> int:
             place = f"{fault.filename}: " if fault.filename else ""
             reason = os.strerror(fault.errno) if fault.errno else fault
             return _fail(f"{place}{reason}; check the path, its rights and the free disk space", 1)
-    return 0
+    return code or 0
 
 
 def main() -> NoReturn:

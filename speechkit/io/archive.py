@@ -62,6 +62,8 @@ def _open(source: Location, stack: ExitStack) -> Archive:
     if signature == pipe.SIGNATURE:
         reader = pipe.PipeReader(stream, name)
         return Archive(name, reader.header, reader, None)
+    if not signature and _is_regular_file(stream):
+        raise InputError(f"{name} is empty: the tool that wrote it failed or was stopped; run that again")
     if pipe.SIGNATURE.startswith(signature):
         raise pipe.cut_short(name)
     if signature != hdf5.SIGNATURE:

@@ -39,14 +39,15 @@ class Hdf5Writer:
     def __init__(self, target: Path | BinaryIO, header: Header) -> None:
         # The 1.8 layout indexes a large group on disk, so memory does not grow with the number of keys.
         self._file = h5py.File(target, "w", libver=("v108", "v108"), locking=False)
-        self._file.attrs.update({"kind": header.kind, "format_version": FORMAT_VERSION, **header.attributes})
+        attributes = {"kind": header.kind, "format_version": FORMAT_VERSION, **header.attributes}
+        self._file.attrs.update(sorted(attributes.items()))
         self._link = h5py.h5p.create(h5py.h5p.LINK_CREATE)
         self._link.set_char_encoding(h5py.h5t.CSET_UTF8)
         self._timeless = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # equal content gives equal bytes
         self._timeless.set_obj_track_times(False)
         if header.shared:
             group = self._file.create_group(_SHARED)
-            for name, array in header.shared.items():
+            for name, array in sorted(header.shared.items()):
                 self._store(group.id, name, array, {})
 
     def _store(self, group: Any, key: str, array: Array, attributes: Attributes) -> None:
@@ -61,7 +62,7 @@ class Hdf5Writer:
         dataset = h5py.h5d.create(group, name, stored_type, space, dcpl=self._timeless, lcpl=self._link)
         dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
         if attributes:
-            h5py.Dataset(dataset).attrs.update(attributes)
+            h5py.Dataset(dataset).attrs.update(sorted(attributes.items()))
 
     def write(self, entry: Entry) -> None:
         self._store(self._file.id, entry.key, entry.array, entry.attributes)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from speechkit.errors import UtteranceError
+from speechkit.errors import InputError, UtteranceError
 from speechkit.io.atomic import Location
-from speechkit.io.text import read_utt2spk
+from speechkit.io.text import input_name, read_utt2spk
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,10 @@ class Speakers:
     def read(cls, source: Location | None) -> Self:
         if source is None:
             return cls()
-        return cls(read_utt2spk(str(source).removeprefix("ark:")), str(source))  # Kaldi's scripts write ark:
+        path = str(source).removeprefix("ark:")  # Kaldi's scripts write ark:
+        if not (table := read_utt2spk(path)):
+            raise InputError(f"{input_name(path)} is empty; write one `utterance speaker` on each line")
+        return cls(table, input_name(path))
 
     def of(self, key: str) -> str:
         if self.table is None:
