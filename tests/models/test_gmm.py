@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from speechkit.models.gmm import Gmms
+from tests import toy
+
+SIZES = [1, 5, 2, 17, 1]
+
+
+def scores(gmms, frames, pdfs):
+    return np.concatenate(list(gmms.log_likelihoods(frames, np.array(pdfs))))
+
+
+@pytest.mark.parametrize("dim", [1, 4, 39])
+@pytest.mark.parametrize("length", [1, 256, 700])
+def test_likelihoods_equal_scipys(dim, length):
+    rng = np.random.default_rng(dim)
+    gmms, frames = toy.random_gmms(rng, SIZES, dim), rng.normal(0, 3, (length, dim)).astype(np.float32)
+    expected = toy.scipy_likelihoods(gmms, frames)
+    np.testing.assert_allclose(scores(gmms, frames, [3, 0, 2]), expected[:, [3, 0, 2]], rtol=1e-5, atol=1e-4)
+
+
+def test_features_far_from_zero_lose_no_precision():
+    rng = np.random.default_rng(0)
+    near = toy.random_gmms(rng, SIZES, 13)
+    far = Gmms(near.offsets, near.weights, near.means + 5000, near.variances)
+    frames = rng.normal(5000, 3, (50, 13)).astype(np.float32)
+    np.testing.assert_allclose(scores(far, frames, range(5)), toy.scipy_likelihoods(far, frames), rtol=1e-5)
+
+
+def test_a_frame_far_from_every_gaussian_does_not_underflow():
+    gmms, frames = toy.random_gmms(np.random.default_rng(0), SIZES, 4), np.full((1, 4), 1e4, np.float32)
+    np.testing.assert_allclose(scores(gmms, frames, range(5)), toy.scipy_likelihoods(gmms, frames), rtol=1e-5)
+
+
+def test_posteriors_follow_bayes_rule():
+    rng = np.random.default_rng(0)
+    gmms, frames = toy.random_gmms(rng, SIZES, 4), rng.normal(0, 2, (30, 4)).astype(np.float32)
+    times, pdfs, weights = rng.integers(30, size=80), rng.integers(5, size=80), rng.random(80)
+    joint = toy.scipy_joint(gmms, frames)
+    expected, found = np.zeros((2, *joint.shape))
+    for time, pdf, weight in zip(times, pdfs, weights, strict=True):
+        own = slice(*gmms.offsets[pdf : pdf + 2])
+        expected[time, own] += weight * softmax(joint[time, own])
+    posteriors = gmms.posteriors(frames, times, pdfs, weights)
+    np.add.at(found, (posteriors.times, posteriors.gaussians), posteriors.weights)
+    np.testing.assert_allclose(found, expected, atol=3e-4)  # shares below exp(-10) are dropped
+    total = weights @ toy.scipy_likelihoods(gmms, frames)[times, pdfs]
+    assert posteriors.log_likelihood == pytest.approx(total, rel=1e-5)
