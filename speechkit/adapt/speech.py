@@ -49,6 +49,7 @@ def speech_by_speaker(
 
 
 def group_by_speaker(features: Table, speakers: Speakers, tally: Tally) -> dict[str, list[str]]:
+    tally.size = len(features)
     for key in features.sorted_keys():
         try:
             speakers.of(key)

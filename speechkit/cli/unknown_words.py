@@ -1,6 +1,7 @@
 """The `--write-unknown` option of the tools that read transcripts."""
 
 from collections import Counter
+from contextlib import ExitStack
 
 import click
 
@@ -12,7 +13,8 @@ write_unknown_option = click.option(
 )
 
 
-def write_unknown_words(target: str | None, unknown: Counter[str]) -> None:
+def write_unknown_words(stack: ExitStack, target: str | None, unknown: Counter[str]) -> None:
+    """The file appears when `stack` closes, with the tool's other outputs."""
     if target is not None:
-        with write_text(target) as out:
-            out.writelines(f"{word} {count}\n" for word, count in by_count(unknown))
+        out = stack.enter_context(write_text(target))
+        out.writelines(f"{word} {count}\n" for word, count in by_count(unknown))

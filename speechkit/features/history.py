@@ -41,6 +41,14 @@ class History:
     def is_foreign(self) -> bool:
         return self.steps[0].name == _FOREIGN
 
+    @property
+    def boundary_delay(self) -> float:
+        """Seconds after `t × frame_shift` at which the centres of frames t − 1 and t are equally far."""
+        front_end = self.steps[0].space or {}
+        if not front_end.get("snip_edges"):
+            return 0.0
+        return max(0.0, (front_end.get("frame_length", 0) / 1000 - self.frame_shift) / 2)
+
     def then(self, step: Step) -> "History":
         return History((*self.steps, step), self.frame_shift)
 

@@ -14,6 +14,8 @@ from speechkit.errors import InputError
 
 Location: TypeAlias = str | Path  # a path, or "-" for standard input or output
 
+_being_written: set[Path] = set()
+
 
 def is_stream(target: Location) -> bool:
     """Whether `target` is standard output, a named pipe or a device: something a rename must not replace."""
@@ -50,6 +52,8 @@ def staged_file(target: Location) -> Iterator[Path]:
     path = Path(target).resolve()
     if path.is_dir():
         raise InputError(f"cannot write {target}: it is a folder; name a file")
+    if path in _being_written:
+        raise InputError(f"{target} is named for two outputs; give each its own file")
     staged = _beside(path)
     try:
         staged.touch(exist_ok=False)
@@ -57,12 +61,14 @@ def staged_file(target: Location) -> Iterator[Path]:
         raise InputError(f"cannot write {target}: its folder does not exist; create it first") from None
     except OSError as fault:
         raise InputError(f"cannot write {target}: {fault.strerror}; choose another place") from None
+    _being_written.add(path)
     try:
         yield staged
         if path.exists():
             shutil.copymode(path, staged)
         staged.replace(path)
     finally:
+        _being_written.discard(path)
         staged.unlink(missing_ok=True)
 
 

@@ -11,12 +11,20 @@ class Segment(NamedTuple):
 
 
 def write_ctm(
-    out: TextIO, key: str, segments: Iterable[Segment], frame_shift: float, duration: float | None = None
+    out: TextIO,
+    key: str,
+    segments: Iterable[Segment],
+    frame_shift: float,
+    delay: float = 0.0,
+    duration: float | None = None,
 ) -> None:
-    """Times are whole milliseconds, so that neighbours meet exactly. None is later than `duration`."""
+    """Times are whole milliseconds, so that neighbours meet exactly.
+
+    Each but the very first is `delay` later than its frame's start, and none is later than `duration`.
+    """
 
     def milliseconds(frame: int) -> int:
-        time = round(1000 * frame * frame_shift)
+        time = int(1000 * (frame * frame_shift + delay) + 1e-6) if frame else 0
         return time if duration is None else min(time, int(1000 * duration))
 
     for label, start, end in segments:

@@ -87,8 +87,12 @@ class PipeReader:
         return Hdf5Reader(io.BytesIO(self._read(size)), self._name) if size else None
 
     def __iter__(self) -> Iterator[Entry]:
+        seen: set[str] = set()
         while (batch := self._next_batch()) is not None:
             try:
+                if repeated := seen.intersection(batch.sorted_keys()):
+                    raise InputError(f"{self._name} has the key {min(repeated)} twice; give each its own id")
+                seen.update(batch.sorted_keys())
                 yield from batch
             finally:
                 batch.close()

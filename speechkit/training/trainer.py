@@ -50,7 +50,7 @@ class ScheduleOptions(Options):
         "viterbi", "Learn from the best path, or from all paths.", choices=("viterbi", "baum-welch")
     )
     realign_interval: int = option(
-        3, "Iterations between realignments. The first 10 after a flat start all realign.", least=1
+        5, "Iterations between realignments. The first 10 after a flat start all realign.", least=1
     )
 
 

@@ -19,7 +19,7 @@ class TreeOptions(Options):
         None, "Train triphones with at most this many tied states. Needs --alignment.", least=1
     )
     min_leaf_frames: float = option(100.0, "Frames that each side of a split must have.", least=1)
-    min_split_gain: float = option(300.0, "Log-likelihood that a split must gain, in nats.", least=0)
+    min_split_gain: float = option(700.0, "Log-likelihood that a split must gain, in nats.", least=0)
 
 
 def monophone_tree(phones: PhoneSet, seen: Array) -> Tree:

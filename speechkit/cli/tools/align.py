@@ -58,8 +58,9 @@ def align(
     with ExitStack() as stack:
         archive = stack.enter_context(open_archive(features, "features"))
         read = model.space.reader(archive.name, archive.header)
-        unknown = transcripts.check_words(pronouncer, wording)
-        shift = History.from_attributes(archive.header.attributes).frame_shift
+        write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
+        history = History.from_attributes(archive.header.attributes)
+        shift, delay = history.frame_shift, history.boundary_delay
         write = stack.enter_context(create_archive(alignments, alignment_header(phones, shift)))
         word_ctm, phone_ctm = (
             stack.enter_context(write_text(path)) if path else None
@@ -74,7 +75,6 @@ def align(
         for key, (found, duration) in tally.each(align_one, archive, total=archive.count, jobs=jobs):
             write(found.entry(key))
             if word_ctm:
-                write_ctm(word_ctm, key, found.word_segments(), shift, duration)
+                write_ctm(word_ctm, key, found.word_segments(), shift, delay, duration)
             if phone_ctm:
-                write_ctm(phone_ctm, key, found.phone_segments(phones), shift, duration)
-        write_unknown_words(write_unknown, unknown)
+                write_ctm(phone_ctm, key, found.phone_segments(phones), shift, delay, duration)

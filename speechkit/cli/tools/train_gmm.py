@@ -90,11 +90,10 @@ def train_gmm(
             alignments = stack.enter_context(open_alignments(alignment))
             phones = inherited_phone_set(alignments.phones, alignments.name, lexicon, topology)
         pronouncer = Pronouncer(lexicon, phones)
-        unknown = transcripts.check_words(pronouncer, wording)
+        write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
         history = History.from_attributes(archive.header.attributes)
         write = stack.enter_context(create_archive(model, model_header(history)))
         chunks = load_examples(
             archive, transcripts, pronouncer, alignments, tally, silence=wording.sil_prob > 0
         )
         write_bundle(write, train(chunks, pronouncer, history, settings, tally).arrays())
-        write_unknown_words(write_unknown, unknown)
