@@ -32,7 +32,7 @@ EOF
 start() {
   corpus='' work=exp/${recipe##*/} quick=false
   [[ ${0##*/} == run.sh ]] || work+=-$(basename "$0" .sh)
-  redo_from=1000000 stages=() rows=0
+  redo_from=1000000 stages=() rows=0 lm_weight=14
   local name value
   while (($#)); do
     name=${1%%=*}
@@ -168,12 +168,12 @@ shrink_data() {
   done
 }
 
-# compute_features PART...: MFCCs less each speaker's mean, with deltas, in $out/PART.h5.
+# compute_features PART...: MFCCs with deltas, normalised in mean and variance for each speaker, in $out/PART.h5.
 compute_features() {
   local part
   for part; do
     compute-mfcc --config "$data/mfcc.conf" "$data/$part" - |
-      apply-cmvn --utt2spk "$data/$part/utt2spk" - - | add-deltas - "$out/$part.h5"
+      add-deltas - - | apply-cmvn --norm-vars --utt2spk "$data/$part/utt2spk" - "$out/$part.h5"
   done
 }
 
@@ -188,11 +188,10 @@ train_system() {
   make-graph "$out/model.h5" "$data/lexicon.txt" "$data/lm.arpa" "$out/graph.h5"
 }
 
-# first_pass SYSTEM PART [OPTION...]: decode with the model of the stage SYSTEM into $out/PART.txt.
+# first_pass SYSTEM PART: decode with the model of the stage SYSTEM into $out/PART.txt.
 first_pass() {
   local system=$work/$1 part=$2
-  shift 2
-  decode "$@" --write-alignment "$out/$part.ali.h5" \
+  decode --lm-weight "$lm_weight" --write-alignment "$out/$part.ali.h5" \
     "$system/model.h5" "$system/graph.h5" "$work/features/$part.h5" "$out/$part.txt"
 }
 
@@ -201,9 +200,9 @@ second_pass() {
   local system=$work/$1 part=$2
   shift 2
   local first=(--utt2spk "$data/$part/utt2spk" --alignment "$system/$part.ali.h5")
-  est-fsmaplr --classes 1 "${first[@]}" "$system/model.h5" "$work/features/$part.h5" "$out/$part.trans.h5"
+  est-fsmaplr "$@" "${first[@]}" "$system/model.h5" "$work/features/$part.h5" "$out/$part.trans.h5"
   apply-transform "${first[@]}" "$out/$part.trans.h5" "$work/features/$part.h5" - |
-    decode "$@" "$system/model.h5" "$system/graph.h5" - "$out/$part.txt"
+    decode --lm-weight "$lm_weight" "$system/model.h5" "$system/graph.h5" - "$out/$part.txt"
 }
 
 # ---- Results ----

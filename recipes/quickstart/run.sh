@@ -22,7 +22,7 @@ triphones() {
 stage tri triphones
 
 adapted() {
-  second_pass tri test
+  second_pass tri test --classes 1
   score_part test tri
 }
 stage tri+fmllr adapted

@@ -60,7 +60,7 @@ class Estimate:
 
 def delta_blocks(history: History) -> int:
     """How many equal blocks the features have: the static ones, and each order of deltas."""
-    last = [step for step in history.steps if step.space is not None][-1]
+    last = [step for step in history.steps if step.space is not None and step.name != "apply-cmvn"][-1]
     return 1 + int((last.space or {}).get("delta_order", 0))
 
 

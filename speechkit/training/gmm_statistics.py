@@ -21,7 +21,7 @@ _LEAST_OCCUPANCY = 1e-3
 class UpdateOptions(Options):
     variance_floor: float = option(0.01, "Least variance, as a share of the variance of all frames.", above=0)
     variance_prior: float = option(
-        100.0, "Frames' worth of the average variance that is mixed into each Gaussian's own.", least=0
+        50.0, "Frames' worth of the average variance that is mixed into each Gaussian's own.", least=0
     )
     min_gaussian_occupancy: float = option(
         10.0, "Remove a Gaussian with fewer frames, unless it is the best of its state.", least=0

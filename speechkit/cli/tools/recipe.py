@@ -30,7 +30,7 @@ def _write_launchers(folder: Path) -> None:
 
 @click.command(
     context_settings={"allow_interspersed_args": False},
-    epilog="\b\nExample:\n  speechkit recipe quickstart\n  speechkit recipe an4 --corpus ~/an4 --work exp/an4",
+    epilog="\b\nExample:\n  speechkit recipe quickstart\n  speechkit recipe an4 --corpus ~/an4",
 )
 @click.argument("name", type=click.Choice(_NAMES))
 @click.argument("options", nargs=-1, type=click.UNPROCESSED)
