@@ -1,0 +1,57 @@
+"""Add noise, babble or reverberation to a data directory, or change its tempo."""
+
+from pathlib import Path
+
+import click
+
+from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.console import say
+from speechkit.corpus.augmentation.augmenter import Augmenter, AugmentOptions
+from speechkit.corpus.augmentation.directory import augment_data_dir
+from speechkit.corpus.augmentation.synthetic_noise import NAMES
+from speechkit.tally import Tally
+
+
+@tool("""
+    augment-data --noise pink --babble data/train --rt60 0.4 --snr 0,10,20,clean data/train data/multi
+    augment-data --noise pink --snr -6,0,6,clean --every-snr data/test data/test_noisy
+    augment-data --tempo 1.25 data/test data/test_fast
+""")
+@click.argument("data")
+@click.argument("target", metavar="OUT")
+@click.option(
+    "--noise",
+    metavar="PATH|NAME",
+    multiple=True,
+    help=f"A recording, a folder of them, or a synthetic noise: {', '.join(NAMES)}. May be repeated.",
+)
+@click.option(
+    "--room", metavar="PATH", multiple=True, help="An impulse response, or a folder of them. May be repeated."
+)
+@option_group("options", AugmentOptions)
+@seed_option
+@jobs_option
+@encoding_option
+@tallied
+def augment_data(
+    data: str,
+    target: str,
+    noise: tuple[str, ...],
+    room: tuple[str, ...],
+    options: AugmentOptions,
+    seed: int,
+    jobs: int,
+    tally: Tally,
+) -> None:
+    """Write a changed copy of the data directory DATA, with its audio, to the data directory OUT.
+
+    Each utterance has its tempo changed, then goes through one of the rooms, then gets one of the noises.
+    The SNR is measured over the reverberated speech, without its pauses. Unless the tempo changes, the
+    result lines up with the original sample for sample. The audio is mono float WAV, which never clips.
+
+    OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (what was drawn).
+    """
+    augmenter = Augmenter(options, noises=noise, rooms=room, seed=seed)
+    versions = augment_data_dir(Path(data), Path(target), augmenter, tally, jobs=jobs)
+    speakers, minutes = {each.speaker for each in versions}, sum(each.seconds for each in versions) / 60
+    say(f"{target}: {len(versions)} utterances, {len(speakers)} speakers, {minutes:.1f} min")

@@ -1,0 +1,1 @@
+"""Noise, reverberation and tempo, and data directories made with them."""

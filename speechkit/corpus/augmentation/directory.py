@@ -1,0 +1,128 @@
+"""Augmenting a whole data directory, and writing the result with all its tables."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from speechkit.corpus.augmentation import storage
+from speechkit.corpus.augmentation.augmenter import Augmenter
+from speechkit.corpus.augmentation.conditions import deal
+from speechkit.corpus.clips import Clip, clips
+from speechkit.corpus.datadir import (
+    AudioIndex,
+    keyed_by,
+    read_audio_index,
+    remove_stale_tables,
+    require_data_dir,
+    spk2utt,
+    tables_in,
+)
+from speechkit.corpus.subsetting import _read_speakers
+from speechkit.errors import InputError, UtteranceError
+from speechkit.io.atomic import staged_folder
+from speechkit.io.text import read_table, write_table
+from speechkit.tally import Tally
+
+_ABOUT_THE_OLD_AUDIO = ("segments", "utt2dur", "utt2num_frames", "utt2num_samples")
+
+
+@dataclass(frozen=True)
+class Version:
+    """An utterance of the new directory."""
+
+    key: str
+    speaker: str
+    original: str
+    condition: str
+    seconds: float
+    account: str  # JSON
+
+
+def _require_inputs_safe(source: Path, index: AudioIndex, babble: str | None, target: Path) -> None:
+    final = target.resolve()
+    for folder in filter(None, [source, babble]):
+        if Path(folder).resolve() == final:
+            raise InputError(f"the result would replace {folder}, which it comes from; name another folder")
+    if (final / storage.FOLDER).exists():
+        if not (final / storage.FOLDER).is_dir():
+            raise InputError(f"{target / storage.FOLDER} is a file, but the audio goes there; move it")
+        folders = {str(Path(index.locate(name)).parent) for name in index.recordings}
+        if os.path.realpath(final / storage.FOLDER) in map(os.path.realpath, folders):
+            raise InputError(f"the audio of {source} is in {target}, and could be lost; name another folder")
+
+
+def _inherited_tables(source: Path) -> dict[str, dict[str, str]]:
+    return {
+        name: read_table(source / name)
+        for name in tables_in(source)
+        if keyed_by(name) != "recording" and not name.endswith(".scp") and name not in _ABOUT_THE_OLD_AUDIO
+    }
+
+
+def _tables(
+    versions: Sequence[Version],
+    inherited: Mapping[str, Mapping[str, str]],
+    old_speakers: Mapping[str, str],
+    root: Path,
+) -> dict[str, dict[str, str]]:
+    origins = {
+        "utterance": {each.key: each.original for each in versions},
+        "speaker": {each.speaker: old_speakers[each.original] for each in versions},
+    }
+    tables = {
+        name: {new: table[old] for new, old in origins[str(keyed_by(name))].items() if old in table}
+        for name, table in inherited.items()
+    }
+    speakers = {each.key: each.speaker for each in versions}
+    return tables | {
+        "wav.scp": {each.key: str(storage.audio_path(root, each.key)) for each in versions},
+        "utt2spk": speakers,
+        "spk2utt": spk2utt(speakers),
+        "utt2uniq": origins["utterance"] | tables.get("utt2uniq", {}),  # back to the very first original
+        "utt2condition": {each.key: each.condition for each in versions},
+        "utt2dur": {each.key: f"{each.seconds:.10g}" for each in versions},
+        "utt2augmentation": {each.key: each.account for each in versions},
+    }
+
+
+def augment_data_dir(
+    source: Path, target: Path, augmenter: Augmenter, tally: Tally, *, jobs: int = 1
+) -> list[Version]:
+    """Write the augmented `source` to `target`. The tally counts the utterances of `source`."""
+    require_data_dir(source)
+    index = read_audio_index(source)
+    _require_inputs_safe(source, index, augmenter.options.babble, target)
+    speakers, inherited = _read_speakers(source, index), _inherited_tables(source)
+    if augmenter.options.every_snr:
+        plan = dict.fromkeys(speakers, augmenter.conditions)
+    else:
+        plan = {key: [drawn] for key, drawn in deal(augmenter.conditions, speakers, augmenter.seed).items()}
+    ids = Counter(augmenter.renamed(key, condition) for key in plan for condition in plan[key])
+    if shared := [key for key, count in ids.items() if count > 1]:
+        raise InputError(f"two utterances of {source} would both become {shared[0]}; choose another --suffix")
+
+    with staged_folder(target) as staged:
+        (staged / storage.FOLDER).mkdir()
+
+        def augment(clip: Clip) -> list[Version]:
+            audio, speaker, made = clip.read(), speakers[clip.key], []
+            if not len(audio.samples):
+                raise UtteranceError("it is shorter than one sample; mend it in segments")
+            for condition, waveform, drawn in augmenter.versions(audio, clip.key, speaker, plan[clip.key]):
+                key, name = augmenter.renamed(clip.key, condition), augmenter.renamed(speaker, condition)
+                storage.write_float_wav(storage.audio_path(staged, key), waveform, audio.rate)
+                seconds = len(waveform) / audio.rate
+                made.append(Version(key, name, clip.key, condition.name, seconds, json.dumps(drawn)))
+            return made
+
+        results = tally.each(augment, clips(index), total=len(index.segments), jobs=jobs)
+        versions = [version for _, made in results for version in made]
+        tables = _tables(versions, inherited, speakers, target.resolve())
+        for name, table in tables.items():
+            write_table(staged / name, table)
+    remove_stale_tables(target, tables)
+    storage.remove_stale_audio(target, tables["wav.scp"])
+    return versions

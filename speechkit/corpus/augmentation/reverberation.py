@@ -1,0 +1,75 @@
+"""Rooms: measured or synthetic impulse responses, applied without delay."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from speechkit.arrays import Array
+from speechkit.corpus.augmentation.mixing import power
+from speechkit.corpus.augmentation.sources import audio_files, prepared_once, read_source
+from speechkit.errors import InputError
+from speechkit.io.resampling import resample
+
+_LONGEST = 30.0  # seconds
+_LEAD = 0.01  # seconds of silence before a response, for the resampling filter to ring into
+_PULSE = 0.0003  # seconds from the rise of the direct sound to its peak, at most
+_FIRST_REFLECTION = 0.003  # seconds
+_EVEN_RT60 = 0.5  # seconds; a synthetic room of this RT60 has as much reflected energy as direct
+
+
+def direct_path(response: Array, rate: int) -> int:
+    """The first strong peak. Reflections that arrive together can make a later one higher."""
+    size = np.abs(response)
+    rise = int(np.argmax(size >= size.max() / 2))
+    return rise + int(np.argmax(size[rise : rise + round(_PULSE * rate) + 1]))
+
+
+def reverberate(speech: Array, response: Array, rate: int) -> Array:
+    """Convolve, keeping the length, the timing of the direct sound and the power."""
+    delay = direct_path(response, rate)
+    response = response[: delay + len(speech)]
+    size = fft.next_fast_len(len(speech) + len(response), real=True)
+    # An offset is not sound, and a room would turn it into a thump at the start.
+    spectrum = fft.rfft(speech - speech.mean(), size) * fft.rfft(response, size)
+    heard = fft.irfft(spectrum, size)[delay : delay + len(speech)]
+    level = power(heard)
+    return heard * np.float32(np.sqrt(power(speech) / level)) if level else heard
+
+
+def synthetic_response(rt60: float, rate: int, rng: np.random.Generator) -> Array:
+    """A direct pulse, then Gaussian noise that falls by 60 dB in `rt60` seconds."""
+    times = np.arange(max(2, round(rt60 * rate))) / rate
+    tail = rng.standard_normal(len(times)) * 10 ** (-3 * times / rt60)
+    tail *= np.sqrt(rt60 / _EVEN_RT60 / np.square(tail).sum())
+    return np.concatenate([[1.0], np.zeros(round(_FIRST_REFLECTION * rate)), tail]).astype(np.float32)
+
+
+def _read_response(path: str, rate: int) -> Array:
+    audio = read_source(path, "--room")
+    response = audio.samples[:, 0]  # a mix of spaced microphones would be a comb filter
+    if not response.any():
+        raise InputError(f"--room {path} is silent in its first channel; use another impulse response")
+    if audio.duration > _LONGEST:
+        raise InputError(
+            f"--room {path} lasts {audio.duration:.0f} s, which is too long for an impulse response; "
+            "if it is noise, give it to --noise"
+        )
+    return resample(np.pad(response / np.abs(response).max(), round(_LEAD * audio.rate)), audio.rate, rate)
+
+
+class Rooms:
+    """Each file and the synthetic room are equally likely."""
+
+    def __init__(self, places: Sequence[str], rt60: float | None) -> None:
+        self._files = [path for place in places for path in audio_files(place, "--room")]
+        self._rt60 = rt60
+        self._response = prepared_once(_read_response)
+
+    def draw(self, rate: int, rng: np.random.Generator) -> tuple[Array, dict[str, Any]]:
+        """An impulse response, and an account of what was drawn."""
+        choice = int(rng.integers(len(self._files) + (self._rt60 is not None)))
+        if self._rt60 is not None and choice == len(self._files):
+            return synthetic_response(self._rt60, rate, rng), {"rt60": self._rt60}
+        return self._response(self._files[choice], rate), {"room": self._files[choice]}

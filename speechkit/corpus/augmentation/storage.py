@@ -1,0 +1,48 @@
+"""The audio files of an augmented data directory."""
+
+import hashlib
+import re
+import struct
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.errors import UtteranceError
+from speechkit.io.audio import _LOUDEST_UNIT_FLOAT, FULL_SCALE
+
+FOLDER = "audio"
+
+_OUR_NAMES = re.compile(r"[\w-]+\.[0-9a-f]{16}\.wav")
+_IEEE_FLOAT = 3
+_MOST_BYTES = 2**32 - 64
+
+
+def audio_path(root: Path, key: str) -> Path:
+    """A key may hold slashes, be too long for a name, or differ from another only in case."""
+    readable = re.sub(r"[^A-Za-z0-9_-]", "_", key)[:80]
+    return root / FOLDER / f"{readable}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.wav"
+
+
+def write_float_wav(path: Path, waveform: Array, rate: int) -> None:
+    """Write samples on the scale of ±32768 so that `read_audio` gives exactly them back, however loud."""
+    samples = (waveform / FULL_SCALE).astype("<f4", copy=False)
+    if max(samples.max(), -samples.min()) > _LOUDEST_UNIT_FLOAT:
+        samples *= np.float32(FULL_SCALE)
+    if samples.nbytes > _MOST_BYTES:
+        raise UtteranceError("it is too long for a WAV file; cut it up with a segments file")
+    # Not libsndfile, which stamps the time into float files and hides a full disk behind its own error.
+    chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, _IEEE_FLOAT, 1, rate, 4 * rate, 4, 32, 0)
+    chunks += struct.pack("<4sII4sI", b"fact", 4, len(samples), b"data", samples.nbytes)
+    with path.open("wb") as file:
+        file.write(struct.pack("<4sI4s", b"RIFF", 4 + len(chunks) + samples.nbytes, b"WAVE") + chunks)
+        file.write(samples.data)
+
+
+def remove_stale_audio(root: Path, keys: Collection[str]) -> None:
+    """Remove what an earlier run wrote for other utterances, and nobody else's files."""
+    wanted = {audio_path(root, key) for key in keys}
+    for path in (root / FOLDER).iterdir():
+        if path not in wanted and _OUR_NAMES.fullmatch(path.name):
+            path.unlink()

@@ -1,0 +1,57 @@
+"""Which part of a noise may be used, and random stretches of that part."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array
+from speechkit.errors import InputError, OptionError
+
+_CROSSFADE = 0.05  # seconds
+_SHORTEST = 0.02  # seconds
+
+
+@dataclass(frozen=True)
+class Span:
+    """Part of a recording, in fractions of its length."""
+
+    start: float = 0.0
+    end: float = 1.0
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            start, end = map(float, text.split(":"))
+            if not 0 <= start < end <= 1:
+                raise ValueError
+        except ValueError:
+            raise OptionError(
+                f"--noise-span is {text}, but must be START:END in rising fractions from 0 to 1, "
+                "such as 0:0.6"
+            ) from None
+        return cls(start, end)
+
+    def cut(self, waveform: Array, rate: int, name: str) -> Array:
+        """The part, without any constant offset."""
+        part = waveform[round(self.start * len(waveform)) : round(self.end * len(waveform))]
+        if len(part) < _SHORTEST * rate or not np.ptp(part):
+            fault = f"under {1000 * _SHORTEST:g} ms long" if len(part) < _SHORTEST * rate else "silent"
+            if self == Span():
+                raise InputError(f"{name} is {fault}; use another noise")
+            raise InputError(f"{name} is {fault} within --noise-span; widen that, or use another noise")
+        return part - part.mean()
+
+
+def stretch(noise: Array, size: int, rate: int, rng: np.random.Generator) -> tuple[Array, int]:
+    """`size` samples from a random place, and that place. Noise with little to spare is looped."""
+    if len(noise) >= 2 * size:
+        start = int(rng.integers(len(noise) - size + 1))
+        return noise[start : start + size], start
+    overlap = min(round(_CROSSFADE * rate), len(noise) // 4)
+    loop = noise[: len(noise) - overlap].copy()
+    # The two ends are unrelated, so it is their powers that must add up to one.
+    angles = np.linspace(0, np.pi / 2, overlap, dtype=np.float32)
+    loop[:overlap] = loop[:overlap] * np.sin(angles) + noise[len(loop) :] * np.cos(angles)
+    start = int(rng.integers(len(loop)))
+    return np.resize(np.roll(loop, -start), size), start
