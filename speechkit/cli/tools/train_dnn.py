@@ -1,0 +1,122 @@
+"""Train a neural network on the tied states of a GMM-HMM."""
+
+import sys
+from contextlib import ExitStack
+from dataclasses import fields
+from importlib import import_module
+
+import click
+from click.core import ParameterSource
+
+from speechkit.cli.command import jobs_option, option_group, seed_option, tallied, tool
+from speechkit.errors import InputError
+from speechkit.features.history import History
+from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.bundle import write_bundle
+from speechkit.models.gmm_hmm import model_header, read_model
+from speechkit.models.network import MODEL_TYPE, NetworkHmm, read_network
+from speechkit.search.alignment import open_alignments
+from speechkit.tally import Tally
+from speechkit.training.network_examples import estimate_priors, pack, read_labelled
+from speechkit.training.network_options import DescentOptions, ShapeOptions
+from speechkit.training.network_start import inherited_shape, inherited_space, random_network
+
+
+def _require_torch() -> None:
+    try:
+        import_module("torch")
+    except (ImportError, OSError) as fault:
+        raise InputError(
+            f"training needs PyTorch, which does not load ({fault}); "
+            f"install the extra [dnn], or run `{sys.executable} -m pip install torch`"
+        ) from None
+
+
+def _given_shape_options() -> list[str]:
+    source = click.get_current_context().get_parameter_source
+    return [field.name for field in fields(ShapeOptions) if source(field.name) != ParameterSource.DEFAULT]
+
+
+@tool("""
+    train-dnn tri.h5 ali.h5 train.h5 dnn.h5
+    decode dnn.h5 graph.h5 test.h5 hyp.txt
+""")
+@click.argument("model_file", metavar="MODEL")
+@click.argument("alignment", metavar="ALIGNMENTS")
+@click.argument("features")
+@click.argument("out")
+@click.option(
+    "--projection",
+    metavar="MODEL",
+    help="Pass the features through this model's LDA and STC. The network then takes them before or after.",
+)
+@click.option(
+    "--init",
+    metavar="NETWORK",
+    help="Go on training this network. It keeps its shape, normalisation and projection.",
+)
+@option_group("shape", ShapeOptions)
+@option_group("descent", DescentOptions)
+@click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "cuda"]),
+    default="auto",
+    help="Where to train; auto takes a GPU if there is one.",
+)
+@seed_option
+@jobs_option
+@tallied
+def train_dnn(
+    model_file: str,
+    alignment: str,
+    features: str,
+    out: str,
+    projection: str | None,
+    init: str | None,
+    shape: ShapeOptions,
+    descent: DescentOptions,
+    device: str,
+    seed: int,
+    jobs: int,
+    tally: Tally,
+) -> None:
+    """Train the network OUT to tell, from FEATURES, which tied state of MODEL each frame has in ALIGNMENTS.
+
+    OUT takes the place of MODEL in `decode` and `align`, with the same graph. FEATURES need not be those
+    of MODEL, but must have the frames of ALIGNMENTS. Each epoch logs the cross-entropy in nats and the frame
+    accuracy, on training speech and on a few utterances that are held out. It needs PyTorch, and unlike
+    other tools gives results that vary slightly with --jobs.
+    """
+    _require_torch()
+    from speechkit.training.network_trainer import find_device, train
+
+    place = find_device(device)
+    model = read_model(model_file)
+    hmms, space = model.hmms, None
+    if projection is not None:
+        space = (model if projection == model_file else read_model(projection)).space
+        if space.projection is None:
+            raise InputError(f"{space.owner} has no LDA or STC projection; leave out --projection")
+    initial = None if init is None else read_network(init)
+    if initial:
+        shape = inherited_shape(initial, shape, _given_shape_options())
+        space = inherited_space(initial, hmms, model.name, space)
+    with ExitStack() as stack:
+        alignments = stack.enter_context(open_alignments(alignment))
+        alignments.renumber_for(hmms.phones, model.name)
+        archive = stack.enter_context(open_archive(features, "features"))
+        matrix = space.projection if space else None
+        own = History.from_attributes(archive.header.attributes)
+        history = space.history if space and matrix is not None else own
+        write = stack.enter_context(create_archive(out, model_header(history, MODEL_TYPE)))
+        try:
+            labelled = read_labelled(archive, space, alignments, hmms, tally)
+            examples = pack(labelled, shape.left_context, shape.right_context, seed=seed)
+            priors = estimate_priors(examples, hmms.tree.pdf_count)
+            network = initial.network if initial else random_network(shape, examples, priors, seed=seed)
+            network = train(network, examples, descent, place, seed=seed, jobs=jobs)
+        except MemoryError:
+            raise InputError(
+                "out of memory; lower --minibatch-size, the context or the network's size, or use less speech"
+            ) from None
+        write_bundle(write, NetworkHmm(hmms, network, priors, history, projection=matrix).arrays())
