@@ -21,11 +21,11 @@ log = logging.getLogger(__name__)
 
 _TALKERS = 6
 _MOST_SPEAKERS = 40
-_SECONDS = 60  # of each speaker
+_SECONDS = 30  # of each speaker
 
 
 class Babble:
-    """Holds a minute of each speaker. The seed has no say in which, so two spans never share any speech."""
+    """Holds some speech of each speaker. The seed has no say in which, so two spans never share any."""
 
     def __init__(self, folder: Path, span: Span) -> None:
         require_data_dir(folder)
