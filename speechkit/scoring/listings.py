@@ -1,4 +1,4 @@
-"""Word errors as text: Kaldi's summary, results for each speaker, and aligned errors."""
+"""Word errors as text: Kaldi's summary, results for each speaker or condition, and aligned errors."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -35,12 +35,12 @@ def kaldi_summary(score: Score) -> str:
     )
 
 
-def speaker_table(speakers: Mapping[str, Counts]) -> str:
-    rows = [["speaker", "utterances", "words", "ins", "del", "sub", "wer"]]
-    for speaker, counts in speakers.items():
+def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
+    rows = [[heading, "utterances", "words", "ins", "del", "sub", "wer"]]
+    for name, counts in groups.items():
         numbers = counts.utterances, counts.words, counts.insertions, counts.deletions, counts.substitutions
         wer = _percent(counts.errors, counts.words) if counts.words else "-"
-        rows.append([speaker, *map(str, numbers), wer])
+        rows.append([name, *map(str, numbers), wer])
     return columns(rows, left=1)
 
 

@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from speechkit.scoring.results import Published, Result, as_number
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777", "#c9bd1e")
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777", "#c9bd1e")
 _MARKERS = "osD^vP*"
 _EAST_ASIAN_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "IPAGothic", "Arial Unicode MS")
 _WIDTH = 8.0  # inches
@@ -72,7 +73,7 @@ class _Painter:
         return [series[key] for key in sorted(series)]
 
     def _colour(self, row: Result) -> str:
-        return _COLOURS[self._systems.index(row.system) % len(_COLOURS)]
+        return COLOURS[self._systems.index(row.system) % len(COLOURS)]
 
     def _legend(self, axes: "Axes", handles: Sequence[Any], series: Sequence[Sequence[Result]]) -> None:
         legend = axes.legend(
@@ -144,9 +145,8 @@ class _Painter:
         return 1.4 + _BAR_HEIGHT * slots
 
 
-def _render(
-    section: Section, rows: Sequence[Result], draw: Callable[["Axes", Sequence[Result]], float]
-) -> bytes:
+def render(draw: Callable[["Axes"], float], title: str, *, synthetic: bool = False) -> bytes:
+    """A PNG in the style of every plot. `draw` returns the height that it needs, in inches."""
     import matplotlib.style
     from matplotlib.figure import Figure
     from matplotlib.font_manager import get_font_names
@@ -158,15 +158,21 @@ def _render(
         "axes.spines.right": False,
         "axes.axisbelow": True,
     }
-    with matplotlib.style.context(["default", settings]):
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure = Figure(layout="constrained")
         axes = figure.subplots()
-        figure.set_size_inches(_WIDTH, min(draw(axes, rows), _MOST_HEIGHT))
-        axes.set_title(textwrap.fill(section.title, 50, max_lines=2), loc="left")
-        if section.about.synthetic:
+        figure.set_size_inches(_WIDTH, min(draw(axes), _MOST_HEIGHT))
+        axes.set_title(textwrap.fill(title, 50, max_lines=2), loc="left")
+        if synthetic:
             figure.suptitle(SYNTHETIC_NOTE, color="#b03000", fontsize=10, fontweight="bold")
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    if any("Glyph" in str(warning.message) for warning in caught):
+        log.warning(
+            "a plot of %s shows boxes for letters that its font lacks; for Japanese, install Noto Sans CJK",
+            title,
+        )
     return image.getvalue()
 
 
@@ -177,12 +183,8 @@ def plots(section: Section) -> list[Plot]:
     on_scale = [row for row in painter.rows if row.condition in painter.positions]
     others = [row for row in painter.rows if row.condition not in painter.positions]
     wanted = [("lines", on_scale, painter.lines), ("bars", others, painter.bars)]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        made = [Plot(kind, _render(section, rows, draw)) for kind, rows, draw in wanted if rows]
-    if any("Glyph" in str(warning.message) for warning in caught):
-        log.warning(
-            "plots of %s show boxes for letters that their font lacks; for Japanese, install Noto Sans CJK",
-            section.title,
-        )
-    return made
+    return [
+        Plot(kind, render(partial(draw, rows=rows), section.title, synthetic=section.about.synthetic))
+        for kind, rows, draw in wanted
+        if rows
+    ]

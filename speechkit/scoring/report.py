@@ -5,12 +5,18 @@ import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 
 from speechkit import __version__
+from speechkit.errors import InputError
+from speechkit.io.atomic import Location
+from speechkit.io.text import input_name, open_input
 from speechkit.scoring.layout import visible
 from speechkit.scoring.plots import plots
 from speechkit.scoring.tables import SYNTHETIC_NOTE, Section, Table, distinct, tables
 
+_PNG_START = b"\x89PNG\r\n\x1a\n"
+_PNG_END = b"IEND\xaeB`\x82"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -29,6 +35,12 @@ img { display: block; width: 100%; max-width: 50rem; margin: 1rem 0; }
 .note, footer { color: #555; font-size: .9rem; }
 footer { margin-top: 3rem; border-top: 1px solid #ddd; padding-top: .5rem; }
 """
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    png: bytes
 
 
 @dataclass(frozen=True)
@@ -83,8 +95,26 @@ def _image_name(stem: str, section: Section, kind: str, taken: Container[str]) -
     return name
 
 
-def build_report(sections: Sequence[Section], *, title: str, stem: str = "report") -> Report:
-    """Make the page. The names of its images start with `stem`."""
+def _embedded(png: bytes, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def read_picture(source: Location) -> Picture:
+    with open_input(source) as stream:
+        png = stream.read()
+    if not png.startswith(_PNG_START):
+        raise InputError(
+            f"{input_name(source)} is not a PNG image; convert it, or make one with plot-archive"
+        )
+    if _PNG_END not in png:
+        raise InputError(f"{input_name(source)} is truncated; copy or make it again")
+    return Picture(Path(source).stem, png)
+
+
+def build_report(
+    sections: Sequence[Section], *, title: str, stem: str = "report", pictures: Sequence[Picture] = ()
+) -> Report:
+    """Make the page, with `pictures` after the results. The names of its plots start with `stem`."""
     title = escape(visible(title))
     images: dict[str, bytes] = {}
     parts = [
@@ -101,13 +131,12 @@ def build_report(sections: Sequence[Section], *, title: str, stem: str = "report
             parts.append(f'<p class="note">{escape(" ".join(notes))}</p>')
         for plot in plots(section):
             images[_image_name(stem, section, plot.kind, images)] = plot.png
-            description = escape(
-                f"Plot of {section.metric} for {section.title}; the table above has its figures"
-            )
-            parts.append(
-                f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(plot.png).decode()}">'
-            )
+            description = f"Plot of {section.metric} for {section.title}; the table above has its figures"
+            parts.append(_embedded(plot.png, description))
         parts.append("</section>")
+    if pictures:
+        embedded = (_embedded(picture.png, visible(picture.name)) for picture in pictures)
+        parts += ["<section>\n<h2>Figures</h2>", *embedded, "</section>"]
     parts.append(
         "<footer>Whiskers in the plots, and the ranges under figures, are 95% intervals. "
         f"Made by speechkit {__version__}.</footer>\n</body>\n</html>\n"

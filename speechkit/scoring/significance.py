@@ -1,6 +1,7 @@
 """How far an error rate can be trusted: bootstrap intervals (Bisani and Ney, 2004) and paired tests.
 
-Each function takes one count for each utterance, and treats the utterances as independent.
+Each function takes one count for each utterance, and treats the utterances as independent. Versions of one
+utterance are not, so the caller adds up their counts first.
 """
 
 from dataclasses import dataclass

@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -65,6 +65,7 @@ class Transcripts:
 class Score:
     alignments: dict[str, list[Pair]]  # in sorted order of the keys
     absent: int  # utterances of the reference that had no hypothesis
+    originals: Mapping[str, str] = field(default_factory=dict)  # utt2uniq; by default each is its own
 
     @cached_property
     def counts(self) -> dict[str, Counts]:
@@ -74,11 +75,26 @@ class Score:
     def total(self) -> Counts:
         return sum(self.counts.values(), Counts())
 
+    @cached_property
+    def independent(self) -> list[Counts]:
+        """The counts of each original utterance, over all its versions."""
+        sums: dict[str, Counts] = {}
+        for key, counts in self.counts.items():
+            original = self.originals.get(key, key)
+            sums[original] = sums.get(original, Counts()) + counts
+        return list(sums.values())
+
     def errors(self) -> Array:
-        return np.array([counts.errors for counts in self.counts.values()])
+        return np.array([counts.errors for counts in self.independent])
 
     def words(self) -> Array:
-        return np.array([counts.words for counts in self.counts.values()])
+        return np.array([counts.words for counts in self.independent])
+
+    def part(self, keys: Iterable[str]) -> "Score":
+        """The score of those of `keys` that were scored. It does not know how many were absent."""
+        return Score(
+            {key: self.alignments[key] for key in sorted(self.alignments.keys() & keys)}, 0, self.originals
+        )
 
     def by_speaker(self, speakers: Speakers) -> dict[str, Counts]:
         groups = speakers.group(self.counts)
@@ -182,6 +198,6 @@ def compare_scores(score: Score, baseline: Score, *, seed: int = 0) -> PairedTes
             f"only one of the two systems has {first_few(unpaired)}, but a paired test needs the same "
             "utterances; decode those, or use --mode=all"
         )
-    if score.total.utterances < 2:
+    if len(score.independent) < 2:
         raise InputError("a paired test needs at least two utterances; score more speech, or drop --compare")
     return paired_test(score.errors(), baseline.errors(), score.words(), seed=seed)

@@ -1,6 +1,8 @@
 """Count word errors, with an interval, results for each speaker and paired tests."""
 
+import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -10,29 +12,55 @@ from speechkit.errors import OptionError
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import write_text
 from speechkit.scoring import listings
+from speechkit.scoring.grouping import by_condition, read_labels
 from speechkit.scoring.results import Comparison, Result, format_rows
 from speechkit.scoring.significance import bootstrap_interval
-from speechkit.scoring.wer import Transcripts, WerOptions, compare_scores, score_words
+from speechkit.scoring.wer import Score, Transcripts, WerOptions, compare_scores, score_words
+
+log = logging.getLogger(__name__)
+
+
+def _interval(score: Score, seed: int) -> tuple[float, float] | None:
+    return (
+        bootstrap_interval(score.errors(), score.words(), seed=seed) if len(score.independent) > 1 else None
+    )
 
 
 @tool(
     """
     compute-wer data/test/text hyp.txt
     compute-wer --utt2spk data/test/utt2spk --compare pass1.txt data/test/text hyp.txt
+    compute-wer --utt2condition data/noisy/utt2condition --utt2uniq data/noisy/utt2uniq \\
+      --condition noisy --write-results results.tsv data/noisy/text hyp.txt
     """
 )
 @option_group("options", WerOptions)
 @click.option("--utt2spk", metavar="FILE", help="Lines of `utterance speaker`. Adds a table of the speakers.")
 @click.option(
+    "--utt2condition",
+    metavar="FILE",
+    help="Lines of `utterance condition`. Gives a row for each condition, and one for all numeric ones.",
+)
+@click.option(
+    "--utt2uniq",
+    metavar="FILE",
+    help="Lines of `utterance original`. Intervals and tests count all versions of an original as one.",
+)
+@click.option(
     "--compare", metavar="OTHER_HYP", help="Test HYP against these hypotheses, utterance by utterance."
 )
 @click.option("--write-errors", metavar="FILE", help="Write the errors, aligned word against word.")
-@click.option("--write-results", metavar="FILE", help="Write the result as a one-row TSV, for make-report.")
+@click.option("--write-results", metavar="FILE", help="Write the result as a TSV file, for make-report.")
 @click.option("--write-comparison", metavar="FILE", help="Write the test of --compare in the same way.")
 @click.option("--corpus", metavar="NAME", show_default="REF", help="Label of those rows.")
 @click.option("--experiment", metavar="NAME", default="test", help="Label of those rows.")
 @click.option("--system", metavar="NAME", show_default="HYP's stem", help="Label of those rows.")
-@click.option("--condition", metavar="NAME", default="all", help="Label of those rows.")
+@click.option(
+    "--condition",
+    metavar="NAME",
+    show_default="all, or pooled",
+    help="Label of those rows, or with --utt2condition of the pooled row.",
+)
 @click.option(
     "--baseline", metavar="NAME", show_default="OTHER_HYP's stem", help="Label of the other system."
 )
@@ -46,6 +74,8 @@ def compute_wer(
     hyp: str,
     options: WerOptions,
     utt2spk: str | None,
+    utt2condition: str | None,
+    utt2uniq: str | None,
     compare: str | None,
     write_errors: str | None,
     write_results: str | None,
@@ -53,7 +83,7 @@ def compute_wer(
     corpus: str | None,
     experiment: str,
     system: str | None,
-    condition: str,
+    condition: str | None,
     baseline: str | None,
     seed: int,
 ) -> None:
@@ -67,24 +97,45 @@ def compute_wer(
         raise OptionError("there is no second system to compare with; add --compare OTHER_HYP")
     reference = Transcripts.read(ref)
     score = score_words(reference, Transcripts.read(hyp), options)
-    total = score.total
-    labels = (corpus or "").strip() or ref, experiment, system or Path(hyp).stem, condition, "wer"
-    result = Result(*labels, round(total.wer, 4), count=total.words)
-    printed = listings.kaldi_summary(score)
-    if total.utterances > 1:
-        low, high = bootstrap_interval(score.errors(), score.words(), seed=seed)
-        result = Result(*labels, result.value, round(low, 4), round(high, 4), total.words)
-        printed += f"95% interval {low:.2f} to {high:.2f} (bootstrap over utterances)\n"
+    if utt2uniq is not None:
+        score = replace(score, originals=read_labels(utt2uniq, "original", score.alignments))
+    parts = {"all" if condition is None else condition: score}
+    if utt2condition is not None:
+        parts = by_condition(score, utt2condition, pooled=condition)
 
-    files = [(write_results, format_rows(Result, [result]))]
+    def labels(name: str) -> tuple[str, str, str, str, str]:
+        return (corpus or "").strip() or ref, experiment, system or Path(hyp).stem, name, "wer"
+
+    printed = listings.kaldi_summary(score)
+    if overall := _interval(score, seed):
+        units = "utterances" if utt2uniq is None else "original utterances"
+        printed += f"95% interval {overall[0]:.2f} to {overall[1]:.2f} (bootstrap over {units})\n"
+    results = []
+    for name, part in parts.items():
+        result = Result(*labels(name), round(part.total.wer, 4), count=part.total.words)
+        if interval := overall if part is score else _interval(part, seed):
+            result = replace(result, low=round(interval[0], 4), high=round(interval[1], 4))
+        results.append(result)
+
+    files = [(write_results, format_rows(Result, results))]
     if compare is not None:
-        other = score_words(reference, Transcripts.read(compare), options)
-        test = compare_scores(score, other, seed=seed)
-        printed += listings.comparison_summary(baseline or compare, other.total, test)
-        row = Comparison(*labels, baseline or Path(compare).stem, **vars(test), count=total.words)
-        files.append((write_comparison, format_rows(Comparison, [row])))
+        other = replace(score_words(reference, Transcripts.read(compare), options), originals=score.originals)
+        whole = compare_scores(score, other, seed=seed)
+        printed += listings.comparison_summary(baseline or compare, other.total, whole)
+        rows, rival = [], baseline or Path(compare).stem
+        for name, part in parts.items():
+            if len(part.independent) < 2:
+                log.warning("the condition %s has only one utterance, and so no paired test", name)
+                continue
+            test = whole if part is score else compare_scores(part, other.part(part.alignments), seed=seed)
+            rows.append(Comparison(*labels(name), rival, **vars(test), count=part.total.words))
+        files.append((write_comparison, format_rows(Comparison, rows)))
+    if utt2condition is not None:
+        printed += "\n" + listings.counts_table(
+            "condition", {name: part.total for name, part in parts.items()}
+        )
     if utt2spk is not None:
-        printed += "\n" + listings.speaker_table(score.by_speaker(Speakers.read(utt2spk)))
+        printed += "\n" + listings.counts_table("speaker", score.by_speaker(Speakers.read(utt2spk)))
     if write_errors is not None:
         files.append((write_errors, listings.aligned_errors(score)))
 

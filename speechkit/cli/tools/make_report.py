@@ -10,7 +10,7 @@ from speechkit.cli.command import encoding_option, tool
 from speechkit.errors import InputError, OptionError
 from speechkit.io.atomic import staged_file
 from speechkit.io.text import input_name, write_text
-from speechkit.scoring.report import build_report
+from speechkit.scoring.report import build_report, read_picture
 from speechkit.scoring.results import Comparison, Published, Result, format_rows, read_rows
 from speechkit.scoring.tables import as_text, gather
 
@@ -34,6 +34,9 @@ from speechkit.scoring.tables import as_text, gather
     metavar="PATH",
     help="Paired tests to show: a file from compute-wer --write-comparison, or a folder of them.",
 )
+@click.option(
+    "--image", metavar="PNG", multiple=True, help="A picture to show after the results. May be repeated."
+)
 @click.option("--write-results", metavar="FILE", help="Write all the rows of RESULTS as one TSV file.")
 @encoding_option
 @click.argument("results")
@@ -44,6 +47,7 @@ def make_report(
     title: str,
     published: str | None,
     comparisons: str | None,
+    image: tuple[str, ...],
     write_results: str | None,
 ) -> None:
     """Print RESULTS as tables, and write them with plots to the HTML page REPORT.
@@ -71,12 +75,13 @@ def make_report(
     if published is not None:
         theirs = [replace(row, source=row.source or "published") for row in read_rows(Published, published)]
     sections = gather(rows, theirs, read_rows(Comparison, comparisons) if comparisons is not None else [])
+    pictures = [read_picture(path) for path in image]
 
     with ExitStack() as outputs:
         out = outputs.enter_context(write_text(page))
         if write_results is not None:
             outputs.enter_context(write_text(write_results)).write(format_rows(Result, rows))
-        made = build_report(sections, title=title, stem=page.stem)
+        made = build_report(sections, title=title, stem=page.stem, pictures=pictures)
         out.write(made.page)
         for name, png in made.images.items():
             outputs.enter_context(staged_file(page.with_name(name))).write_bytes(png)

@@ -1,0 +1,100 @@
+"""Pictures of one utterance's frames."""
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from speechkit.arrays import Frames
+from speechkit.errors import OptionError, UtteranceError
+from speechkit.options import Options, option
+from speechkit.scoring.layout import visible
+from speechkit.scoring.plots import COLOURS, render
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEIGHT = 3.4  # inches
+_MOST_AREAS = 20
+_ROUNDING = 1e-6  # a weight may fall this far below zero
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlotOptions(Options):
+    style: str = option(
+        "image",
+        "Values as colours, or each column as an area on top of the last.",
+        choices=("image", "stack"),
+    )
+    frames: str = option(
+        ":", "START:END: draw frames from START, counted from 0, up to but not including END."
+    )
+    title: str | None = option(None, "Heading of the picture.  [default: the key]")
+    label: str = option("dimension", "What a column is, for the axis or the legend.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.bounds()
+
+    def bounds(self) -> tuple[int, int | None]:
+        if match := re.fullmatch(r"(\d{0,12}):(\d{0,12})", self.frames):
+            start, end = int(match[1] or 0), int(match[2]) if match[2] else None
+            if end is None or start < end:
+                return start, end
+        raise OptionError(
+            f"--frames is {self.frames}, but must be START:END in rising order, such as 100:300"
+        )
+
+
+def _image(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+    extent = (start - 0.5, start + len(frames) - 0.5, -0.5, frames.shape[1] - 0.5)
+    image = axes.imshow(frames.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent)
+    axes.figure.colorbar(image, ax=axes, pad=0.02)
+    axes.locator_params(axis="y", integer=True, min_n_ticks=1)
+    axes.set_ylabel(label)
+
+
+def _stack(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+    from matplotlib import colormaps
+
+    count = frames.shape[1]
+    colours = COLOURS if count <= len(COLOURS) else [colormaps["tab20"](number) for number in range(count)]
+    edges = start - 0.5 + np.arange(len(frames) + 1)
+    areas = axes.stackplot(
+        edges, np.vstack([frames, frames[-1:]]).T, colors=colours, step="post", linewidth=0
+    )
+    names = [str(number) for number in range(count)]
+    axes.legend(
+        areas[::-1],
+        names[::-1],
+        title=label,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        ncols=1 + (count > 10),
+    )
+    axes.margins(0)
+    axes.set_ylabel("weight")
+
+
+def plot_frames(frames: Frames, key: str, options: PlotOptions) -> bytes:
+    """A PNG of a matrix of shape (time, dim). An END beyond the last frame is the last frame."""
+    start, end = options.bounds()
+    if start >= len(frames):
+        raise UtteranceError(f"it has only {len(frames)} frames; start --frames below that")
+    shown = frames[start:end]
+    if options.style == "stack" and shown.min() < -_ROUNDING:
+        raise UtteranceError("it has negative values, which cannot be stacked; use --style image")
+    if options.style == "stack" and shown.shape[1] > _MOST_AREAS:
+        raise UtteranceError(
+            f"it has {shown.shape[1]} columns, and a stack shows {_MOST_AREAS}; use --style image"
+        )
+
+    def draw(axes: "Axes") -> float:
+        (_stack if options.style == "stack" else _image)(axes, shown, start, visible(options.label))
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        axes.set_xlabel("frame")
+        return _HEIGHT
+
+    return render(draw, visible(key if options.title is None else options.title))

@@ -1,0 +1,52 @@
+"""Tables that group the scored utterances: by condition, and by the original that they are versions of."""
+
+import logging
+from collections.abc import Collection
+
+from speechkit.errors import InputError, OptionError, first_few
+from speechkit.io.text import input_name, read_table
+from speechkit.scoring.results import as_number
+from speechkit.scoring.wer import Score
+
+log = logging.getLogger(__name__)
+
+
+def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]:
+    """The one-word label of each of `keys`. `kind` is what messages call a label."""
+    path = source.removeprefix("ark:")
+    table, name = read_table(path), input_name(path)
+    if unlisted := [key for key in keys if key not in table]:
+        raise InputError(
+            f"{name} gives no {kind} for {first_few(unlisted)}; add a line `utterance {kind}` for each"
+        )
+    for key in keys:
+        if len(table[key].split()) != 1:
+            raise InputError(
+                f"{name}: the line for {key} is not `utterance {kind}`; give one {kind}, without spaces"
+            )
+    return {key: table[key] for key in keys}
+
+
+def by_condition(score: Score, utt2condition: str, *, pooled: str | None = None) -> dict[str, Score]:
+    """The numeric conditions in order, then all of those together under the name `pooled`, then the rest."""
+    members: dict[str, list[str]] = {}
+    for key, condition in read_labels(utt2condition, "condition", score.alignments).items():
+        members.setdefault(condition, []).append(key)
+    numbers = {name: number for name in sorted(members) if (number := as_number(name)) is not None}
+    groups = {name: members[name] for name in sorted(numbers, key=numbers.__getitem__)}
+    source = input_name(utt2condition)
+    if numbers:
+        if (label := (pooled or "").strip() or "pooled") in members:
+            raise OptionError(
+                f"{source} already has a condition {label}; name the pooled row otherwise with --condition"
+            )
+        groups[label] = [key for name in numbers for key in members[name]]
+    elif pooled is not None:
+        log.warning("no condition in %s is a number, so there is no pooled row %s", source, pooled)
+    groups |= {name: members[name] for name in sorted(members) if name not in numbers}
+    parts = {name: score.part(keys) for name, keys in groups.items()}
+    if empty := [name for name, part in parts.items() if not part.total.words]:
+        raise InputError(
+            f"the condition {empty[0]} in {source} has no reference words; merge it with another"
+        )
+    return parts
