@@ -38,14 +38,43 @@ def _utterances(archive: Archive) -> Rows:
         yield "dimension", first_few(sorted(widths))
 
 
+def _projection(bundle: Bundle) -> Rows:
+    if "projection" in bundle.arrays:
+        rows, columns = bundle.reals("projection", None, None).shape
+        yield "projection", f"from {columns - 1} to {rows} dimensions"
+    else:
+        yield "projection", "none"
+
+
+def _first_pass(bundle: Bundle) -> Rows:
+    yield "first pass", "a model for unadapted speech" if "first_pass.means" in bundle.arrays else "none"
+
+
+def _gmm(bundle: Bundle) -> Rows:
+    gaussians, dim = bundle.reals("gmm.means", None, None).shape
+    yield from (("gaussians", gaussians), ("dimension", dim))
+    yield from _projection(bundle)
+    yield from _first_pass(bundle)
+
+
+def _network(bundle: Bundle) -> Rows:
+    kinds = bundle.texts("network.nonlinearities")
+    shapes = [bundle.reals(f"network.{number}.weights", None, None).shape for number in range(len(kinds))]
+    left, right = bundle.integers("network.context", 2)
+    yield "splicing", f"{left} frames before and {right} after"
+    yield "layers", ", ".join(f"{units} {kind}" for (_, units), kind in zip(shapes, kinds, strict=True))
+    yield "parameters", sum((inputs + 1) * units for inputs, units in shapes)
+    yield "dimension", len(bundle.reals("network.mean", None))
+    yield from _projection(bundle)
+
+
 def _model(archive: Archive) -> Rows:
     bundle = _bundle(archive)
     yield "type", bundle.attributes.get("model_type")
     yield from _phones(bundle)
     yield "context", "triphone" if len(bundle.integers("tree.nodes", None, 4, least=-(2**31))) else "none"
     yield "states", len(bundle.reals("self_loop", None))
-    gaussians, dim = bundle.reals("gmm.means", None, None).shape
-    yield from (("gaussians", gaussians), ("dimension", dim))
+    yield from (_network if bundle.attributes.get("model_type") == "dnn" else _gmm)(bundle)
 
 
 def _graph(archive: Archive) -> Rows:
@@ -58,11 +87,19 @@ def _graph(archive: Archive) -> Rows:
 
 def _transforms(archive: Archive) -> Rows:
     attributes = archive.header.attributes
-    structures = Counter(entry.attributes.get("structure", "full") for entry in archive)
+    structures: Counter[str] = Counter()
+    classes = set()
+    for entry in archive:
+        structures[entry.attributes.get("structure", "full")] += 1
+        classes.add(len(entry.array) if entry.array.ndim else 0)
     yield "method", attributes.get("method")
     yield f"{attributes.get('keyed_by')}s", structures.total()
     yield "structure", ", ".join(f"{count} {name}" for name, count in structures.most_common())
+    yield "classes", first_few(map(str, sorted(classes))) or "none"
     yield "dimension", attributes.get("dim")
+    shared = Bundle(archive.name, attributes, archive.header.shared)
+    yield from _projection(shared)
+    yield from _first_pass(shared)
 
 
 def describe(archive: Archive) -> Rows:

@@ -64,7 +64,7 @@ class Network:
         """Yield blocks of (frames, pdfs)."""
         for start in range(0, len(frames), _BLOCK):
             first = max(0, start - self.left_context)
-            reach = np.asarray(frames[first : start + _BLOCK + self.right_context], np.float32)
+            reach: Array = np.asarray(frames[first : start + _BLOCK + self.right_context], np.float32)
             values = splice(
                 (reach - self.mean) / self.deviation,
                 left_context=self.left_context,

@@ -7,7 +7,8 @@ import torch
 
 _MOMENTUM = 0.9
 _ADAM_DECAYS = (0.9, 0.99)
-_LONGEST_AXES = 200  # updates between two estimates of the principal axes
+_LEAST_INTERVAL, _MOST_INTERVAL = 10, 200  # updates between two estimates of the principal axes
+_SCATTER_DECAY = 0.7  # from one estimate to the next
 
 
 class Optimizer(Protocol):
@@ -41,10 +42,11 @@ class RotatedAdam:
         self._updates = self._next_axes = 0
 
     def update(self, rate: float, inputs: Sequence[torch.Tensor]) -> None:
+        """Adam steps `moves` away from zero, and they are rotated back and added to the weights."""
         if self._updates == self._next_axes:
             self._find_axes(inputs)
             # The hidden units change fastest at the start.
-            self._next_axes += min(max(self._updates // 2, 10), _LONGEST_AXES)
+            self._next_axes += min(max(self._updates // 2, _LEAST_INTERVAL), _MOST_INTERVAL)
         self._updates += 1
         for weights, move, axes in zip(self._weights, self._moves, self._axes, strict=True):
             move.zero_()
@@ -59,7 +61,7 @@ class RotatedAdam:
         for number, (values, scatter, move) in enumerate(
             zip(inputs, self._scatters, self._moves, strict=True)
         ):
-            scatter.addmm_(values.T, values, beta=0.7)
+            scatter.addmm_(values.T, values, beta=_SCATTER_DECAY)
             if not scatter.isfinite().all():  # the trainer reports divergence
                 continue
             axes = torch.linalg.eigh(scatter.cpu().double()).eigenvectors.to(scatter)

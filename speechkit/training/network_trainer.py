@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -100,7 +101,7 @@ def learning_rate(options: DescentOptions, update: int, updates: int) -> float:
 def _torch_session(jobs: int) -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_flush_denormal(True)  # the posteriors of unlikely states are denormal, which is very slow
-    torch.set_num_threads(jobs)
+    torch.set_num_threads(min(jobs, os.cpu_count() or jobs))
     try:
         yield
     except RuntimeError as fault:
@@ -152,5 +153,9 @@ def train(
                 "epoch %.3g: training loss %.3f, accuracy %.1f%%; held-out loss %.3f, accuracy %.1f%%; "
                 "%.0f frames/s",
                 *((done + count) / per_epoch, *scores, speed),
+            )
+        if scores[0] > math.log(len(network.layers[-1].bias)):
+            log.warning(
+                "the network does worse than guessing; lower --initial-learning-rate, or train longer"
             )
         return learner.network()

@@ -39,7 +39,7 @@ def _given_shape_options() -> list[str]:
 
 @tool("""
     train-dnn tri.h5 ali.h5 train.h5 dnn.h5
-    decode dnn.h5 graph.h5 test.h5 hyp.txt
+    decode --lm-weight 7 dnn.h5 graph.h5 test.h5 hyp.txt
 """)
 @click.argument("model_file", metavar="MODEL")
 @click.argument("alignment", metavar="ALIGNMENTS")
@@ -82,10 +82,10 @@ def train_dnn(
 ) -> None:
     """Train the network OUT to tell, from FEATURES, which tied state of MODEL each frame has in ALIGNMENTS.
 
-    OUT takes the place of MODEL in `decode` and `align`, with the same graph. FEATURES need not be those
-    of MODEL, but must have the frames of ALIGNMENTS. Each epoch logs the cross-entropy in nats and the frame
-    accuracy, on training speech and on a few utterances that are held out. It needs PyTorch, and unlike
-    other tools gives results that vary slightly with --jobs.
+    OUT takes the place of MODEL in `decode` and `align`, with the same graph but a lower --lm-weight.
+    FEATURES need not be those of MODEL, but must have the frames of ALIGNMENTS. Each epoch logs the
+    cross-entropy in nats and the frame accuracy, on training speech and on a few held-out utterances.
+    It needs PyTorch. This is the one tool whose results can vary with --jobs, by rounding.
     """
     _require_torch()
     from speechkit.training.network_trainer import find_device, train
