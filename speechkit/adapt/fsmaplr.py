@@ -1,20 +1,27 @@
-"""Estimating a speaker's transform: the root of fSMAPLR's tree, which is fMLLR (Kanagawa et al., 2017)."""
+"""fSMAPLR: CMLLR transforms on a regression tree, each with its parent's as a prior. The root is fMLLR.
+
+Equations are those of Kanagawa, Tachioka, Watanabe and Ishii (2017), "Feature-space adaptation with a
+weighted sum of multiple transformation matrices based on regression tree for automatic speech recognition".
+"""
 
 import logging
+import operator
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Self
 
 import numpy as np
 
 from speechkit.adapt import fmllr
 from speechkit.adapt.fmllr import STRUCTURES, FmllrStats
+from speechkit.adapt.regression import RegressionTree, grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.adapt.transform import apply_affine
 from speechkit.arrays import Array
 from speechkit.errors import OptionError, first_few
 from speechkit.features.history import History
 from speechkit.io.entries import Entry
+from speechkit.models.gmm import ClassView, Gmms
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.options import Options, option
 from speechkit.parallel import map_ordered, map_sum
@@ -33,16 +40,31 @@ _NAMES = {
 
 @dataclass(frozen=True, kw_only=True)
 class FsmaplrOptions(Options):
-    classes: int = option(1, "Transforms for each speaker. 1 is fMLLR, and the only choice.", least=1, most=1)
-    silence_weight: float = option(0.01, "Weight of a frame of silence, against 1 for speech.", least=0)
+    classes: int = option(
+        1, "Transforms for each speaker: leaves of the tree. 1 is fMLLR.", least=1, most=256
+    )
+    tau: float = option(
+        1e-3,
+        "Variance of a transform about its parent's (eq. 10, 11). inf is CMLLR, and 0 is fMLLR.",
+        least=0,
+    )
+    silence_weight: float = option(
+        0.01, "Weight of a frame of silence, against 1 for speech.", least=0, most=1
+    )
     fmllr_update_type: str = option(
         "full", "Which elements of the matrix are free. A block is one order of deltas.", choices=STRUCTURES
     )
     fmllr_min_count: float = option(
-        500.0, "Frames needed for that type. With fewer, the next simpler type needs half as many.", least=0
+        500.0,
+        "Frames needed for that type. With fewer, the root tries the next simpler type, which needs half "
+        "as many, and any other node takes its parent's transform.",
+        least=0,
     )
-    fmllr_num_iters: int = option(40, "Sweeps over the rows of the matrix, in each pass.", least=1)
-    passes: int = option(3, "EM passes. Each shares the frames among the Gaussians anew.", least=1)
+    fmllr_num_iters: int = option(40, "Sweeps over the rows of a matrix, in each pass.", least=1)
+    passes: int = option(
+        3, "EM passes for the root. Each shares the frames among the Gaussians anew.", least=1
+    )
+    class_passes: int = option(1, "EM passes for the other nodes. The first is the root's last.", least=1)
 
 
 @dataclass(frozen=True)
@@ -58,63 +80,122 @@ class Estimate:
         return Entry(self.speaker, self.transforms.astype(np.float32), notes)
 
 
+@dataclass(frozen=True)
+class ClassStats:
+    classes: tuple[FmllrStats, ...]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(tuple(map(operator.add, self.classes, other.classes)))
+
+
 def delta_blocks(history: History) -> int:
     """How many equal blocks the features have: the static ones, and each order of deltas."""
     last = [step for step in history.steps if step.space is not None and step.name != "apply-cmvn"][-1]
     return 1 + int((last.space or {}).get("delta_order", 0))
 
 
-def _affordable(count: float, blocks: int, options: FsmaplrOptions) -> list[str]:
-    """The structures that there are frames enough for, richest first."""
-    ladder = STRUCTURES[STRUCTURES.index(options.fmllr_update_type) : -1]
-    enough = [name for step, name in enumerate(ladder) if count >= options.fmllr_min_count / 2**step]
-    return [name for name in enough if name != "block" or blocks > 1]
+def solve_tree(
+    stats: ClassStats, tree: RegressionTree, root: Array, free: Array, options: FsmaplrOptions
+) -> Array:
+    """The transform of each class, from the top of the tree down."""
+    dim = len(root)
+    sums = [FmllrStats.zero(dim)] * len(tree.parents)
+    for node, own in zip(tree.leaves, stats.classes, strict=True):
+        sums[node] = own
+    for node in range(len(sums) - 1, 0, -1):
+        sums[tree.parents[node]] += sums[node]
+    transforms = [root]
+    for own, above in zip(sums[1:], tree.parents[1:], strict=True):
+        parent, found = transforms[above], None
+        if options.tau > 0 and own.count >= options.fmllr_min_count:
+            prior = FmllrStats(0.0, parent / options.tau, np.eye(dim + 1)[None] / options.tau)  # eq. 10, 11
+            found = fmllr.solve(own + prior, free, parent, options.fmllr_num_iters)
+        transforms.append(parent if found is None else found)
+    return np.array(transforms)[tree.leaves]
 
 
-def estimate(model: GmmHmm, options: FsmaplrOptions, speech: AlignedSpeech, *, jobs: int = 1) -> Estimate:
-    gmms, dim, blocks = model.gmms, model.gmms.dim, delta_blocks(model.history)
-    weights = np.where(speech.is_silence, options.silence_weight, 1.0)
+class Estimator:
+    """`unadapted` is the model that shares the frames among the Gaussians before there is any transform."""
 
-    def accumulate(transform: Array, start: int) -> FmllrStats:
-        part = slice(start, start + _CHUNK)
-        frames = speech.frames[part]
-        times = np.flatnonzero(weights[part]).astype(np.int32)
-        posteriors = gmms.posteriors(
-            apply_affine(transform, frames), times, speech.pdfs[part][times], weights[part][times]
-        )
-        return fmllr.accumulate(gmms, frames, posteriors)
-
-    transform, structure, gain = fmllr.identity(dim), "none", 0.0
-    candidates = _affordable(weights.sum(), blocks, options) if weights.any() else []
-    for _ in range(options.passes if candidates else 0):
-        stats = map_sum(partial(accumulate, transform), range(0, len(weights), _CHUNK), jobs=jobs)
-        for name in candidates:
-            better = fmllr.solve(
-                stats, fmllr.free_elements(name, dim, blocks), transform, options.fmllr_num_iters
+    def __init__(self, model: GmmHmm, unadapted: Gmms, options: FsmaplrOptions) -> None:
+        self._model, self._unadapted, self.options = model, unadapted, options
+        self._blocks = delta_blocks(model.space.projected(model.history))
+        if options.fmllr_update_type == "block" and self._blocks == 1:
+            raise OptionError(
+                f"--fmllr-update-type block needs features that end in deltas, unlike those of {model.name}"
             )
-            if better is not None:
-                gain += fmllr.objective(stats, better) - fmllr.objective(stats, transform)
-                transform, structure, candidates = better, name, [name]
-                break
-    return Estimate(speech.speaker, transform[None], structure, float(weights.sum()), gain)
+        self.tree = grow_regression_tree(model, options.classes, options.silence_weight)
 
+    @property
+    def method(self) -> str:
+        return "fmllr" if len(self.tree.leaves) == 1 else "cmllr" if self.options.tau == np.inf else "fsmaplr"
 
-def estimate_all(
-    model: GmmHmm, speakers: Iterable[AlignedSpeech], count: int, options: FsmaplrOptions, jobs: int
-) -> Iterator[Estimate]:
-    """Cores go to speakers, or with few speakers to the frames of each. At the end, say what was gained."""
-    if options.fmllr_update_type == "block" and delta_blocks(model.history) == 1:
-        raise OptionError(
-            f"--fmllr-update-type block needs features with deltas, unlike those of {model.name}"
+    def _affordable(self, speech_frames: float) -> list[str]:
+        """The structures that there is speech enough for, richest first."""
+        ladder = STRUCTURES[STRUCTURES.index(self.options.fmllr_update_type) : -1]
+        least = self.options.fmllr_min_count
+        enough = [name for step, name in enumerate(ladder) if speech_frames >= least / 2**step]
+        return [name for name in enough if (name != "block" or self._blocks > 1) and speech_frames > 0]
+
+    def _accumulate(self, speech: AlignedSpeech, listener: Gmms, classes: Array, start: int) -> ClassStats:
+        frames, occupancy = speech.frames[start : start + _CHUNK], speech.occupancy
+        part = occupancy.only(np.arange(*np.searchsorted(occupancy.times, [start, start + _CHUNK])))
+        weights = part.weights * np.where(
+            self._model.hmms.is_silence[part.pdfs], self.options.silence_weight, 1
         )
-    outer, inner = (jobs, 1) if count >= jobs else (1, jobs)
+        used = weights > 0
+        posteriors = listener.posteriors(frames, part.times[used] - start, part.pdfs[used], weights[used])
+        shares = (posteriors.only(classes[posteriors.gaussians] == one) for one in range(classes.max() + 1))
+        return ClassStats(tuple(fmllr.accumulate(self._model.gmms, frames, share) for share in shares))
+
+    def estimate(self, speech: AlignedSpeech, *, jobs: int = 1) -> Estimate:
+        options, gmms, tree = self.options, self._model.gmms, self.tree
+        one_class = np.zeros_like(tree.classes)
+        silent = self._model.hmms.is_silence[speech.occupancy.pdfs]
+        spoken, silence = (float(speech.occupancy.weights[part].sum()) for part in (~silent, silent))
+
+        def accumulate(listener: Gmms, classes: Array) -> ClassStats:
+            task = partial(self._accumulate, speech, listener, classes)
+            return map_sum(task, range(0, len(speech.frames), _CHUNK), jobs=jobs)
+
+        root, structure, gain, listener = fmllr.identity(gmms.dim), "none", 0.0, self._unadapted
+        candidates = self._affordable(spoken)
+        for remaining in range(options.passes if candidates else 0, 0, -1):
+            stats = accumulate(listener, tree.classes if remaining == 1 else one_class)
+            total = reduce(operator.add, stats.classes)
+            for name in candidates:
+                free = fmllr.free_elements(name, gmms.dim, self._blocks)
+                if (better := fmllr.solve(total, free, root, options.fmllr_num_iters)) is not None:
+                    gain += fmllr.objective(total, better) - fmllr.objective(total, root)
+                    root, structure, candidates = better, name, [name]
+                    break
+            listener = replace(gmms, view=ClassView(one_class, root[None]))
+
+        transforms = np.tile(root, (len(tree.leaves), 1, 1))
+        if len(transforms) > 1 and structure == options.fmllr_update_type != "none":
+            for done in range(options.class_passes):
+                if done:
+                    stats = accumulate(replace(gmms, view=ClassView(tree.classes, transforms)), tree.classes)
+                before, transforms = transforms, solve_tree(stats, tree, root, free, options)
+                gain += sum(map(fmllr.objective, stats.classes, transforms))
+                gain -= sum(map(fmllr.objective, stats.classes, before))
+        return Estimate(
+            speech.speaker, transforms, structure, spoken + options.silence_weight * silence, gain
+        )
+
+    def estimate_all(self, speakers: Iterable[AlignedSpeech], count: int, jobs: int) -> Iterator[Estimate]:
+        """Cores go to speakers, or with few speakers to the frames of each."""
+        outer, inner = (jobs, 1) if count >= jobs else (1, jobs)
+        yield from map_ordered(partial(self.estimate, jobs=inner), speakers, jobs=outer)
+
+
+def reported(estimates: Iterable[Estimate], count: int, wanted: str) -> Iterator[Estimate]:
+    """Pass the estimates on. At the end, say what was gained, and who got a simpler structure."""
     simpler: dict[str, list[str]] = {}
     gain = frames = 0.0
-    for found in track(
-        map_ordered(partial(estimate, model, options, jobs=inner), speakers, jobs=outer), "speakers", count
-    ):
+    for found in track(estimates, "speakers", count):
         gain, frames = gain + found.gain, frames + found.frames
-        if found.structure != options.fmllr_update_type:
+        if found.structure != wanted:
             simpler.setdefault(found.structure, []).append(f"{found.speaker} ({found.frames:.0f} frames)")
         yield found
     for structure in filter(simpler.__contains__, STRUCTURES):

@@ -1,17 +1,19 @@
 """Adaptation data: each speaker's frames, with the states that they are aligned to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
+from speechkit.arrays import Frames, offsets_of
 from speechkit.errors import UtteranceError
+from speechkit.features.space import Reader
 from speechkit.io.archive import Table
-from speechkit.io.entries import Entry
 from speechkit.io.speakers import Speakers
-from speechkit.models.hmm import Hmms
+from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.search.alignment import Alignments
+from speechkit.search.forward_backward import Occupancy
 from speechkit.tally import Tally
 
 
@@ -19,32 +21,35 @@ from speechkit.tally import Tally
 class AlignedSpeech:
     speaker: str
     frames: Frames
-    pdfs: Array  # (time,)
-    is_silence: Array  # (time,)
+    occupancy: Occupancy  # in order of time
+
+    @classmethod
+    def joined(cls, speaker: str, dim: int, utterances: Sequence[tuple[Frames, Occupancy]]) -> Self:
+        frames, parts = zip((np.zeros((0, dim), np.float32), Occupancy.empty()), *utterances, strict=True)
+        offsets = offsets_of(np.array([len(part) for part in frames]))
+        return cls(speaker, np.concatenate(frames), Occupancy.joined(parts, offsets))
 
 
 def speech_by_speaker(
     features: Table,
-    read: Callable[[Entry], Frames],
+    read: Reader,
     alignments: Alignments,
-    hmms: Hmms,
+    model: GmmHmm,
     groups: dict[str, list[str]],
     tally: Tally,
-    dim: int,
 ) -> Iterator[AlignedSpeech]:
     """A speaker whose every utterance is skipped still comes, with no frames."""
     for speaker, keys in groups.items():
-        parts = [(np.zeros((0, dim), np.float32), np.zeros(0, np.int32), np.zeros(0, bool))]
+        utterances = []
         for key in keys:
             try:
                 frames = read(features[key])
-                alignment = alignments.of(key, len(frames))
+                utterances.append((frames, alignments.of(key, len(frames)).occupancy(model.hmms)))
             except UtteranceError as fault:
                 tally.skip(key, fault)
             else:
                 tally.done += 1
-                parts.append((frames, alignment.occupancy(hmms).pdfs, alignment.is_silence))
-        yield AlignedSpeech(speaker, *map(np.concatenate, zip(*parts, strict=True)))
+        yield AlignedSpeech.joined(speaker, model.gmms.dim, utterances)
     tally.check()
 
 

@@ -2,57 +2,80 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
+from speechkit.arrays import Array
 from speechkit.errors import InputError, UtteranceError
-from speechkit.features.archive import Space
-from speechkit.features.history import History, Step
+from speechkit.features.space import Space
 from speechkit.io.archive import Table, open_table
 from speechkit.io.atomic import Location
+from speechkit.io.bundle import Bundle
 from speechkit.io.entries import Header
 from speechkit.io.speakers import Speakers
+from speechkit.models.gmm import ClassView
+from speechkit.models.gmm_hmm import GmmHmm
 
 _AFFINE = "affine"
 
 
-def apply_affine(transform: Array, frames: Frames) -> Frames:
-    """`transform` is [A b], of shape (dim, dim + 1)."""
-    return (frames @ transform[:, :-1].T + transform[:, -1]).astype(np.float32)
+def transform_header(method: str, model: GmmHmm, classes: Array, speakers: Speakers) -> Header:
+    """`method` only says where a transform came from. `form` says how it is applied.
 
-
-def transform_header(method: str, space: Space, speakers: Speakers) -> Header:
-    """`method` only says where a transform came from. `form` says how it is applied."""
+    With several `classes`, the archive keeps the model, which says how much of each a frame gets.
+    """
     keyed_by = "utterance" if speakers.table is None else "speaker"
-    described = {"method": method, "form": _AFFINE, "keyed_by": keyed_by, "dim": space.dim}
-    return Header("transform", {**described, **space.history.attributes()})
+    described = {"method": method, "form": _AFFINE, "keyed_by": keyed_by, "dim": model.gmms.dim}
+    shared = {**model.arrays(), "classes": classes} if classes.any() else model.space.arrays()
+    return Header("transform", {**described, **model.history.attributes()}, shared)
 
 
 class Transforms:
     """An archive of transforms, found by utterance."""
 
     def __init__(self, table: Table, speakers: Speakers) -> None:
-        attributes = table.header.attributes
-        self._table, self.name = table, table.name
-        if (form := attributes.get("form")) != _AFFINE:
+        bundle = Bundle(table.name, table.header.attributes, table.header.shared)
+        self._table, self.name, self.method = table, table.name, bundle.attributes.get("method")
+        if (form := bundle.attributes.get("form")) != _AFFINE:
             raise InputError(f"{self.name} holds transforms of the unknown form {form}; upgrade speechkit")
-        by_speaker = attributes.get("keyed_by") == "speaker"
+        by_speaker = bundle.attributes.get("keyed_by") == "speaker"
         if by_speaker and speakers.table is None:
             raise InputError(f"{self.name} has a transform for each speaker; say who spoke with --utt2spk")
-        self._speakers = speakers if by_speaker else Speakers()
-        self.space = Space(History.from_attributes(attributes), attributes.get("dim", 0), self.name)
-        self.step = Step("apply-transform", None, {"method": attributes.get("method")})
+        self.speakers = speakers if by_speaker else Speakers()
+        self.space = Space.load(bundle, bundle.attributes.get("dim", 0))
+        self.model = GmmHmm.load(bundle) if "classes" in bundle.arrays else None
+        self.classes = (
+            bundle.integers("classes", len(self.model.gmms.weights)) if self.model else np.zeros(1, np.int32)
+        )
+        self.class_count = int(self.classes.max()) + 1
 
-    def of(self, key: str) -> Array:
+    def of_speaker(self, speaker: str) -> Array:
         """(classes, dim, dim + 1)"""
-        owner = self._speakers.of(key)
-        if owner not in self._table:
-            raise UtteranceError(f"{self.name} has no transform for {owner}; estimate one")
-        array, dim = self._table[owner].array, self.space.dim
-        if array.shape != (1, dim, dim + 1) or array.dtype.kind != "f" or not np.isfinite(array).all():
-            raise InputError(f"{self.name} is damaged: the transform for {owner} is invalid; make it again")
+        if speaker not in self._table:
+            raise UtteranceError(f"{self.name} has no transform for {speaker}; estimate one")
+        array, shape = self._table[speaker].array, (self.class_count, self.space.dim, self.space.dim + 1)
+        if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
+            raise InputError(f"{self.name} is damaged: the transform for {speaker} is invalid; make it again")
         return array
+
+    def require_fit(self, model: GmmHmm) -> None:
+        """Refuse a model that these transforms cannot move."""
+        ours, theirs = (space.projected(space.history) for space in (self.space, model.space))
+        difference = ours.difference(theirs)
+        if self.space.dim != model.gmms.dim:
+            difference = f"it has {self.space.dim} dimensions, not {model.gmms.dim}"
+        elif self.model and not np.array_equal(self.model.gmms.means, model.gmms.means):
+            difference = "its classes are those of another model's Gaussians"
+        if difference:
+            raise InputError(
+                f"{self.name} does not match {model.name}: {difference}; estimate it with this model"
+            )
+
+    def moved(self, model: GmmHmm, speaker: str) -> GmmHmm:
+        """The model adapted to a speaker (eq. 1 to 7)."""
+        classes = self.classes if self.model else np.zeros(len(model.gmms.weights), np.int32)
+        return replace(model, gmms=replace(model.gmms, view=ClassView(classes, self.of_speaker(speaker))))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from speechkit.errors import InputError
 from speechkit.io.entries import Attributes, Header
 from speechkit.options import flag
 
+ADAPTATION = "apply-transform"
 _FOREIGN = "foreign"
 
 
@@ -40,6 +41,10 @@ class History:
     @property
     def is_foreign(self) -> bool:
         return self.steps[0].name == _FOREIGN
+
+    @property
+    def is_adapted(self) -> bool:
+        return any(step.name == ADAPTATION for step in self.steps)
 
     @property
     def boundary_delay(self) -> float:

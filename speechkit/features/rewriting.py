@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from speechkit.arrays import Frames
-from speechkit.features.archive import Space, frames_of
+from speechkit.features.archive import frames_of
 from speechkit.features.history import History, Step
 from speechkit.io.archive import Archive, create_archive
 from speechkit.io.atomic import Location
@@ -17,13 +17,11 @@ def rewrite_features(
     step: Step,
     change: Callable[[str, Frames], Frames],
     tally: Tally,
-    space: Space | None = None,
 ) -> None:
     """Write `change(key, frames)` for each entry, with its attributes, and add `step` to the history."""
-    read = frames_of if space is None else space.reader(archive.name, archive.header)
 
     def changed(entry: Entry) -> Entry:
-        return Entry(entry.key, change(entry.key, read(entry)), entry.attributes)
+        return Entry(entry.key, change(entry.key, frames_of(entry)), entry.attributes)
 
     history = History.from_attributes(archive.header.attributes).then(step)
     with create_archive(target, history.header()) as write:

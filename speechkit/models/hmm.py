@@ -10,7 +10,7 @@ import numpy as np
 
 from speechkit.arrays import Array, Frames
 from speechkit.io.bundle import Bundle
-from speechkit.models.phones import PhoneSet
+from speechkit.models.phones import SILENCE, PhoneSet
 from speechkit.models.tree import Tree
 
 
@@ -25,6 +25,14 @@ class Hmms:
         """(pdfs, 2) The log-probabilities of staying and of leaving."""
         stay = self.self_loop.astype(np.float64)
         return np.stack([np.log(stay), np.log1p(-stay)], axis=1)
+
+    @cached_property
+    def is_silence(self) -> Array:
+        """(pdfs,) Silence has no context, so its roots are leaves."""
+        silence = (
+            -1 - self.tree.roots[self.phones.first_state[SILENCE] : self.phones.first_state[SILENCE + 1]]
+        )
+        return np.isin(np.arange(len(self.self_loop)), silence)
 
     @property
     def fingerprint(self) -> str:

@@ -44,10 +44,6 @@ class Alignment:
     def entry(self, key: str) -> Entry:
         return Entry(key, self.frames, {"words": " ".join(self.words)})
 
-    @property
-    def is_silence(self) -> Array:
-        return self.frames[:, PHONE] == SILENCE
-
     def contexts(self) -> Array:
         """(time, 3) The left phone, right phone and position of each frame."""
         starts = self.frames[:, STARTS]

@@ -27,6 +27,9 @@ class Occupancy:
     def empty(cls) -> Self:
         return cls(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
 
+    def only(self, chosen: Array) -> "Occupancy":
+        return Occupancy(self.times[chosen], self.pdfs[chosen], self.weights[chosen], self.arrivals[chosen])
+
     @classmethod
     def joined(cls, parts: Sequence[Self], offsets: Array) -> Self:
         """The occupancy of utterances laid end to end, each starting at its offset."""

@@ -17,6 +17,7 @@ from speechkit.search.context import PDF, PHONE, POSITION, STATE
 from speechkit.search.fst import AUXILIARY, EPSILON, Fst
 
 JUNCTION = -1
+_CELL = np.dtype([("column", "i4"), ("link", "i4"), ("label", "i4"), ("cost", "f4")], align=True)
 _ARRAYS = ("states", "node_state", "final", "first_arc", "arc_target", "arc_word", "arc_cost")
 
 
@@ -48,6 +49,30 @@ class Graph:
         """(nodes,) An index into `pdfs`, or JUNCTION."""
         columns = np.searchsorted(self.pdfs, self.states[:, PDF])
         return np.append(columns, JUNCTION).astype(np.int32)[self.node_state]
+
+    @cached_property
+    def cells(self) -> Array:
+        """Each node followed by its arcs, so that the search finds all it needs in one cache line.
+
+        field    of a node                 of an arc
+        column   its `node_column`         its target's
+        link     the cell after its arcs   its target's cell
+        label    its index                 its word
+        cost     of ending there           its cost
+        """
+        nodes = np.arange(len(self.node_state), dtype=np.int32)
+        places = self.first_arc[:-1] + nodes
+        cells = np.empty(len(nodes) + len(self.arc_target), _CELL)
+        is_arc = np.ones(len(cells), bool)
+        is_arc[places] = False
+        for field, of_nodes, of_arcs in (
+            ("column", self.node_column, self.node_column[self.arc_target]),
+            ("link", self.first_arc[1:] + nodes + 1, places[self.arc_target]),
+            ("label", nodes, self.arc_word),
+            ("cost", self.final, self.arc_cost),
+        ):
+            cells[field][places], cells[field][is_arc] = of_nodes, of_arcs
+        return cells
 
     def arrays(self) -> dict[str, Array]:
         named = {name: getattr(self, name) for name in _ARRAYS}

@@ -12,13 +12,16 @@ from speechkit.search.graph import Graph
 
 # A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
 _TOKEN = np.dtype(
-    [("cost", "f8"), ("node", "i4"), ("record", "i4"), ("arc", "i4"), ("queued", "i4")], align=True
+    [("cost", "f8"), ("cell", "i4"), ("record", "i4"), ("arc", "i4"), ("queued", "i4")], align=True
 )
 _PREVIOUS, _ARC, _TIME = range(3)  # the columns of a record, which says when a path took an arc
 _NONE = -1
 _BINS = 1024
 _BEAM_DELTA = 0.5  # slack on a beam that `max_active` has narrowed, as in Kaldi
 _FIRST_RECORDS = 1 << 16
+_FIRST_TOKENS = 1 << 8
+_SCRAMBLE = 2654435761  # Knuth's multiplicative hash
+_DONE, _NO_RECORDS, _NO_TOKENS = range(3)
 
 
 @dataclass(frozen=True)
@@ -42,27 +45,40 @@ class Path:
 
 def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search) -> Path | None:
     """`blocks` are log-likelihoods of `graph.pdfs`. Gives None if every path runs out of graph."""
-    nodes = len(graph.node_state)
-    arcs = (graph.first_arc, graph.arc_target, graph.arc_word, graph.arc_cost, graph.node_column)
-    transitions = -search.acoustic_scale * hmms.transitions[graph.pdfs]
-    settings = (float(search.acoustic_scale), float(search.beam), float(search.word_penalty))
-    # Sized for the worst case. The system gives memory only to the pages that are touched.
-    tokens, work = np.empty((2, nodes + 1), _TOKEN), np.zeros((2, nodes + 1), np.int32)
-    tokens[0, 0] = (0.0, graph.start, _NONE, _NONE, 0)
-    records = np.empty((_FIRST_RECORDS, 3), np.int32)
+    cells, transitions = graph.cells, -search.acoustic_scale * hmms.transitions[graph.pdfs]
+    settings = (
+        float(search.acoustic_scale),
+        float(search.beam),
+        float(search.word_penalty),
+        search.max_active,
+    )
+    tokens, records = np.empty((2, _FIRST_TOKENS), _TOKEN), np.empty((_FIRST_RECORDS, 3), np.int32)
+    tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
     time, active, recorded = 0, 1, 0
 
     def advance(scores: Array, ending: bool) -> None:
-        nonlocal time, active, recorded, records
+        nonlocal time, active, recorded, tokens, records
         first = time
         while True:
             resumed = time
-            time, active, recorded = _advance(
-                *arcs, graph.final, transitions, scores[time - first :], *settings, search.max_active,
-                ending, tokens, work, records, time, active, recorded,
-            )  # fmt: skip
-            if time == first + len(scores):
+            outcome, time, active, recorded = _advance(
+                cells,
+                transitions,
+                scores[time - first :],
+                *settings,
+                ending,
+                tokens,
+                records,
+                time,
+                active,
+                recorded,
+            )
+            if outcome == _DONE:
                 return
+            if outcome == _NO_TOKENS:
+                tokens, old = np.empty((2, 2 * tokens.shape[1]), _TOKEN), tokens
+                tokens[:, : old.shape[1]] = old
+                continue
             recorded = _collect(records, recorded, tokens[time % 2, :active])
             if 2 * recorded + active > len(records) // 2 or time == resumed:
                 records = np.concatenate([records, np.empty_like(records)])
@@ -76,11 +92,12 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
     complete = active > 0
     ends = tokens[time % 2, :active] if complete else tokens[frames % 2, :unfinished]
     best = ends[np.argmin(ends["cost"])]
-    taken, times = _trace(records, best["record"]).T
-    targets = graph.arc_target[taken]
-    emits = graph.node_state[targets] >= 0
-    words = [graph.words[word - 1] for word in graph.arc_word[taken].tolist() if word]
-    return Path(targets[emits], np.diff(times[emits], append=frames), words, float(best["cost"]), complete)
+    arcs, times = _trace(records, best["record"]).T
+    taken = cells[arcs]
+    emits = taken["column"] >= 0
+    words = [graph.words[word - 1] for word in taken["label"].tolist() if word]
+    lengths = np.diff(times[emits], append=frames)
+    return Path(cells["label"][taken["link"][emits]], lengths, words, float(best["cost"]), complete)
 
 
 @kernel
@@ -128,12 +145,7 @@ def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float, in
 
 @kernel
 def _advance(
-    first_arc: Array,
-    arc_target: Array,
-    arc_word: Array,
-    arc_cost: Array,
-    node_column: Array,
-    final: Array,
+    cells: Array,
     transitions: Array,
     scores: Array,
     scale: float,
@@ -142,26 +154,27 @@ def _advance(
     max_active: int,
     ending: bool,
     tokens: Array,
-    work: Array,
     records: Array,
     time: int,
     active: int,
     recorded: int,
-) -> tuple[int, int, int]:
-    """Take a step for each row of `scores`, or stop early, between steps, if `records` is full.
+) -> tuple[int, int, int, int]:
+    """Take a step for each row of `scores`. If `tokens` or `records` fills up, stop between steps and say so.
 
     A step moves the tokens through any junctions and into the HMM states that explain the next frame.
     With `ending`, it leaves only the best token that reaches the end of the graph.
 
     The next step's tokens fill their row from the front, and junctions' tokens fill it from the back.
-    `slots` says where a node's token is. It is never cleared: a slot counts if its token names the node.
+    `slots` is a hash table of where each node's token is, plus one.
     """
-    slots, queue = work[0], work[1]
-    size = tokens.shape[1]
+    size = tokens.shape[1]  # a power of two
+    slots, queue = np.empty(2 * size, np.int32), np.empty(size, np.int32)
     for row in scores:
         if active == 0:
             time += 1
             continue
+        for place in range(2 * size):
+            slots[place] = 0
         now, following = tokens[time % 2], tokens[1 - time % 2]
         best, limit, ties = _cutoff(now[:active], beam, max_active)
         next_width, next_limit = min(beam, limit - now[best]["cost"] + _BEAM_DELTA), np.inf
@@ -182,54 +195,60 @@ def _advance(
             else:
                 token = following[queue[head]]
                 token["queued"] = 0
-                head = head + 1 if head + 1 < size else 0
-            node, cost, record = token["node"], token["cost"], token["record"]
-            column = node_column[node]
-            if token["arc"] != _NONE and (column >= 0 or arc_word[token["arc"]] != 0):
+                head = (head + 1) & (size - 1)
+            here, cost, record = token["cell"], token["cost"], token["record"]
+            node = cells[here]
+            column = node["column"]
+            if token["arc"] != _NONE and (column >= 0 or cells[token["arc"]]["label"] != 0):
                 if recorded == len(records):
-                    return time, active, recorded
+                    return _NO_RECORDS, time, active, recorded
                 records[recorded, _PREVIOUS], records[recorded, _ARC] = record, token["arc"]
                 records[recorded, _TIME] = time - 1
                 token["record"], token["arc"], record = recorded, _NONE, recorded
                 recorded += 1
             leaving = cost + transitions[column, 1] if column >= 0 else cost
-            if ending and leaving + final[node] < next_limit:
-                count, next_limit = 1, leaving + final[node]
+            if ending and leaving + node["cost"] < next_limit:
+                count, next_limit = 1, leaving + node["cost"]
                 following[0]["cost"], following[0]["record"], following[0]["arc"] = next_limit, record, _NONE
-            # The self-loop is taken as one more arc, before the first.
-            for arc in range(first_arc[node] - (column >= 0), first_arc[node + 1]):
-                if arc < first_arc[node]:
-                    target, taken, reached = node, _NONE, cost + transitions[column, 0]
+            # An HMM state's own cell stands for its self-loop.
+            for cell in range(here + (column < 0), node["link"]):
+                arc = cells[cell]
+                if cell == here:
+                    target, taken, reached = here, _NONE, cost + transitions[column, 0]
                 else:
-                    target, taken, reached = arc_target[arc], arc, leaving + arc_cost[arc]
-                    if arc_word[arc] != 0:
-                        reached += word_penalty
-                emits = node_column[target] >= 0
+                    target, taken = arc["link"], cell
+                    reached = leaving + arc["cost"] + (word_penalty if arc["label"] != 0 else 0.0)
+                emits = arc["column"] >= 0
                 if emits:
-                    reached -= scale * row[node_column[target]]
+                    reached -= scale * row[arc["column"]]
                     if ending or not reached < next_limit:
                         continue
                     next_limit = min(next_limit, reached + next_width)
                 elif reached > limit:
                     continue
-                slot = slots[target]
-                if not (slot < count if emits else slot >= back) or following[slot]["node"] != target:
+                place = (target * _SCRAMBLE >> 16) & (2 * size - 1)
+                while slots[place] != 0 and following[slots[place] - 1]["cell"] != target:
+                    place = (place + 1) & (2 * size - 1)
+                slot = slots[place] - 1
+                if slot < 0:
+                    if back - count <= 2:
+                        return _NO_TOKENS, time, active, recorded
                     if emits:
                         slot = count
                         count += 1
                     else:
                         slot = back = back - 1
-                    slots[target] = slot
-                    following[slot]["node"], following[slot]["queued"] = target, 0
+                    slots[place] = slot + 1
+                    following[slot]["cell"], following[slot]["queued"] = target, 0
                 elif following[slot]["cost"] <= reached:
                     continue
                 moved = following[slot]
                 moved["cost"], moved["record"], moved["arc"] = reached, record, taken
                 if not emits and not moved["queued"]:
                     moved["queued"], queue[tail] = 1, slot
-                    tail = tail + 1 if tail + 1 < size else 0
+                    tail = (tail + 1) & (size - 1)
         time, active = time + 1, count
-    return time, active, recorded
+    return _DONE, time, active, recorded
 
 
 @kernel

@@ -11,6 +11,13 @@ from speechkit.arrays import Array, Frames
 from speechkit.models.phones import PhoneSet
 from speechkit.search.alignment import Alignment
 
+_LEAST_VARIANCE = 1e-6  # for a dimension that never varies
+
+
+def mean_and_variance(count: float, sums: Array, squares: Array) -> tuple[Array, Array]:
+    mean, square = sums / count, squares / count
+    return mean, np.maximum(square - mean**2, _LEAST_VARIANCE * np.maximum(square, 1))
+
 
 def sum_rows(rows: Array, groups: Array, count: int) -> Array:
     """Add up the rows that have the same group, for groups from 0 to `count`."""

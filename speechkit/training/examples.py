@@ -1,16 +1,17 @@
-"""The training set in memory: frames, transcripts and first alignments, in fixed chunks."""
+"""Reading the training set: frames, speakers, transcripts and first alignments."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames, offsets_of, ranges
-from speechkit.features.archive import Space, frames_of
+from speechkit.arrays import Frames, ranges
+from speechkit.features.archive import frames_of
 from speechkit.features.history import History
+from speechkit.features.space import Reader, Space
 from speechkit.io.archive import Archive
 from speechkit.io.entries import Entry
+from speechkit.io.speakers import Speakers
 from speechkit.models.phones import POSITIONS
 from speechkit.parallel import chunked
 from speechkit.search.aligner import too_short
@@ -26,23 +27,17 @@ _CHUNKS = 16
 
 
 @dataclass(frozen=True)
-class Example:
+class Labels:
     key: str
-    frames: Frames
+    speaker: str
     words: Sequence[str]
     alignment: Alignment
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """The unit of parallel work."""
-
-    examples: list[Example]  # whose frames are views of the chunk's
+class Example:
     frames: Frames
-
-    @cached_property
-    def offsets(self) -> Array:
-        return offsets_of(np.array([len(example.frames) for example in self.examples]))
+    labels: Labels
 
 
 def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, silence: bool) -> Alignment:
@@ -65,36 +60,36 @@ def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, si
     raise too_short(length, counts.sum())
 
 
-def load_examples(
-    features: Archive,
-    transcripts: Transcripts,
-    pronouncer: Pronouncer,
-    alignments: Alignments | None,
-    tally: Tally,
-    *,
-    silence: bool,
-) -> list[Chunk]:
+@dataclass(frozen=True)
+class Labeller:
     """Without `alignments`, each utterance starts from an even one."""
-    history = History.from_attributes(features.header.attributes)
-    read = None
+
+    transcripts: Transcripts
+    speakers: Speakers
+    pronouncer: Pronouncer
+    alignments: Alignments | None
+    silence: bool
+
+    def __call__(self, key: str, length: int) -> Labels:
+        words, speaker = self.transcripts.of(key), self.speakers.of(key)
+        if self.alignments is None:
+            return Labels(key, speaker, words, even_alignment(words, length, self.pronouncer, self.silence))
+        return Labels(key, speaker, words, self.alignments.of(key, length))
+
+
+def load_examples(
+    features: Archive, read: Reader | None, label: Labeller, tally: Tally
+) -> Iterator[list[Example]]:
+    """Runs whose cuts depend on the data alone. With no `read`, the first utterance sets the dimension."""
 
     def load(entry: Entry) -> Example:
         nonlocal read
         if read is None:
-            first = Space(history, frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
+            first = Space(History(), frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
             read = first.reader(features.name, features.header)
-        frames, words = read(entry), transcripts.of(entry.key)
-        if alignments is None:
-            return Example(entry.key, frames, words, even_alignment(words, len(frames), pronouncer, silence))
-        return Example(entry.key, frames, words, alignments.of(entry.key, len(frames)))
+        frames = read(entry)
+        return Example(frames, label(entry.key, len(frames)))
 
     loaded = dict(tally.each(load, features, total=features.count, label="reading"))
     size = min(max(sum(len(one.frames) for one in loaded.values()) // _CHUNKS, _LEAST_CHUNK), _MOST_CHUNK)
-    in_order = (loaded.pop(key) for key in sorted(loaded))
-    return [joined(examples) for examples in chunked(in_order, lambda one: len(one.frames), size)]
-
-
-def joined(examples: list[Example]) -> Chunk:
-    frames = np.concatenate([example.frames for example in examples])
-    views = np.split(frames, np.cumsum([len(example.frames) for example in examples])[:-1])
-    return Chunk([replace(one, frames=view) for one, view in zip(examples, views, strict=True)], frames)
+    return chunked((loaded.pop(key) for key in sorted(loaded)), lambda one: len(one.frames), size)

@@ -11,6 +11,7 @@ from speechkit.models.gmm import Gmms
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.options import Options, option
 from speechkit.search.forward_backward import Occupancy
+from speechkit.training.context_statistics import mean_and_variance
 
 _LEAST_TRANSITION = 0.01
 _LEAST_WEIGHT = 1e-5
@@ -37,14 +38,25 @@ class GmmStats:
     log_likelihood: float
     frames: float
 
+    def overall(self) -> tuple[Array, Array]:
+        return mean_and_variance(self.occupancy.sum(), self.sums.sum(axis=0), self.squares.sum(axis=0))
+
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
 
-def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy) -> GmmStats:
+def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames | None = None) -> GmmStats:
+    """With `twins`, `frames` only decide which Gaussian gets what: the moments are those of the twins."""
     posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
     sums, squares = np.zeros((2, *gmms.means.shape))
-    _add_moments(frames, posteriors.times, posteriors.gaussians, posteriors.weights, sums, squares)
+    _add_moments(
+        frames if twins is None else twins,
+        posteriors.times,
+        posteriors.gaussians,
+        posteriors.weights,
+        sums,
+        squares,
+    )
     return GmmStats(
         np.bincount(posteriors.gaussians, posteriors.weights, len(sums)),
         sums,
@@ -68,11 +80,7 @@ def _add_moments(
             square[d] += weight * frame[d] * frame[d]
 
 
-def pdf_occupancy(gmms: Gmms, stats: GmmStats) -> Array:
-    return np.add.reduceat(stats.occupancy, gmms.offsets[:-1])
-
-
-def solve(model: GmmHmm, stats: GmmStats, overall_variance: Array, options: UpdateOptions) -> GmmHmm:
+def solve(model: GmmHmm, stats: GmmStats, options: UpdateOptions) -> GmmHmm:
     """One M-step. A Gaussian or a state that met no frames keeps what it had."""
     old = model.gmms
     seen = (stats.occupancy > _LEAST_OCCUPANCY)[:, None]
@@ -82,11 +90,11 @@ def solve(model: GmmHmm, stats: GmmStats, overall_variance: Array, options: Upda
     average = scatter.sum(axis=0) / count.sum()
     variances = (scatter + options.variance_prior * average) / (count + options.variance_prior)
     variances = np.where(
-        seen, np.maximum(variances, options.variance_floor * overall_variance), old.variances
+        seen, np.maximum(variances, options.variance_floor * stats.overall()[1]), old.variances
     )
 
-    pdf = np.repeat(np.arange(len(old.sizes)), old.sizes)
-    total = pdf_occupancy(old, stats)
+    pdf = old.owners
+    total = np.add.reduceat(stats.occupancy, old.offsets[:-1])
     visited = total > _LEAST_OCCUPANCY
     heaviest = np.maximum.reduceat(stats.occupancy, old.offsets[:-1])[pdf]
     kept = (stats.occupancy >= np.minimum(options.min_gaussian_occupancy, heaviest)) | ~visited[pdf]
@@ -94,11 +102,13 @@ def solve(model: GmmHmm, stats: GmmStats, overall_variance: Array, options: Upda
         np.where(visited[pdf], np.maximum(stats.occupancy, _LEAST_WEIGHT * total[pdf]), old.weights) * kept
     )
     weights /= np.bincount(pdf, weights)[pdf]
-    parameters = (values[kept].astype(np.float32) for values in (weights, means, variances))
-    gmms = Gmms(offsets_of(np.bincount(pdf[kept])), *parameters)
+    weights, means, variances = (values[kept].astype(np.float32) for values in (weights, means, variances))
+    gmms = Gmms(offsets_of(np.bincount(pdf[kept])), weights, means, variances)
 
     stay = np.clip(
         1 - stats.arrivals / np.maximum(total, _LEAST_OCCUPANCY), _LEAST_TRANSITION, 1 - _LEAST_TRANSITION
     )
     self_loop = np.where(visited, stay, model.hmms.self_loop).astype(np.float32)
-    return replace(model, gmms=gmms, hmms=replace(model.hmms, self_loop=self_loop))
+    return replace(
+        model, gmms=gmms, occupancy=total.astype(np.float32), hmms=replace(model.hmms, self_loop=self_loop)
+    )

@@ -7,13 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, UtteranceError, first_few
-from speechkit.features.history import History
+from speechkit.arrays import Array, Frames
+from speechkit.errors import InputError, OptionError, first_few
+from speechkit.features.space import Space, apply_affine
 from speechkit.models.gmm import Gmms
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
-from speechkit.models.phones import UNKNOWN
 from speechkit.models.tree import UNKNOWN_PDF
 from speechkit.options import Options, option
 from speechkit.parallel import map_sum
@@ -26,9 +25,11 @@ from speechkit.search.transcripts import transcript_graph
 from speechkit.seeding import keyed_rng
 from speechkit.tally import Tally
 from speechkit.training import context_statistics, gmm_statistics
-from speechkit.training.examples import Chunk, Example
-from speechkit.training.gmm_statistics import GmmStats, UpdateOptions, pdf_occupancy
+from speechkit.training.batch import Batch
+from speechkit.training.context_statistics import ContextStats
+from speechkit.training.gmm_statistics import GmmStats, UpdateOptions
 from speechkit.training.mixing import split_gaussians
+from speechkit.training.spaces import SpaceOptions, estimate_lda, update_speakers, update_stc
 from speechkit.training.tying import TreeOptions, grow_tree, monophone_tree
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,7 @@ log = logging.getLogger(__name__)
 _FIRST_SELF_LOOP = 0.75
 _GROWING = 0.75  # the share of the iterations in which Gaussians are added
 _SETTLING = 10  # after a flat start, this many iterations all realign
-_POOLED_STEP = 23  # the unknown word also learns from one frame of speech in this many
-_LEAST_VARIANCE = 1e-6  # for a dimension that never varies
+_SPACE_UPDATES = (2, 4, 6, 12)  # the iterations that begin by updating STC and the speakers' transforms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +55,12 @@ class ScheduleOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Trainer:
+    batches: Sequence[Batch]
+    pronouncer: Pronouncer
     schedule: ScheduleOptions
     tree: TreeOptions
+    spaces: SpaceOptions
     update: UpdateOptions
     align: AlignOptions
     sil_prob: float
@@ -65,125 +68,125 @@ class Settings:
     seed: int = 0
     jobs: int = 1
 
+    def _tied(self, tree: TreeOptions, projection: Array | None = None) -> Hmms:
+        """Tie the states of the first alignments, by the frames as they are or as `projection` sees them."""
+        phones = self.pronouncer.phones
 
-class _Worker:
-    """One chunk, with its graphs and its latest occupancies."""
-
-    def __init__(self, chunk: Chunk, hmms: Hmms, pronouncer: Pronouncer, settings: Settings) -> None:
-        self.chunk = chunk
-        self.faults: dict[str, UtteranceError] = {}
-        self._pronouncer, self._settings = pronouncer, settings
-        self._graphs: dict[str, Graph] = {}
-        self.occupancy = self._joined([example.alignment.occupancy(hmms) for example in chunk.examples])
-
-    def _joined(self, parts: Sequence[Occupancy]) -> Occupancy:
-        return Occupancy.joined(parts, self.chunk.offsets)
-
-    def _aligned(self, model: GmmHmm, example: Example) -> Occupancy:
-        settings = self._settings
-        if example.key not in self._graphs:
-            self._graphs[example.key] = transcript_graph(
-                example.words, self._pronouncer, model.hmms, settings.sil_prob
+        def accumulate(batch: Batch) -> ContextStats:
+            frames = batch.frames if projection is None else apply_affine(projection, batch.frames)
+            return context_statistics.accumulate(
+                frames, [labels.alignment for labels in batch.labels], phones
             )
-        task = (model, self._graphs[example.key], example.frames, settings.align)
-        try:
-            if settings.schedule.method == "viterbi":
-                return align_frames(*task).occupancy(model.hmms)
-            return expected_occupancy(*task)
-        except UtteranceError as fault:
-            self.faults[example.key] = fault
-            return Occupancy.empty()
 
-    def realign(self, model: GmmHmm) -> None:
-        self.faults = {}
-        self.occupancy = self._joined([self._aligned(model, example) for example in self.chunk.examples])
+        if self.flat_start:  # an even alignment meets only first pronunciations
+            words = {word for batch in self.batches for labels in batch.labels for word in labels.words}
+            tied = monophone_tree(phones, self.pronouncer.states_in(words))
+        else:
+            stats = map_sum(accumulate, self.batches, jobs=self.jobs)
+            tied = grow_tree(stats, phones, self.update.variance_floor, tree)
+        return Hmms(phones, tied, np.full(tied.pdf_count, _FIRST_SELF_LOOP, np.float32))
 
-    def accumulate(self, model: GmmHmm) -> GmmStats:
-        """The unknown word learns from a sample of all speech, in case no word is unknown."""
-        own = self.occupancy
-        stats = gmm_statistics.accumulate(model.gmms, self.chunk.frames, own)
-        silence = -1 - model.hmms.tree.roots[: model.hmms.phones.first_state[UNKNOWN]]
-        pooled = np.flatnonzero(own.times % _POOLED_STEP == 0)
-        pooled = pooled[~np.isin(own.pdfs[pooled], silence)]
-        weights = own.weights[pooled]
-        sample = Occupancy(own.times[pooled], np.full(len(pooled), UNKNOWN_PDF), weights, weights / 10)
-        extra = gmm_statistics.accumulate(model.gmms, self.chunk.frames, sample)
-        return stats + replace(extra, log_likelihood=0.0, frames=0.0)
+    def _reduced(self, space: Space, dim: int) -> Space:
+        """An LDA of untied states gives features to grow a tree on. Its leaves give the final LDA."""
+        if dim > space.dim:
+            raise OptionError(
+                f"--lda-dim is {dim}, but the features have only {space.dim}; splice them first"
+            )
+        matrix = estimate_lda(self.batches, self._tied(TreeOptions()), dim, self.jobs)
+        if self.tree.leaves is not None:
+            matrix = estimate_lda(self.batches, self._tied(self.tree, matrix), dim, self.jobs)
+        for batch in self.batches:
+            batch.project(matrix)
+        return space.then(matrix)
+
+    def _first_model(self, space: Space) -> GmmHmm:
+        """One Gaussian for each tied state. A state with no frames gets that of all frames."""
+        hmms = self._tied(self.tree)
+        for batch in self.batches:
+            batch.restart(hmms)
+        count = hmms.tree.pdf_count
+        unit = np.ones((count, space.dim), np.float32)
+        gmms = Gmms(np.arange(count + 1, dtype=np.int32), np.ones(count, np.float32), 0 * unit, unit)
+        model = GmmHmm(hmms, gmms, space.history, projection=space.projection)
+        stats = self._expect(model, realign=False)
+        mean, variance = (np.tile(row, (count, 1)).astype(np.float32) for row in stats.overall())
+        return gmm_statistics.solve(
+            replace(model, gmms=replace(gmms, means=mean, variances=variance)), stats, self.update
+        )
+
+    def _expect(self, model: GmmHmm, *, realign: bool) -> GmmStats:
+        def occupancy_of(graph: Graph, frames: Frames) -> Occupancy:
+            if self.schedule.method == "viterbi":
+                return align_frames(model, graph, frames, self.align).occupancy(model.hmms)
+            return expected_occupancy(model, graph, frames, self.align)
+
+        graph_of = partial(
+            transcript_graph, pronouncer=self.pronouncer, hmms=model.hmms, sil_prob=self.sil_prob
+        )
+
+        def accumulate(batch: Batch) -> GmmStats:
+            if realign:
+                batch.realign(graph_of, occupancy_of)
+            return batch.accumulate(model)
+
+        stats = map_sum(accumulate, self.batches, jobs=self.jobs)
+        if stats.frames == 0:
+            raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
+        return stats
+
+    def _respaced(self, model: GmmHmm, *, report: bool) -> tuple[GmmHmm, float]:
+        """Also gives the log-determinant that the change adds to each frame's likelihood."""
+        turned = adapted = 0.0
+        if self.spaces.stc:
+            model, turned = update_stc(self.batches, model, self.jobs)
+        if self.spaces.sat:
+            adapted = update_speakers(self.batches, model, self.jobs, report=report)
+        return model, turned + adapted
+
+    def _first_pass(self, model: GmmHmm) -> Gmms:
+        """Each Gaussian's own frames, but as they were before adaptation."""
+        stats = map_sum(partial(Batch.accumulate, model=model, unadapted=True), self.batches, jobs=self.jobs)
+        return gmm_statistics.solve(model, stats, replace(self.update, min_gaussian_occupancy=0.0)).gmms
+
+    def train(self, space: Space, tally: Tally) -> GmmHmm:
+        """`space` is that of the batches. Utterances that fail the last realignment count as skipped."""
+        schedule, respacing = self.schedule, self.spaces.stc or self.spaces.sat
+        if self.spaces.lda_dim is not None:
+            space = self._reduced(space, self.spaces.lda_dim)
+        model, log_determinant = self._first_model(space), 0.0
+        if respacing:  # so that the tree is grown in nearly the final space
+            model, log_determinant = self._respaced(model, report=True)
+            model = self._first_model(model.space)
+        _warn_of_untrained(model.hmms)
+        states, growing = model.hmms.tree.pdf_count, max(1, round(_GROWING * schedule.iterations))
+
+        for iteration in track(range(1, schedule.iterations + 1), "iterations", schedule.iterations):
+            if respacing and iteration in _SPACE_UPDATES:
+                model, change = self._respaced(model, report=False)
+                log_determinant += change
+            settling = self.flat_start and iteration <= _SETTLING
+            stats = self._expect(model, realign=settling or iteration % schedule.realign_interval == 0)
+            log.info(
+                "iteration %d: %d states, %d Gaussians, log-likelihood %.4f per frame over %.0f frames",
+                *(iteration, states, len(model.gmms.weights)),
+                *(stats.log_likelihood / stats.frames + log_determinant, stats.frames),
+            )
+            model = gmm_statistics.solve(model, stats, self.update)
+            if iteration <= growing and iteration < schedule.iterations:
+                target = states + (schedule.gaussians - states) * iteration // growing
+                model = split_gaussians(model, target, keyed_rng(self.seed, str(iteration)))
+
+        for batch in self.batches:
+            for key, fault in batch.faults.items():
+                tally.retract(key, fault)
+        tally.check()
+        return replace(model, first_pass=self._first_pass(model)) if self.spaces.sat else model
 
 
-def _first_model(
-    chunks: Sequence[Chunk], pronouncer: Pronouncer, history: History, settings: Settings
-) -> tuple[GmmHmm, Array]:
-    """A model whose every state is the Gaussian of all frames, and that Gaussian's variance."""
-    phones = pronouncer.phones
-
-    def accumulate(chunk: Chunk) -> context_statistics.ContextStats:
-        return context_statistics.accumulate(chunk.frames, [one.alignment for one in chunk.examples], phones)
-
-    stats = map_sum(accumulate, chunks, jobs=settings.jobs)
-    total = stats.moments.sum(axis=0)
-    mean, square = np.split(total[1:] / total[0], 2)
-    variance = np.maximum(square - mean**2, _LEAST_VARIANCE * np.maximum(square, 1))
-    if settings.flat_start:  # an even alignment meets only first pronunciations
-        words = {word for chunk in chunks for example in chunk.examples for word in example.words}
-        tree = monophone_tree(phones, pronouncer.states_in(words))
-    else:
-        tree = grow_tree(stats, phones, settings.update.variance_floor * variance, settings.tree)
-    untrained = np.flatnonzero(tree.roots[phones.first_state[:-1]] == -1 - UNKNOWN_PDF)[1:]
+def _warn_of_untrained(hmms: Hmms) -> None:
+    untrained = np.flatnonzero(hmms.tree.roots[hmms.phones.first_state[:-1]] == -1 - UNKNOWN_PDF)[1:]
     if len(untrained):
         log.warning(
             "the training speech lacks %s, so a general model of speech stands in; add words that have them",
-            first_few(phones.names[phone] for phone in untrained),
+            first_few(hmms.phones.names[phone] for phone in untrained),
         )
-    count = tree.pdf_count
-    gmms = Gmms(
-        np.arange(count + 1, dtype=np.int32),
-        np.ones(count, np.float32),
-        *(np.tile(row.astype(np.float32), (count, 1)) for row in (mean, variance)),
-    )
-    return GmmHmm(Hmms(phones, tree, np.full(count, _FIRST_SELF_LOOP, np.float32)), gmms, history), variance
-
-
-def train(
-    chunks: Sequence[Chunk], pronouncer: Pronouncer, history: History, settings: Settings, tally: Tally
-) -> GmmHmm:
-    """An utterance that fails to align sits out until the next try. If it fails the last, it is skipped."""
-    schedule = settings.schedule
-    model, variance = _first_model(chunks, pronouncer, history, settings)
-    workers = [_Worker(chunk, model.hmms, pronouncer, settings) for chunk in chunks]
-    states = model.hmms.tree.pdf_count
-    growing = max(1, round(_GROWING * schedule.iterations))
-
-    def expect(model: GmmHmm, realign: bool, worker: _Worker) -> GmmStats:
-        if realign:
-            worker.realign(model)
-        return worker.accumulate(model)
-
-    for iteration in track(range(schedule.iterations + 1), "iterations", schedule.iterations + 1):
-        settling = settings.flat_start and iteration <= _SETTLING
-        realign = iteration > 0 and (settling or iteration % schedule.realign_interval == 0)
-        stats = map_sum(partial(expect, model, realign), workers, jobs=settings.jobs)
-        if stats.frames == 0:
-            raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
-        if iteration > 0:
-            log.info(
-                "iteration %d: %d states, %d Gaussians, log-likelihood %.4f per frame over %.0f frames",
-                *(
-                    iteration,
-                    states,
-                    len(model.gmms.weights),
-                    stats.log_likelihood / stats.frames,
-                    stats.frames,
-                ),
-            )
-        occupancy = pdf_occupancy(model.gmms, stats)
-        model = gmm_statistics.solve(model, stats, variance, settings.update)
-        if 0 < iteration <= growing and iteration < schedule.iterations:
-            target = states + (schedule.gaussians - states) * iteration // growing
-            rng = keyed_rng(settings.seed, str(iteration))
-            model = replace(model, gmms=split_gaussians(model.gmms, occupancy, target, rng))
-    for worker in workers:
-        for key, fault in worker.faults.items():
-            tally.retract(key, fault)
-    tally.check()
-    return model

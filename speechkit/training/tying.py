@@ -9,7 +9,7 @@ from speechkit.arrays import Array
 from speechkit.models.phones import POSITIONS, SILENCE, UNKNOWN, PhoneSet
 from speechkit.models.tree import LEFT, NO, POSITION, RIGHT, UNKNOWN_PDF, YES, Tree
 from speechkit.options import Options, option
-from speechkit.training.context_statistics import ContextStats, fit
+from speechkit.training.context_statistics import ContextStats, fit, mean_and_variance
 from speechkit.training.questions import phone_questions, position_questions
 
 
@@ -30,12 +30,14 @@ def monophone_tree(phones: PhoneSet, seen: Array) -> Tree:
     return Tree.without_context(np.where(own, np.cumsum(own), UNKNOWN_PDF))
 
 
-def grow_tree(stats: ContextStats, phones: PhoneSet, floor: Array, options: TreeOptions) -> Tree:
+def grow_tree(stats: ContextStats, phones: PhoneSet, variance_floor: float, options: TreeOptions) -> Tree:
     """Silence and the unknown word are never split."""
     states = stats.keys[:, 0]
     tree = monophone_tree(phones, np.bincount(states, minlength=phones.first_state[-1]) > 0)
     if options.leaves is None:
         return tree
+    total = stats.moments.sum(axis=0)
+    floor = variance_floor * mean_and_variance(total[0], *np.split(total[1:], 2))[1]
     about_phones, about_positions = phone_questions(stats, phones, floor), position_questions()
     questions = np.zeros((len(about_phones) + len(about_positions), max(len(phones), POSITIONS)), np.uint8)
     questions[: len(about_phones), : len(phones)] = about_phones

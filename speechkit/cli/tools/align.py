@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import click
 
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.listening import ListeningOptions, listener, read_acoustic_model
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.features.history import History
 from speechkit.io.archive import create_archive, open_archive
@@ -12,7 +13,6 @@ from speechkit.io.ctm import write_ctm
 from speechkit.io.entries import Entry
 from speechkit.io.text import write_text
 from speechkit.language.lexicon import read_lexicon
-from speechkit.models.gmm_hmm import read_model
 from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.pronouncer import Pronouncer
@@ -28,9 +28,13 @@ from speechkit.tally import Tally
 @click.argument("alignments")
 @click.option("--write-word-ctm", metavar="FILE", help="Also write the times of words, in seconds.")
 @click.option("--write-phone-ctm", metavar="FILE", help="Also write the times of phones and silences.")
+@click.option(
+    "--write-pdfs", metavar="ARCHIVE", help="Also write each frame's tied state, to train another toolkit on."
+)
 @option_group("wording", TranscriptOptions)
 @write_unknown_option
 @option_group("search", AlignOptions)
+@option_group("listening", ListeningOptions)
 @jobs_option
 @encoding_option
 @tallied
@@ -42,9 +46,11 @@ def align(
     alignments: str,
     write_word_ctm: str | None,
     write_phone_ctm: str | None,
+    write_pdfs: str | None,
     wording: TranscriptOptions,
     write_unknown: str | None,
     search: AlignOptions,
+    listening: ListeningOptions,
     jobs: int,
     tally: Tally,
 ) -> None:
@@ -52,12 +58,12 @@ def align(
 
     It chooses among the pronunciations in LEXICON, and whether silence lies between words.
     """
-    model, lexicon = read_model(model_file), read_lexicon(lexicon_file)
+    model, lexicon = read_acoustic_model(model_file), read_lexicon(lexicon_file)
     phones = model.hmms.phones
     transcripts, pronouncer = Transcripts.read(text, lexicon), Pronouncer(lexicon, phones)
     with ExitStack() as stack:
         archive = stack.enter_context(open_archive(features, "features"))
-        read = model.space.reader(archive.name, archive.header)
+        listen = listener(stack, model, archive, listening)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
         history = History.from_attributes(archive.header.attributes)
         shift, delay = history.frame_shift, history.boundary_delay
@@ -66,14 +72,18 @@ def align(
             stack.enter_context(write_text(path)) if path else None
             for path in (write_word_ctm, write_phone_ctm)
         )
+        pdfs_header = History(frame_shift=shift).header()
+        pdfs = stack.enter_context(create_archive(write_pdfs, pdfs_header)) if write_pdfs else None
 
         def align_one(entry: Entry) -> tuple[Alignment, float | None]:
-            frames = read(entry)
+            heard_by, frames = listen(entry)
             graph = transcript_graph(transcripts.of(entry.key), pronouncer, model.hmms, wording.sil_prob)
-            return align_frames(model, graph, frames, search), entry.attributes.get("duration")
+            return align_frames(heard_by, graph, frames, search), entry.attributes.get("duration")
 
         for key, (found, duration) in tally.each(align_one, archive, total=archive.count, jobs=jobs):
             write(found.entry(key))
+            if pdfs:
+                pdfs(Entry(key, found.occupancy(model.hmms).pdfs))
             if word_ctm:
                 write_ctm(word_ctm, key, found.word_segments(), shift, delay, duration)
             if phone_ctm:

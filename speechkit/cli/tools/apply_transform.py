@@ -1,19 +1,21 @@
-"""Apply each speaker's transform to features."""
+"""Apply each speaker's transforms to features."""
 
 from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.transform import apply_affine, open_transforms
-from speechkit.arrays import Frames
-from speechkit.cli.command import encoding_option, tallied, tool, utt2spk_option
-from speechkit.features.rewriting import rewrite_features
-from speechkit.io.archive import open_archive
+from speechkit.adapt.mapping import Mapper, MappingOptions
+from speechkit.adapt.transform import open_transforms
+from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
+from speechkit.features.history import History
+from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.entries import Entry
 from speechkit.io.speakers import Speakers
+from speechkit.search.alignment import open_alignments
 from speechkit.tally import Tally
 
 
-@tool("apply-transform --utt2spk data/test/utt2spk trans.h5 test.h5 - | decode tri.h5 graph.h5 - hyp.txt")
+@tool("apply-transform --utt2spk data/test/utt2spk --alignment pass1.h5 trans.h5 test.h5 adapted.h5")
 @click.argument("transforms")
 @click.argument("features")
 @click.argument("adapted")
@@ -21,21 +23,44 @@ from speechkit.tally import Tally
 @click.option(
     "--alignment",
     metavar="ARCHIVE",
-    help="The first pass. A speaker with one transform needs none, since all frames get the same.",
+    help="The first pass, whose states choose among a speaker's transforms. One transform needs none.",
 )
+@option_group("options", MappingOptions)
+@click.option("--write-weights", metavar="ARCHIVE", help="Also write each frame's weight for each transform.")
 @encoding_option
 @tallied
 def apply_transform(
-    transforms: str, features: str, adapted: str, utt2spk: str | None, alignment: str | None, tally: Tally
+    transforms: str,
+    features: str,
+    adapted: str,
+    utt2spk: str | None,
+    alignment: str | None,
+    options: MappingOptions,
+    write_weights: str | None,
+    tally: Tally,
 ) -> None:
-    """Map FEATURES by TRANSFORMS, and write them to ADAPTED. They stay in the model's feature space."""
+    """Map FEATURES by TRANSFORMS, and write them to ADAPTED, for a GMM or a network to decode.
+
+    Each frame gets a weighted sum of its speaker's transforms (Kanagawa et al., 2017, eq. 14). If the model
+    had LDA or STC matrices, those are applied first.
+    """
     with ExitStack() as stack:
         found = stack.enter_context(open_transforms(transforms, Speakers.read(utt2spk)))
-        if alignment is not None:
-            stack.enter_context(open_archive(alignment, "alignment"))
+        alignments = None if alignment is None else stack.enter_context(open_alignments(alignment))
         archive = stack.enter_context(open_archive(features, "features"))
+        read = found.space.reader(archive.name, archive.header)
+        mapper = Mapper(found, alignments, read.history, options)
+        writers = [stack.enter_context(create_archive(adapted, mapper.history.header()))]
+        if write_weights is not None:
+            header = History(frame_shift=read.history.frame_shift).header()
+            writers.append(stack.enter_context(create_archive(write_weights, header)))
 
-        def adapt(key: str, frames: Frames) -> Frames:
-            return apply_affine(found.of(key)[0], frames)
+        def adapt(entry: Entry) -> tuple[Entry, Entry]:
+            weights = mapper.weights(entry.key, frames := read(entry))
+            return Entry(entry.key, mapper(entry.key, frames, weights), entry.attributes), Entry(
+                entry.key, weights
+            )
 
-        rewrite_features(archive, adapted, found.step, adapt, tally, found.space)
+        for _, entries in tally.each(adapt, archive, total=archive.count):
+            for write, entry in zip(writers, entries, strict=False):
+                write(entry)

@@ -4,12 +4,12 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.cli.command import jobs_option, option_group, tallied, tool
+from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.listening import ListeningOptions, listener, read_acoustic_model
 from speechkit.features.history import History
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.entries import Entry
 from speechkit.io.text import write_text
-from speechkit.models.gmm_hmm import read_model
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
 from speechkit.search.graph import read_graph
@@ -24,7 +24,9 @@ from speechkit.tally import Tally
 @click.argument("hypotheses")
 @click.option("--write-alignment", metavar="ARCHIVE", help="Also write the best path, for adaptation.")
 @option_group("search", DecodeOptions)
+@option_group("listening", ListeningOptions)
 @jobs_option
+@encoding_option
 @tallied
 def decode(
     model_file: str,
@@ -33,6 +35,7 @@ def decode(
     hypotheses: str,
     write_alignment: str | None,
     search: DecodeOptions,
+    listening: ListeningOptions,
     jobs: int,
     tally: Tally,
 ) -> None:
@@ -40,11 +43,11 @@ def decode(
 
     A path costs: graph + penalty × words − (log-likelihoods + log transition probabilities) / weight.
     """
-    model = read_model(model_file)
+    model = read_acoustic_model(model_file)
     graph = read_graph(graph_file, model.hmms, model.name)
     with ExitStack() as stack:
         archive = stack.enter_context(open_archive(features, "features"))
-        read = model.space.reader(archive.name, archive.header)
+        listen = listener(stack, model, archive, listening)
         out = stack.enter_context(write_text(hypotheses))
         header = alignment_header(
             model.hmms.phones, History.from_attributes(archive.header.attributes).frame_shift
@@ -52,7 +55,8 @@ def decode(
         write = stack.enter_context(create_archive(write_alignment, header)) if write_alignment else None
 
         def decode_one(entry: Entry) -> Path:
-            return decode_frames(model, graph, read(entry), search)
+            heard_by, frames = listen(entry)
+            return decode_frames(heard_by, graph, frames, search)
 
         for key, path in tally.each(decode_one, archive, total=archive.count, jobs=jobs):
             warn_if_partial(key, path)

@@ -1,8 +1,8 @@
-"""Estimate a feature transform for each speaker (fMLLR)."""
+"""Estimate transforms for each speaker: fMLLR, CMLLR or fSMAPLR."""
 
 import click
 
-from speechkit.adapt.fsmaplr import FsmaplrOptions, estimate_all
+from speechkit.adapt.fsmaplr import Estimator, FsmaplrOptions, reported
 from speechkit.adapt.speech import group_by_speaker, speech_by_speaker
 from speechkit.adapt.transform import transform_header
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
@@ -13,7 +13,7 @@ from speechkit.search.alignment import open_alignments
 from speechkit.tally import Tally
 
 
-@tool("est-fsmaplr --utt2spk data/test/utt2spk --alignment pass1.h5 tri.h5 test.h5 trans.h5")
+@tool("est-fsmaplr --classes 5 --utt2spk data/test/utt2spk --alignment pass1.h5 tri.h5 test.h5 trans.h5")
 @click.argument("model_file", metavar="MODEL")
 @click.argument("features")
 @click.argument("transforms")
@@ -38,17 +38,21 @@ def est_fsmaplr(
     jobs: int,
     tally: Tally,
 ) -> None:
-    """Find the map x → A x + b that best fits each speaker's FEATURES to MODEL, and write TRANSFORMS.
+    """Find the maps x → A x + b that best fit each speaker's FEATURES to MODEL, and write TRANSFORMS.
 
-    It maximises the likelihood of the mapped frames plus log|A|. A speaker with too little speech gets a
-    simpler transform, or the identity, and a warning.
+    The Gaussians are clustered into a tree with --classes leaves. Its root is fMLLR, and every other node has
+    its parent's transform as a prior (Kanagawa et al., 2017, eq. 8 to 11). A speaker with too little speech
+    gets a simpler transform, or the identity, and a warning.
     """
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
     with open_table(features, "features") as table, open_alignments(alignment) as alignments:
         read = model.space.reader(table.name, table.header)
         alignments.renumber_for(model.hmms.phones, model.name)
-        with create_archive(transforms, transform_header("fmllr", model.space, speakers)) as write:
+        estimator = Estimator(model, model.for_features(read.history).gmms, options)
+        header = transform_header(estimator.method, model, estimator.tree.classes, speakers)
+        with create_archive(transforms, header) as write:
             groups = group_by_speaker(table, speakers, tally)
-            speech = speech_by_speaker(table, read, alignments, model.hmms, groups, tally, model.space.dim)
-            for found in estimate_all(model, speech, len(groups), options, jobs):
+            speech = speech_by_speaker(table, read, alignments, model, groups, tally)
+            estimates = estimator.estimate_all(speech, len(groups), jobs)
+            for found in reported(estimates, len(groups), options.fmllr_update_type):
                 write(found.entry())

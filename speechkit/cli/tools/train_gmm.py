@@ -1,26 +1,38 @@
-"""Train a GMM-HMM: monophones, whole words or tied triphones."""
+"""Train a GMM-HMM: monophones, whole words or tied triphones, with LDA, STC and SAT."""
 
 from contextlib import ExitStack
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import (
+    encoding_option,
+    jobs_option,
+    option_group,
+    seed_option,
+    tallied,
+    tool,
+    utt2spk_option,
+)
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.errors import OptionError
 from speechkit.features.history import History
+from speechkit.features.space import Space
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
+from speechkit.io.speakers import Speakers
 from speechkit.language.lexicon import read_lexicon
-from speechkit.models.gmm_hmm import model_header
+from speechkit.models.gmm_hmm import model_header, read_projection
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
 from speechkit.search.pronouncer import Pronouncer
 from speechkit.search.transcripts import TranscriptOptions, Transcripts
 from speechkit.tally import Tally
-from speechkit.training.examples import load_examples
+from speechkit.training.batch import Batch
+from speechkit.training.examples import Labeller, load_examples
 from speechkit.training.gmm_statistics import UpdateOptions
+from speechkit.training.spaces import SpaceOptions
 from speechkit.training.topology import TopologyOptions, inherited_phone_set, new_phone_set
-from speechkit.training.trainer import ScheduleOptions, Settings, train
+from speechkit.training.trainer import ScheduleOptions, Trainer
 from speechkit.training.tying import TreeOptions
 
 
@@ -36,6 +48,9 @@ from speechkit.training.tying import TreeOptions
 @click.option("--alignment", metavar="ARCHIVE", help="Start from these alignments, not from a flat start.")
 @option_group("tree", TreeOptions)
 @option_group("schedule", ScheduleOptions)
+@option_group("spaces", SpaceOptions)
+@click.option("--projection", metavar="MODEL", help="Start from this model's LDA and STC matrices.")
+@utt2spk_option
 @option_group("topology", TopologyOptions)
 @option_group("update", UpdateOptions)
 @option_group("wording", TranscriptOptions)
@@ -53,6 +68,9 @@ def train_gmm(
     alignment: str | None,
     tree: TreeOptions,
     schedule: ScheduleOptions,
+    spaces: SpaceOptions,
+    projection: str | None,
+    utt2spk: str | None,
     topology: TopologyOptions,
     update: UpdateOptions,
     wording: TranscriptOptions,
@@ -66,20 +84,20 @@ def train_gmm(
 
     It makes monophones from a flat start, unless --alignment and --leaves ask for triphones. Their context
     crosses word boundaries, and decision trees tie their states by questions found from the data.
-    Each iteration logs the acoustic log-likelihood per frame.
+    LDA and STC matrices are kept in MODEL, and applied by every tool that uses it. After --sat it also holds
+    a first-pass model, for unadapted features. Each iteration logs the acoustic log-likelihood per frame.
     """
-    if tree.leaves is not None and alignment is None:
-        raise OptionError("--leaves needs --alignment; train monophones and align with them first")
-    settings = Settings(
-        schedule=schedule,
-        tree=tree,
-        update=update,
-        align=search,
-        sil_prob=wording.sil_prob,
-        flat_start=alignment is None,
-        seed=seed,
-        jobs=jobs,
-    )
+    for name, value in {
+        "--leaves": tree.leaves,
+        "--lda-dim": spaces.lda_dim,
+        "--stc": spaces.stc,
+        "--sat": spaces.sat,
+    }.items():
+        if value and alignment is None:
+            raise OptionError(f"{name} needs --alignment; train monophones and align with them first")
+    if utt2spk is not None and not spaces.sat:
+        raise OptionError("--utt2spk serves only --sat; add that, or leave it out")
+    speakers, earlier = Speakers.read(utt2spk), None if projection is None else read_projection(projection)
     lexicon = read_lexicon(lexicon_file)
     transcripts = Transcripts.read(text, lexicon)
     with ExitStack() as stack:
@@ -91,9 +109,24 @@ def train_gmm(
             phones = inherited_phone_set(alignments.phones, alignments.name, lexicon, topology)
         pronouncer = Pronouncer(lexicon, phones)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
-        history = History.from_attributes(archive.header.attributes)
+        read = earlier.reader(archive.name, archive.header) if earlier else None
+        history = earlier.history if earlier else History.from_attributes(archive.header.attributes)
         write = stack.enter_context(create_archive(model, model_header(history)))
-        chunks = load_examples(
-            archive, transcripts, pronouncer, alignments, tally, silence=wording.sil_prob > 0
+        label = Labeller(transcripts, speakers, pronouncer, alignments, silence=wording.sil_prob > 0)
+        batches = [Batch(examples) for examples in load_examples(archive, read, label, tally)]
+        trainer = Trainer(
+            batches=batches,
+            pronouncer=pronouncer,
+            schedule=schedule,
+            tree=tree,
+            spaces=spaces,
+            update=update,
+            align=search,
+            sil_prob=wording.sil_prob,
+            flat_start=alignment is None,
+            seed=seed,
+            jobs=jobs,
         )
-        write_bundle(write, train(chunks, pronouncer, history, settings, tally).arrays())
+        write_bundle(
+            write, trainer.train(earlier or Space(history, batches[0].frames.shape[1], model), tally).arrays()
+        )

@@ -1,0 +1,70 @@
+"""What `decode` and `align` share: which acoustic model hears each utterance, and in what frames."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+from speechkit.adapt.transform import open_transforms
+from speechkit.arrays import Frames
+from speechkit.errors import InputError, OptionError
+from speechkit.features.history import History
+from speechkit.features.space import Space
+from speechkit.io.archive import Archive
+from speechkit.io.atomic import Location
+from speechkit.io.bundle import read_bundle
+from speechkit.io.entries import Entry
+from speechkit.io.speakers import Speakers
+from speechkit.models import gmm_hmm, network
+from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.models.hmm import AcousticModel
+from speechkit.models.network import NetworkHmm
+from speechkit.models.scores import GivenScores
+from speechkit.options import Options, option
+
+_SPEAKERS_KEPT = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListeningOptions(Options):
+    transform: str | None = option(
+        None, "An archive from est-fsmaplr, to adapt the model itself (CMLLR, CSMAPLR) and not the features."
+    )
+    utt2spk: str | None = option(None, "A file of `utterance speaker` lines, for --transform.")
+    log_likelihoods: bool = option(
+        False, "FEATURES holds log-likelihoods from elsewhere, one column for each tied state of MODEL."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.transform is not None and self.log_likelihoods:
+            raise OptionError("--transform cannot adapt --log-likelihoods; give one or the other")
+        if self.utt2spk is not None and self.transform is None:
+            raise OptionError("--utt2spk serves only --transform; add that, or leave it out")
+
+
+def read_acoustic_model(source: Location) -> GmmHmm | NetworkHmm:
+    bundle = read_bundle(source, "model")
+    if (found := bundle.attributes.get("model_type")) not in (gmm_hmm.MODEL_TYPE, network.MODEL_TYPE):
+        raise InputError(f"{bundle.name} is a model of the unknown type {found}; upgrade speechkit")
+    return GmmHmm.load(bundle) if found == gmm_hmm.MODEL_TYPE else NetworkHmm.load(bundle)
+
+
+def listener(
+    stack: ExitStack, model: GmmHmm | NetworkHmm, archive: Archive, options: ListeningOptions
+) -> Callable[[Entry], tuple[AcousticModel, Frames]]:
+    """Refuse an archive or transforms that do not fit the model."""
+    if options.log_likelihoods:
+        columns = Space(History(), len(model.hmms.self_loop), f"the tied states of {model.name}")
+        read_scores = columns.reader(archive.name, archive.header)
+        return lambda entry: (GivenScores(model.hmms), read_scores(entry))
+    read = model.space.reader(archive.name, archive.header)
+    if options.transform is None:
+        suited = model.for_features(read.history)
+        return lambda entry: (suited, read(entry))
+    if not isinstance(model, GmmHmm):
+        raise InputError(f"--transform moves Gaussians, but {model.name} is a network; use apply-transform")
+    transforms = stack.enter_context(open_transforms(options.transform, Speakers.read(options.utt2spk)))
+    transforms.require_fit(model)
+    moved = lru_cache(_SPEAKERS_KEPT)(partial(transforms.moved, model))
+    return lambda entry: (moved(transforms.speakers.of(entry.key)), read(entry))

@@ -1,0 +1,85 @@
+"""The features that a model or a transform was made for, and the way into them from an archive."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from speechkit.arrays import Array, Frames
+from speechkit.errors import InputError
+from speechkit.features.archive import frames_of
+from speechkit.features.history import History, Step
+from speechkit.io.bundle import Bundle
+from speechkit.io.entries import Entry, Header
+
+PROJECTION = "project"
+
+
+def apply_affine(transform: Array, frames: Frames) -> Frames:
+    """`transform` is [A b]."""
+    return (frames @ transform[:, :-1].T.astype(np.float32) + transform[:, -1]).astype(np.float32)
+
+
+def _projections(history: History) -> int:
+    return sum(step.name == PROJECTION for step in history.steps)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns the entries of one archive into frames of a space."""
+
+    history: History  # of the frames that it gives
+    dim: int  # of those that it takes
+    projection: Array | None
+    mismatch: str
+
+    def __call__(self, entry: Entry) -> Frames:
+        frames = frames_of(entry)
+        if frames.shape[1] != self.dim:
+            raise InputError(
+                f"{self.mismatch}: {entry.key} has {frames.shape[1]} dimensions, not {self.dim}; "
+                "make the features the same way"
+            )
+        return frames if self.projection is None else apply_affine(self.projection, frames)
+
+
+@dataclass(frozen=True)
+class Space:
+    """With a projection (LDA, STC), features are taken both before it and after it."""
+
+    history: History  # before the projection
+    dim: int  # after it
+    owner: str
+    projection: Array | None = None  # (dim, dimensions before + 1) float32
+
+    def projected(self, history: History) -> History:
+        """The history of some features once they have passed through the projection."""
+        if self.projection is None:
+            return history
+        checksum = hashlib.sha256(self.projection.astype("<f4").tobytes()).hexdigest()[:16]
+        return history.then(Step(PROJECTION, {"dim": self.dim, "checksum": checksum}))
+
+    def reader(self, name: str, header: Header) -> Reader:
+        """Refuse an archive from another space."""
+        found, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
+        if self.projection is None or _projections(found) > _projections(self.history):
+            found.require(self.projected(self.history), name=name, wanted_by=self.owner)
+            return Reader(found, self.dim, None, mismatch)
+        found.require(self.history, name=name, wanted_by=self.owner)
+        return Reader(self.projected(found), self.projection.shape[1] - 1, self.projection, mismatch)
+
+    def then(self, transform: Array) -> Self:
+        """This space, with a further affine map at the end of its projection."""
+        if self.projection is not None:
+            transform = transform @ np.vstack([self.projection, np.eye(self.projection.shape[1])[-1]])
+        return replace(self, dim=len(transform), projection=transform.astype(np.float32))
+
+    def arrays(self) -> Mapping[str, Array]:
+        return {} if self.projection is None else {"projection": self.projection}
+
+    @classmethod
+    def load(cls, bundle: Bundle, dim: int) -> Self:
+        projection = bundle.reals("projection", dim, None) if "projection" in bundle.arrays else None
+        return cls(History.from_attributes(bundle.attributes), dim, bundle.name, projection)
