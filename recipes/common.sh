@@ -27,22 +27,35 @@ Options:
   --jobs N      Cores to use.  [default: all]
   --quick       The same steps on less data.
 EOF
+  [[ ${resources[*]-} != *lexicon* ]] ||
+    echo "  --lexicon FILE  CMUdict, for LibriSpeech.  [default: cmudict/ beside the corpus]"
+  [[ ${resources[*]-} != *noise* ]] || cat <<EOF
+  --noise DIR   Recordings of noise.  [default: noise/ beside the corpus, or else synthetic noise]
+  --rooms DIR   Impulse responses.  [default: rooms/ beside the corpus, or else a synthetic room]
+EOF
 }
 
+# start ARGUMENT...: read the options. A recipe names those of noise, rooms and lexicon that it takes in `resources`.
 start() {
-  corpus='' work=exp/${recipe##*/} quick=false
+  noise='' rooms='' lexicon='' corpus='' work=exp/${recipe##*/} quick=false
   [[ ${0##*/} == run.sh ]] || work+=-$(basename "$0" .sh)
-  redo_from=1000000 stages=() rows=0 lm_weight=14
+  redo_from=1000000 stages=() rows=0 features='' search=()
   local name value
   while (($#)); do
     name=${1%%=*}
     case $name in
       -h | --help) usage && exit ;;
       --quick) [[ $1 == *=false ]] || quick=true ;;
-      --corpus | --work | --stage | --jobs)
+      --corpus | --work | --stage | --jobs | --noise | --rooms | --lexicon)
         if [[ $1 == *=* ]]; then value=${1#*=}; else shift && value=${1-}; fi
         [[ -n $value ]] || die "$name needs a value; see --help" 2
         case $name in
+          --noise | --rooms | --lexicon)
+            [[ ${resources[*]-} == *${name#--}* ]] || die "this recipe has no use for $name; see --help" 2
+            [[ -e $value ]] || die "$name $value does not exist; check the path"
+            [[ $value == /* ]] || value=$PWD/$value
+            printf -v "${name#--}" %s "$value"
+            ;;
           --corpus) corpus=$value ;;
           --work) work=$value ;;
           --stage) [[ $value =~ ^[0-9]+$ ]] || die "--stage must be a whole number" 2 && redo_from=$((10#$value)) ;;
@@ -62,8 +75,15 @@ start() {
   if [[ -n $corpus ]]; then
     corpus=$(CDPATH='' cd -- "$corpus" && pwd)
     label=${corpus##*/}
+    is_own_corpus || label=${public:-$label}
+    [[ -n $noise || ${resources[*]-} != *noise* || ! -d ${corpus%/*}/noise ]] || noise=${corpus%/*}/noise
+    [[ -n $rooms || ${resources[*]-} != *rooms* || ! -d ${corpus%/*}/rooms ]] || rooms=${corpus%/*}/rooms
   fi
-  inputs=$({ echo "$corpus $work $quick" && describe_toolkit && describe_folder "$corpus"; } | cksum)
+  local folder
+  inputs=$({
+    echo "$corpus $work $quick" && describe_toolkit
+    for folder in "$corpus" "$noise" "$rooms" "${lexicon:-${corpus:+${corpus%/*}/cmudict}}"; do describe_folder "$folder"; done
+  } | cksum)
 }
 
 # ---- Stages ----
@@ -77,7 +97,7 @@ describe_toolkit() {
 
 # The size and time of each file in a folder, and of each file that a wav.scp there points to.
 describe_folder() {
-  [[ -d $1 ]] || return 0
+  [[ -e $1 ]] || return 0
   local format=(-c '%n %s %y')
   stat -c %n / >/dev/null 2>&1 || format=(-f '%N %z %Fm')
   {
@@ -128,7 +148,7 @@ is_finished() {
 
 is_own_corpus() { [[ -n $corpus && -f $corpus/train/wav.scp ]]; }
 
-# prepare_data [PUBLIC]: fill $out with data directories, lexicon.txt, lm.arpa and mfcc.conf.
+# Fill $out with data directories, lexicon.txt, lm.arpa and mfcc.conf. A recipe names its public corpus in `public`.
 prepare_data() {
   local part file
   if [[ -z $corpus ]]; then
@@ -147,82 +167,114 @@ prepare_data() {
     for file in lexicon.txt lm.arpa.gz lm.arpa mfcc.conf; do
       [[ ! -f $corpus/$file ]] || cat "$corpus/$file" >"$out/${file%.gz}" # the tools know gzip by its content
     done
-  elif (($#)); then
-    import-corpus "$1" "$corpus" "$out"
+  elif [[ -n ${public-} ]]; then
+    import-corpus ${lexicon:+--lexicon "$lexicon"} "$public" "$corpus" "$out"
   else
     die "$corpus has no train/wav.scp; give a folder with the data directories train/ and test/, and lexicon.txt"
   fi
-  if $quick && [[ -n $corpus ]]; then shrink_data; fi
+  if $quick && [[ -n $corpus ]]; then
+    shrink train --num-speakers 24 --per-speaker 12
+    for part in dev test; do shrink "$part" --num-speakers 4 --per-speaker "${quick_utterances:-13}"; done
+  fi
+  if [[ ${1-} == with-dev && ! -d $out/dev ]]; then
+    subset-data --fold 1/5 "$out/train" "$out/dev"
+    shrink train --exclude-fold 1/5
+  fi
   [[ -f $out/lm.arpa ]] || train-lm --order 2 --vocabulary "$out/lexicon.txt" "$out/train/text" "$out/lm.arpa"
   [[ -f $out/mfcc.conf ]] || cat "$root/conf/mfcc.conf" >"$out/mfcc.conf"
 }
 
-shrink_data() {
-  local part
-  subset-data --num-speakers 24 --per-speaker 12 "$out/train" "$out/small"
-  rm -r "$out/train" && mv "$out/small" "$out/train"
-  for part in dev test; do
-    [[ -d $out/$part ]] || continue
-    subset-data --num-speakers 4 --per-speaker 13 "$out/$part" "$out/small"
-    rm -r "${out:?}/$part" && mv "$out/small" "$out/$part"
-  done
+# shrink PART OPTION...: cut down the data directory $out/PART, if there is one.
+shrink() {
+  local part=$out/$1
+  shift
+  [[ -d $part ]] || return 0
+  subset-data "$@" "$part" "$part.new"
+  rm -r "$part" && mv "$part.new" "$part"
 }
 
-# compute_features PART...: MFCCs with deltas, normalised in mean and variance for each speaker, in $out/PART.h5.
+normalise() { apply-cmvn --norm-vars --utt2spk "$1/utt2spk" - "$2"; }
+mfccs() { compute-mfcc --config "$data/mfcc.conf" "$1" -; }
+
+# Each takes a data directory and an archive to write. Means and variances are normalised for each speaker.
+with_deltas() { mfccs "$1" | add-deltas - - | normalise "$1" "$2"; }
+spliced() { mfccs "$1" | normalise "$1" - | splice-feats - "$2"; }
+
+# compute_features KIND PART...: features of one of those kinds, for parts of $data, in $out/PART.h5.
 compute_features() {
   local part
-  for part; do
-    compute-mfcc --config "$data/mfcc.conf" "$data/$part" - |
-      add-deltas - - | apply-cmvn --norm-vars --utt2spk "$data/$part/utt2spk" - "$out/$part.h5"
-  done
+  for part in "${@:2}"; do "$1" "$data/$part" "$out/$part.h5"; done
 }
 
-# ---- Models ----
+# ---- Models. $features is the folder of the features in use, and $search holds options for decode. ----
 
-# train_system FEATURES [OPTION...]: a model, its alignments of the training set, and its graph, all in $out.
-train_system() {
-  local features=$1
-  shift
-  train-gmm "$@" "$data/lexicon.txt" "$data/train/text" "$features" "$out/model.h5"
-  align "$out/model.h5" "$data/lexicon.txt" "$data/train/text" "$features" "$out/ali.h5"
-  make-graph "$out/model.h5" "$data/lexicon.txt" "$data/lm.arpa" "$out/graph.h5"
+train_model() {
+  train-gmm "$@" "$data/lexicon.txt" "$data/train/text" "$features/train.h5" "$out/model.h5"
+}
+align_training_set() {
+  align "$out/model.h5" "$data/lexicon.txt" "$data/train/text" "$features/train.h5" "$out/ali.h5"
+}
+build_graph() { make-graph "$out/model.h5" "$data/lexicon.txt" "$data/lm.arpa" "$out/graph.h5"; }
+
+# recognise SYSTEM FEATURES NAME [OPTION...]: decode into $out/NAME.txt and $out/NAME.ali.h5.
+# SYSTEM is the stage that holds the model, its graph, and decode.conf if a weight was chosen for it.
+recognise() {
+  local system=$work/$1 tuned=()
+  [[ ! -f $system/decode.conf ]] || tuned=(--config "$system/decode.conf")
+  decode ${tuned[@]+"${tuned[@]}"} ${search[@]+"${search[@]}"} "${@:4}" --write-alignment "$out/$3.ali.h5" \
+    "$system/model.h5" "$system/graph.h5" "$2" "$out/$3.txt"
 }
 
-# first_pass SYSTEM PART: decode with the model of the stage SYSTEM into $out/PART.txt.
-first_pass() {
-  local system=$work/$1 part=$2
-  decode --lm-weight "$lm_weight" --write-alignment "$out/$part.ali.h5" \
-    "$system/model.h5" "$system/graph.h5" "$work/features/$part.h5" "$out/$part.txt"
+# estimate SYSTEM PART ALIGNMENT NAME [OPTION...]: fit each speaker of PART to a model, into $out/NAME.trans.h5.
+estimate() {
+  est-fsmaplr "${@:5}" --utt2spk "$data/$2/utt2spk" --alignment "$3" \
+    "$work/$1/model.h5" "$features/$2.h5" "$out/$4.trans.h5"
 }
 
-# second_pass SYSTEM PART [OPTION...]: fit each speaker to that system's own first pass, and decode again.
-second_pass() {
-  local system=$work/$1 part=$2
-  shift 2
-  local first=(--utt2spk "$data/$part/utt2spk" --alignment "$system/$part.ali.h5")
-  est-fsmaplr "$@" "${first[@]}" "$system/model.h5" "$work/features/$part.h5" "$out/$part.trans.h5"
-  apply-transform "${first[@]}" "$out/$part.trans.h5" "$work/features/$part.h5" - |
-    decode --lm-weight "$lm_weight" "$system/model.h5" "$system/graph.h5" - "$out/$part.txt"
+# adapted PART ALIGNMENT TRANSFORMS [OPTION...]: write the adapted features to standard output.
+adapted() {
+  apply-transform "${@:4}" --utt2spk "$data/$1/utt2spk" --alignment "$2" "$3" "$features/$1.h5" -
+}
+
+# adapt SYSTEM PART ALIGNMENT NAME [OPTION...]: estimate, and decode the adapted features.
+adapt() {
+  estimate "$@"
+  adapted "$2" "$3" "$out/$4.trans.h5" | recognise "$1" - "$4"
 }
 
 # ---- Results ----
 
-# score REF HYP EXPERIMENT SYSTEM CONDITION [BASELINE BASELINE_HYP]: one row of the results, and a paired test.
+# score PART NAME EXPERIMENT SYSTEM CONDITION [OPTION...]: add the error rate of $out/NAME.txt to the results.
 score() {
   local row paired=()
-  row=$(printf %04d $((++rows)))
+  row=$out/scores/$(printf %04d $((++rows)))
   mkdir -p "$out/scores"
-  (($# < 7)) || paired=(--baseline "$6" --compare "$7" --write-comparison "$out/scores/$row.comparison")
-  compute-wer --corpus "$label" --experiment "$3" --system "$4" --condition "$5" ${paired[@]+"${paired[@]}"} \
-    --write-results "$out/scores/$row.result" --write-errors "${2%.txt}.errors" "$1" "$2" >"${2%.txt}.wer"
-  sed -n 1p "${2%.txt}.wer" >&2
+  [[ " ${*:6} " != *' --compare '* ]] || paired=(--write-comparison "$row.comparison")
+  compute-wer --corpus "$label" --experiment "$3" --system "$4" --condition "$5" "${@:6}" ${paired[@]+"${paired[@]}"} \
+    --write-results "$row.result" --write-errors "$out/$2.errors" "$data/$1/text" "$out/$2.txt" >"$out/$2.wer"
+  echo "$3 $4 $5: $(sed -n 1p "$out/$2.wer")" >&2
 }
 
-# score_part PART [BASELINE]: score $out/PART.txt under this stage's name, and against an earlier stage's.
-score_part() {
-  local paired=()
-  (($# < 2)) || paired=("$2" "$work/$2/$1.txt")
-  score "$data/$1/text" "$out/$1.txt" "$1" "${out##*/}" all ${paired[@]+"${paired[@]}"}
+# score_test [BASELINE]: score $out/test.txt under this stage's name, and against an earlier stage's.
+score_test() { score test test test "${out##*/}" all ${1:+--baseline "$1" --compare "$work/$1/test.txt"}; }
+
+# choose PREFIX FILE: of the scored candidates $out/PREFIX*, copy the options of the first best one to FILE.
+choose() {
+  local best
+  best=$(awk 'FNR == 1 && (NR == 1 || $4 < least) { least = $4; name = FILENAME } END { print name }' "$out/$1"*.wer)
+  cp "${best%.wer}.conf" "$2"
+  echo "chosen on dev: $(tr '\n' ' ' <"$2")" >&2
+}
+
+# tune_weight PART FEATURES WEIGHT...: choose the language-model weight of this stage's model.
+tune_weight() {
+  local weight system=${out##*/}
+  for weight in "${@:3}"; do
+    echo "--lm-weight=$weight" >"$out/weight-$weight.conf"
+    recognise "$system" "$2" "weight-$weight" --lm-weight "$weight"
+    score "$1" "weight-$weight" dev-weight "$system" "$weight"
+  done
+  choose weight- "$out/decode.conf"
 }
 
 # gather KIND: the rows of every stage under one header.
@@ -244,4 +296,22 @@ report() {
   [[ ! -s $work/.stages/.report ]] || set -- --comparisons "$work/.stages/.report" "$@"
   gather result | make-report --title "$title" --write-results "$work/results.tsv" "$@" - "$work/report.html"
   echo "The report is $work/report.html" >&2
+}
+
+# ---- The rungs of a ladder of systems, each named after its stage and scored on the test set. ----
+
+# system BASELINE OPTION...: train a model, align with it, and decode. Any $weights are tried on dev first.
+system() {
+  train_model "${@:2}"
+  align_training_set
+  build_graph
+  [[ -z ${weights[*]-} ]] || tune_weight dev "$features/dev.h5" "${weights[@]}"
+  recognise "${out##*/}" "$features/test.h5" test
+  score_test "$1"
+}
+
+# adaptation BASELINE SYSTEM ALIGNMENT OPTION...: adapt the test set to a system, from an earlier pass.
+adaptation() {
+  adapt "$2" test "$3" test "${@:4}"
+  score_test "$1"
 }

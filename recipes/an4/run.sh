@@ -1,35 +1,43 @@
 #!/usr/bin/env bash
-# AN4, from monophones to unsupervised adaptation. The settings were chosen by cross_validate.sh.
+# AN4, from monophones to adaptive training. The settings come from held-out training speakers: see README.md.
+public=an4
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 start "$@"
 
-stage data prepare_data an4
-stage features compute_features train test
+stage data prepare_data
+stage features compute_features with_deltas train test
+features=$work/features
 
-monophones() {
-  train_system "$work/features/train.h5" --gaussians 2000
-  first_pass mono test
-  score_part test
+search=(--lm-weight 9)
+stage mono system '' --gaussians 2000
+
+rough_triphones() {
+  train_model --alignment "$work/mono/ali.h5" --leaves 1800 --gaussians 2000 --iterations 10
+  align_training_set
 }
-lm_weight=9
-stage mono monophones
+stage rough rough_triphones
 
-tied=(--leaves 1800 --gaussians 4000 --iterations 20 --method baum-welch)
-stage rough train_system "$work/features/train.h5" --alignment "$work/mono/ali.h5" --leaves 1800 --gaussians 2000 --iterations 10
+search=(--lm-weight 14)
+size=(--leaves 1800 --gaussians 4000 --iterations 20 --method baum-welch)
+stage tri system mono --alignment "$work/rough/ali.h5" "${size[@]}"
+stage tri+fmllr adaptation tri tri "$work/tri/test.ali.h5" --classes 1
 
-triphones() {
-  train_system "$work/features/train.h5" --alignment "$work/rough/ali.h5" "${tied[@]}"
-  first_pass tri test
-  score_part test mono
+stage spliced compute_features spliced train test
+features=$work/spliced
+stage lda system tri --alignment "$work/tri/ali.h5" --lda-dim 40 --stc "${size[@]}"
+
+# The first pass uses the model's speaker-independent Gaussians. The second gives better states to adapt from.
+adaptive_training() {
+  train_model --alignment "$work/lda/ali.h5" --projection "$work/lda/model.h5" --stc \
+    --sat --utt2spk "$data/train/utt2spk" "${size[@]}"
+  build_graph
+  recognise sat "$features/test.h5" test
+  score_test lda
+  adapt sat test "$out/test.ali.h5" second --classes 1
 }
-lm_weight=14
-stage tri triphones
-
-adapted() {
-  second_pass tri test --classes 1
-  score_part test tri
-}
-stage tri+fmllr adapted
+stage sat adaptive_training
+stage sat+fmllr adaptation sat sat "$work/sat/second.ali.h5" --classes 1
+stage sat+fsmaplr adaptation sat+fmllr sat "$work/sat/second.ali.h5" --classes 3 --tau 1e-4
 
 report AN4

@@ -5,26 +5,30 @@ source "$(dirname "$0")/../common.sh"
 start "$@"
 
 stage data prepare_data
-stage features compute_features train test
+stage features compute_features with_deltas train test
+features=$work/features
 
 monophones() {
-  train_system "$work/features/train.h5" --gaussians 600 --iterations 14
-  first_pass mono test
-  score_part test
+  train_model --gaussians 600 --iterations 14
+  align_training_set
+  build_graph
+  recognise mono "$features/test.h5" test
+  score_test
 }
 stage mono monophones
 
 triphones() {
-  train_system "$work/features/train.h5" --alignment "$work/mono/ali.h5" --leaves 500 --gaussians 2500 --iterations 15
-  first_pass tri test
-  score_part test mono
+  train_model --alignment "$work/mono/ali.h5" --leaves 500 --gaussians 2500 --iterations 15
+  build_graph
+  recognise tri "$features/test.h5" test
+  score_test mono
 }
 stage tri triphones
 
-adapted() {
-  second_pass tri test --classes 1
-  score_part test tri
+fmllr() {
+  adapt tri test "$work/tri/test.ali.h5" test --classes 1
+  score_test tri
 }
-stage tri+fmllr adapted
+stage tri+fmllr fmllr
 
 report Quickstart

@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# LibriSpeech, from monophones to adaptive training. Weights and the tree of transforms are chosen on dev.
+public=librispeech resources=(lexicon) quick_utterances=4
+# shellcheck source=recipes/common.sh
+source "$(dirname "$0")/../common.sh"
+start "$@"
+
+stage data prepare_data with-dev
+stage features compute_features with_deltas train dev test
+features=$work/features
+
+search=(--beam 12 --max-active 2500)
+weights=(11)
+stage mono system '' --gaussians 1500 --iterations 15
+
+weights=(16 19)
+size=(--leaves 2000 --gaussians 12000 --iterations 16 --realign-interval 7)
+stage tri system mono --alignment "$work/mono/ali.h5" "${size[@]}"
+stage tri+fmllr adaptation tri tri "$work/tri/test.ali.h5" --classes 1
+
+stage spliced compute_features spliced train dev test
+features=$work/spliced
+stage lda system tri --alignment "$work/tri/ali.h5" --lda-dim 40 --stc "${size[@]}"
+
+# The first pass uses the model's speaker-independent Gaussians. The second gives better states to adapt from.
+adaptive_training() {
+  train_model --alignment "$work/lda/ali.h5" --projection "$work/lda/model.h5" --stc \
+    --sat --utt2spk "$data/train/utt2spk" "${size[@]}"
+  build_graph
+  estimate sat dev "$work/lda/weight-${weights[0]}.ali.h5" dev --classes 1
+  adapted dev "$work/lda/weight-${weights[0]}.ali.h5" "$out/dev.trans.h5" >"$out/dev.h5"
+  tune_weight dev "$out/dev.h5" 14 17 20
+  recognise sat "$features/test.h5" test
+  score_test lda
+  adapt sat test "$out/test.ali.h5" second --classes 1
+}
+stage sat adaptive_training
+stage sat+fmllr adaptation sat sat "$work/sat/second.ali.h5" --classes 1
+
+tune_tree() {
+  local classes tau
+  for classes in 3 5; do
+    for tau in 1e-3 1e-4; do
+      printf '%s\n' "--classes=$classes" "--tau=$tau" >"$out/tree-$classes-$tau.conf"
+      adapt sat dev "$work/sat/weight-17.ali.h5" "tree-$classes-$tau" --config "$out/tree-$classes-$tau.conf"
+      score dev "tree-$classes-$tau" dev-tree "tau=$tau" "$classes"
+    done
+  done
+  choose tree- "$out/best.conf"
+}
+stage tree tune_tree
+stage sat+fsmaplr adaptation sat+fmllr sat "$work/sat/second.ali.h5" --config "$work/tree/best.conf"
+
+report LibriSpeech
