@@ -153,7 +153,7 @@ prepare_data() {
   local part file
   if [[ -z $corpus ]]; then
     if $quick; then
-      synth-corpus --train-speakers 10 --dev-speakers 2 --test-speakers 2 --utterances 12 "$out"
+      synth-corpus --train-speakers 12 --dev-speakers 2 --test-speakers 3 --utterances 15 "$out"
     else
       synth-corpus "$out"
     fi
@@ -266,13 +266,14 @@ choose() {
   echo "chosen on dev: $(tr '\n' ' ' <"$2")" >&2
 }
 
-# tune_weight PART FEATURES WEIGHT...: choose the language-model weight of this stage's model.
+# tune_weight PART FEATURES WEIGHT...: choose the language-model weight of this stage's model. --quick tries one.
 tune_weight() {
   local weight system=${out##*/}
   for weight in "${@:3}"; do
     echo "--lm-weight=$weight" >"$out/weight-$weight.conf"
     recognise "$system" "$2" "weight-$weight" --lm-weight "$weight"
     score "$1" "weight-$weight" dev-weight "$system" "$weight"
+    if $quick; then break; fi
   done
   choose weight- "$out/decode.conf"
 }

@@ -10,6 +10,7 @@ start "$@"
 stage data prepare_data with-dev
 
 snrs=-6,-3,0,3,6,9,clean sweep_snr=6
+if $quick; then snrs=6,9,clean; fi
 mixing=(--babble "$data/train")
 if [[ -z $noise ]]; then
   mixing+=(--noise pink --noise hum --noise surf)
@@ -97,8 +98,10 @@ adaptive_training() {
 stage sat adaptive_training
 second() { echo "$work/sat/${1/sweep/dev}.ali.h5"; }
 
-# sweep_tree SYSTEM EXPERIMENT: the error against the number of transforms and tau, with the transforms of gmm-tree.
 taus=(inf 1e-2 1e-3 1e-4) class_counts=(3 5 10)
+if $quick; then taus=(1e-3) class_counts=(5); fi
+
+# sweep_tree SYSTEM EXPERIMENT: the error against the number of transforms and tau, with the transforms of gmm-tree.
 sweep_tree() {
   local classes tau name
   adapted sweep "$(second sweep)" "$work/gmm-tree/root.trans.h5" | recognise "$1" - root
@@ -124,8 +127,9 @@ gmm_sweeps() {
     done
   done
   sweep_tree sat dev-gmm-tree # figure 7
-  for tau in inf 1e-2 1e-3; do # table 1
-    for classes in 5 10; do
+  for tau in "${taus[@]}"; do # table 1
+    for classes in "${class_counts[@]}"; do
+      [[ $tau != 1e-4 && $classes != 3 ]] || continue
       name=$classes-$tau
       adapted sweep "$(second sweep)" "$out/tree-$name.trans.h5" --weighting posterior | recognise sat - "posterior-$name"
       score sweep "posterior-$name" dev-weighting "posterior, tau=$tau" "$classes"

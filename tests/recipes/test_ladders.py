@@ -1,0 +1,53 @@
+"""Whole recipes, on real speech where there is some."""
+
+import re
+import shlex
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+LADDER = ["mono", "tri", "tri+fmllr", "lda", "sat", "sat+fmllr", "sat+fsmaplr"]
+
+
+def test_an4_reaches_its_targets(recipes, corpora):
+    recipes("an4/run.sh", "--corpus", corpora / "an4", "--work", "an4")
+    wers = recipes.wers("an4")
+    assert list(wers) == LADDER
+    assert {(row["corpus"], row["count"]) for row in recipes.rows("an4")} == {("an4", "773")}
+    assert wers["mono"] <= 15
+    assert wers["tri"] <= 11.5
+    assert wers["tri+fmllr"] <= 8.5
+    assert wers["sat+fmllr"] < wers["sat"]
+    assert "Kaldi" in Path("an4/report.html").read_text()
+
+
+def test_the_tutorial_runs_as_written(recipes, corpora):
+    page = (recipes.root / "docs/tutorial.md").read_text()
+    blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1:]
+    script = "\n".join(blocks).replace("~/an4", shlex.quote(str(corpora / "an4")))
+    script = script.replace("train-gmm ", "train-gmm --iterations 8 ")
+    setup = f"set -euo pipefail; PATH={shlex.quote(str(recipes.root / 'bin'))}:$PATH\n"
+    done = subprocess.run(["bash", "-c", setup + script], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr[-3000:]
+    unadapted, adapted = map(float, re.findall(r"^%WER (\S+)", done.stdout, re.MULTILINE)[:2])
+    assert adapted < unadapted < 25
+
+
+@pytest.mark.skipif(find_spec("torch") is None, reason="needs PyTorch: install the extra [dnn]")
+def test_fsmaplr_fills_every_table(recipes):
+    recipes("fsmaplr/run.sh", "--quick", "--work", "noisy")
+    assert {row["corpus"] for row in recipes.rows("noisy")} == {"synthetic"}
+    for experiment in ("gmm", "dnn-mfcc", "dnn-fbank"):
+        systems = ["none", "fmllr", "fsmaplr", *["csmaplr"] * (experiment == "gmm")]
+        for name in (experiment, f"dev-{experiment}"):
+            tables = {snr: recipes.wers("noisy", name, snr) for snr in ("6", "9", "noisy", "clean")}
+            assert all(list(table) == systems for table in tables.values())
+            for system in systems:
+                mean = (tables["6"][system] + tables["9"][system]) / 2
+                assert tables["noisy"][system] == pytest.approx(mean, abs=0.02)
+                assert tables["clean"][system] < tables["noisy"][system]
+    assert Path("noisy/report.html").read_text().count("<img") >= 10
