@@ -8,11 +8,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from speechkit.errors import InputError
+from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
 from speechkit.io.audio import SUFFIXES, is_command
 from speechkit.io.speakers import Speakers
-from speechkit.io.text import input_name, read_table, write_table
+from speechkit.io.text import input_name, read_table, read_utt2spk, write_table
 
 log = logging.getLogger(__name__)
 
@@ -120,6 +120,16 @@ def read_audio_index(data: Location) -> AudioIndex:
     else:
         segments = {key: Segment(key) for key in recordings}
     return AudioIndex(recordings, segments, Path(source).parent)
+
+
+def read_speakers(source: Path, index: AudioIndex) -> dict[str, str]:
+    """The speaker of each utterance. Without utt2spk, each is its own."""
+    if not (source / "utt2spk").exists():
+        return {key: key for key in index.segments}
+    table = read_utt2spk(source / "utt2spk")
+    if missing := sorted(index.segments.keys() - table.keys()):
+        raise InputError(f"{source / 'utt2spk'} gives no speaker for {first_few(missing)}; add each there")
+    return {key: table[key] for key in index.segments}
 
 
 def spk2utt(speakers: Mapping[str, str]) -> dict[str, str]:

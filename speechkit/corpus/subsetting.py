@@ -11,6 +11,7 @@ from speechkit.corpus.datadir import (
     AudioIndex,
     keyed_by,
     read_audio_index,
+    read_speakers,
     remove_stale_tables,
     require_data_dir,
     spk2utt,
@@ -19,7 +20,7 @@ from speechkit.corpus.datadir import (
 from speechkit.errors import InputError, OptionError, first_few
 from speechkit.io.atomic import staged_folder
 from speechkit.io.speakers import Speakers
-from speechkit.io.text import input_name, read_lines, read_table, read_utt2spk, write_table
+from speechkit.io.text import input_name, read_lines, read_table, write_table
 from speechkit.options import Options, flag, option
 
 log = logging.getLogger(__name__)
@@ -110,15 +111,6 @@ def choose(
     return set(_take(kept, options.num_utterances, order))
 
 
-def _read_speakers(source: Path, index: AudioIndex) -> dict[str, str]:
-    if not (source / "utt2spk").exists():
-        return {key: key for key in index.segments}
-    table = read_utt2spk(source / "utt2spk")
-    if missing := sorted(index.segments.keys() - table.keys()):
-        raise InputError(f"{source / 'utt2spk'} gives no speaker for {first_few(missing)}; add each there")
-    return {key: table[key] for key in index.segments}
-
-
 def _read_genders(source: Path, *, needed: bool) -> dict[str, str]:
     if (source / "spk2gender").exists():
         return {name: gender[:1].lower() for name, gender in read_table(source / "spk2gender").items()}
@@ -141,7 +133,7 @@ def subset_data_dir(source: Path, target: Path, options: SubsetOptions, *, seed:
     if source.resolve() == target.resolve():
         raise InputError(f"the subset would replace {source}, which it comes from; name another folder")
     index = read_audio_index(source)
-    speakers = _read_speakers(source, index)
+    speakers = read_speakers(source, index)
     keys = choose(speakers, _read_genders(source, needed=options.gender is not None), options, seed=seed)
     if not keys:
         raise InputError(f"no utterance of {source} meets all the conditions; check the options and lists")

@@ -22,7 +22,7 @@ SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".
 _BLOCK = 1 << 22  # samples; a damaged header can claim more than memory holds
 _RATES = range(100, 768001)  # Hz; resampling from a damaged header's rate could fill the memory
 _UNKNOWN_COUNT = 1 << 62
-_LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
+LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +173,6 @@ def _decode(path: Path, name: str) -> Audio:
         peak = float(np.abs(samples).max()) if file.subtype in ("FLOAT", "DOUBLE") else 1.0
         if not peak <= 2 * FULL_SCALE**2:
             raise UtteranceError(f"{name} holds NaN, infinite or enormous samples; make it again")
-        if peak <= _LOUDEST_UNIT_FLOAT:
+        if peak <= LOUDEST_UNIT_FLOAT:
             samples *= FULL_SCALE
         return Audio(samples, file.samplerate)

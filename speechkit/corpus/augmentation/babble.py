@@ -10,8 +10,7 @@ from speechkit.corpus.augmentation.mixing import power, speech_mask
 from speechkit.corpus.augmentation.sources import prepared_once
 from speechkit.corpus.augmentation.stretches import Span, stretch
 from speechkit.corpus.clips import clips
-from speechkit.corpus.datadir import AudioIndex, read_audio_index, require_data_dir
-from speechkit.corpus.subsetting import _read_speakers
+from speechkit.corpus.datadir import AudioIndex, read_audio_index, read_speakers, require_data_dir
 from speechkit.errors import InputError, UtteranceError
 from speechkit.io.audio import AudioOptions
 from speechkit.io.speakers import Speakers
@@ -32,7 +31,7 @@ class Babble:
         self._name = f"--babble {folder}"
         self._span = span
         self._index = read_audio_index(folder)
-        self._utterances = Speakers(_read_speakers(folder, self._index)).group(self._index.segments)
+        self._utterances = Speakers(read_speakers(folder, self._index)).group(self._index.segments)
         order = keyed_rng(0, "babble").permutation(len(self._utterances))[:_MOST_SPEAKERS]
         everyone = list(self._utterances)
         self._speakers = [everyone[number] for number in sorted(order)]

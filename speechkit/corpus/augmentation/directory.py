@@ -15,12 +15,12 @@ from speechkit.corpus.datadir import (
     AudioIndex,
     keyed_by,
     read_audio_index,
+    read_speakers,
     remove_stale_tables,
     require_data_dir,
     spk2utt,
     tables_in,
 )
-from speechkit.corpus.subsetting import _read_speakers
 from speechkit.errors import InputError, UtteranceError
 from speechkit.io.atomic import staged_folder
 from speechkit.io.text import read_table, write_table
@@ -95,7 +95,7 @@ def augment_data_dir(
     require_data_dir(source)
     index = read_audio_index(source)
     _require_inputs_safe(source, index, augmenter.options.babble, target)
-    speakers, inherited = _read_speakers(source, index), _inherited_tables(source)
+    speakers, inherited = read_speakers(source, index), _inherited_tables(source)
     if augmenter.options.every_snr:
         plan = dict.fromkeys(speakers, augmenter.conditions)
     else:

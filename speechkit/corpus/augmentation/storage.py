@@ -10,7 +10,7 @@ import numpy as np
 
 from speechkit.arrays import Array
 from speechkit.errors import UtteranceError
-from speechkit.io.audio import _LOUDEST_UNIT_FLOAT, FULL_SCALE
+from speechkit.io.audio import FULL_SCALE, LOUDEST_UNIT_FLOAT
 
 FOLDER = "audio"
 
@@ -28,7 +28,7 @@ def audio_path(root: Path, key: str) -> Path:
 def write_float_wav(path: Path, waveform: Array, rate: int) -> None:
     """Write samples on the scale of ±32768 so that `read_audio` gives exactly them back, however loud."""
     samples = (waveform / FULL_SCALE).astype("<f4", copy=False)
-    if max(samples.max(), -samples.min()) > _LOUDEST_UNIT_FLOAT:
+    if max(samples.max(), -samples.min()) > LOUDEST_UNIT_FLOAT:
         samples *= np.float32(FULL_SCALE)
     if samples.nbytes > _MOST_BYTES:
         raise UtteranceError("it is too long for a WAV file; cut it up with a segments file")
