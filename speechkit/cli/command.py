@@ -158,15 +158,19 @@ def _set_encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> N
     ctx.call_on_close(lambda: legacy_encoding.reset(token))
 
 
-jobs_option = click.option(
-    "--jobs",
-    type=click.IntRange(min=1),
-    default=_available_cores,
-    envvar="SPEECHKIT_JOBS",
-    metavar="N",
-    show_default="$SPEECHKIT_JOBS, or the cores available",
-    help="Cores to use. Results do not depend on it.",
-)
+def jobs_option_saying(effect: str) -> Callable[[Callback], Callback]:
+    return click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        default=_available_cores,
+        envvar="SPEECHKIT_JOBS",
+        metavar="N",
+        show_default="$SPEECHKIT_JOBS, or the cores available",
+        help=f"Cores to use. {effect}",
+    )
+
+
+jobs_option = jobs_option_saying("Results do not depend on it.")
 seed_option = click.option("--seed", type=int, default=0, help="Seed of the random numbers.")
 encoding_option = click.option(
     "--encoding",

@@ -8,7 +8,7 @@ from importlib import import_module
 import click
 from click.core import ParameterSource
 
-from speechkit.cli.command import jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import jobs_option_saying, option_group, seed_option, tallied, tool
 from speechkit.errors import InputError
 from speechkit.features.history import History
 from speechkit.io.archive import create_archive, open_archive
@@ -64,7 +64,7 @@ def _given_shape_options() -> list[str]:
     help="Where to train; auto takes a GPU if there is one.",
 )
 @seed_option
-@jobs_option
+@jobs_option_saying("Results can vary with it, by rounding.")
 @tallied
 def train_dnn(
     model_file: str,
