@@ -7,8 +7,8 @@ import numpy as np
 from speechkit.adapt.transform import Transforms
 from speechkit.arrays import Array, Frames
 from speechkit.errors import InputError, OptionError
-from speechkit.features.history import ADAPTATION, History, Step
-from speechkit.features.space import PROJECTION, apply_affine
+from speechkit.features.history import ADAPTATION, PROJECTION, History, Step
+from speechkit.features.space import apply_affine
 from speechkit.options import Options, option
 from speechkit.search.alignment import Alignments
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from speechkit.adapt.transform import open_transforms
@@ -56,7 +56,7 @@ def listener(
     """Refuse an archive or transforms that do not fit the model."""
     if options.log_likelihoods:
         columns = Space(History(), len(model.hmms.self_loop), f"the tied states of {model.name}")
-        read_scores = columns.reader(archive.name, archive.header)
+        read_scores = replace(columns.reader(archive.name, archive.header), remedy="give one column for each")
         return lambda entry: (GivenScores(model.hmms), read_scores(entry))
     read = model.space.reader(archive.name, archive.header)
     if options.transform is None:

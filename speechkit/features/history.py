@@ -11,6 +11,7 @@ from speechkit.io.entries import Attributes, Header
 from speechkit.options import flag
 
 ADAPTATION = "apply-transform"
+PROJECTION = "project"
 _FOREIGN = "foreign"
 
 
@@ -47,6 +48,10 @@ class History:
         return any(step.name == ADAPTATION for step in self.steps)
 
     @property
+    def projections(self) -> tuple[Step, ...]:
+        return tuple(step for step in self.steps if step.name == PROJECTION)
+
+    @property
     def boundary_delay(self) -> float:
         """Seconds after `t × frame_shift` at which the centres of frames t − 1 and t are equally far."""
         front_end = self.steps[0].space or {}
@@ -74,7 +79,9 @@ class History:
         return cls(steps or cls.steps, shift)
 
     def difference(self, wanted: "History") -> str | None:
-        """Say how this space first departs from `wanted`. Nothing is known of foreign features."""
+        """Say how this space first departs from `wanted`. Of foreign features, only projections are known."""
+        if self.projections and wanted.projections and self.projections[-1] != wanted.projections[-1]:
+            return "it went through another model's LDA or STC projection"
         if self.is_foreign or wanted.is_foreign:
             return None
         ours, theirs = (

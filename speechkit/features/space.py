@@ -1,7 +1,7 @@
 """The features that a model or a transform was made for, and the way into them from an archive."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,20 +10,14 @@ import numpy as np
 from speechkit.arrays import Array, Frames
 from speechkit.errors import InputError
 from speechkit.features.archive import frames_of
-from speechkit.features.history import History, Step
+from speechkit.features.history import PROJECTION, History, Step
 from speechkit.io.bundle import Bundle
 from speechkit.io.entries import Entry, Header
-
-PROJECTION = "project"
 
 
 def apply_affine(transform: Array, frames: Frames) -> Frames:
     """`transform` is [A b]."""
     return (frames @ transform[:, :-1].T.astype(np.float32) + transform[:, -1]).astype(np.float32)
-
-
-def _projections(history: History) -> int:
-    return sum(step.name == PROJECTION for step in history.steps)
 
 
 @dataclass(frozen=True)
@@ -34,15 +28,30 @@ class Reader:
     dim: int  # of those that it takes
     projection: Array | None
     mismatch: str
+    remedy: str = "make the features the same way"
 
     def __call__(self, entry: Entry) -> Frames:
         frames = frames_of(entry)
         if frames.shape[1] != self.dim:
             raise InputError(
                 f"{self.mismatch}: {entry.key} has {frames.shape[1]} dimensions, not {self.dim}; "
-                "make the features the same way"
+                + self.remedy
             )
         return frames if self.projection is None else apply_affine(self.projection, frames)
+
+
+def uniform_reader(name: str, header: Header) -> Callable[[Entry], Frames]:
+    """For an archive that has no model to match: its first usable utterance sets the dimension."""
+    read: Reader | None = None
+
+    def read_entry(entry: Entry) -> Frames:
+        nonlocal read
+        if read is None:
+            first = Space(History(), frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
+            read = first.reader(name, header)
+        return read(entry)
+
+    return read_entry
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ class Space:
     def reader(self, name: str, header: Header) -> Reader:
         """Refuse an archive from another space."""
         found, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
-        if self.projection is None or _projections(found) > _projections(self.history):
+        if self.projection is None or len(found.projections) > len(self.history.projections):
             found.require(self.projected(self.history), name=name, wanted_by=self.owner)
             return Reader(found, self.dim, None, mismatch)
         found.require(self.history, name=name, wanted_by=self.owner)

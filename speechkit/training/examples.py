@@ -1,14 +1,11 @@
 """Reading the training set: frames, speakers, transcripts and first alignments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from speechkit.arrays import Frames, ranges
-from speechkit.features.archive import frames_of
-from speechkit.features.history import History
-from speechkit.features.space import Reader, Space
 from speechkit.io.archive import Archive
 from speechkit.io.entries import Entry
 from speechkit.io.speakers import Speakers
@@ -78,15 +75,11 @@ class Labeller:
 
 
 def load_examples(
-    features: Archive, read: Reader | None, label: Labeller, tally: Tally
+    features: Archive, read: Callable[[Entry], Frames], label: Labeller, tally: Tally
 ) -> Iterator[list[Example]]:
-    """Runs whose cuts depend on the data alone. With no `read`, the first utterance sets the dimension."""
+    """Runs whose cuts depend on the data alone."""
 
     def load(entry: Entry) -> Example:
-        nonlocal read
-        if read is None:
-            first = Space(History(), frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
-            read = first.reader(features.name, features.header)
         frames = read(entry)
         return Example(frames, label(entry.key, len(frames)))
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from speechkit.arrays import Array, Frames, ranges
 from speechkit.errors import InputError
-from speechkit.features.archive import frames_of
-from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import Space, uniform_reader
 from speechkit.io.archive import Archive
 from speechkit.io.entries import Entry
 from speechkit.models.hmm import Hmms
@@ -43,14 +41,9 @@ def read_labelled(
     features: Archive, space: Space | None, alignments: Alignments, hmms: Hmms, tally: Tally
 ) -> dict[str, tuple[Frames, Array]]:
     """The frames and pdfs of each utterance. Without `space`, the first utterance sets the dimension."""
-    read = space.reader(features.name, features.header) if space else None
+    read = (space.reader if space else uniform_reader)(features.name, features.header)
 
     def load(entry: Entry) -> tuple[Frames, Array]:
-        nonlocal read
-        if read is None:
-            history = History.from_attributes(features.header.attributes)
-            first = Space(history, frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
-            read = first.reader(features.name, features.header)
         frames = read(entry)
         return frames, alignments.of(entry.key, len(frames)).occupancy(hmms).pdfs
 

@@ -16,7 +16,7 @@ from speechkit.cli.command import (
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.errors import OptionError
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import Space, uniform_reader
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
 from speechkit.io.speakers import Speakers
@@ -109,7 +109,7 @@ def train_gmm(
             phones = inherited_phone_set(alignments.phones, alignments.name, lexicon, topology)
         pronouncer = Pronouncer(lexicon, phones)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
-        read = earlier.reader(archive.name, archive.header) if earlier else None
+        read = (earlier.reader if earlier else uniform_reader)(archive.name, archive.header)
         history = earlier.history if earlier else History.from_attributes(archive.header.attributes)
         write = stack.enter_context(create_archive(model, model_header(history)))
         label = Labeller(transcripts, speakers, pronouncer, alignments, silence=wording.sil_prob > 0)
