@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from speechkit.features.history import History, Step
 from speechkit.io.archive import create_archive
@@ -91,6 +91,19 @@ def scipy_likelihoods(gmms, frames):
     """(frames, pdfs)"""
     parts = np.split(scipy_joint(gmms, frames), gmms.offsets[1:-1], axis=1)
     return np.column_stack([logsumexp(part, axis=1) for part in parts])
+
+
+def scipy_moved_likelihoods(gmms, classes, transforms, frames):
+    """(frames, pdfs) under the full-covariance Gaussians of Kanagawa et al., eq. 1 to 3, 5 and 6."""
+    joint = np.empty((len(frames), len(classes)))
+    for gaussian, transform in enumerate(transforms[classes].astype(float)):
+        theta = np.linalg.inv(transform[:, :-1])
+        mean = theta @ (gmms.means[gaussian] - transform[:, -1])
+        covariance = theta @ np.diag(gmms.variances[gaussian]) @ theta.T
+        joint[:, gaussian] = np.log(gmms.weights[gaussian]) + multivariate_normal.logpdf(
+            frames, mean, covariance
+        )
+    return np.column_stack([logsumexp(part, axis=1) for part in np.split(joint, gmms.offsets[1:-1], axis=1)])
 
 
 def state_of(model_file, phone, state, left="sil", right="sil", position=1):

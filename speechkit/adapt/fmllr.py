@@ -91,7 +91,7 @@ def solve(stats: FmllrStats, free: Array, start: Array, iterations: int) -> Arra
     dim = len(start)
     pairs = free[:, :, None] & free[:, None, :]
     quadratic = np.where(pairs, stats.quadratic, np.eye(dim + 1))
-    scale = np.sqrt(np.einsum("ijj->ij", quadratic))
+    scale = np.sqrt(np.einsum("ijj->ij", quadratic).clip(0))  # STC's are differences, and can round below 0
     if stats.count <= 0 or not (scale > 0).all():
         return None
     scales = scale[:, :, None] * scale[:, None, :]

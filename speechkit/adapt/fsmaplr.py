@@ -30,6 +30,7 @@ from speechkit.progress import track
 log = logging.getLogger(__name__)
 
 _CHUNK = 8192  # frames
+_LEAST_TAU = 1e-100  # anything less acts as 0 does, and could overflow
 _NAMES = {
     "block": "a block-diagonal transform",
     "diag": "a diagonal transform",
@@ -95,9 +96,17 @@ def delta_blocks(history: History) -> int:
 
 
 def solve_tree(
-    stats: ClassStats, tree: RegressionTree, root: Array, free: Array, options: FsmaplrOptions
+    stats: ClassStats,
+    tree: RegressionTree,
+    root: Array,
+    earlier: Array | None,
+    free: Array,
+    options: FsmaplrOptions,
 ) -> Array:
-    """The transform of each class, from the top of the tree down."""
+    """The transform of each node, from the top of the tree down.
+
+    Sweeps start from a node's `earlier` transform, if there is one, so that a pass cannot undo the last.
+    """
     dim = len(root)
     sums = [FmllrStats.zero(dim)] * len(tree.parents)
     for node, own in zip(tree.leaves, stats.classes, strict=True):
@@ -105,13 +114,14 @@ def solve_tree(
     for node in range(len(sums) - 1, 0, -1):
         sums[tree.parents[node]] += sums[node]
     transforms = [root]
-    for own, above in zip(sums[1:], tree.parents[1:], strict=True):
-        parent, found = transforms[above], None
-        if options.tau > 0 and own.count >= options.fmllr_min_count:
+    for node in range(1, len(sums)):
+        own, parent, found = sums[node], transforms[tree.parents[node]], None
+        if options.tau > _LEAST_TAU and own.count >= options.fmllr_min_count:
             prior = FmllrStats(0.0, parent / options.tau, np.eye(dim + 1)[None] / options.tau)  # eq. 10, 11
-            found = fmllr.solve(own + prior, free, parent, options.fmllr_num_iters)
+            start = parent if earlier is None else earlier[node]
+            found = fmllr.solve(own + prior, free, start, options.fmllr_num_iters)
         transforms.append(parent if found is None else found)
-    return np.array(transforms)[tree.leaves]
+    return np.array(transforms)
 
 
 class Estimator:
@@ -125,6 +135,8 @@ class Estimator:
                 f"--fmllr-update-type block needs features that end in deltas, unlike those of {model.name}"
             )
         self.tree = grow_regression_tree(model, options.classes, options.silence_weight)
+        if (found := len(self.tree.leaves)) < options.classes:
+            log.warning("%s has only %d different means, so there are that many classes", model.name, found)
 
     @property
     def method(self) -> str:
@@ -173,10 +185,12 @@ class Estimator:
 
         transforms = np.tile(root, (len(tree.leaves), 1, 1))
         if len(transforms) > 1 and structure == options.fmllr_update_type != "none":
+            nodes = None
             for done in range(options.class_passes):
                 if done:
                     stats = accumulate(replace(gmms, view=ClassView(tree.classes, transforms)), tree.classes)
-                before, transforms = transforms, solve_tree(stats, tree, root, free, options)
+                nodes = solve_tree(stats, tree, root, nodes, free, options)
+                before, transforms = transforms, nodes[tree.leaves]
                 gain += sum(map(fmllr.objective, stats.classes, transforms))
                 gain -= sum(map(fmllr.objective, stats.classes, before))
         return Estimate(

@@ -19,6 +19,8 @@ class RegressionTree:
 
 
 def _scatter(points: Array, weights: Array) -> float:
+    if (points == points[0]).all():  # rounding in their mean would pass for scatter
+        return 0.0
     return float(weights @ ((points - np.average(points, axis=0, weights=weights)) ** 2).sum(axis=1))
 
 

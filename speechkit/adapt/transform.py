@@ -45,9 +45,10 @@ class Transforms:
         self.speakers = speakers if by_speaker else Speakers()
         self.space = Space.load(bundle, bundle.attributes.get("dim", 0))
         self.model = GmmHmm.load(bundle) if "classes" in bundle.arrays else None
-        self.classes = (
-            bundle.integers("classes", len(self.model.gmms.weights)) if self.model else np.zeros(1, np.int32)
-        )
+        self.classes = np.zeros(1, np.int32)
+        if self.model:
+            gaussians = len(self.model.gmms.weights)
+            self.classes = bundle.integers("classes", gaussians, below=gaussians)
         self.class_count = int(self.classes.max()) + 1
 
     def of_speaker(self, speaker: str) -> Array:

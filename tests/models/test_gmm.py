@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 
-from speechkit.models.gmm import Gmms
+from speechkit.models.gmm import ClassView, Gmms
 from tests import toy
 
 SIZES = [1, 5, 2, 17, 1]
@@ -48,3 +50,29 @@ def test_posteriors_follow_bayes_rule():
     np.testing.assert_allclose(found, expected, atol=3e-4)  # shares below exp(-10) are dropped
     total = weights @ toy.scipy_likelihoods(gmms, frames)[times, pdfs]
     assert posteriors.log_likelihood == pytest.approx(total, rel=1e-5)
+
+
+def random_view(rng, gmms, count):
+    transforms = np.eye(gmms.dim, gmms.dim + 1) + rng.normal(0, 0.3, (count, gmms.dim, gmms.dim + 1))
+    return ClassView(rng.integers(count, size=len(gmms.weights), dtype=np.int32), transforms)
+
+
+def test_one_class_in_model_space_is_feature_space_plus_the_log_determinant():
+    rng = np.random.default_rng(0)
+    gmms, frames = toy.random_gmms(rng, SIZES, 4), rng.normal(0, 2, (300, 4)).astype(np.float32)
+    view = random_view(rng, gmms, 1)
+    matrix, offset = view.transforms[0, :, :4], view.transforms[0, :, 4]
+    expected = scores(gmms, frames @ matrix.T + offset, range(5)) + np.log(abs(np.linalg.det(matrix)))
+    np.testing.assert_allclose(scores(replace(gmms, view=view), frames, range(5)), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("pdfs", [[3, 0, 2, 1, 4], [0], [4]])
+def test_several_classes_equal_full_covariance_gaussians(pdfs):
+    rng = np.random.default_rng(0)
+    gmms, frames = toy.random_gmms(rng, SIZES, 4), rng.normal(0, 2, (300, 4)).astype(np.float32)
+    view = random_view(rng, gmms, 5)
+    moved = replace(gmms, view=view)
+    expected = toy.scipy_moved_likelihoods(gmms, view.classes, view.transforms, frames)[:, pdfs]
+    np.testing.assert_allclose(scores(moved, frames, pdfs), expected, rtol=1e-5, atol=1e-4)
+    posteriors = moved.posteriors(frames, np.arange(300), np.full(300, pdfs[0]), np.ones(300))
+    assert posteriors.log_likelihood == pytest.approx(expected[:, 0].sum(), rel=1e-5)

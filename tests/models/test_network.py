@@ -90,3 +90,10 @@ def test_only_training_needs_torch(model, tools, monkeypatch):
     assert "pip install torch" in tools.refuses("train-dnn", "model.h5", "ali.h5", "feats.h5", "new.h5")
     assert "--num-epochs" in tools("train-dnn", "--help").out
     tools("align", "dnn.h5", "lexicon", "text", "feats.h5", "new.h5")
+
+
+def test_a_network_has_no_gaussians_to_move(tools, model):
+    moved = ("--transform=trans.h5", "--utt2spk=utt2spk", "dnn.h5")
+    assert "use apply-transform" in tools.refuses("decode", *moved, "graph.h5", "feats.h5", "out")
+    assert "use apply-transform" in tools.refuses("align", *moved, "lexicon", "text", "feats.h5", "out")
+    assert "train-gmm" in tools.refuses("est-fsmaplr", "--alignment=ali.h5", "dnn.h5", "feats.h5", "out")
