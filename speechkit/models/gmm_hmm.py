@@ -53,7 +53,8 @@ class GmmHmm:
         gmms = Gmms.load(bundle, "gmm", pdfs)
         space = Space.load(bundle, gmms.dim)
         occupancy = bundle.reals("occupancy", pdfs, above=-1) if "occupancy" in bundle.arrays else None
-        first_pass = Gmms.load(bundle, "first_pass", pdfs) if "first_pass.means" in bundle.arrays else None
+        adaptive = any(key.startswith("first_pass.") for key in bundle.arrays)
+        first_pass = Gmms.load(bundle, "first_pass", pdfs) if adaptive else None
         if first_pass and (first_pass.dim != gmms.dim or (first_pass.offsets != gmms.offsets).any()):
             raise bundle.damaged("first_pass.offsets")
         return cls(hmms, gmms, space.history, bundle.name, space.projection, occupancy, first_pass)

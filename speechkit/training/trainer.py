@@ -13,11 +13,13 @@ from speechkit.features.space import Space, apply_affine
 from speechkit.models.gmm import Gmms
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
+from speechkit.models.phones import SILENCE
 from speechkit.models.tree import UNKNOWN_PDF
 from speechkit.options import Options, option
 from speechkit.parallel import map_sum
 from speechkit.progress import track
 from speechkit.search.aligner import AlignOptions, align_frames, expected_occupancy
+from speechkit.search.context import PHONE
 from speechkit.search.forward_backward import Occupancy
 from speechkit.search.graph import Graph
 from speechkit.search.pronouncer import Pronouncer
@@ -151,6 +153,7 @@ class Trainer:
     def train(self, space: Space, tally: Tally) -> GmmHmm:
         """`space` is that of the batches. Utterances that fail the last realignment count as skipped."""
         schedule, respacing = self.schedule, self.spaces.stc or self.spaces.sat
+        _require_speech(self.batches)
         if self.spaces.lda_dim is not None:
             space = self._reduced(space, self.spaces.lda_dim)
         model, log_determinant = self._first_model(space), 0.0
@@ -181,6 +184,12 @@ class Trainer:
                 tally.retract(key, fault)
         tally.check()
         return replace(model, first_pass=self._first_pass(model)) if self.spaces.sat else model
+
+
+def _require_speech(batches: Sequence[Batch]) -> None:
+    phones = (labels.alignment.frames[:, PHONE] for batch in batches for labels in batch.labels)
+    if all((own == SILENCE).all() for own in phones):
+        raise InputError("the training set holds nothing but silence; check the transcripts and alignments")
 
 
 def _warn_of_untrained(hmms: Hmms) -> None:
