@@ -180,3 +180,27 @@ def test_a_named_pipe_is_written_through_not_replaced(tools):
     assert writer.returncode == 0
     assert Path("fifo").is_fifo()
     np.testing.assert_equal(toy.read_arrays("out.h5"), FEATURES)
+
+
+def test_two_outputs_cannot_share_a_path(tools):
+    Path("link").symlink_to("out")
+    with (
+        pytest.raises(InputError, match="link is named for two outputs"),
+        write_text("out"),
+        write_text("link"),
+    ):
+        pass
+    assert list(Path().iterdir()) == [Path("link")]
+    with write_text("out") as out:
+        out.write("free again")
+    assert Path("out").read_text() == "free again"
+
+
+def test_a_key_cannot_recur_in_a_later_batch_of_a_pipe(tools, monkeypatch):
+    monkeypatch.setattr(pipe, "_BATCH_BYTES", 1)
+    with Path("stream").open("wb") as stream:
+        writer = pipe.PipeWriter(stream, toy.HISTORY.header())
+        for key in ("u0", "u1", "u0"):
+            writer.write(Entry(key, FEATURES[key]))
+        writer.finish()
+    assert "has the key u0 twice" in tools.refuses("copy-archive", "stream", "out.h5")

@@ -1,9 +1,13 @@
 from itertools import pairwise
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import soundfile
 
+from speechkit.features.history import History
+from speechkit.models.gmm_hmm import read_model
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet
 from speechkit.models.tree import Tree
@@ -199,6 +203,35 @@ def test_ctm_times_are_the_true_ones_and_tile_the_utterance(tools, system):
         assert " ".join(label for *_, label in words[key]) == fresh.text[key]
         for start, end, word in words[key]:
             assert [p for s, e, p in phones[key] if start <= s and e <= end] == toy.LEXICON[word].split()
+
+
+@pytest.mark.parametrize("snip_edges", ["true", "false"])
+def test_ctm_boundaries_lie_midway_between_frame_centres(tools, system, snip_edges):
+    """A click is loudest in the frame that is centred on it, which shows where the centres are."""
+    clicks = np.zeros(8000)
+    first_centre = 15 if snip_edges == "true" else 5  # milliseconds, for frames of 30 every 10
+    clicks[16 * (first_centre + 200)] = 0.5
+    soundfile.write("click.wav", clicks, 16000)
+    toy.write_lines("wav.scp", {"click": "click.wav"})
+    tools(
+        "compute-fbank",
+        "--frame-length=30",
+        "--dither=0",
+        f"--snip-edges={snip_edges}",
+        "wav.scp",
+        "click.h5",
+    )
+    energy = toy.read_arrays("click.h5")["click"][:, -1]
+    assert energy.argmax() == 20 and energy[19] == pytest.approx(energy[21], abs=0.1)
+
+    with h5py.File("click.h5") as file:
+        history = History.from_attributes(file.attrs)
+    fresh, gmms = toy.sample_corpus(1, seed=2, noise=0.3).write(), read_model("model.h5").gmms
+    toy.write_features("feats.h5", {"u000": toy.scipy_likelihoods(gmms, fresh.features["u000"])}, history)
+    tools("align", "--log-likelihoods", *CTM)
+    starts = [start for start, _, _ in spans("phones")["u000"]]
+    frames = np.flatnonzero(toy.read_arrays("out.h5")["u000"][:, 3])
+    assert starts == [0, *(first_centre + 10 * frames[1:] - 5)]
 
 
 def test_ctm_times_never_pass_the_end_of_the_audio(tools, system):
