@@ -211,16 +211,21 @@ compute_features() {
 train_model() {
   train-gmm "$@" "$data/lexicon.txt" "$data/train/text" "$features/train.h5" "$out/model.h5"
 }
+# On a large corpus, a few utterances of each speaker are enough for monophones.
+train_on_few() {
+  subset-data --per-speaker 15 "$data/train" "$out/few"
+  with_deltas "$out/few" - | train-gmm "$@" "$data/lexicon.txt" "$data/train/text" - "$out/model.h5"
+}
 align_training_set() {
   align "$out/model.h5" "$data/lexicon.txt" "$data/train/text" "$features/train.h5" "$out/ali.h5"
 }
 build_graph() { make-graph "$out/model.h5" "$data/lexicon.txt" "$data/lm.arpa" "$out/graph.h5"; }
 
 # recognise SYSTEM FEATURES NAME [OPTION...]: decode into $out/NAME.txt and $out/NAME.ali.h5.
-# SYSTEM is the stage that holds the model, its graph, and decode.conf if a weight was chosen for it.
+# SYSTEM is the stage that holds the model, its graph, and tuned.conf if a weight was chosen for it.
 recognise() {
   local system=$work/$1 tuned=()
-  [[ ! -f $system/decode.conf ]] || tuned=(--config "$system/decode.conf")
+  [[ ! -f $system/tuned.conf ]] || tuned=(--config "$system/tuned.conf")
   decode ${tuned[@]+"${tuned[@]}"} ${search[@]+"${search[@]}"} "${@:4}" --write-alignment "$out/$3.ali.h5" \
     "$system/model.h5" "$system/graph.h5" "$2" "$out/$3.txt"
 }
@@ -258,12 +263,13 @@ score() {
 # score_test [BASELINE]: score $out/test.txt under this stage's name, and against an earlier stage's.
 score_test() { score test test test "${out##*/}" all ${1:+--baseline "$1" --compare "$work/$1/test.txt"}; }
 
-# choose PREFIX FILE: of the scored candidates $out/PREFIX*, copy the options of the first best one to FILE.
+# choose PREFIX NAME: of the scored candidates $out/PREFIX*, keep the first best as NAME.conf and NAME.ali.h5.
 choose() {
   local best
   best=$(awk 'FNR == 1 && (NR == 1 || $4 < least) { least = $4; name = FILENAME } END { print name }' "$out/$1"*.wer)
-  cp "${best%.wer}.conf" "$2"
-  echo "chosen on dev: $(tr '\n' ' ' <"$2")" >&2
+  cp "${best%.wer}.conf" "$out/$2.conf"
+  cp "${best%.wer}.ali.h5" "$out/$2.ali.h5"
+  echo "chosen on dev: $(tr '\n' ' ' <"$out/$2.conf")" >&2
 }
 
 # tune_weight PART FEATURES WEIGHT...: choose the language-model weight of this stage's model. --quick tries one.
@@ -275,7 +281,7 @@ tune_weight() {
     score "$1" "weight-$weight" dev-weight "$system" "$weight"
     if $quick; then break; fi
   done
-  choose weight- "$out/decode.conf"
+  choose weight- tuned
 }
 
 # gather KIND: the rows of every stage under one header.

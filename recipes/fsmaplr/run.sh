@@ -5,12 +5,26 @@ public=librispeech resources=(lexicon noise rooms) quick_utterances=2
 source "$(dirname "$0")/../common.sh"
 start "$@"
 
-# ---- Speech: every condition of a part is in one data directory, and a speaker is a voice at one SNR. ----
-
 stage data prepare_data with-dev
 
-snrs=-6,-3,0,3,6,9,clean sweep_snr=6
-if $quick; then snrs=6,9,clean; fi
+# ---- Training targets, from the clean speech. ----
+
+clean_alignments() {
+  compute_features with_deltas train
+  features=$out
+  train_on_few --iterations 20
+  align_training_set
+  train_model --alignment "$out/ali.h5" --leaves 2000 --gaussians 6000 --iterations 10
+  align_training_set
+}
+stage targets clean_alignments
+targets=$work/targets/ali.h5
+
+# ---- Noise. All the conditions of a part share one data directory, and a speaker is a voice at one SNR. ----
+
+# The paper stops at 9 dB. With this little training speech most words are lost there, so two SNRs are added.
+snrs=-6,-3,0,3,6,9,15,21,clean sweep_snr=15
+if $quick; then snrs=9,15,clean; fi
 mixing=(--babble "$data/train")
 if [[ -z $noise ]]; then
   mixing+=(--noise pink --noise hum --noise surf)
@@ -34,14 +48,17 @@ add_noise() {
   augment-data "${mixing[@]}" --snr "$snrs" --noise-span 0:0.6 --suffix= "$data/train" "$out/train"
   awk 'NR == FNR { snr[$1] = $2; next } { print $1, $2 "_" snr[$1] }' "$out"/train/utt2{condition,spk} >"$out/speakers"
   mv "$out/speakers" "$out/train/utt2spk" && rm -f "$out"/train/spk2*
+  subset-data --per-speaker 24 "$data/test" "$out/clean-test" # about five minutes
+  subset-data --per-speaker 24 "$data/dev" "$out/clean-sweep"
+  subset-data --per-speaker 12 "$data/dev" "$out/clean-dev"
   for part in dev test; do
-    subset-data --per-speaker 24 "$data/$part" "$out/clean-$part" # about five minutes
     augment-data "${mixing[@]}" --snr "$snrs" --noise-span 0.6:1 --every-snr "$out/clean-$part" "$out/$part"
   done
-  awk -v snr="$sweep_snr" '$2 == snr' "$out/dev/utt2condition" | subset-data --utt-list - "$out/dev" "$out/sweep"
+  augment-data "${mixing[@]}" --snr "$sweep_snr" --noise-span 0.6:1 "$out/clean-sweep" "$out/sweep"
   cp "$data"/{lexicon.txt,lm.arpa,mfcc.conf} "$out"
 }
 stage noisy add_noise
+data=$work/noisy
 
 # score_conditions PART SYSTEM EXPERIMENT [BASELINE STAGE]: a row for each SNR, their mean, and clean speech.
 score_conditions() {
@@ -51,33 +68,20 @@ score_conditions() {
     ${4:+--baseline "$4" --compare "$work/$5/$1.$4.txt"}
 }
 
-# ---- Training targets, from the clean speech. ----
-
-clean_alignments() {
-  compute_features with_deltas train
-  features=$out
-  subset-data --per-speaker 15 "$data/train" "$out/few"
-  with_deltas "$out/few" - | train-gmm --iterations 20 "$data/lexicon.txt" "$data/train/text" - "$out/model.h5"
-  align_training_set
-  train_model --alignment "$out/ali.h5" --leaves 2000 --gaussians 6000 --iterations 10
-  align_training_set
-}
-stage targets clean_alignments
-targets=$work/targets/ali.h5
-data=$work/noisy
-
 # ---- The GMM. Unadapted, it is a speaker-independent model, whose first pass starts all adaptation. ----
 
 stage spliced compute_features spliced train dev test sweep
 features=$work/spliced
-search=(--beam 11 --max-active 1500)
-size=(--alignment "$targets" --leaves 2500 --gaussians 10000 --iterations 16 --realign-interval 9)
+search=(--beam 10 --max-active 800)
+# No model is realigned: at the lowest SNRs it could not place the states as well as the clean audio has.
+fixed=(--alignment "$targets" --realign-interval 99)
+size=("${fixed[@]}" --leaves 2500 --min-split-gain 400 --gaussians 9000 --iterations 16)
 
 unadapted_gmm() {
   local part
   train_model "${size[@]}" --lda-dim 40 --stc
   build_graph
-  tune_weight sweep "$features/sweep.h5" 12 15 18
+  tune_weight sweep "$features/sweep.h5" 9 12
   for part in dev test; do
     recognise lda "$features/$part.h5" "$part.none"
     score_conditions "$part" none gmm
@@ -90,15 +94,15 @@ adaptive_training() {
   local part
   train_model "${size[@]}" --projection "$work/lda/model.h5" --sat --utt2spk "$data/train/utt2spk"
   build_graph
-  estimate sat sweep "$work/lda/dev.none.ali.h5" sweep --classes 1
-  adapted sweep "$work/lda/dev.none.ali.h5" "$out/sweep.trans.h5" >"$out/sweep.h5"
-  tune_weight sweep "$out/sweep.h5" 12 15 18
+  estimate sat sweep "$work/lda/tuned.ali.h5" sweep --classes 1
+  adapted sweep "$work/lda/tuned.ali.h5" "$out/sweep.trans.h5" >"$out/sweep.h5"
+  tune_weight sweep "$out/sweep.h5" 9 12
   for part in dev test; do adapt sat "$part" "$work/lda/$part.none.ali.h5" "$part" --classes 1; done
 }
 stage sat adaptive_training
-second() { echo "$work/sat/${1/sweep/dev}.ali.h5"; }
+second() { echo "$work/sat/${1/sweep/tuned}.ali.h5"; }
 
-taus=(inf 1e-2 1e-3 1e-4) class_counts=(3 5 10)
+taus=(inf 1e-2 1e-3) class_counts=(3 5 10)
 if $quick; then taus=(1e-3) class_counts=(5); fi
 
 # sweep_tree SYSTEM EXPERIMENT: the error against the number of transforms and tau, with the transforms of gmm-tree.
@@ -114,7 +118,7 @@ sweep_tree() {
       score sweep "$name" "$2" "tau=$tau" "$classes"
     done
   done
-  choose tree- "$out/best.conf"
+  choose tree- best
 }
 
 gmm_sweeps() {
@@ -129,7 +133,7 @@ gmm_sweeps() {
   sweep_tree sat dev-gmm-tree # figure 7
   for tau in "${taus[@]}"; do # table 1
     for classes in "${class_counts[@]}"; do
-      [[ $tau != 1e-4 && $classes != 3 ]] || continue
+      ((classes != 3)) || continue
       name=$classes-$tau
       adapted sweep "$(second sweep)" "$out/tree-$name.trans.h5" --weighting posterior | recognise sat - "posterior-$name"
       score sweep "posterior-$name" dev-weighting "posterior, tau=$tau" "$classes"
@@ -158,8 +162,8 @@ stage gmm adapted_gmm
 
 # ---- Networks. Each kind of feature has one trained unadapted, and one trained alike on fMLLR features. ----
 
-schedule=(--num-epochs 3)
-if $quick; then schedule=(--num-epochs 2 --minibatch-size 256); fi
+schedule=(--num-epochs 2)
+if $quick; then schedule+=(--minibatch-size 256); fi
 
 # network OPTION...: train on standard input, for the states and the graph of the adaptively trained GMM.
 network() {
@@ -171,7 +175,7 @@ network() {
 unadapted_network() {
   local part
   network "${@:2}" <"$features/train.h5"
-  tune_weight sweep "$features/sweep.h5" 6 8 10
+  tune_weight sweep "$features/sweep.h5" 5 7
   for part in dev test; do
     recognise "${out##*/}" "$features/$part.h5" "$part.none"
     score_conditions "$part" none "$1"
@@ -184,7 +188,7 @@ adapted_network() {
   adapted train "$targets" "$out/train.trans.h5" "${@:2}" | network
   estimate "$1" sweep "$(second sweep)" sweep --classes 1
   adapted sweep "$(second sweep)" "$out/sweep.trans.h5" "${@:2}" >"$out/sweep.h5"
-  tune_weight sweep "$out/sweep.h5" 6 8 10
+  tune_weight sweep "$out/sweep.h5" 5 7
 }
 
 # adapted_results GMM NETWORK OPTION...: the stage is named after its experiment.
@@ -214,7 +218,7 @@ stage fbank compute_features filter_banks train dev test sweep
 features=$work/fbank
 
 # This GMM only estimates transforms. It works behind an STC matrix H, which --restore undoes for the network.
-stage fbank-gmm train_model --alignment "$targets" --leaves 1000 --gaussians 5000 --iterations 8 --realign-interval 9 \
+stage fbank-gmm train_model "${fixed[@]}" --leaves 1000 --min-split-gain 400 --gaussians 5000 --iterations 8 \
   --stc --sat --utt2spk "$data/train/utt2spk"
 stage dnn-fbank-none unadapted_network dnn-fbank
 stage dnn-fbank-adapted adapted_network fbank-gmm --restore

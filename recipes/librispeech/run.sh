@@ -9,9 +9,15 @@ stage data prepare_data with-dev
 stage features compute_features with_deltas train dev test
 features=$work/features
 
-search=(--beam 12 --max-active 2500)
-weights=(11)
-stage mono system '' --gaussians 1500 --iterations 15
+search=(--beam 11 --max-active 2000)
+monophones() {
+  train_on_few --gaussians 1500 --iterations 20
+  align_training_set
+  build_graph
+  recognise mono "$features/test.h5" test --lm-weight 11
+  score_test
+}
+stage mono monophones
 
 weights=(16 19)
 size=(--leaves 2000 --gaussians 12000 --iterations 16 --realign-interval 7)
@@ -27,8 +33,8 @@ adaptive_training() {
   train_model --alignment "$work/lda/ali.h5" --projection "$work/lda/model.h5" --stc \
     --sat --utt2spk "$data/train/utt2spk" "${size[@]}"
   build_graph
-  estimate sat dev "$work/lda/weight-${weights[0]}.ali.h5" dev --classes 1
-  adapted dev "$work/lda/weight-${weights[0]}.ali.h5" "$out/dev.trans.h5" >"$out/dev.h5"
+  estimate sat dev "$work/lda/tuned.ali.h5" dev --classes 1
+  adapted dev "$work/lda/tuned.ali.h5" "$out/dev.trans.h5" >"$out/dev.h5"
   tune_weight dev "$out/dev.h5" 14 17 20
   recognise sat "$features/test.h5" test
   score_test lda
@@ -42,11 +48,11 @@ tune_tree() {
   for classes in 3 5; do
     for tau in 1e-3 1e-4; do
       printf '%s\n' "--classes=$classes" "--tau=$tau" >"$out/tree-$classes-$tau.conf"
-      adapt sat dev "$work/sat/weight-17.ali.h5" "tree-$classes-$tau" --config "$out/tree-$classes-$tau.conf"
+      adapt sat dev "$work/sat/tuned.ali.h5" "tree-$classes-$tau" --config "$out/tree-$classes-$tau.conf"
       score dev "tree-$classes-$tau" dev-tree "tau=$tau" "$classes"
     done
   done
-  choose tree- "$out/best.conf"
+  choose tree- best
 }
 stage tree tune_tree
 stage sat+fsmaplr adaptation sat+fmllr sat "$work/sat/second.ali.h5" --config "$work/tree/best.conf"

@@ -44,10 +44,10 @@ def test_fsmaplr_fills_every_table(recipes):
     for experiment in ("gmm", "dnn-mfcc", "dnn-fbank"):
         systems = ["none", "fmllr", "fsmaplr", *["csmaplr"] * (experiment == "gmm")]
         for name in (experiment, f"dev-{experiment}"):
-            tables = {snr: recipes.wers("noisy", name, snr) for snr in ("6", "9", "noisy", "clean")}
+            tables = {snr: recipes.wers("noisy", name, snr) for snr in ("9", "15", "noisy", "clean")}
             assert all(list(table) == systems for table in tables.values())
             for system in systems:
-                mean = (tables["6"][system] + tables["9"][system]) / 2
+                mean = (tables["15"][system] + tables["9"][system]) / 2
                 assert tables["noisy"][system] == pytest.approx(mean, abs=0.02)
                 assert tables["clean"][system] < tables["noisy"][system]
     assert Path("noisy/report.html").read_text().count("<img") >= 10

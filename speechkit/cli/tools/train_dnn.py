@@ -1,5 +1,6 @@
 """Train a neural network on the tied states of a GMM-HMM."""
 
+import os
 import sys
 from contextlib import ExitStack
 from dataclasses import fields
@@ -23,6 +24,8 @@ from speechkit.training.network_start import inherited_shape, inherited_space, r
 
 
 def _require_torch() -> None:
+    # Threads that spin while they wait make training many times slower on a machine that has other work.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     try:
         import_module("torch")
     except (ImportError, OSError) as fault:
