@@ -39,7 +39,7 @@ EOF
 start() {
   noise='' rooms='' lexicon='' corpus='' work=exp/${recipe##*/} quick=false
   [[ ${0##*/} == run.sh ]] || work+=-$(basename "$0" .sh)
-  redo_from=1000000 stages=() rows=0 features='' search=()
+  redo_from=1000000 stages=() rows=0 features='' search=() weights=()
   local name value
   while (($#)); do
     name=${1%%=*}
@@ -78,6 +78,9 @@ start() {
     is_own_corpus || label=${public:-$label}
     [[ -n $noise || ${resources[*]-} != *noise* || ! -d ${corpus%/*}/noise ]] || noise=${corpus%/*}/noise
     [[ -n $rooms || ${resources[*]-} != *rooms* || ! -d ${corpus%/*}/rooms ]] || rooms=${corpus%/*}/rooms
+  fi
+  if [[ -n $lexicon ]] && { [[ -z $corpus ]] || is_own_corpus; }; then
+    die "--lexicon serves only the public corpus, since any other has its own lexicon.txt; leave it out" 2
   fi
   local folder
   inputs=$({
@@ -272,16 +275,23 @@ choose() {
   echo "chosen on dev: $(tr '\n' ' ' <"$out/$2.conf")" >&2
 }
 
-# tune_weight PART FEATURES WEIGHT...: choose the language-model weight of this stage's model. --quick tries one.
+# tune_weight PART FEATURES: choose this stage's language-model weight from $weights. --quick tries only one.
 tune_weight() {
   local weight system=${out##*/}
-  for weight in "${@:3}"; do
+  for weight in "${weights[@]}"; do
     echo "--lm-weight=$weight" >"$out/weight-$weight.conf"
     recognise "$system" "$2" "weight-$weight" --lm-weight "$weight"
     score "$1" "weight-$weight" dev-weight "$system" "$weight"
     if $quick; then break; fi
   done
   choose weight- tuned
+}
+
+# tune_adapted_weight GMM PART ALIGNMENT [OPTION...]: the same, after fMLLR. The options are apply-transform's.
+tune_adapted_weight() {
+  estimate "$1" "$2" "$3" "$2" --classes 1
+  adapted "$2" "$3" "$out/$2.trans.h5" "${@:4}" >"$out/$2.h5"
+  tune_weight "$2" "$out/$2.h5"
 }
 
 # gather KIND: the rows of every stage under one header.
@@ -312,9 +322,21 @@ system() {
   train_model "${@:2}"
   align_training_set
   build_graph
-  [[ -z ${weights[*]-} ]] || tune_weight dev "$features/dev.h5" "${weights[@]}"
+  [[ -z ${weights[*]-} ]] || tune_weight dev "$features/dev.h5"
   recognise "${out##*/}" "$features/test.h5" test
   score_test "$1"
+}
+
+# adaptive_system LDA OPTION...: the same with speaker-adaptive training, from the system LDA.
+# It is scored on its first pass. A second, adapted pass leaves better states to adapt from, in second.ali.h5.
+adaptive_system() {
+  local lda=$work/$1 name=${out##*/}
+  train_model --alignment "$lda/ali.h5" --projection "$lda/model.h5" --stc --sat --utt2spk "$data/train/utt2spk" "${@:2}"
+  build_graph
+  [[ -z ${weights[*]-} ]] || tune_adapted_weight "$name" dev "$lda/tuned.ali.h5"
+  recognise "$name" "$features/test.h5" test
+  score_test "$1"
+  adapt "$name" test "$out/test.ali.h5" second --classes 1
 }
 
 # adaptation BASELINE SYSTEM ALIGNMENT OPTION...: adapt the test set to a system, from an earlier pass.

@@ -72,7 +72,7 @@ score_conditions() {
 
 stage spliced compute_features spliced train dev test sweep
 features=$work/spliced
-search=(--beam 10 --max-active 800)
+search=(--beam 10 --max-active 800) weights=(9 12)
 # No model is realigned: at the lowest SNRs it could not place the states as well as the clean audio has.
 fixed=(--alignment "$targets" --realign-interval 99)
 size=("${fixed[@]}" --leaves 2500 --min-split-gain 400 --gaussians 9000 --iterations 16)
@@ -81,7 +81,7 @@ unadapted_gmm() {
   local part
   train_model "${size[@]}" --lda-dim 40 --stc
   build_graph
-  tune_weight sweep "$features/sweep.h5" 9 12
+  tune_weight sweep "$features/sweep.h5"
   for part in dev test; do
     recognise lda "$features/$part.h5" "$part.none"
     score_conditions "$part" none gmm
@@ -94,9 +94,7 @@ adaptive_training() {
   local part
   train_model "${size[@]}" --projection "$work/lda/model.h5" --sat --utt2spk "$data/train/utt2spk"
   build_graph
-  estimate sat sweep "$work/lda/tuned.ali.h5" sweep --classes 1
-  adapted sweep "$work/lda/tuned.ali.h5" "$out/sweep.trans.h5" >"$out/sweep.h5"
-  tune_weight sweep "$out/sweep.h5" 9 12
+  tune_adapted_weight sat sweep "$work/lda/tuned.ali.h5"
   for part in dev test; do adapt sat "$part" "$work/lda/$part.none.ali.h5" "$part" --classes 1; done
 }
 stage sat adaptive_training
@@ -162,7 +160,7 @@ stage gmm adapted_gmm
 
 # ---- Networks. Each kind of feature has one trained unadapted, and one trained alike on fMLLR features. ----
 
-schedule=(--num-epochs 2)
+schedule=(--num-epochs 2) weights=(5 7)
 if $quick; then schedule+=(--minibatch-size 256); fi
 
 # network OPTION...: train on standard input, for the states and the graph of the adaptively trained GMM.
@@ -175,7 +173,7 @@ network() {
 unadapted_network() {
   local part
   network "${@:2}" <"$features/train.h5"
-  tune_weight sweep "$features/sweep.h5" 5 7
+  tune_weight sweep "$features/sweep.h5"
   for part in dev test; do
     recognise "${out##*/}" "$features/$part.h5" "$part.none"
     score_conditions "$part" none "$1"
@@ -186,9 +184,7 @@ unadapted_network() {
 adapted_network() {
   estimate "$1" train "$targets" train --classes 1 --passes 2
   adapted train "$targets" "$out/train.trans.h5" "${@:2}" | network
-  estimate "$1" sweep "$(second sweep)" sweep --classes 1
-  adapted sweep "$(second sweep)" "$out/sweep.trans.h5" "${@:2}" >"$out/sweep.h5"
-  tune_weight sweep "$out/sweep.h5" 5 7
+  tune_adapted_weight "$1" sweep "$(second sweep)" "${@:2}"
 }
 
 # adapted_results GMM NETWORK OPTION...: the stage is named after its experiment.

@@ -28,19 +28,8 @@ stage spliced compute_features spliced train dev test
 features=$work/spliced
 stage lda system tri --alignment "$work/tri/ali.h5" --lda-dim 40 --stc "${size[@]}"
 
-# The first pass uses the model's speaker-independent Gaussians. The second gives better states to adapt from.
-adaptive_training() {
-  train_model --alignment "$work/lda/ali.h5" --projection "$work/lda/model.h5" --stc \
-    --sat --utt2spk "$data/train/utt2spk" "${size[@]}"
-  build_graph
-  estimate sat dev "$work/lda/tuned.ali.h5" dev --classes 1
-  adapted dev "$work/lda/tuned.ali.h5" "$out/dev.trans.h5" >"$out/dev.h5"
-  tune_weight dev "$out/dev.h5" 14 17 20
-  recognise sat "$features/test.h5" test
-  score_test lda
-  adapt sat test "$out/test.ali.h5" second --classes 1
-}
-stage sat adaptive_training
+weights=(14 17 20)
+stage sat adaptive_system lda "${size[@]}"
 stage sat+fmllr adaptation sat sat "$work/sat/second.ali.h5" --classes 1
 
 tune_tree() {

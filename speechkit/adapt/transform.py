@@ -1,5 +1,6 @@
 """What adaptation learns, and the archive that every estimator writes."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,8 +9,9 @@ import numpy as np
 
 from speechkit.arrays import Array
 from speechkit.errors import InputError, UtteranceError
-from speechkit.features.space import Space
-from speechkit.io.archive import Table, open_table
+from speechkit.features.history import History
+from speechkit.features.space import Reader, Space
+from speechkit.io.archive import Archive, Table, open_table
 from speechkit.io.atomic import Location
 from speechkit.io.bundle import Bundle
 from speechkit.io.entries import Header
@@ -17,16 +19,21 @@ from speechkit.io.speakers import Speakers
 from speechkit.models.gmm import ClassView
 from speechkit.models.gmm_hmm import GmmHmm
 
+log = logging.getLogger(__name__)
+
 _AFFINE = "affine"
 
 
-def transform_header(method: str, model: GmmHmm, classes: Array, speakers: Speakers) -> Header:
+def transform_header(
+    method: str, model: GmmHmm, classes: Array, speakers: Speakers, features: History
+) -> Header:
     """`method` only says where a transform came from. `form` says how it is applied.
 
     With several `classes`, the archive keeps the model, which says how much of each a frame gets.
     """
     keyed_by = "utterance" if speakers.table is None else "speaker"
     described = {"method": method, "form": _AFFINE, "keyed_by": keyed_by, "dim": model.gmms.dim}
+    described["adaptations"] = features.adaptations
     shared = {**model.arrays(), "classes": classes} if classes.any() else model.space.arrays()
     return Header("transform", {**described, **model.history.attributes()}, shared)
 
@@ -44,12 +51,24 @@ class Transforms:
             raise InputError(f"{self.name} has a transform for each speaker; say who spoke with --utt2spk")
         self.speakers = speakers if by_speaker else Speakers()
         self.space = Space.load(bundle, bundle.attributes.get("dim", 0))
+        self._adaptations = bundle.attributes.get("adaptations", 0)
         self.model = GmmHmm.load(bundle) if "classes" in bundle.arrays else None
         self.classes = np.zeros(1, np.int32)
         if self.model:
             gaussians = len(self.model.gmms.weights)
             self.classes = bundle.integers("classes", gaussians, below=gaussians)
         self.class_count = int(self.classes.max()) + 1
+
+    def reader(self, archive: Archive, space: Space) -> Reader:
+        """Read features into `space`, with a warning if they are not at the stage of those estimated on."""
+        read = space.reader(archive.name, archive.header)
+        if read.history.adaptations != self._adaptations:
+            log.warning(
+                "%s has been through apply-transform %d times, but the features that %s was estimated on %d; "
+                "apply transforms to the features that they came from",
+                *(archive.name, read.history.adaptations, self.name, self._adaptations),
+            )
+        return read
 
     def of_speaker(self, speaker: str) -> Array:
         """(classes, dim, dim + 1)"""

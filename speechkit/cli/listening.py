@@ -58,13 +58,14 @@ def listener(
         columns = Space(History(), len(model.hmms.self_loop), f"the tied states of {model.name}")
         read_scores = replace(columns.reader(archive.name, archive.header), remedy="give one column for each")
         return lambda entry: (GivenScores(model.hmms), read_scores(entry))
-    read = model.space.reader(archive.name, archive.header)
     if options.transform is None:
+        read = model.space.reader(archive.name, archive.header)
         suited = model.for_features(read.history)
         return lambda entry: (suited, read(entry))
     if not isinstance(model, GmmHmm):
         raise InputError(f"--transform moves Gaussians, but {model.name} is a network; use apply-transform")
     transforms = stack.enter_context(open_transforms(options.transform, Speakers.read(options.utt2spk)))
     transforms.require_fit(model)
+    read = transforms.reader(archive, model.space)
     moved = lru_cache(_SPEAKERS_KEPT)(partial(transforms.moved, model))
     return lambda entry: (moved(transforms.speakers.of(entry.key)), read(entry))

@@ -44,8 +44,8 @@ class History:
         return self.steps[0].name == _FOREIGN
 
     @property
-    def is_adapted(self) -> bool:
-        return any(step.name == ADAPTATION for step in self.steps)
+    def adaptations(self) -> int:
+        return sum(step.name == ADAPTATION for step in self.steps)
 
     @property
     def projections(self) -> tuple[Step, ...]:

@@ -149,3 +149,10 @@ def test_without_utt2spk_each_utterance_is_its_own_speaker(tools, system):
     transforms, adapted = toy.read_arrays("new.h5"), toy.read_arrays("adapted.h5")
     for key, frames in system.features.items():
         np.testing.assert_allclose(adapted[key], frames + transforms[key][0, :, 4], atol=1e-5)
+
+
+def test_adapting_the_same_features_twice_gets_a_warning(tools, system):
+    once = tools("apply-transform", "--utt2spk", "utt2spk", "trans.h5", "feats.h5", "once.h5")
+    twice = tools("apply-transform", "--utt2spk", "utt2spk", "trans.h5", "once.h5", "twice.h5")
+    assert "warning" not in once.err
+    assert "warning: once.h5 has been through apply-transform" in twice.err

@@ -21,7 +21,7 @@ def test_an4_reaches_its_targets(recipes, corpora):
     assert wers["mono"] <= 15
     assert wers["tri"] <= 11.5
     assert wers["tri+fmllr"] <= 8.5
-    assert wers["sat+fmllr"] < wers["sat"]
+    assert wers["sat+fmllr"] < min(wers["sat"], wers["tri+fmllr"])
     assert "Kaldi" in Path("an4/report.html").read_text()
 
 

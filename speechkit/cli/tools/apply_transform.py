@@ -48,7 +48,7 @@ def apply_transform(
         found = stack.enter_context(open_transforms(transforms, Speakers.read(utt2spk)))
         alignments = None if alignment is None else stack.enter_context(open_alignments(alignment))
         archive = stack.enter_context(open_archive(features, "features"))
-        read = found.space.reader(archive.name, archive.header)
+        read = found.reader(archive, found.space)
         mapper = Mapper(found, alignments, read.history, options)
         writers = [stack.enter_context(create_archive(adapted, mapper.history.header()))]
         if write_weights is not None:

@@ -49,7 +49,7 @@ def est_fsmaplr(
         read = model.space.reader(table.name, table.header)
         alignments.renumber_for(model.hmms.phones, model.name)
         estimator = Estimator(model, model.for_features(read.history).gmms, options)
-        header = transform_header(estimator.method, model, estimator.tree.classes, speakers)
+        header = transform_header(estimator.method, model, estimator.tree.classes, speakers, read.history)
         with create_archive(transforms, header) as write:
             groups = group_by_speaker(table, speakers, tally)
             speech = speech_by_speaker(table, read, alignments, model, groups, tally)
