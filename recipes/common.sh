@@ -161,11 +161,13 @@ prepare_data() {
       synth-corpus "$out"
     fi
   elif is_own_corpus; then
-    for file in test/wav.scp lexicon.txt; do
+    for file in train/text test/{wav.scp,text} lexicon.txt; do
       [[ -f $corpus/$file ]] || die "$corpus has train/, but no $file; add it"
     done
     for part in train dev test; do
-      [[ ! -d $corpus/$part ]] || subset-data "$corpus/$part" "$out/$part"
+      [[ -d $corpus/$part ]] || continue
+      validate-data --check-audio=false "$corpus/$part" >&2 || true # later tools skip what they cannot use
+      subset-data "$corpus/$part" "$out/$part"
     done
     for file in lexicon.txt lm.arpa.gz lm.arpa mfcc.conf; do
       [[ ! -f $corpus/$file ]] || cat "$corpus/$file" >"$out/${file%.gz}" # the tools know gzip by its content
@@ -184,7 +186,7 @@ prepare_data() {
     shrink train --exclude-fold 1/5
   fi
   [[ -f $out/lm.arpa ]] || train-lm --order 2 --vocabulary "$out/lexicon.txt" "$out/train/text" "$out/lm.arpa"
-  [[ -f $out/mfcc.conf ]] || cat "$root/conf/mfcc.conf" >"$out/mfcc.conf"
+  [[ -f $out/mfcc.conf ]] || : >"$out/mfcc.conf"
 }
 
 # shrink PART OPTION...: cut down the data directory $out/PART, if there is one.
@@ -197,7 +199,7 @@ shrink() {
 }
 
 normalise() { apply-cmvn --norm-vars --utt2spk "$1/utt2spk" - "$2"; }
-mfccs() { compute-mfcc --config "$data/mfcc.conf" "$1" -; }
+mfccs() { compute-mfcc --config "$root/conf/mfcc.conf" --config "$data/mfcc.conf" "$1" -; }
 
 # Each takes a data directory and an archive to write. Means and variances are normalised for each speaker.
 with_deltas() { mfccs "$1" | add-deltas - - | normalise "$1" "$2"; }
@@ -206,7 +208,10 @@ spliced() { mfccs "$1" | normalise "$1" - | splice-feats - "$2"; }
 # compute_features KIND PART...: features of one of those kinds, for parts of $data, in $out/PART.h5.
 compute_features() {
   local part
-  for part in "${@:2}"; do "$1" "$data/$part" "$out/$part.h5"; done
+  for part in "${@:2}"; do
+    "$1" "$data/$part" "$out/$part.h5" ||
+      die "no features for $part; mend the first error above. With your own corpus, options such as --sample-frequency go in its mfcc.conf"
+  done
 }
 
 # ---- Models. $features is the folder of the features in use, and $search holds options for decode. ----
@@ -258,7 +263,7 @@ score() {
   row=$out/scores/$(printf %04d $((++rows)))
   mkdir -p "$out/scores"
   [[ " ${*:6} " != *' --compare '* ]] || paired=(--write-comparison "$row.comparison")
-  compute-wer --corpus "$label" --experiment "$3" --system "$4" --condition "$5" "${@:6}" ${paired[@]+"${paired[@]}"} \
+  compute-wer --ignore-case --corpus "$label" --experiment "$3" --system "$4" --condition "$5" "${@:6}" ${paired[@]+"${paired[@]}"} \
     --write-results "$row.result" --write-errors "$out/$2.errors" "$data/$1/text" "$out/$2.txt" >"$out/$2.wer"
   echo "$3 $4 $5: $(sed -n 1p "$out/$2.wer")" >&2
 }

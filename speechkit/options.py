@@ -20,10 +20,11 @@ def option(
     above: float | None = None,
     most: float | None = None,
     choices: Sequence[str] | None = None,
+    shown_as: str | None = None,
 ) -> T:
     """Declare a field of an `Options` class. `text` is its help, and gives the unit."""
     limits = {"least": least, "above": above, "most": most, "choices": choices}
-    return dataclasses.field(default=default, metadata={"help": text, **limits})
+    return dataclasses.field(default=default, metadata={"help": text, "metavar": shown_as, **limits})
 
 
 def flag(name: str) -> str:

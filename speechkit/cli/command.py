@@ -117,7 +117,8 @@ def option_group(parameter: str, group: type[Options]) -> Callable[[Callback], C
                 result = switch(flag(field.name), text, default=bool(field.default))(result)
             else:
                 kind = click.Choice(choices) if choices else kind
-                result = click.option(flag(field.name), type=kind, default=field.default, help=text)(result)
+                shown = {"help": text, "metavar": field.metadata["metavar"]}
+                result = click.option(flag(field.name), type=kind, default=field.default, **shown)(result)
         return result
 
     return decorate

@@ -28,9 +28,11 @@ _SPEAKERS_KEPT = 8
 @dataclass(frozen=True, kw_only=True)
 class ListeningOptions(Options):
     transform: str | None = option(
-        None, "An archive from est-fsmaplr, to adapt the model itself (CMLLR, CSMAPLR) and not the features."
+        None,
+        "An archive from est-fsmaplr, to adapt the model itself (CMLLR, CSMAPLR) and not the features.",
+        shown_as="ARCHIVE",
     )
-    utt2spk: str | None = option(None, "A file of `utterance speaker` lines, for --transform.")
+    utt2spk: str | None = option(None, "Lines of `utterance speaker`, for --transform.", shown_as="FILE")
     log_likelihoods: bool = option(
         False, "FEATURES holds log-likelihoods from elsewhere, one column for each tied state of MODEL."
     )

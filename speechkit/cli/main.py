@@ -13,6 +13,7 @@ import click
 from speechkit import __version__
 from speechkit.cli.console import attach_console, say
 from speechkit.errors import InputError, OptionError
+from speechkit.io.atomic import guarding_inputs
 
 _TOOLS = Path(__file__).with_name("tools")
 
@@ -69,7 +70,7 @@ def _fail(message: str, code: int) -> int:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     name = arguments[0] if arguments and arguments[0] in tool_names() else "speechkit"
-    with attach_console(name):
+    with attach_console(name), guarding_inputs():
         try:
             code = toolbox.main(list(arguments) or ["--help"], "speechkit", standalone_mode=False)
             sys.stdout.flush()

@@ -28,10 +28,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class SubsetOptions(Options):
-    spk_list: str | None = option(None, "Keep the speakers in the first column of this file.")
-    exclude_spk_list: str | None = option(None, "Drop the speakers in the first column of this file.")
-    utt_list: str | None = option(None, "Keep the utterances in the first column of this file.")
-    exclude_utt_list: str | None = option(None, "Drop the utterances in the first column of this file.")
+    spk_list: str | None = option(
+        None, "Keep the speakers in the first column of this file.", shown_as="FILE"
+    )
+    exclude_spk_list: str | None = option(
+        None, "Drop the speakers in the first column of this file.", shown_as="FILE"
+    )
+    utt_list: str | None = option(
+        None, "Keep the utterances in the first column of this file.", shown_as="FILE"
+    )
+    exclude_utt_list: str | None = option(
+        None, "Drop the utterances in the first column of this file.", shown_as="FILE"
+    )
     gender: str | None = option(None, "Keep the speakers of this gender in spk2gender.", choices=("m", "f"))
     fold: str | None = option(None, "K/N: keep fold K, from 1, of N folds of the speakers.")
     exclude_fold: str | None = option(None, "K/N: keep the other folds.")

@@ -14,7 +14,7 @@ from typing import BinaryIO, TypeAlias
 
 from speechkit.errors import InputError
 from speechkit.io import hdf5, pipe
-from speechkit.io.atomic import Location, is_stream, open_stream, staged_file
+from speechkit.io.atomic import Location, is_stream, note_input, open_stream, staged_file
 from speechkit.io.entries import Entry, Header
 from speechkit.io.hdf5 import Hdf5Reader, Hdf5Writer
 from speechkit.io.kaldi import split_specifier, write_text_entry
@@ -84,6 +84,7 @@ def open_archive(source: Location, kind: str | None = None) -> Iterator[Archive]
     with ExitStack() as stack:
         archive = _open(source, stack)
         found = archive.header.kind
+        note_input(source, found)
         if kind is not None and found != kind:
             raise InputError(
                 f"{archive.name} holds {_KINDS.get(found, found)}, but this argument takes "
@@ -114,7 +115,9 @@ def create_archive(target: Location, header: Header) -> Iterator[Write]:
         with write_text(path) as text:
             yield partial(write_text_entry, text)
     elif flags:
-        raise InputError(f"cannot write {target}: the only Kaldi table supported is text; use ark,t:")
+        raise InputError(
+            f"cannot write {target}: of Kaldi and HTK tables, only ark,t: is supported; use that, or HDF5"
+        )
     elif is_stream(path) and not (path == "-" and _is_regular_file(sys.stdout.buffer)):
         with open_stream(path) as stream:
             if stream.isatty():
@@ -125,5 +128,5 @@ def create_archive(target: Location, header: Header) -> Iterator[Write]:
             yield writer.write
             writer.finish()
     else:
-        with staged_file(path) as staged, closing(Hdf5Writer(staged, header)) as file:
+        with staged_file(path, header.kind) as staged, closing(Hdf5Writer(staged, header)) as file:
             yield file.write

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -15,6 +16,28 @@ from speechkit.errors import InputError
 Location: TypeAlias = str | Path  # a path, or "-" for standard input or output
 
 _being_written: set[Path] = set()
+_inputs: ContextVar[dict[Path, str | None] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Within the block, only an archive of the same kind may replace a file that has been read."""
+    token = _inputs.set({})
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(source: Location, kind: str | None = None) -> None:
+    if (inputs := _inputs.get()) is not None and str(source) != "-":
+        inputs[Path(source).resolve()] = kind
+
+
+def _spare_inputs(target: Location, kind: str | None) -> None:
+    inputs, path = _inputs.get() or {}, Path(target).resolve()
+    if path in inputs and (kind is None or inputs[path] != kind):
+        raise InputError(f"{target} is an input, and would be overwritten; give the output another name")
 
 
 def is_stream(target: Location) -> bool:
@@ -40,7 +63,7 @@ def _beside(path: Path) -> Path:
 
 
 @contextmanager
-def staged_file(target: Location) -> Iterator[Path]:
+def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
     """Give a path to write. Its content reaches `target` only if the block ends without an exception."""
     if is_stream(target):
         with tempfile.TemporaryDirectory(prefix="speechkit-") as folder:
@@ -52,6 +75,7 @@ def staged_file(target: Location) -> Iterator[Path]:
     path = Path(target).resolve()
     if path.is_dir():
         raise InputError(f"cannot write {target}: it is a folder; name a file")
+    _spare_inputs(target, kind)
     if path in _being_written:
         raise InputError(f"{target} is named for two outputs; give each its own file")
     staged = _beside(path)
@@ -64,6 +88,7 @@ def staged_file(target: Location) -> Iterator[Path]:
     _being_written.add(path)
     try:
         yield staged
+        _spare_inputs(target, kind)
         if path.exists():
             shutil.copymode(path, staged)
         staged.replace(path)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from speechkit.errors import InputError
-from speechkit.io.atomic import Location, staged_file
+from speechkit.io.atomic import Location, note_input, staged_file
 
 # Tried on files that are not Unicode, so one run can mix legacy and UTF-8 files. `--encoding` sets it.
 legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
@@ -46,6 +46,7 @@ def open_input(source: Location) -> Iterator[BinaryIO]:
         raise InputError(f"{source} is a folder, but a file is needed here; check the arguments") from None
     except OSError as fault:
         raise InputError(f"cannot read {source}: {fault.strerror}; check the path and its rights") from None
+    note_input(source)
     with stream:
         yield stream
 

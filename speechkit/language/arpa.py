@@ -187,7 +187,7 @@ def _read_header(
     if not counts:
         raise InputError(
             f"{name} is not an ARPA language model: it has no `\\data\\` line followed by `ngram 1=COUNT`; "
-            "check the arguments, or make one with train-lm"
+            "make one with train-lm, or for a list of words give make-graph --from list or loop"
         )
     return counts, None
 

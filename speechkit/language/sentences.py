@@ -55,7 +55,9 @@ def read_vocabulary(source: Location) -> list[str]:
     longer = [number for number, fields in rows if len(fields) > 1 and not fields[1].startswith("#")]
     if not rows:
         raise InputError(f"{input_name(source)} holds no words; write one on each line")
-    if 2 * len(longer) > len(rows):
+    if any(fields == ["\\data\\"] for _, fields in rows):
+        raise InputError(f"{input_name(source)} is an ARPA model, not a list of words; check the arguments")
+    if len(rows) > 1 and 2 * len(longer) > len(rows):  # a single line is more likely a row of words
         words = [without_variant(fields[0]) for _, fields in rows]
     elif longer:
         raise InputError(

@@ -58,7 +58,9 @@ class Pronouncer:
     @property
     def vocabulary(self) -> str:
         """Where a word must be, for messages."""
-        return self.lexicon.name + (" or the whole-word model" if self.phones.whole_word else "")
+        return self.lexicon.name + (
+            " or had no training for a whole-word model" if self.phones.whole_word else ""
+        )
 
     def ways(self, word: str) -> tuple[Way, ...]:
         """None if the word is unknown. As in Kaldi, the likeliest way costs nothing."""

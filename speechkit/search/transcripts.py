@@ -47,7 +47,9 @@ class Transcripts:
 
     def of(self, key: str) -> Sequence[str]:
         if key not in self.words:
-            raise UtteranceError(f"{self.name} has no transcript for it; add one")
+            raise UtteranceError(
+                f"{self.name} has no transcript for it; add one, or check that this is the right file"
+            )
         return self.words[key]
 
     def all_words(self) -> Iterable[str]:
@@ -65,7 +67,7 @@ class Transcripts:
             if options.unknown_words == "fail":
                 raise InputError(f"{fault}; add them, or use --unknown-words warn")
             log.warning(
-                "%s; the unknown-word model stands in for these %d, which --write-unknown lists",
+                "%s; the unknown-word model stands in (%d in all; --write-unknown lists them)",
                 fault,
                 len(unknown),
             )

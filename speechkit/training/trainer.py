@@ -161,6 +161,11 @@ class Trainer:
             model, log_determinant = self._respaced(model, report=True)
             model = self._first_model(model.space)
         _warn_of_untrained(model.hmms)
+        if self.tree.leaves is not None and not model.hmms.tree.has_context:
+            log.warning(
+                "no state was split by context, so these are monophones; "
+                "raise --leaves, or lower --min-split-gain and --min-leaf-frames"
+            )
         states, growing = model.hmms.tree.pdf_count, max(1, round(_GROWING * schedule.iterations))
 
         for iteration in track(range(1, schedule.iterations + 1), "iterations", schedule.iterations):

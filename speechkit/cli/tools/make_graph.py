@@ -41,7 +41,7 @@ def make_graph(
     """Join the HMMs of MODEL, the pronunciations in LEXICON and the sentences of LANGUAGE into GRAPH.
 
     The graph is determinised and minimised, and serves any model that has the same tree. A list of words has
-    one at the start of each line, so a lexicon will do.
+    one on each line, and a lexicon will do too.
     """
     hmms = read_model(model).hmms
     pronouncer = Pronouncer(read_lexicon(lexicon), hmms.phones)
