@@ -260,7 +260,7 @@ adapt() {
 # score PART NAME EXPERIMENT SYSTEM CONDITION [OPTION...]: add the error rate of $out/NAME.txt to the results.
 score() {
   local row paired=()
-  row=$out/scores/$(printf %04d $((++rows)))
+  printf -v row %s/scores/%04d "$out" $((++rows))
   mkdir -p "$out/scores"
   [[ " ${*:6} " != *' --compare '* ]] || paired=(--write-comparison "$row.comparison")
   compute-wer --ignore-case --corpus "$label" --experiment "$3" --system "$4" --condition "$5" "${@:6}" ${paired[@]+"${paired[@]}"} \

@@ -49,7 +49,8 @@ def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[
         raise InputError(f"no word of {name} is in {pronouncer.vocabulary}; check that they belong together")
     if missed := [word for word in unknown if word.lower() != "<unk>"]:
         log.warning(
-            "%s has words that are not in %s, and so cannot be recognised (%d in all): %s; add any that you need",
+            "%s has words that are not in %s, and so cannot be recognised (%d in all): %s; "
+            "add any that you need",
             name,
             pronouncer.vocabulary,
             len(missed),

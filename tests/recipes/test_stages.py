@@ -102,3 +102,22 @@ def test_a_folder_of_the_users_is_never_replaced(run):
 @pytest.mark.parametrize("arguments", [["--bogus"], ["--stage", "x"], ["--jobs=0"], ["--work"]])
 def test_bad_usage_names_the_option(run, arguments):
     assert arguments[0].partition("=")[0] in run(*arguments, code=2)
+
+
+def test_every_score_of_a_stage_reaches_the_results(run, recipes):
+    with Path("toy/run.sh").open("a") as script:
+        script.write("""
+texts() { mkdir "$out/test" && echo "u a b c d" >"$out/test/text"; }
+stage data texts
+systems() {
+  echo "u a b" >"$out/half.txt" && score test half test half all
+  echo "u A B C D" >"$out/whole.txt" && score test whole test whole all
+}
+stage systems systems
+report Toy
+""")
+    run()
+    assert [(row["system"], float(row["value"])) for row in recipes.rows("a $work")] == [
+        ("half", 50),
+        ("whole", 0),
+    ]
