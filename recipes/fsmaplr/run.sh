@@ -160,7 +160,7 @@ stage gmm adapted_gmm
 
 # ---- Networks. Each kind of feature has one trained unadapted, and one trained alike on fMLLR features. ----
 
-schedule=(--num-epochs 2) weights=(5 7)
+schedule=(--num-epochs 2) weights=(7 9 11)
 if $quick; then schedule+=(--minibatch-size 256); fi
 
 # network OPTION...: train on standard input, for the states and the graph of the adaptively trained GMM.
