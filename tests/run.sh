@@ -17,4 +17,4 @@ ruff format --check .
 mypy
 lint-imports
 shellcheck --external-sources .ci/run bin/speechkit bin/*.sh tests/*.sh recipes/*.sh recipes/*/*.sh
-OPENBLAS_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
+OPENBLAS_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --maxschedchunk 1 "$@"
