@@ -21,11 +21,6 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-def pytest_collection_modifyitems(items):
-    """Slow tests start first, so that the quick ones fill the other cores meanwhile."""
-    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
-
-
 @pytest.fixture(scope="session")
 def corpora():
     """The folder that holds the public corpora."""

@@ -17,4 +17,5 @@ ruff format --check .
 mypy
 lint-imports
 shellcheck --external-sources .ci/run bin/speechkit bin/*.sh tests/*.sh recipes/*.sh recipes/*/*.sh
-OPENBLAS_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --maxschedchunk 1 "$@"
+# The slow tests are in two groups of about equal length, which start first.
+OPENBLAS_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"

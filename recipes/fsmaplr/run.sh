@@ -23,8 +23,8 @@ targets=$work/targets/ali.h5
 # ---- Noise. All the conditions of a part share one data directory, and a speaker is a voice at one SNR. ----
 
 # The paper stops at 9 dB. With this little training speech most words are lost there, so two SNRs are added.
-snrs=-6,-3,0,3,6,9,15,21,clean sweep_snr=15
-if $quick; then snrs=9,15,clean; fi
+snrs=-6,-3,0,3,6,9,15,21,clean sweep_snr=15 parts=(dev test)
+if $quick; then snrs=9,15,clean parts=(test); fi
 mixing=(--babble "$data/train")
 if [[ -z $noise ]]; then
   mixing+=(--noise pink --noise hum --noise surf)
@@ -51,7 +51,7 @@ add_noise() {
   subset-data --per-speaker 24 "$data/test" "$out/clean-test" # about five minutes
   subset-data --per-speaker 24 "$data/dev" "$out/clean-sweep"
   subset-data --per-speaker 12 "$data/dev" "$out/clean-dev"
-  for part in dev test; do
+  for part in "${parts[@]}"; do
     augment-data "${mixing[@]}" --snr "$snrs" --noise-span 0.6:1 --every-snr "$out/clean-$part" "$out/$part"
   done
   augment-data "${mixing[@]}" --snr "$sweep_snr" --noise-span 0.6:1 "$out/clean-sweep" "$out/sweep"
@@ -70,7 +70,7 @@ score_conditions() {
 
 # ---- The GMM. Unadapted, it is a speaker-independent model, whose first pass starts all adaptation. ----
 
-stage spliced compute_features spliced train dev test sweep
+stage spliced compute_features spliced train "${parts[@]}" sweep
 features=$work/spliced
 search=(--beam 10 --max-active 800) weights=(9 12)
 # No model is realigned: at the lowest SNRs it could not place the states as well as the clean audio has.
@@ -82,7 +82,7 @@ unadapted_gmm() {
   train_model "${size[@]}" --lda-dim 40 --stc
   build_graph
   tune_weight sweep "$features/sweep.h5"
-  for part in dev test; do
+  for part in "${parts[@]}"; do
     recognise lda "$features/$part.h5" "$part.none"
     score_conditions "$part" none gmm
   done
@@ -95,7 +95,7 @@ adaptive_training() {
   train_model "${size[@]}" --projection "$work/lda/model.h5" --sat --utt2spk "$data/train/utt2spk"
   build_graph
   tune_adapted_weight sat sweep "$work/lda/tuned.ali.h5"
-  for part in dev test; do adapt sat "$part" "$work/lda/$part.none.ali.h5" "$part" --classes 1; done
+  for part in "${parts[@]}"; do adapt sat "$part" "$work/lda/$part.none.ali.h5" "$part" --classes 1; done
 }
 stage sat adaptive_training
 second() { echo "$work/sat/${1/sweep/tuned}.ali.h5"; }
@@ -147,7 +147,7 @@ stage gmm-tree gmm_sweeps
 
 adapted_gmm() { # table 2
   local part
-  for part in dev test; do
+  for part in "${parts[@]}"; do
     adapt sat "$part" "$(second "$part")" "$part.fmllr" --classes 1
     score_conditions "$part" fmllr gmm none lda
     adapt sat "$part" "$(second "$part")" "$part.fsmaplr" --config "$work/gmm-tree/best.conf"
@@ -174,7 +174,7 @@ unadapted_network() {
   local part
   network "${@:2}" <"$features/train.h5"
   tune_weight sweep "$features/sweep.h5"
-  for part in dev test; do
+  for part in "${parts[@]}"; do
     recognise "${out##*/}" "$features/$part.h5" "$part.none"
     score_conditions "$part" none "$1"
   done
@@ -190,7 +190,7 @@ adapted_network() {
 # adapted_results GMM NETWORK OPTION...: the stage is named after its experiment.
 adapted_results() {
   local part experiment=${out##*/} method
-  for part in dev test; do
+  for part in "${parts[@]}"; do
     estimate "$1" "$part" "$(second "$part")" "$part.fmllr" --classes 1
     estimate "$1" "$part" "$(second "$part")" "$part.fsmaplr" --config "$work/dnn-tree/best.conf"
     for method in fmllr fsmaplr; do
@@ -210,7 +210,7 @@ filter_banks() {
   awk '/^--(sample.|low.|high.|frame.|snip.|channel|allow.)/' "$data/mfcc.conf" >"$out/fbank.conf"
   compute-fbank --config "$out/fbank.conf" "$1" - | add-deltas - - | normalise "$1" "$2"
 }
-stage fbank compute_features filter_banks train dev test sweep
+stage fbank compute_features filter_banks train "${parts[@]}" sweep
 features=$work/fbank
 
 # This GMM only estimates transforms. It works behind an STC matrix H, which --restore undoes for the network.

@@ -27,7 +27,13 @@ def git_url(root):
     return f"git+{root.as_uri()}"
 
 
-@pytest.mark.parametrize(("source", "options"), [(wheel, []), (git_url, ["--quick"])])
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        pytest.param(wheel, [], marks=pytest.mark.xdist_group("first")),
+        pytest.param(git_url, ["--quick"], marks=pytest.mark.xdist_group("second")),
+    ],
+)
 def test_the_quickstart_runs_from_an_installation(recipes, monkeypatch, source, options):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     call(sys.executable, "-m", "venv", "my env")

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 LADDER = ["mono", "tri", "tri+fmllr", "lda", "sat", "sat+fmllr", "sat+fsmaplr"]
 
 
+@pytest.mark.xdist_group("first")
 def test_an4_reaches_its_targets(recipes, corpora):
     recipes("an4/run.sh", "--corpus", corpora / "an4", "--work", "an4")
     wers = recipes.wers("an4")
@@ -25,6 +26,7 @@ def test_an4_reaches_its_targets(recipes, corpora):
     assert "Kaldi" in Path("an4/report.html").read_text()
 
 
+@pytest.mark.xdist_group("second")
 def test_the_tutorial_runs_as_written(recipes, corpora):
     page = (recipes.root / "docs/tutorial.md").read_text()
     blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1:]
@@ -38,16 +40,18 @@ def test_the_tutorial_runs_as_written(recipes, corpora):
 
 
 @pytest.mark.skipif(find_spec("torch") is None, reason="needs PyTorch: install the extra [dnn]")
+@pytest.mark.xdist_group("second")
 def test_fsmaplr_fills_every_table(recipes):
     recipes("fsmaplr/run.sh", "--quick", "--work", "noisy")
     assert {row["corpus"] for row in recipes.rows("noisy")} == {"synthetic"}
     for experiment in ("gmm", "dnn-mfcc", "dnn-fbank"):
         systems = ["none", "fmllr", "fsmaplr", *["csmaplr"] * (experiment == "gmm")]
-        for name in (experiment, f"dev-{experiment}"):
-            tables = {snr: recipes.wers("noisy", name, snr) for snr in ("9", "15", "noisy", "clean")}
-            assert all(list(table) == systems for table in tables.values())
-            for system in systems:
-                mean = (tables["15"][system] + tables["9"][system]) / 2
-                assert tables["noisy"][system] == pytest.approx(mean, abs=0.02)
-                assert tables["clean"][system] < tables["noisy"][system]
+        tables = {snr: recipes.wers("noisy", experiment, snr) for snr in ("9", "15", "noisy", "clean")}
+        assert all(list(table) == systems for table in tables.values())
+        for system in systems:
+            mean = (tables["15"][system] + tables["9"][system]) / 2
+            assert tables["noisy"][system] == pytest.approx(mean, abs=0.02)
+            assert tables["clean"][system] < tables["noisy"][system]
+    sweeps = {"dev-weight", "dev-weighting", "dev-gmm-tree", "dev-dnn-tree"}
+    assert sweeps < {row["experiment"] for row in recipes.rows("noisy")}
     assert Path("noisy/report.html").read_text().count("<img") >= 10
