@@ -103,9 +103,9 @@ def _blaming(name: Location, staged: Path) -> Iterator[None]:
 
 
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """A private folder in $TMPDIR. If this tool is killed, the next one to need such a folder removes it."""
-    folder = temporary_beside(Path(tempfile.gettempdir(), "scratch"))
+def scratch_folder(beside: Path | None = None) -> Iterator[Path]:
+    """A private folder, by default in $TMPDIR. If this tool is killed, the next one there removes it."""
+    folder = temporary_beside(beside or Path(tempfile.gettempdir(), "scratch"))
     try:
         folder.mkdir(0o700)
         with _blaming(folder.parent, folder):
