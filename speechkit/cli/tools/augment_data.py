@@ -47,7 +47,7 @@ def augment_data(
 
     Each utterance has its tempo changed, then goes through one of the rooms, then gets one of the noises.
     The SNR is measured over the reverberated speech, without its pauses. Unless the tempo changes, the
-    result lines up with the original sample for sample. The audio is mono float WAV, which never clips.
+    result lines up with the original sample for sample. The audio is mono WAV, and never clips.
 
     OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (what was drawn).
     """

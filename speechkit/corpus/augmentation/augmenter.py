@@ -35,6 +35,7 @@ class AugmentOptions(Options):
         None, "One more room: a synthetic one with this reverberation time, in seconds.", least=0.05, most=10
     )
     tempo: float = option(1.0, "Speak this many times as fast, at the same pitch.", least=0.25, most=4)
+    pcm: bool = option(False, "Write 16-bit WAV, which Kaldi reads. What is too loud for it is scaled down.")
     suffix: str | None = option(
         None,
         "Add this to utterance and speaker ids, with {condition} standing for snr-6, clean and so on.  "
@@ -52,9 +53,10 @@ class Augmenter:
         self.seed = seed
         has_room = bool(rooms) or options.rt60 is not None
         has_noise = bool(noises) or options.babble is not None
+        only_copies = options.suffix is None and not options.pcm
         if options.snr is None and has_noise:
             raise OptionError("noise needs a level; add --snr, such as --snr 10")
-        if options.snr is None and not has_room and options.tempo == 1 and options.suffix is None:
+        if options.snr is None and not has_room and options.tempo == 1 and only_copies:
             raise OptionError("nothing would change; give --noise with --snr, --room, --rt60 or --tempo")
         default = "inf" if has_room else "clean"
         self.conditions = parse_conditions(default if options.snr is None else options.snr)

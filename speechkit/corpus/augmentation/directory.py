@@ -89,6 +89,7 @@ def augment_data_dir(
     if shared := [key for key, count in ids.items() if count > 1]:
         raise InputError(f"two utterances of {source} would both become {shared[0]}; choose another --suffix")
 
+    write = storage.write_pcm_wav if augmenter.options.pcm else storage.write_float_wav
     with staged_folder(target) as staged:
         (staged / storage.FOLDER).mkdir()
 
@@ -98,7 +99,7 @@ def augment_data_dir(
                 raise UtteranceError("it is shorter than one sample; mend it in segments")
             for condition, waveform, drawn in augmenter.versions(audio, clip.key, speaker, plan[clip.key]):
                 key, name = augmenter.renamed(clip.key, condition), augmenter.renamed(speaker, condition)
-                storage.write_float_wav(storage.audio_path(staged, key), waveform, audio.rate)
+                write(storage.audio_path(staged, key), waveform, audio.rate)
                 seconds = len(waveform) / audio.rate
                 made.append(Version(key, name, clip.key, condition.name, seconds, json.dumps(drawn)))
             return made

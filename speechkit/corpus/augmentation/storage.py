@@ -17,6 +17,7 @@ from speechkit.io.audio import FULL_SCALE, LOUDEST_UNIT_FLOAT
 FOLDER = "audio"
 
 _OUR_NAMES = re.compile(r"[\w-]+\.[0-9a-f]{16}\.wav")
+_PCM = 1
 _IEEE_FLOAT = 3
 _MOST_BYTES = 2**32 - 64
 
@@ -32,11 +33,28 @@ def write_float_wav(path: Path, waveform: Array, rate: int) -> None:
     samples = (waveform / FULL_SCALE).astype("<f4", copy=False)
     if max(samples.max(), -samples.min()) > LOUDEST_UNIT_FLOAT:
         samples *= np.float32(FULL_SCALE)
-    if samples.nbytes > _MOST_BYTES:
-        raise UtteranceError("it is too long for a WAV file; cut it up with a segments file")
+    _require_fit(samples)
     # Not libsndfile, which stamps the time into float files and hides a full disk behind its own error.
     chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, _IEEE_FLOAT, 1, rate, 4 * rate, 4, 32, 0)
     chunks += struct.pack("<4sII4sI", b"fact", 4, len(samples), b"data", samples.nbytes)
+    _write_riff(path, chunks, samples)
+
+
+def write_pcm_wav(path: Path, waveform: Array, rate: int) -> None:
+    """Write samples on the scale of ±32768 as 16-bit integers, scaled down if they would clip."""
+    excess = max(float(waveform.max()) / (FULL_SCALE - 1), -float(waveform.min()) / FULL_SCALE, 1.0)
+    samples = np.rint(waveform / excess).astype("<i2")
+    _require_fit(samples)
+    chunks = struct.pack("<4sIHHIIHH", b"fmt ", 16, _PCM, 1, rate, 2 * rate, 2, 16)
+    _write_riff(path, chunks + struct.pack("<4sI", b"data", samples.nbytes), samples)
+
+
+def _require_fit(samples: Array) -> None:
+    if samples.nbytes > _MOST_BYTES:
+        raise UtteranceError("it is too long for a WAV file; cut it up with a segments file")
+
+
+def _write_riff(path: Path, chunks: bytes, samples: Array) -> None:
     with path.open("wb") as file:
         file.write(struct.pack("<4sI4s", b"RIFF", 4 + len(chunks) + samples.nbytes, b"WAVE") + chunks)
         file.write(samples.data)
