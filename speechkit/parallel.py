@@ -1,13 +1,14 @@
 """Map, and map-and-sum, with results that do not depend on the number of jobs.
 
 Workers are threads: the compiled kernels and BLAS release the GIL, and the model is shared, not copied.
+Work that is marked portable goes to a cluster instead, while one is attached.
 """
 
 import operator
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import reduce
 from typing import Protocol, Self, TypeVar
 
@@ -27,9 +28,36 @@ S = TypeVar("S", bound=Statistics)
 _QUEUED_PER_JOB = 4
 
 
-def map_ordered(function: Callable[[T], R], items: Iterable[T], *, jobs: int = 1) -> Iterator[R]:
-    """Yield `function(item)` in the order of `items`, reading only a few ahead, on one BLAS thread each."""
+class Cluster(Protocol):
+    def map(self, function: Callable[[T], R], items: Iterable[T], *, grouped: bool) -> Iterator[R]: ...
+
+
+attached_cluster: ContextVar[Cluster | None] = ContextVar("attached_cluster", default=None)
+
+
+def on_cluster() -> bool:
+    """Whether portable work would leave this process."""
+    return attached_cluster.get() is not None
+
+
+def map_ordered(
+    function: Callable[[T], R],
+    items: Iterable[T],
+    *,
+    jobs: int = 1,
+    portable: bool = False,
+    grouped: bool = False,
+) -> Iterator[R]:
+    """Yield `function(item)` in the order of `items`, reading only a few ahead, on one BLAS thread each.
+
+    `portable` says that the function and the items may be pickled and sent to another machine: they hold
+    no open file or relative path, only their results matter, and an item may be run twice.
+    There each item is a task of its own, unless `grouped` lets quick ones share a task.
+    """
     with threadpool_limits(1, user_api="blas"):
+        if portable and (cluster := attached_cluster.get()) is not None:
+            yield from cluster.map(function, items, grouped=grouped)
+            return
         if jobs == 1:
             yield from map(function, items)
             return
@@ -46,9 +74,9 @@ def map_ordered(function: Callable[[T], R], items: Iterable[T], *, jobs: int = 1
             pool.shutdown(cancel_futures=True)
 
 
-def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1) -> S:
+def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1, portable: bool = False) -> S:
     """Add up `accumulate(chunk)` from first to last. There must be at least one chunk."""
-    return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs))
+    return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs, portable=portable))
 
 
 def chunked(items: Iterable[T], size_of: Callable[[T], int], size: int) -> Iterator[list[T]]:

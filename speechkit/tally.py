@@ -85,6 +85,7 @@ class Tally:
         total: int | None = None,
         label: str = "utterances",
         jobs: int = 1,
+        portable: bool = False,
     ) -> Iterator[tuple[str, R]]:
         """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end."""
 
@@ -96,7 +97,8 @@ class Tally:
 
         if total is not None:
             self.size = self.done + self.failed + total
-        for key, result in track(map_ordered(attempt, items, jobs=jobs), label, total):
+        attempts = map_ordered(attempt, items, jobs=jobs, portable=portable, grouped=True)
+        for key, result in track(attempts, label, total):
             if isinstance(result, UtteranceError):
                 self.skip(key, result)
             else:
