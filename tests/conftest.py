@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import logging
 import os
 import shutil
 from dataclasses import dataclass
@@ -20,6 +21,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# Which test first needs a kernel, and so would be told of its compilation, is a matter of chance.
+logging.getLogger("speechkit.compiled").disabled = True
 
 
 @pytest.fixture(scope="session")
