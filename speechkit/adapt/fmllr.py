@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from speechkit.arrays import Array, Frames
 from speechkit.compiled import vector_kernel
 from speechkit.models.gmm import Gmms, Posteriors
 
 STRUCTURES = ("full", "block", "diag", "offset", "none")  # from most parameters to fewest
-_BLOCK = 1024  # frames
+_BLOCK = 256  # frames
 _LEAST_EIGENVALUE = 1e-7  # of a Gᵢ scaled to a unit diagonal
 
 
@@ -42,14 +41,11 @@ def identity(dim: int) -> Array:
 def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> FmllrStats:
     """`frames` are unadapted, even if `posteriors` come from adapted ones, and may be of any dimension."""
     dim, width = gmms.dim, frames.shape[1] + 1
-    used, column = np.unique(posteriors.gaussians, return_inverse=True)
-    times, row = np.unique(posteriors.times, return_inverse=True)
-    weights = csr_array((posteriors.weights, (row, column)), (len(times), len(used)))
-    precisions = 1 / gmms.variances[used].astype(np.float64)
-    precision, scaled_mean = weights @ precisions, weights @ (precisions * gmms.means[used])
-    extended = np.column_stack([frames[times], np.ones(len(times))])
+    extended, precision, scaled_mean = _by_frame(
+        frames, gmms.means, gmms.variances, posteriors.times, posteriors.gaussians, posteriors.weights
+    )
     packed = np.zeros((dim, width * (width + 1) // 2))
-    for start in range(0, len(times), _BLOCK):
+    for start in range(0, len(extended), _BLOCK):
         packed += precision[start : start + _BLOCK].T @ _outer_products(extended[start : start + _BLOCK])
     quadratic = np.empty((dim, width, width))
     rows, columns = np.tril_indices(width)
@@ -58,16 +54,38 @@ def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> FmllrStats
 
 
 @vector_kernel
+def _by_frame(
+    frames: Frames, means: Array, variances: Array, times: Array, gaussians: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """For each frame that has a share: ξ, and the sums over its Gaussians of γ / σ² and of γ μ / σ²."""
+    rows, count = np.zeros(len(frames), np.int64), 0  # each frame's row, plus one
+    for time in times:
+        if rows[time] == 0:
+            count += 1
+            rows[time] = count
+    extended = np.ones((count, frames.shape[1] + 1))
+    for time in range(len(frames)):
+        for d in range(frames.shape[1] if rows[time] else 0):
+            extended[np.uint64(rows[time] - 1), d] = frames[time, d]
+    precision, scaled_mean = np.zeros((count, means.shape[1])), np.zeros((count, means.shape[1]))
+    for index in range(len(times)):
+        row, gaussian = np.uint64(rows[times[index]] - 1), np.uint64(gaussians[index])
+        for d in range(means.shape[1]):
+            share = weights[index] / variances[gaussian, d]
+            precision[row, d] += share
+            scaled_mean[row, d] += share * means[gaussian, d]
+    return extended, precision, scaled_mean
+
+
+@vector_kernel
 def _outer_products(vectors: Array) -> Array:
     """The lower triangle of each row's product with itself."""
     size = vectors.shape[1]
     products = np.empty((len(vectors), size * (size + 1) // 2))
     for time in range(len(vectors)):
-        vector = vectors[time]
         for i in range(size):
-            part = products[time, i * (i + 1) // 2 :]
             for j in range(i + 1):
-                part[j] = vector[i] * vector[j]
+                products[time, np.uint64(i * (i + 1) // 2 + j)] = vectors[time, i] * vectors[time, j]
     return products
 
 

@@ -11,7 +11,8 @@ from speechkit.options import Options, option
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
 from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import TranscriptOptions, Transcripts, transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
+from speechkit.search.transcripts import TranscriptOptions, Transcripts
 
 
 @dataclass(frozen=True, kw_only=True)

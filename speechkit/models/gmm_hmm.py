@@ -12,7 +12,8 @@ from speechkit.io.atomic import Location
 from speechkit.io.bundle import Bundle, read_bundle
 from speechkit.io.entries import Header
 from speechkit.models.gmm import Gmms
-from speechkit.models.hmm import Hmms
+from speechkit.models.hmm import AcousticModel, Hmms
+from speechkit.models.likelihoods import Deferred
 
 MODEL_TYPE = "gmm"
 
@@ -63,6 +64,15 @@ class GmmHmm:
         if first_pass and (first_pass.dim != gmms.dim or (first_pass.offsets != gmms.offsets).any()):
             raise bundle.damaged("first_pass.offsets")
         return cls(hmms, gmms, space.history, bundle.name, space.projection, occupancy, first_pass)
+
+
+def scores_on_demand(
+    model: AcousticModel, frames: Frames, pdfs: Array, *, whole: bool = False
+) -> Iterator[Array | Deferred]:
+    """The model's log-likelihoods. Mixtures put off each one until a search needs it."""
+    if isinstance(model, GmmHmm):
+        return model.gmms.deferred(frames, pdfs, whole=whole)
+    return model.log_likelihoods(frames, pdfs)
 
 
 def model_header(history: History, model_type: str = MODEL_TYPE) -> Header:

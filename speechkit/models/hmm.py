@@ -35,6 +35,11 @@ class Hmms:
         return np.isin(np.arange(len(self.self_loop)), silence)
 
     @cached_property
+    def has_context(self) -> Array:
+        """(phones,) Whether the tree of any of its states asks a question."""
+        return np.logical_or.reduceat(self.tree.roots >= 0, self.phones.first_state[:-1])
+
+    @cached_property
     def phone_pdfs(self) -> Array:
         """(phones, pdfs) Whether some state of the phone has the pdf in some context."""
         owns = np.zeros((len(self.phones), len(self.self_loop)), bool)

@@ -37,7 +37,7 @@ class Tree:
 
     def pdfs(self, states: Array, contexts: Array) -> Array:
         """The pdf of each of `states` (n,) in its context (n, 3)."""
-        return _descend(
+        return _descend_all(
             self.roots[states], np.ascontiguousarray(contexts, np.int32), self.nodes, self.questions
         )
 
@@ -61,11 +61,18 @@ class Tree:
 
 
 @kernel
-def _descend(links: Array, contexts: Array, nodes: Array, questions: Array) -> Array:
+def descend(link: int, left: int, right: int, position: int, nodes: Array, questions: Array) -> int:
+    """The pdf that a link leads to in one context."""
+    while link >= 0:
+        field = nodes[link, FIELD]
+        asked = left if field == LEFT else right if field == RIGHT else position
+        link = nodes[link, YES if questions[nodes[link, QUESTION], asked] else NO]
+    return -1 - link
+
+
+@kernel
+def _descend_all(links: Array, contexts: Array, nodes: Array, questions: Array) -> Array:
     for index in range(len(links)):
-        link = links[index]
-        while link >= 0:
-            answer = questions[nodes[link, QUESTION], contexts[index, nodes[link, FIELD]]]
-            link = nodes[link, YES if answer else NO]
-        links[index] = -1 - link
+        left, right, position = contexts[index, LEFT], contexts[index, RIGHT], contexts[index, POSITION]
+        links[index] = descend(links[index], left, right, position, nodes, questions)
     return links

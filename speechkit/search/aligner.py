@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
-from speechkit.arrays import Frames
+import numpy as np
+
+from speechkit.arrays import Frames, offsets_of
 from speechkit.errors import UtteranceError
+from speechkit.models.gmm_hmm import scores_on_demand
 from speechkit.models.hmm import AcousticModel
 from speechkit.options import Options, option
 from speechkit.search.alignment import Alignment
+from speechkit.search.context import PDF
 from speechkit.search.forward_backward import Occupancy, forward_backward
 from speechkit.search.graph import JUNCTION, Graph
-from speechkit.search.viterbi import Search, best_path
+from speechkit.search.viterbi import Path, Search, best_path
 
 _ACOUSTIC_SCALE = 0.1  # Kaldi's scripts align at this scale, so that a beam means the same here
 
@@ -52,15 +56,26 @@ def _failure(graph: Graph, frames: Frames, options: AlignOptions) -> UtteranceEr
     )
 
 
+def _complete_path(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Path:
+    for beam in options.beams:
+        scores = scores_on_demand(model, frames, graph.pdfs)
+        path = best_path(graph, model.hmms, scores, Search(_ACOUSTIC_SCALE, beam))
+        if path is not None and path.complete:
+            return path
+    raise _failure(graph, frames, options)
+
+
 def align_frames(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Alignment:
     """The likeliest path."""
-    for beam in options.beams:
-        path = best_path(
-            graph, model.hmms, model.log_likelihoods(frames, graph.pdfs), Search(_ACOUSTIC_SCALE, beam)
-        )
-        if path is not None and path.complete:
-            return Alignment.from_path(path, graph)
-    raise _failure(graph, frames, options)
+    return Alignment.from_path(_complete_path(model, graph, frames, options), graph)
+
+
+def best_occupancy(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Occupancy:
+    """The likeliest path alone."""
+    path, arrivals = _complete_path(model, graph, frames, options), np.zeros(len(frames))
+    arrivals[offsets_of(path.lengths)[:-1]] = 1
+    pdfs = graph.states[graph.node_state[path.nodes], PDF].repeat(path.lengths)
+    return Occupancy(np.arange(len(frames), dtype=np.int32), pdfs, np.ones(len(frames)), arrivals)
 
 
 def expected_occupancy(
@@ -68,7 +83,7 @@ def expected_occupancy(
 ) -> Occupancy:
     """All paths, each weighted by its probability."""
     for beam in options.beams:
-        scores = model.log_likelihoods(frames, graph.pdfs)
+        scores = scores_on_demand(model, frames, graph.pdfs, whole=True)
         if found := forward_backward(graph, model.hmms, scores, beam / _ACOUSTIC_SCALE):
             return found[0]
     raise _failure(graph, frames, options)

@@ -16,6 +16,7 @@ from speechkit.io.ctm import Segment
 from speechkit.io.entries import Entry, Header
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE, PhoneSet, Position
+from speechkit.models.tree import LEFT, RIGHT
 from speechkit.search.context import PDF, PHONE, POSITION, STATE
 from speechkit.search.forward_backward import Occupancy
 from speechkit.search.graph import Graph
@@ -88,6 +89,19 @@ class Alignment:
         """A path that stops short may also have named a word that it has not begun, which gets no frames."""
         segments, end = self.word_segments(), len(self.frames)
         return segments + [Segment(word, end, end) for word in self.words[len(segments) :]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinedAlignment(Alignment):
+    """Utterances end to end. Each still has silence beyond its own ends."""
+
+    offsets: Array  # (utterances + 1,) in frames
+
+    def contexts(self) -> Array:
+        contexts, phone = super().contexts(), np.cumsum(self.frames[:, STARTS])
+        for column, ends in ((LEFT, self.offsets[:-1]), (RIGHT, self.offsets[1:] - 1)):
+            contexts[np.isin(phone, phone[ends], kind="table"), column] = SILENCE
+        return contexts
 
 
 def alignment_header(phones: PhoneSet, frame_shift: float) -> Header:

@@ -11,7 +11,8 @@ from speechkit.search.context import expand_to_states, share_labels
 from speechkit.search.fst import AUXILIARY, BACKOFF, HOMOPHONE, Fst, FstBuilder
 from speechkit.search.grammars import Grammar
 from speechkit.search.graph import Graph
-from speechkit.search.openfst import compose_and_optimise, optimise
+from speechkit.search.openfst import compose
+from speechkit.search.optimising import optimise
 from speechkit.search.pronouncer import Pronouncer
 from speechkit.search.silence import add_optional_silence
 
@@ -49,9 +50,9 @@ def _check_size(arcs: int, name: str) -> None:
 
 def compile_graph(grammar: Grammar, pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
     _check_size(_spelt_arcs(grammar, pronouncer), grammar.name)
-    phones = compose_and_optimise(_lexicon_fst(grammar.words, pronouncer, sil_prob), grammar.fst)
+    phones = compose(_lexicon_fst(grammar.words, pronouncer, sil_prob), grammar.fst)
     if phones is None or not phones.output.any():
         raise InputError(f"{grammar.name} allows no sentence that has a word; check that it can reach </s>")
-    states, table = share_labels(*expand_to_states(phones, hmms))
+    states, table = share_labels(*expand_to_states(optimise(phones), hmms))
     _check_size(len(states.source), grammar.name)
     return Graph.from_fst(optimise(states), table, grammar.words)

@@ -6,6 +6,7 @@ import numpy as np
 
 from speechkit.arrays import Array, offsets_of, ranges
 from speechkit.compiled import kernel
+from speechkit.grouping import numbered
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
 from speechkit.search.fst import AUXILIARY, EPSILON, FIRST_PHONE, Fst
@@ -48,7 +49,7 @@ def expand_to_states(phones: Fst, hmms: Hmms) -> tuple[Fst, Array]:
 def share_labels(states: Fst, table: Array) -> tuple[Fst, Array]:
     """Give equal rows one label, so that determinisation can merge their arcs."""
     packed = np.ravel_multi_index(tuple(table.T), table.max(axis=0, initial=0) + 1)
-    _, kept, shared = np.unique(packed, return_index=True, return_inverse=True)
+    shared, kept = numbered(packed)
     labels = states.input.copy()
     emits = (labels != EPSILON) & (labels < AUXILIARY)
     labels[emits] = shared[labels[emits] - 1] + 1

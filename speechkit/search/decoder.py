@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from speechkit.arrays import Frames
 from speechkit.errors import UtteranceError
+from speechkit.models.gmm_hmm import scores_on_demand
 from speechkit.models.hmm import AcousticModel
 from speechkit.options import Options, option
 from speechkit.search.graph import Graph
@@ -37,7 +38,7 @@ def decode_frames(model: AcousticModel, graph: Graph, frames: Frames, options: D
         search,
         replace(search, beam=_WIDER * search.beam, max_active=_WIDER * search.max_active),
     ):
-        path = best_path(graph, model.hmms, model.log_likelihoods(frames, graph.pdfs), attempt)
+        path = best_path(graph, model.hmms, scores_on_demand(model, frames, graph.pdfs), attempt)
         if path is not None and path.complete:
             return path
     if path is None or not options.allow_partial:

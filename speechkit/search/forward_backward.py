@@ -9,6 +9,7 @@ import numpy as np
 from speechkit.arrays import Array
 from speechkit.compiled import kernel
 from speechkit.models.hmm import Hmms
+from speechkit.models.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
 from speechkit.search.graph import Graph
 
 _LEAST_POSTERIOR = 1e-4
@@ -39,20 +40,23 @@ class Occupancy:
 
 
 def forward_backward(
-    graph: Graph, hmms: Hmms, blocks: Iterable[Array], beam: float = np.inf
+    graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], beam: float = np.inf
 ) -> tuple[Occupancy, float] | None:
     """The occupancy and the total log-likelihood, or None if no path is within `beam` nats of the best.
 
     The graph's nodes must be in topological order, so that those alive at one frame form a narrow band.
+    Deferred scores must come in one block.
     """
-    scores = np.concatenate(list(blocks))
+    parts = [as_deferred(block) for block in blocks]
+    deferred = parts[0] if len(parts) == 1 else as_deferred(np.concatenate([part.table for part in parts]))
+    scores = deferred.table
     common = (graph.first_arc, graph.arc_target, graph.arc_cost, graph.node_column, graph.final)
     transitions = hmms.transitions[graph.pdfs]
     room = 64 * len(scores)
     bands = np.empty((len(scores), 3), np.int64)
     while True:
         lattice = np.empty((room, 2))
-        total = _forward(*common, transitions, scores, graph.start, float(beam), bands, lattice)
+        total = _forward(*common, transitions, *deferred, graph.start, float(beam), bands, lattice)
         if not np.isnan(total):
             break
         room *= 4
@@ -81,6 +85,8 @@ def _forward(
     final: Array,
     transitions: Array,
     scores: Array,
+    mixtures: Mixtures,
+    scorer: Scorer,
     start: int,
     beam: float,
     bands: Array,
@@ -105,7 +111,9 @@ def _forward(
                     high = max(high, target + 1)
             if time == len(scores):
                 total = _log_add(total, leaving - final[node])
-            elif column >= 0:
+            elif column >= 0 and max(entering[node], alpha[node]) > -np.inf:
+                if np.isnan(scores[time, column]):
+                    fill(scores, mixtures, scorer, time, column)
                 entering[node] += scores[time, column]
                 alpha[node] = _log_add(
                     entering[node], alpha[node] + transitions[column, 0] + scores[time, column]

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, offsets_of
-from speechkit.compiled import kernel
+from speechkit.arrays import Array
+from speechkit.grouping import by_group
 
 EPSILON = 0
 # Labels from here up only keep paths apart so that a graph can be determinised. Search ignores them.
@@ -28,43 +28,9 @@ class Fst:
 
     def by_source(self) -> tuple[Self, Array]:
         """The same transducer with each state's arcs together, and where each state's arcs start."""
-        order = np.argsort(self.source, kind="stable")
+        order, first_arc = by_group(self.source, len(self.final))
         arcs = {name: getattr(self, name)[order] for name in ("source", "target", "input", "output", "cost")}
-        return replace(self, **arcs), offsets_of(np.bincount(self.source, minlength=len(self.final)))
-
-    def topologically_sorted(self) -> "Fst":
-        """Renumber the states so that every arc leads forward. There must be no cycle."""
-        grouped, first_arc = self.by_source()
-        rank = _ranks(first_arc, grouped.target)
-        final = np.empty_like(self.final)
-        final[rank] = self.final
-        source, target = rank[self.source], rank[self.target]
-        return Fst(source, target, self.input, self.output, self.cost, final, int(rank[self.start]))
-
-
-@kernel
-def _ranks(first_arc: Array, target: Array) -> Array:
-    """Kahn's algorithm, first in first out, which keeps parallel branches close together."""
-    states = len(first_arc) - 1
-    waiting = np.zeros(states, np.int32)
-    for state in target:
-        waiting[state] += 1
-    queue, rank = np.empty(states, np.int32), np.empty(states, np.int32)
-    queued = 0
-    for state in range(states):
-        if waiting[state] == 0:
-            queue[queued] = state
-            queued += 1
-    for index in range(states):
-        assert index < queued
-        state = queue[index]
-        rank[state] = index
-        for arc in range(first_arc[state], first_arc[state + 1]):
-            waiting[target[arc]] -= 1
-            if waiting[target[arc]] == 0:
-                queue[queued] = target[arc]
-                queued += 1
-    return rank
+        return replace(self, **arcs), first_arc
 
 
 class FstBuilder:

@@ -5,6 +5,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from speechkit.arrays import Array
 from speechkit.errors import InputError, first_few
 from speechkit.language.arpa import BEGIN, END, NgramModel
 from speechkit.search.fst import BACKOFF, EPSILON, Fst, FstBuilder
@@ -67,47 +70,50 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
     words = _usable_words(model, pronouncer, name)
     labels = {word: label for label, word in enumerate(words, start=1)}
     begin, end, unusable = -1, -2, -3
-    label_of = [{BEGIN: begin, END: end}.get(word) or labels.get(word, unusable) for word in model.words]
-
-    costs: dict[tuple[int, ...], float] = {}
-    backoffs: dict[tuple[int, ...], float] = {}
-    for order in model.orders:
-        rows = zip(
-            order.words.tolist(), order.log10_probability.tolist(), order.log10_backoff.tolist(), strict=True
+    label_of = np.array([{BEGIN: begin, END: end}.get(w) or labels.get(w, unusable) for w in model.words])
+    orders, first = model.orders, model.words.index(BEGIN)
+    backoffs = [_costs(order.log10_backoff * (order is not orders[-1])) for order in orders]
+    used = [
+        order.select(
+            (spelt != unusable).all(1) & (spelt[:, -1] != begin) & (order.log10_probability > _NEVER)
         )
-        for ids, probability, backoff in rows:
-            gram = tuple([label_of[word] for word in ids])
-            if unusable in gram or begin in gram[1:] or end in gram[:-1]:
-                continue
-            if backoff and order is not model.orders[-1]:
-                backoffs[gram] = _cost(backoff)
-            if gram[-1] != begin and probability > _NEVER:
-                costs[gram] = _cost(probability)
-    if end not in label_of:
-        costs[end,] = 0.0
+        for order, spelt in ((order, label_of[order.words]) for order in orders)
+    ]
 
-    builder = FstBuilder()
-    states: dict[tuple[int, ...], int] = {(begin,): 0, (): builder.state()}
-    for gram in costs:
-        if gram[:-1] not in states:
-            states[gram[:-1]] = builder.state()
+    # State 0 has the history BEGIN, and state 1 none.
+    states, count = [np.full(len(order.words), -1) for order in orders], 2
+    states[0][first] = 0
+    sources = [np.ones(len(used[0].words), int)]
+    for shorter, numbers, grams in zip(orders, states, used[1:], strict=False):
+        histories = shorter.find(grams.words[:, :-1])
+        new = np.flatnonzero((np.bincount(histories, minlength=len(numbers)) > 0) & (numbers < 0))
+        numbers[new], count = count + np.arange(len(new)), count + len(new)
+        sources.append(numbers[histories])
 
-    def link(source: int, history: tuple[int, ...], label: int, output: int, cost: float) -> None:
-        while history not in states:
-            cost, history = cost + backoffs.get(history, 0.0), history[1:]
-        if cost < math.inf:
-            builder.arc(source, states[history], label, output, cost)
+    def arcs(source: Array, history: Array, label: Array, cost: Array) -> list[Array]:
+        """Each leads to the state of the longest end of its history that has one."""
+        target, cost, lost = np.ones(len(source), int), cost.copy(), np.arange(len(source))
+        for n in range(min(history.shape[1], max(len(orders) - 1, 1)), 0, -1):
+            rows = orders[n - 1].find(history[lost, -n:])
+            found = np.append(states[n - 1], -1)[rows]
+            target[lost[found >= 0]] = found[found >= 0]
+            lost, rows = lost[found < 0], rows[found < 0]
+            cost[lost] += np.append(backoffs[n - 1], 0)[rows]
+        return [column[cost < np.inf] for column in (source, target, label, cost)]
 
-    for gram, cost in costs.items():
-        if gram[-1] == end:
-            builder.final[states[gram[:-1]]] = cost
-        else:
-            link(states[gram[:-1]], gram, gram[-1], gram[-1], cost)
-    for history, state in states.items():
-        if history:
-            link(state, history[1:], BACKOFF, EPSILON, backoffs.get(history, 0.0))
-    return Grammar(builder.build(), tuple(words), name)
+    final, parts = np.full(count, np.inf, np.float32), []
+    for source, grams in zip(sources, used, strict=True):
+        label, cost = label_of[grams.words[:, -1]], _costs(grams.log10_probability)
+        final[source[label == end]] = cost[label == end]
+        parts.append(arcs(*(column[label != end] for column in (source, grams.words, label, cost))))
+    for order, numbers, cost in zip(orders, states, backoffs, strict=True):
+        own = np.flatnonzero(numbers >= 0)
+        parts.append(arcs(numbers[own], order.words[own, 1:], np.full(len(own), BACKOFF), cost[own]))
+    *columns, cost = map(np.concatenate, zip(*parts, strict=True))
+    source, target, label = (column.astype(np.int32) for column in columns)
+    output = np.where(label == BACKOFF, EPSILON, label)
+    return Grammar(Fst(source, target, label, output, cost.astype(np.float32), final), tuple(words), name)
 
 
-def _cost(log10: float) -> float:
-    return -log10 * math.log(10) if log10 > _NEVER else math.inf
+def _costs(log10: Array) -> Array:
+    return np.where(log10 > _NEVER, -log10 * math.log(10), np.inf)

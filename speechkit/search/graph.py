@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, offsets_of, ranges
+from speechkit.arrays import Array, ranges
+from speechkit.compiled import kernel
 from speechkit.errors import InputError
+from speechkit.grouping import by_group, numbered
 from speechkit.io.atomic import Location
 from speechkit.io.bundle import read_bundle
 from speechkit.io.entries import Header
@@ -42,7 +44,7 @@ class Graph:
     @cached_property
     def pdfs(self) -> Array:
         """The pdfs that need scores."""
-        return np.unique(self.states[:, PDF])
+        return np.flatnonzero(np.bincount(self.states[:, PDF])).astype(np.int32)
 
     @cached_property
     def node_column(self) -> Array:
@@ -60,19 +62,16 @@ class Graph:
         label    its index                 its word
         cost     of ending there           its cost
         """
-        nodes = np.arange(len(self.node_state), dtype=np.int32)
-        places = self.first_arc[:-1] + nodes
-        cells = np.empty(len(nodes) + len(self.arc_target), _CELL)
-        is_arc = np.ones(len(cells), bool)
-        is_arc[places] = False
-        for field, of_nodes, of_arcs in (
-            ("column", self.node_column, self.node_column[self.arc_target]),
-            ("link", self.first_arc[1:] + nodes + 1, places[self.arc_target]),
-            ("label", nodes, self.arc_word),
-            ("cost", self.final, self.arc_cost),
-        ):
-            cells[field][places], cells[field][is_arc] = of_nodes, of_arcs
+        cells = np.empty(len(self.node_state) + len(self.arc_target), _CELL)
+        _fill_cells(
+            cells, self.node_column, self.final, self.first_arc, self.arc_target, self.arc_word, self.arc_cost
+        )
         return cells
+
+    @property
+    def size(self) -> int:
+        """Its bytes in memory, once it has been searched."""
+        return 2 * sum(getattr(self, name).nbytes for name in _ARRAYS) + 2000
 
     def arrays(self) -> dict[str, Array]:
         named = {name: getattr(self, name) for name in _ARRAYS}
@@ -84,32 +83,50 @@ class Graph:
 
         A state that is entered by several labels becomes a node for each, and a junction after them.
         """
-        junction = len(states)
-        rows = np.where((fst.input == EPSILON) | (fst.input >= AUXILIARY), junction, fst.input - 1)
-        arc_keys = fst.target.astype(np.int64) * (junction + 1) + rows
-        start_key = fst.start * (junction + 1) + junction
-        keys = np.unique(np.append(arc_keys, start_key))
-        crowded = np.flatnonzero(np.bincount(keys // (junction + 1)) > 1)
-        keys = np.union1d(keys, crowded * (junction + 1) + junction)
-        old_state, row = np.divmod(keys, junction + 1)
-        exit_node = offsets_of(np.bincount(old_state, minlength=len(fst.final)))[1:] - 1
-        inner = np.flatnonzero(exit_node[old_state] != np.arange(len(keys)))
-        source = np.concatenate([exit_node[fst.source], inner])
-        target = np.concatenate([np.searchsorted(keys, arc_keys), exit_node[old_state[inner]]])
-        order = np.argsort(source, kind="stable")
+        rows = np.where((fst.input == EPSILON) | (fst.input >= AUXILIARY), JUNCTION, fst.input - 1)
+        rows, targets = (
+            np.append(rows, JUNCTION),
+            np.append(fst.target, fst.start),
+        )  # the start is entered too
+        entered, is_first = numbered(targets.astype(np.int64) * (len(states) + 1) + rows)
+        row, old_state = rows[is_first], targets[is_first]
+        needs_junction = np.bincount(old_state, minlength=len(fst.final)) > 1
+        needs_junction[old_state[row == JUNCTION]] = False
+        old_state = np.append(old_state, np.flatnonzero(needs_junction))
+        row = np.append(row, np.full(needs_junction.sum(), JUNCTION))
+        order, starts = by_group(2 * old_state + (row == JUNCTION), 2 * len(fst.final))
+        node = np.empty_like(order)
+        node[order] = np.arange(len(order))
+        old_state, exit_node = old_state[order], starts[2::2] - 1
+        inner = np.flatnonzero(exit_node[old_state] != np.arange(len(order)))
+        arcs, first_arc = by_group(np.concatenate([exit_node[fst.source], inner]), len(order))
         final = fst.final[old_state]
         final[inner] = np.inf
         return cls(
             words=words,
             states=states,
-            node_state=np.where(row == junction, JUNCTION, row).astype(np.int32),
+            node_state=row[order].astype(np.int32),
             final=final,
-            first_arc=offsets_of(np.bincount(source, minlength=len(keys))),
-            arc_target=target[order].astype(np.int32),
-            arc_word=np.concatenate([fst.output, np.zeros(len(inner), np.int32)])[order],
-            arc_cost=np.concatenate([fst.cost, np.zeros(len(inner), np.float32)])[order],
-            start=int(np.searchsorted(keys, start_key)),
+            first_arc=first_arc,
+            arc_target=np.concatenate([node[entered[:-1]], exit_node[old_state[inner]]])[arcs],
+            arc_word=np.concatenate([fst.output, np.zeros(len(inner), np.int32)])[arcs],
+            arc_cost=np.concatenate([fst.cost, np.zeros(len(inner), np.float32)])[arcs],
+            start=int(node[entered[-1]]),
         )
+
+
+@kernel
+def _fill_cells(
+    cells: Array, columns: Array, final: Array, first_arc: Array, target: Array, word: Array, cost: Array
+) -> None:
+    for node in range(len(columns)):
+        cell = cells[first_arc[node] + node]
+        cell["column"], cell["link"] = columns[node], first_arc[node + 1] + node + 1
+        cell["label"], cell["cost"] = node, final[node]
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            cell = cells[arc + node + 1]
+            cell["column"], cell["link"] = columns[target[arc]], first_arc[target[arc]] + target[arc]
+            cell["label"], cell["cost"] = word[arc], cost[arc]
 
 
 def graph_header(hmms: Hmms) -> Header:
@@ -120,7 +137,7 @@ def _junctions_form_a_loop(graph: Graph) -> bool:
     alive = np.flatnonzero(graph.node_state == JUNCTION)
     while len(alive):
         reached = graph.arc_target[ranges(graph.first_arc[alive], np.diff(graph.first_arc)[alive])]
-        reached = np.unique(reached[graph.node_state[reached] == JUNCTION])
+        reached = np.flatnonzero(np.bincount(reached[graph.node_state[reached] == JUNCTION]))
         if len(reached) == len(alive):
             return True
         alive = reached

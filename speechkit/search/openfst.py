@@ -1,4 +1,4 @@
-"""Composition, determinisation and minimisation, by OpenFst.
+"""Composition, by OpenFst.
 
 Transducers cross to kaldifst and back as OpenFst's binary files, since a Python call for each arc is slow.
 """
@@ -21,7 +21,6 @@ from speechkit.search.fst import Fst
 _HEADER = struct.Struct("=ii6si8siiQqqq")
 _MAGIC, _VERSION, _EXPANDED_AND_MUTABLE = 2125659606, 2, 3
 _STATE, _ARC = 3, 4  # 32-bit words: final cost and a 64-bit count of arcs; input, output, cost and target
-_DELTA = 1 / 8192  # costs that are closer count as equal
 
 
 @contextmanager
@@ -69,22 +68,10 @@ def _import(native: Any) -> Fst:
     return Fst(source, target, labels, output, cost.view(np.float32), final, native.start)
 
 
-def _optimised(native: Any) -> Fst:
-    # In the log semiring, a shared prefix costs the sum of the words that it leads to.
-    kaldifst.determinize_star(native, _DELTA, use_log=True)
-    kaldifst.minimize_encoded(native, _DELTA)
-    return _import(native)
-
-
-def optimise(fst: Fst) -> Fst:
-    """Determinise and minimise. An input string must have one output string."""
-    return _optimised(_export(fst))
-
-
-def compose_and_optimise(first: Fst, second: Fst) -> Fst | None:
+def compose(first: Fst, second: Fst) -> Fst | None:
     """Give None if no path leads through both."""
     left, right = _export(first), _export(second)
     kaldifst.arcsort(left, "olabel")
     kaldifst.arcsort(right, "ilabel")
     composed = kaldifst.StdVectorFst(kaldifst.compose(left, right))
-    return _optimised(composed) if composed.num_states else None
+    return _import(composed) if composed.num_states else None

@@ -1,4 +1,4 @@
-"""What was said in each utterance, as the graph of all the ways to say it."""
+"""What was said in each utterance."""
 
 import logging
 from collections import Counter
@@ -12,13 +12,9 @@ from speechkit.io.atomic import Location
 from speechkit.io.text import input_name
 from speechkit.io.transcripts import read_transcripts
 from speechkit.language.lexicon import Lexicon
-from speechkit.models.hmm import Hmms
 from speechkit.options import option
-from speechkit.search.context import expand_to_states
-from speechkit.search.fst import FstBuilder
-from speechkit.search.graph import Graph
-from speechkit.search.pronouncer import UNKNOWN_WORD, Pronouncer, list_with_counts, spoken_words
-from speechkit.search.silence import SilenceOptions, add_optional_silence
+from speechkit.search.pronouncer import Pronouncer, list_with_counts, spoken_words
+from speechkit.search.silence import SilenceOptions
 
 log = logging.getLogger(__name__)
 
@@ -73,19 +69,3 @@ class Transcripts:
                 len(unknown),
             )
         return unknown
-
-
-def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
-    """Its nodes are in topological order."""
-    builder = FstBuilder()
-    state = builder.state()
-    add_optional_silence(builder, 0, state, sil_prob if words else 1.0)
-    for number, word in enumerate(words, start=1):
-        end = builder.state()
-        for labels, cost in pronouncer.ways(word) or UNKNOWN_WORD:
-            builder.path(state, end, labels, number, cost)
-        state = builder.state()
-        add_optional_silence(builder, end, state, sil_prob)
-    builder.final[state] = 0.0
-    states, table = expand_to_states(builder.build(), hmms)
-    return Graph.from_fst(states.topologically_sorted(), table, tuple(words))

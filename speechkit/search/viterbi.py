@@ -8,6 +8,7 @@ import numpy as np
 from speechkit.arrays import Array
 from speechkit.compiled import kernel
 from speechkit.models.hmm import Hmms
+from speechkit.models.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
 from speechkit.search.graph import Graph
 
 # A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
@@ -43,7 +44,7 @@ class Path:
     complete: bool  # whether it ends where the graph allows
 
 
-def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search) -> Path | None:
+def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], search: Search) -> Path | None:
     """`blocks` are log-likelihoods of `graph.pdfs`. Gives None if every path runs out of graph."""
     cells, transitions = graph.cells, -search.acoustic_scale * hmms.transitions[graph.pdfs]
     settings = (
@@ -56,23 +57,15 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
     tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
     time, active, recorded = 0, 1, 0
 
-    def advance(scores: Array, ending: bool) -> None:
+    def advance(scores: Deferred, ending: bool) -> None:
         nonlocal time, active, recorded, tokens, records
         first = time
         while True:
             resumed = time
             outcome, time, active, recorded = _advance(
-                cells,
-                transitions,
-                scores[time - first :],
-                *settings,
-                ending,
-                tokens,
-                records,
-                time,
-                active,
-                recorded,
-            )
+                cells, transitions, scores.table, scores.mixtures, scores.scorer, time - first, *settings,
+                ending, tokens, records, time, active, recorded,
+            )  # fmt: skip
             if outcome == _DONE:
                 return
             if outcome == _NO_TOKENS:
@@ -84,11 +77,11 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array], search: Search)
                 records = np.concatenate([records, np.empty_like(records)])
 
     for block in blocks:
-        advance(block, False)
+        advance(as_deferred(block), False)
     if active == 0 or time == 0:
         return None
     frames, unfinished = time, active
-    advance(np.zeros((1, len(graph.pdfs)), np.float32), True)
+    advance(as_deferred(np.zeros((1, len(graph.pdfs)), np.float32)), True)
     complete = active > 0
     ends = tokens[time % 2, :active] if complete else tokens[frames % 2, :unfinished]
     best = ends[np.argmin(ends["cost"])]
@@ -148,6 +141,9 @@ def _advance(
     cells: Array,
     transitions: Array,
     scores: Array,
+    mixtures: Mixtures,
+    scorer: Scorer,
+    first_row: int,
     scale: float,
     beam: float,
     word_penalty: float,
@@ -169,7 +165,7 @@ def _advance(
     """
     size = tokens.shape[1]  # a power of two
     slots, queue = np.empty(2 * size, np.int32), np.empty(size, np.int32)
-    for row in scores:
+    for row in range(first_row, len(scores)):
         if active == 0:
             time += 1
             continue
@@ -220,7 +216,9 @@ def _advance(
                     reached = leaving + arc["cost"] + (word_penalty if arc["label"] != 0 else 0.0)
                 emits = arc["column"] >= 0
                 if emits:
-                    reached -= scale * row[arc["column"]]
+                    if np.isnan(scores[row, arc["column"]]):
+                        fill(scores, mixtures, scorer, row, arc["column"])
+                    reached -= scale * scores[row, arc["column"]]
                     if ending or not reached < next_limit:
                         continue
                     next_limit = min(next_limit, reached + next_width)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from speechkit.lanes import LANES
 from speechkit.models.gmm import ClassView, Gmms
+from speechkit.models.likelihoods import fill
 from tests import toy
 
 SIZES = [1, 5, 2, 17, 1]
@@ -76,3 +78,23 @@ def test_several_classes_equal_full_covariance_gaussians(pdfs):
     np.testing.assert_allclose(scores(moved, frames, pdfs), expected, rtol=1e-5, atol=1e-4)
     posteriors = moved.posteriors(frames, np.arange(300), np.full(300, pdfs[0]), np.ones(300))
     assert posteriors.log_likelihood == pytest.approx(expected[:, 0].sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("length", [5, 16, 100])
+def test_a_deferred_score_brings_only_its_own_tile(length):
+    rng = np.random.default_rng(length)
+    gmms, frames = toy.random_gmms(rng, SIZES, 5), rng.normal(0, 3, (length, 5)).astype(np.float32)
+    (deferred,) = gmms.deferred(frames, np.array([4, 3, 1]))
+    fill(*deferred, length - 1, 1)
+    expected = np.full((length, 3), np.nan)
+    start = (length - 1) // LANES * LANES
+    expected[start:, 1] = toy.scipy_likelihoods(gmms, frames)[start:, 3]
+    np.testing.assert_allclose(deferred.table, expected, rtol=1e-5)
+
+
+def test_a_large_flat_mixture_adds_up_exactly():
+    """Every Gaussian counts, so this would show any bias of the vector exponential and logarithm."""
+    rng = np.random.default_rng(0)
+    gmms = toy.random_gmms(rng, [3, 40, 1000], 1)
+    frames = rng.normal(0, 2, (200, 1)).astype(np.float32)
+    np.testing.assert_allclose(scores(gmms, frames, range(3)), toy.scipy_likelihoods(gmms, frames), rtol=2e-6)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp
 
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.transcripts import transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, LEXICON, Task, cheapest

@@ -15,7 +15,7 @@ from speechkit.search import compiler, viterbi
 from speechkit.search.forward_backward import forward_backward
 from speechkit.search.fst import EPSILON, FstBuilder
 from speechkit.search.graph import Graph
-from speechkit.search.transcripts import transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, Task
@@ -131,7 +131,7 @@ def test_graphs_are_deterministic_and_smaller_for_it(tmp_path, monkeypatch, kind
 
     monkeypatch.setattr(compiler, "optimise", watched)
     task.graph()
-    before, after = seen
+    before, after = seen[-2:]
     labelled = after.input != EPSILON
     pairs = list(zip(after.source[labelled].tolist(), after.input[labelled].tolist(), strict=True))
     assert len(set(pairs)) == len(pairs)
