@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 State: TypeAlias = dict[str, Array]
 
-_LAYOUT = 1  # rises whenever a trainer changes what it stores
+_LAYOUT = 2  # rises whenever a trainer changes what it stores
 
 
 def _pieces(thing: object) -> Iterator[Any]:
@@ -127,11 +127,14 @@ class Checkpoint:
                 self._path.unlink()
 
 
+def is_named_file(output: Location) -> bool:
+    return parse_specifier(output, writing=True) is None and not is_stream(output)
+
+
 @contextmanager
 def checkpoint_beside(output: Location) -> Iterator[Checkpoint]:
     """The block must also commit the output. Only a named file has a place beside it."""
-    is_file = parse_specifier(output, writing=True) is None and not is_stream(output)
-    checkpoint = Checkpoint(Path(f"{output}.checkpoint") if is_file else None)
+    checkpoint = Checkpoint(Path(f"{output}.checkpoint") if is_named_file(output) else None)
     try:
         yield checkpoint
     except InputError:  # the same job would only be refused again

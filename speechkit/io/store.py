@@ -178,7 +178,7 @@ class Store:
 
 @contextmanager
 def open_store(memory: int, jobs: int = 1, *, beside: Path | None = None) -> Iterator[Store]:
-    """For a tool that may use `memory` bytes in all. What does not fit goes to $TMPDIR, or `beside` a path."""
+    """For a tool that may use `memory` bytes in all. The rest goes to $TMPDIR, or `beside` a path."""
     with ExitStack() as stack:
         room = memory - _PROGRAM - jobs * _PER_JOB
         store = Store(room, lambda: stack.enter_context(scratch_folder(beside)))

@@ -1,8 +1,9 @@
 """Training a model for alignment, at a size that suits the amount of speech."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from speechkit.adapt.vtln import FamilyOptions
@@ -10,15 +11,15 @@ from speechkit.errors import InputError, UtteranceError
 from speechkit.features.history import History
 from speechkit.features.space import Space
 from speechkit.io.checkpoint import Checkpoint, checkpoint_beside
-from speechkit.io.entries import Entry
+from speechkit.io.store import Store, fetch, open_store
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.pipeline.passes import Ear, first_pass
 from speechkit.pipeline.script import Script
+from speechkit.pipeline.speech import Utterance, memory_held
 from speechkit.search.alignment import Alignment
 from speechkit.search.context import PHONE
 from speechkit.tally import Tally
-from speechkit.training.batch import Batch
-from speechkit.training.examples import Example, Labels, even_alignment, in_runs
+from speechkit.training.examples import Example, Labels, even_alignment
 from speechkit.training.gmm_statistics import UpdateOptions
 from speechkit.training.spaces import SpaceOptions
 from speechkit.training.trainer import ScheduleOptions, Trainer
@@ -33,22 +34,23 @@ _FRAMES_PER_GAUSSIAN = 100
 _FEW_FRAMES = 6000
 
 
-def _even_start(entries: Mapping[str, Entry], script: Script) -> dict[str, Alignment]:
+def _even_start(utterances: Sequence[Utterance], script: Script) -> list[tuple[Utterance, Alignment]]:
     """The shortest utterances, and any others that bring a phone which those lack."""
-    found: dict[str, Alignment] = {}
+    found: list[tuple[Utterance, Alignment]] = []
     frames, heard = 0, set[int]()
-    for key in sorted(entries, key=lambda key: len(entries[key].array)):
-        length = len(entries[key].array)
+    for one in sorted(utterances, key=lambda one: len(one.frames)):
+        length = len(one.frames)
         if length > _SHORT and frames >= _FRAMES_FOR_CONTEXT:
             break
         with suppress(UtteranceError):
-            even = even_alignment(script.words[key], length, script.pronouncer, script.sil_prob > 0)
+            even = even_alignment(script.words[one.key], length, script.pronouncer, script.sil_prob > 0)
             phones = set(even.frames[:, PHONE].tolist())
             if frames < _START_FRAMES or not phones <= heard:
-                found[key], frames, heard = even, frames + length, heard | phones
+                found.append((one, even))
+                frames, heard = frames + length, heard | phones
     if not found:
         raise InputError("every recording is too short for its transcript; check that they belong together")
-    if sum(len(own.frames) for own in found.values() if len(own.frames) > _SHORT) > frames / 2:
+    if sum(len(one.frames) for one, _ in found if len(one.frames) > _SHORT) > frames / 2:
         log.warning(
             "training starts from recordings of over %d s, and may well fail; "
             "mark some minutes of sentences in TextGrids, or give --model",
@@ -66,17 +68,24 @@ def checkpoints_for(out: Path) -> Iterator[tuple[Checkpoint, Checkpoint]]:
         yield mono, tri
 
 
+def _example(one: Utterance, alignment: Alignment, script: Script, store: Store) -> Example:
+    """It shares the utterance's frames, which are stored already."""
+    labels = Labels(one.key, one.speaker, script.words[one.key], alignment)
+    whole = Example.kept(fetch(one.frames), labels, Store())
+    return replace(whole, frames=one.frames, states=store.keep(alignment.frames))
+
+
 def train_for_alignment(
-    entries: Mapping[str, Entry],
-    speakers: Mapping[str, str],
+    utterances: Sequence[Utterance],
     history: History,
     script: Script,
+    memory: int,
     jobs: int,
     checkpoints: tuple[Checkpoint, Checkpoint],
 ) -> GmmHmm:
     """Monophones and then, given five minutes of speech, triphones with speaker-adaptive training."""
-    frames = sum(len(entry.array) for entry in entries.values())
-    space = Space(history, next(iter(entries.values())).array.shape[1], "the new model")
+    frames = sum(len(one.frames) for one in utterances)
+    space = Space(history, utterances[0].frames.shape[1], "the new model")
     gaussians = max(1, frames // _FRAMES_PER_GAUSSIAN)
     if frames < _FEW_FRAMES:
         log.warning(
@@ -84,41 +93,40 @@ def train_for_alignment(
         )
 
     def trained(
-        start: dict[str, Alignment], flat: bool, schedule: ScheduleOptions, leaves: int | None
+        start: Iterable[tuple[Utterance, Alignment]], schedule: ScheduleOptions, leaves: int | None
     ) -> GmmHmm:
-        examples = {
-            key: Example(entries[key].array, Labels(key, speakers[key], script.words[key], own))
-            for key, own in start.items()
-        }
-        if not examples:
-            raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
-        log.info("training %s on %d utterances", "triphones" if leaves else "monophones", len(examples))
-        trainer = Trainer(
-            batches=[Batch(run) for run in in_runs(examples)],
-            pronouncer=script.pronouncer,
-            schedule=schedule,
-            tree=TreeOptions(leaves=leaves),
-            spaces=SpaceOptions(sat=leaves is not None),
-            warps=FamilyOptions(),
-            update=UpdateOptions(),
-            align=script.options,
-            sil_prob=script.sil_prob,
-            flat_start=flat,
-            jobs=jobs,
-        )
-        with _quietly():
-            return trainer.train(space, Tally(100, done=len(start)), checkpoints[0 if flat else 1])
+        flat = leaves is None
+        # A store for each training, which would otherwise find what the last one had cached.
+        with open_store(memory - memory_held(utterances), jobs) as store:
+            examples = [_example(one, alignment, script, store) for one, alignment in start]
+            if not examples:
+                raise InputError(
+                    "no utterance could be aligned; check the transcripts, or raise --retry-beam"
+                )
+            log.info("training %s on %d utterances", "monophones" if flat else "triphones", len(examples))
+            trainer = Trainer(
+                examples=examples,
+                store=store,
+                pronouncer=script.pronouncer,
+                schedule=schedule,
+                tree=TreeOptions(leaves=leaves),
+                spaces=SpaceOptions(sat=not flat),
+                warps=FamilyOptions(),
+                update=UpdateOptions(),
+                align=script.options,
+                sil_prob=script.sil_prob,
+                flat_start=flat,
+                jobs=jobs,
+            )
+            with _quietly():
+                return trainer.train(space, Tally(100, done=len(examples)), checkpoints[0 if flat else 1])
 
-    model = trained(
-        _even_start(entries, script),
-        True,
-        ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25),
-        None,
-    )
+    schedule = ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25)
+    model = trained(_even_start(utterances, script), schedule, None)
     if frames < _FRAMES_FOR_CONTEXT:
         return model
     schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
-    return trained(first_pass(Ear(model), entries, script.search, jobs), False, schedule, 2000)
+    return trained(first_pass(Ear(model), utterances, script.search, jobs), schedule, 2000)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from speechkit.io.ctm import Interval, write_ctm
 from speechkit.io.text import write_text
 from speechkit.io.textgrid import write_textgrid
 from speechkit.language.arpa import BEGIN, END
+from speechkit.pipeline.results import Results
 from speechkit.scoring.results import format_tsv
 from speechkit.search.confidence import Result
 from speechkit.search.pronouncer import by_count
@@ -45,22 +46,20 @@ def punctuated(words: Sequence[Interval], text: str) -> list[Interval]:
     return [replace(word, label=" ".join(own)) for word, own in zip(words, labels, strict=True)]
 
 
-def write_alignments(
-    out: Path, folder: Folder, results: Mapping[str, Result], lengths: Mapping[str, float]
-) -> None:
+def write_alignments(out: Path, folder: Folder, results: Results, lengths: Mapping[str, float]) -> None:
     by_recording, order = defaultdict(list), {key: place for place, key in enumerate(folder.texts)}
-    for key in sorted(results, key=lambda key: (folder.index.segments[key].start, key)):
+    for key in sorted(results.confidences, key=lambda key: (folder.index.segments[key].start, key)):
         by_recording[folder.index.segments[key].recording].append(key)
     with write_text(out / "words.ctm") as words, write_text(out / "phones.ctm") as phones:
         for name, keys in sorted(by_recording.items()):
-            tiers = defaultdict[str, list[Interval]](list)
+            tiers, found = defaultdict[str, list[Interval]](list), {key: results[key] for key in keys}
             for key in sorted(keys, key=order.__getitem__):  # tier by tier, as the user had them
                 prefix = f"{folder.tiers[key]} - " if key in folder.tiers else ""
-                tiers[prefix + "words"] += punctuated(results[key].words, folder.texts[key])
-                tiers[prefix + "phones"] += results[key].phones
-            for key in keys:
-                write_ctm(words, name, results[key].words)
-                write_ctm(phones, name, results[key].phones)
+                tiers[prefix + "words"] += punctuated(found[key].words, folder.texts[key])
+                tiers[prefix + "phones"] += found[key].phones
+            for result in found.values():
+                write_ctm(words, name, result.words)
+                write_ctm(phones, name, result.phones)
             target = out / folder.paths[name].with_suffix(".TextGrid")
             target.parent.mkdir(parents=True, exist_ok=True)
             with write_text(target) as grid:
@@ -70,14 +69,14 @@ def write_alignments(
 def write_tables(
     out: Path,
     folder: Folder,
-    results: Mapping[str, Result],
+    confidences: Mapping[str, float],
     skipped: Mapping[str, str],
     unknown: Counter[str],
 ) -> None:
     rows: list[Sequence[str | float]] = [("utterance", "file", "speaker", "start", "confidence")]
-    for key in sorted(results, key=lambda key: results[key].confidence):
+    for key in sorted(confidences, key=confidences.__getitem__):
         segment = folder.index.segments[key]
-        path, confidence = folder.paths[segment.recording].as_posix(), round(results[key].confidence, 4)
+        path, confidence = folder.paths[segment.recording].as_posix(), round(confidences[key], 4)
         rows.append((key, path, folder.speakers[key], segment.start, confidence))
     tables: dict[str, Sequence[Sequence[str | float]]] = {
         "confidence": rows,

@@ -1,8 +1,11 @@
 """Search, adapt to each speaker, and search again."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
+
+import numpy as np
 
 from speechkit.adapt.automatic import AutoEstimator, AutoOptions, Voice
 from speechkit.adapt.guidance import GuidedSpeaker, GuidedUtterance, aligned
@@ -11,11 +14,12 @@ from speechkit.arrays import Frames
 from speechkit.errors import InputError, UtteranceError
 from speechkit.features.archive import frames_of
 from speechkit.io.entries import Entry
-from speechkit.io.speakers import Speakers
+from speechkit.io.store import Kept, Store, fetch
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.models.hmm import AcousticModel
 from speechkit.models.stored import StoredModel
 from speechkit.parallel import map_ordered
+from speechkit.pipeline.speech import Utterance
 from speechkit.progress import track
 from speechkit.search.alignment import Alignment
 from speechkit.search.confidence import Result, rated
@@ -71,52 +75,62 @@ class Ear:
         return self.estimator(GuidedSpeaker(speaker, utterances), jobs=jobs)
 
 
-def first_pass(ear: Ear, entries: Mapping[str, Entry], search: Search, jobs: int) -> dict[str, Alignment]:
+def first_pass(
+    ear: Ear, utterances: Sequence[Utterance], search: Search, jobs: int
+) -> Iterator[tuple[Utterance, Alignment]]:
     """An utterance that fails is left out without a word, since it gets another chance."""
 
-    def attempt(entry: Entry) -> Alignment | None:
+    def attempt(one: Utterance) -> tuple[Utterance, Alignment | None]:
         try:
-            return search(entry.key, *ear.hear(entry, None))
+            return one, search(one.key, *ear.hear(one.entry, None))
         except UtteranceError:
-            return None
+            return one, None
 
-    found = track(map_ordered(attempt, entries.values(), jobs=jobs), "first pass", len(entries))
-    return {key: own for key, own in zip(entries, found, strict=True) if own is not None}
+    found = track(map_ordered(attempt, utterances, jobs=jobs), "first pass", len(utterances))
+    return ((one, alignment) for one, alignment in found if alignment is not None)
+
+
+def _stored(voice: Voice, store: Store) -> Callable[[], Voice]:
+    """Where each utterance is its own speaker, the voices are as large as the speech."""
+    transforms = store.keep(np.ascontiguousarray(voice.transforms))
+    front = None if voice.front is None else store.keep(np.ascontiguousarray(voice.front))
+    rest = replace(voice, transforms=np.empty(0), front=None)
+    return lambda: replace(rest, transforms=fetch(transforms), front=None if front is None else fetch(front))
 
 
 def _voices(
-    ear: Ear, entries: Mapping[str, Entry], speakers: Mapping[str, str], search: Search, jobs: int
-) -> dict[str, Voice]:
-    found = first_pass(ear, entries, search, jobs)
-    groups = Speakers(dict(speakers)).group(found)
+    ear: Ear, utterances: Sequence[Utterance], search: Search, store: Store, jobs: int
+) -> dict[str, Callable[[], Voice]]:
+    groups: dict[str, list[tuple[Utterance, Kept]]] = {}
+    for one, alignment in first_pass(ear, utterances, search, jobs):
+        groups.setdefault(one.speaker, []).append((one, store.keep(alignment.frames)))
     outer, inner = (jobs, 1) if len(groups) >= jobs else (1, jobs)
 
     def adapt(speaker: str) -> Voice:
-        return ear.adapt(speaker, ((entries[key], found[key]) for key in groups[speaker]), inner)
+        return ear.adapt(speaker, ((one.entry, Alignment(fetch(own))) for one, own in groups[speaker]), inner)
 
-    return dict(
-        zip(groups, track(map_ordered(adapt, groups, jobs=outer), "speakers", len(groups)), strict=True)
-    )
+    voices = track(map_ordered(adapt, groups, jobs=outer), "speakers", len(groups))
+    return {voice.speaker: _stored(voice, store) for voice in voices}
 
 
 def both_passes(
     ear: Ear,
-    entries: Mapping[str, Entry],
-    speakers: Mapping[str, str] | None,
+    utterances: Sequence[Utterance],
     search: Search,
     tally: Tally,
+    store: Store,
     jobs: int,
+    *,
+    adapt: bool,
 ) -> Iterator[tuple[str, Result]]:
-    """Without `speakers`, or Gaussians to adapt, there is one pass.
+    """Without `adapt`, or Gaussians to adapt, there is one pass.
 
-    `tally` has counted the entries once, with their features.
+    `tally` has counted the utterances once, with their features.
     """
-    voices = (
-        _voices(ear, entries, speakers, search, jobs) if speakers and isinstance(ear.model, GmmHmm) else {}
-    )
-    tally.done -= len(entries)
+    voices = _voices(ear, utterances, search, store, jobs) if adapt and isinstance(ear.model, GmmHmm) else {}
+    tally.done -= len(utterances)
 
-    def work(entry: Entry) -> Result:
-        return ear.result(entry, voices.get(speakers[entry.key]) if speakers else None, search)
+    def work(one: Utterance) -> Result:
+        return ear.result(one.entry, voices[one.speaker]() if one.speaker in voices else None, search)
 
-    return tally.each(work, entries.values(), total=len(entries), jobs=jobs)
+    return tally.each(work, utterances, total=len(utterances), jobs=jobs)

@@ -18,6 +18,7 @@ from speechkit.io.audio import Mono
 from speechkit.io.ctm import Interval
 from speechkit.parallel import map_ordered
 from speechkit.pipeline.outputs import punctuated
+from speechkit.pipeline.results import Results
 from speechkit.scoring.layout import visible
 from speechkit.scoring.page import embedded, page_top
 from speechkit.scoring.spectrogram import spectrogram
@@ -102,7 +103,7 @@ def _ruler(start: float, end: float) -> Iterable[str]:
 @dataclass(frozen=True)
 class Review:
     folder: Folder
-    results: Mapping[str, Result]  # with the times of their recordings
+    results: Results  # with the times of their recordings
     skipped: Mapping[str, str]
     unknown: Counter[str]
     out: Path  # where the page will be, for its links to the audio
@@ -142,12 +143,12 @@ class Review:
         )
 
     def page(self, pictures: int, jobs: int) -> str:
-        results, index = self.results, self.folder.index
-        ranked = sorted(results, key=lambda key: results[key].confidence)
+        confidences, index = self.results.confidences, self.folder.index
+        ranked = sorted(confidences, key=confidences.__getitem__)
         parts = [
             page_top(f"Alignment of {index.folder.resolve().name}", _STYLE),
-            f"<p>Utterances aligned: {len(results)}, with a median confidence of "
-            f'{median(own.confidence for own in results.values()):.2f}. <a href="#skipped">Skipped</a>: '
+            f"<p>Utterances aligned: {len(ranked)}, with a median confidence of "
+            f'{median(confidences.values()):.2f}. <a href="#skipped">Skipped</a>: '
             f'{len(self.skipped)}. <a href="#unknown">Unknown words</a>: {len(self.unknown)}.</p>',
             "<h2>Most doubtful first</h2>\n<p>Confidence runs from 0 to 1. One far below the median "
             "suggests a transcript that does not match its audio. "
@@ -166,8 +167,7 @@ class Review:
         )
         parts += [cards[key] for key in ranked[:pictures]]
         rows = [
-            (self.folder.place(key), self.folder.speakers[key], f"{results[key].confidence:.2f}")
-            for key in ranked
+            (self.folder.place(key), self.folder.speakers[key], f"{confidences[key]:.2f}") for key in ranked
         ]
         parts += [
             "<h2>All utterances</h2>",

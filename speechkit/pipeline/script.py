@@ -17,7 +17,7 @@ from speechkit.models.phones import PhoneSet
 from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment
 from speechkit.search.pronouncer import Pronouncer, by_count, list_with_counts, spoken_words
-from speechkit.search.transcripts import transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.training.topology import TopologyOptions, new_phone_set
 
 log = logging.getLogger(__name__)

@@ -1,9 +1,11 @@
-"""From the audio of a corpus to features in memory."""
+"""From the audio of a corpus to its features, in a store."""
 
 import logging
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from statistics import median_low
+
+import numpy as np
 
 from speechkit.arrays import Frames
 from speechkit.corpus.clips import Clip, clips
@@ -15,14 +17,48 @@ from speechkit.features.frontend import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.io.audio import Mono, probe_audio
-from speechkit.io.entries import Entry
+from speechkit.io.entries import Attributes, Entry
 from speechkit.io.speakers import Speakers
+from speechkit.io.store import Kept, Spilled, Store, fetch
+from speechkit.parallel import chunked
 from speechkit.tally import Tally
 
 log = logging.getLogger(__name__)
 
 _RATE = 16000
 _PROBES = 50
+_PART = 120_000  # frames. More of a speaker would hardly improve their normalisation or adaptation.
+_BOOKKEEPING = 5000  # bytes for each utterance: its paths, times, words and attributes
+
+
+@dataclass(frozen=True)
+class Utterance:
+    key: str
+    speaker: str  # or a part of one who has much speech
+    frames: Kept
+    attributes: Attributes
+
+    @property
+    def entry(self) -> Entry:
+        return Entry(self.key, fetch(self.frames), self.attributes)
+
+
+def _resident(kept: Kept) -> int:
+    return 0 if isinstance(kept, Spilled) else kept.nbytes
+
+
+def memory_held(utterances: Sequence[Utterance]) -> int:
+    return sum(_BOOKKEEPING + _resident(one.frames) for one in utterances)
+
+
+def _in_parts(speakers: Mapping[str, str], lengths: Mapping[str, int]) -> Iterator[tuple[str, list[str]]]:
+    """Each speaker's utterances, in parts if there are many: a whole corpus may be taken for one speaker."""
+    for speaker, keys in Speakers(dict(speakers)).group(lengths).items():
+        parts = list(chunked(keys, lengths.__getitem__, _PART))
+        if len(parts) > 1 and sum(lengths[key] for key in parts[-1]) < _PART:
+            parts[-2:] = [parts[-2] + parts[-1]]
+        for number, part in enumerate(parts, start=1):
+            yield speaker if len(parts) == 1 else f"{speaker} (part {number})", part
 
 
 def _rates(index: AudioIndex, most: int | None = None) -> dict[str, int]:
@@ -50,10 +86,11 @@ def features_of(
     speakers: Mapping[str, str],
     replay: Replay,
     tally: Tally,
+    store: Store,
     jobs: int,
     reword: Callable[[str], str] = str,
-) -> tuple[dict[str, Entry], dict[str, float]]:
-    """Each utterance's features, and each recording's length in seconds. `reword` acts on faults."""
+) -> tuple[list[Utterance], dict[str, float]]:
+    """The utterances in order of key, and each recording's length in seconds. `reword` acts on faults."""
     rate, lengths = replay.options.rate, {}
     if low := [name for name, own in _rates(index).items() if own < rate]:
         log.warning(
@@ -72,12 +109,15 @@ def features_of(
         return replay.static(clip.key, sound.waveform(rate, options)), sound.duration
 
     every = clips(index, Mono(rate, replay.audio) if whole else None)
-    statics = dict(tally.each(static, every, total=len(index.segments), label="features", jobs=jobs))
-    entries = {}
-    for keys in Speakers(dict(speakers)).group(statics).values():
-        durations = {key: statics[key][1] for key in keys}
-        for entry in replay.entries({key: statics.pop(key)[0] for key in keys}):
-            entries[entry.key] = replace(
-                entry, attributes={**entry.attributes, "duration": durations[entry.key]}
-            )
-    return dict(sorted(entries.items())), lengths
+    store.reserve(_BOOKKEEPING * len(index.segments))
+    statics, durations, utterances = {}, {}, []
+    computed = tally.each(static, every, total=len(index.segments), label="features", jobs=jobs)
+    for key, (frames, duration) in computed:
+        statics[key], durations[key] = store.keep(np.ascontiguousarray(frames)), duration
+    for speaker, keys in _in_parts(speakers, {key: len(own) for key, own in statics.items()}):
+        store.reserve(-sum(_resident(statics[key]) for key in keys))  # their room goes to what replaces them
+        for entry in replay.entries({key: fetch(statics.pop(key)) for key in keys}):
+            attributes = {**entry.attributes, "duration": durations[entry.key]}
+            kept = store.keep(np.ascontiguousarray(entry.array))
+            utterances.append(Utterance(entry.key, speaker, kept, attributes))
+    return sorted(utterances, key=lambda one: one.key), lengths

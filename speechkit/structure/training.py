@@ -1,14 +1,16 @@
 """Training word models on structures (§3.1 and §3.3 of the paper), and enrolling new words (§3.2)."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from speechkit.arrays import Array, offsets_of
 from speechkit.errors import OptionError
 from speechkit.features.space import Space
+from speechkit.io.store import Kept, fetch
 from speechkit.models.codebooks import EUCLIDEAN
 from speechkit.models.gmm import Gmms
 from speechkit.options import Options, option
@@ -19,6 +21,10 @@ from speechkit.training.mixture import fit_mixture
 
 log = logging.getLogger(__name__)
 
+Takes: TypeAlias = Sequence[Kept]  # of one word, each (edges, streams)
+
+_STACK = 512  # takes that are worked on at once
+_MIXTURE_EDGES = 1_000_000  # from a larger set, mixtures learn from a sample of each word's takes
 _FLOOR = 0.01  # of the variance between takes
 _LONE_SHARE = 0.1  # of the variance of all edges, which stands in for that if no word is said twice
 _TAKES_FOR_WEIGHTS = 5.0  # an edge's own variance counts as much as the common one after this many repeats
@@ -59,23 +65,41 @@ def _singles(means: Array, spreads: Array) -> EdgeDensities:
     return EdgeDensities(gmms, spreads.astype(np.float32) if full else None)
 
 
-def _gaussians(vectors: Array, owners: Array, usual: Array, options: EdgeOptions) -> EdgeDensities:
-    def sums(values: Array) -> Array:
-        return np.stack([np.bincount(owners, column) for column in values.T], axis=1)
-
-    counts = np.bincount(owners)[:, None]
-    means = sums(vectors) / counts
-    centred, prior = vectors - means[owners], options.variance_prior
-    if options.covariance == "diagonal":
-        return _singles(
-            means, np.maximum((sums(centred**2) + prior * usual) / (counts + prior), _FLOOR * usual)
-        )
-    scatter = np.stack([sums(centred * column[:, None]) for column in centred.T], axis=1)
-    smoothed = (scatter + prior * np.diag(usual)) / (counts[:, None] + prior)
-    return _singles(means, smoothed + _FLOOR * np.diag(usual))
+def _stacks(takes: Takes) -> Iterator[Array]:
+    for start in range(0, len(takes), _STACK):
+        yield np.array([fetch(take) for take in takes[start : start + _STACK]])
 
 
-def _mixtures(vectors: Array, owners: Array, usual: Array, size: int, seed: int, jobs: int) -> EdgeDensities:
+def _mean(takes: Takes, dtype: type[np.floating] = np.float32) -> Array:
+    return np.sum([stack.sum(axis=0, dtype=dtype) for stack in _stacks(takes)], axis=0) / len(takes)
+
+
+def _scatter(takes: Takes, centres: Array, *, full: bool = False) -> Array:
+    """For each edge, the sum of the squares about its centre, or if `full` of the outer products."""
+    form, centred = "tei,tej->eij" if full else "tei,tei->ei", (stack - centres for stack in _stacks(takes))
+    return np.sum([np.einsum(form, stack, stack) for stack in centred], axis=0)
+
+
+def _gaussians(words: Sequence[Takes], ties: Array, usual: Array, options: EdgeOptions) -> EdgeDensities:
+    full, prior = options.covariance == "full", options.variance_prior
+    spread = np.diag(usual) if full else usual
+    counts = np.bincount(ties.ravel(), np.repeat([len(takes) for takes in words], ties.shape[1]))[:, None]
+    means, scatter = np.zeros((len(counts), len(usual))), np.zeros((len(counts), *spread.shape))
+    for takes, own in zip(words, ties, strict=True):
+        np.add.at(means, own, _mean(takes, np.float64) * len(takes) / counts[own])
+    for takes, own in zip(words, ties, strict=True):
+        np.add.at(scatter, own, _scatter(takes, means[own], full=full))
+    if full:
+        return _singles(means, (scatter + prior * spread) / (counts[:, None] + prior) + _FLOOR * spread)
+    return _singles(means, np.maximum((scatter + prior * spread) / (counts + prior), _FLOOR * spread))
+
+
+def _mixtures(
+    words: Sequence[Takes], ties: Array, usual: Array, size: int, seed: int, jobs: int
+) -> EdgeDensities:
+    step = 1 + sum(map(len, words)) * ties.shape[1] // _MIXTURE_EDGES
+    vectors = np.concatenate([fetch(take) for takes in words for take in takes[::step]])
+    owners = np.repeat(ties, [len(takes[::step]) for takes in words], axis=0).ravel()
     members = np.split(vectors[np.argsort(owners, kind="stable")], np.bincount(owners).cumsum()[:-1])
 
     def fit(number: int) -> Gmms:
@@ -100,13 +124,13 @@ def _tied(centres: Array, size: int) -> Array:
 
 
 def train_structure(
-    takes: Mapping[str, Array], space: Space, options: EdgeOptions, *, seed: int = 0, jobs: int = 1
+    takes: Mapping[str, Takes], space: Space, options: EdgeOptions, *, seed: int = 0, jobs: int = 1
 ) -> StructureModel:
-    """`takes` has (takes, edges, streams) for each word."""
     words = tuple(sorted(takes))
-    centres = np.array([takes[word].mean(axis=0) for word in words])
-    repeats = sum(len(takes[word]) - 1 for word in words)
-    squares = sum(len(takes[word]) * takes[word].var(axis=0, dtype=np.float64) for word in words)
+    spoken = [takes[word] for word in words]
+    centres = np.array([_mean(own) for own in spoken])
+    repeats = sum(len(own) - 1 for own in spoken)
+    squares = sum(_scatter(own, _mean(own, np.float64)) for own in spoken)
     usual = np.mean(squares, axis=0) / max(repeats, 1)
     usual = np.where(usual > 0, usual, _LONE_SHARE * centres.var(axis=(0, 1))) + 1e-10
 
@@ -116,23 +140,21 @@ def train_structure(
     flat = centres.reshape(-1, space.dim)
     ties = _tied(flat, options.shared_edges) if options.shared_edges else np.arange(len(flat))
     ties = ties.reshape(centres.shape[:2])
-    vectors = np.concatenate([takes[word].reshape(-1, space.dim) for word in words])
-    owners = np.concatenate([np.tile(own, len(takes[word])) for word, own in zip(words, ties, strict=True)])
     if options.gaussians > 1:
-        densities = _mixtures(vectors, owners, usual, options.gaussians, seed, jobs)
+        densities = _mixtures(spoken, ties, usual, options.gaussians, seed, jobs)
     else:
-        densities = _gaussians(vectors, owners, usual, options)
+        densities = _gaussians(spoken, ties, usual, options)
     return StructureModel(words, ties, densities, weights / weights.sum(), bool(options.shared_edges), space)
 
 
-def _likeliest(densities: EdgeDensities, takes: Array) -> Array:
+def _likeliest(densities: EdgeDensities, takes: Takes) -> Array:
     """For each edge, the density under which all the takes are likeliest."""
-    edges, candidates = (grid.ravel() for grid in np.indices((takes.shape[1], len(densities))))
-    total = sum(densities.scores(take, edges, candidates) for take in takes)
+    edges, candidates = (grid.ravel() for grid in np.indices((len(takes[0]), len(densities))))
+    total = sum(densities.scores(fetch(take), edges, candidates) for take in takes)
     return np.reshape(total, (-1, len(densities))).argmax(axis=1)
 
 
-def enroll(model: StructureModel, takes: Mapping[str, Array]) -> StructureModel:
+def enroll(model: StructureModel, takes: Mapping[str, Takes]) -> StructureModel:
     """The model with these words, in place of any that it had. Other words score as they did.
 
     Where edges are not shared, a new word has its own means, and at each edge the known words' mean variance.
@@ -145,7 +167,7 @@ def enroll(model: StructureModel, takes: Mapping[str, Array]) -> StructureModel:
     spreads = densities.gmms.variances if densities.covariances is None else densities.covariances
     usual = spreads[model.ties].mean(axis=0)
     parts = {word: (densities.gmms.means[own], spreads[own]) for word, own in ties.items()}
-    parts |= {word: (own.mean(axis=0), usual) for word, own in takes.items()}
+    parts |= {word: (_mean(own), usual) for word, own in takes.items()}
     words = tuple(sorted(parts))
     densities = _singles(*(np.concatenate([parts[word][side] for word in words]) for side in (0, 1)))
     return replace(

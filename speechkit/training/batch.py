@@ -1,112 +1,191 @@
-"""A fixed run of utterances and all that training keeps about it. It is the unit of parallel work."""
+"""A fixed run of utterances, as training sees it at one moment. It is the unit of parallel work.
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Literal, TypeAlias
+Its frames and its occupancy follow from the examples and a small `Stage`. They are only cached in the store,
+so any thread or machine can take any batch, and work that was lost can be done again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from speechkit.arrays import Array, Frames, offsets_of
 from speechkit.errors import UtteranceError
-from speechkit.features.space import apply_affine
+from speechkit.features.space import apply_affine, as_square
+from speechkit.io.store import Store, fetch_joined
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
 from speechkit.models.tree import UNKNOWN_PDF
+from speechkit.search.aligner import AlignOptions, best_occupancy, expected_occupancy
+from speechkit.search.alignment import JoinedAlignment
 from speechkit.search.forward_backward import Occupancy
 from speechkit.search.graph import Graph
+from speechkit.search.pronouncer import Pronouncer
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.training import gmm_statistics
 from speechkit.training.examples import Example
 from speechkit.training.gmm_statistics import GmmStats
 
 _POOLED_STEP = 23  # the unknown word also learns from one frame of speech in this many
 
-Move: TypeAlias = tuple[Literal["project", "adapt", "unadapt"], Array]
+
+@dataclass(frozen=True)
+class View:
+    """What has been done to the frames: one map for all, and then one for each speaker."""
+
+    version: int = 0
+    shared: Array | None = None  # (dim, dimensions before + 1)
+    own: Array | None = None  # (speakers, dim, dim + 1)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Where the occupancy comes from: the first alignments under `hmms`, or else the aligner's."""
+
+    version: int = 0
+    hmms: Hmms | None = None
+    aligner: GmmHmm | None = None
+    view: View = field(default_factory=View)  # in which the aligner heard the frames
+
+
+@dataclass(frozen=True)
+class Realigner:
+    pronouncer: Pronouncer
+    sil_prob: float
+    options: AlignOptions
+    viterbi: bool
+
+
+@dataclass(frozen=True)
+class Stage:
+    store: Store
+    realigner: Realigner
+    view: View = field(default_factory=View)
+    paths: Paths = field(default_factory=Paths)
+
+
+@dataclass(frozen=True)
+class Run:
+    number: int
+    examples: Sequence[Example]
+    speakers: Sequence[int]  # each example's row of `View.own`
+
+
+class Utterance(NamedTuple):
+    example: Example
+    frames: Frames
+    occupancy: Occupancy
 
 
 class Batch:
-    def __init__(self, examples: Sequence[Example]) -> None:
-        self.frames: Frames = np.concatenate([example.frames for example in examples])
-        self.unadapted: Frames | None = None  # kept once `frames` are adapted
-        self._offsets = offsets_of(np.array([len(example.frames) for example in examples]))
-        self.labels = [example.labels for example in examples]
-        self.faults: dict[str, UtteranceError] = {}
-        self.moves: list[Move] = []  # all that was done to the frames, to be done again on resuming
-        self._graphs: list[Graph] = []
-        self._set([Occupancy.empty()] * len(examples))
+    def __init__(self, run: Run, stage: Stage) -> None:
+        self._run, self._stage = run, stage
+        self._offsets = offsets_of(np.array([len(example.frames) for example in run.examples]))
+        # Not cached_property, whose lock serves all instances at once before Python 3.12.
+        self._frames: Frames | None = None
+        self._paths: Sequence[Array] | None = None
 
-    def _set(self, parts: list[Occupancy]) -> None:
-        self._parts, self.occupancy = parts, Occupancy.joined(parts, self._offsets)
+    def _seen(self, view: View) -> Frames:
+        frames = fetch_joined([example.frames for example in self._run.examples])
+        if view.own is None:
+            return frames if view.shared is None else apply_affine(view.shared, frames)
+        seen, first = np.empty((len(frames), view.own.shape[1]), np.float32), 0
+        for speaker, utterances in groupby(self._run.speakers):
+            end = first + len(list(utterances))
+            own = view.own[speaker] if view.shared is None else view.own[speaker] @ as_square(view.shared)
+            span = slice(self._offsets[first], self._offsets[end])
+            seen[span], first = apply_affine(own, frames[span]), end
+        return seen
 
-    def utterances(self) -> Iterator[tuple[str, Frames, Occupancy]]:
-        """Each one's speaker, a view of its frames, and its occupancy."""
-        speakers = (labels.speaker for labels in self.labels)
-        return zip(speakers, np.split(self.frames, self._offsets[1:-1]), self._parts, strict=True)
-
-    def project(self, transform: Array) -> None:
-        self.moves.append(("project", transform))
-        self.frames = apply_affine(transform, self.frames)
-        if self.unadapted is not None:
-            self.unadapted = apply_affine(transform, self.unadapted)
-
-    def adapt(self, transforms: Mapping[str, Array]) -> None:
-        self._adapt(np.array([transforms[speaker] for speaker in self._speakers()], order="C"))
-
-    def _speakers(self) -> dict[str, int]:
-        return {name: row for row, name in enumerate(dict.fromkeys(one.speaker for one in self.labels))}
-
-    def _adapt(self, transforms: Array) -> None:
-        self.moves.append(("adapt", transforms))
-        if self.unadapted is None:
-            self.unadapted = self.frames.copy()
-        rows = self._speakers()
-        for speaker, frames, _ in self.utterances():
-            frames[:] = apply_affine(transforms[rows[speaker]], frames)
-
-    def repeat(self, moves: Sequence[Move]) -> None:
-        """Catch up with a batch of the same examples that has made these moves."""
-        for name, transform in moves[len(self.moves) :]:
-            if name == "project":
-                self.project(transform)
-            elif name == "adapt":
-                self._adapt(transform)
+    @property
+    def frames(self) -> Frames:
+        view, name = self._stage.view, f"frames-{self._run.number}"
+        if self._frames is None:
+            if view.shared is None and view.own is None:
+                self._frames = self._seen(view)
             else:
-                self.unadapt()
+                (self._frames,) = self._stage.store.once(name, view.version, lambda: [self._seen(view)])
+        return self._frames
 
-    def unadapt(self) -> None:
-        self.moves.append(("unadapt", np.zeros(0)))
-        if self.unadapted is not None:
-            self.frames[:] = self.unadapted
+    @property
+    def first_alignment(self) -> JoinedAlignment:
+        states = fetch_joined([example.states for example in self._run.examples])
+        return JoinedAlignment(states, offsets=self._offsets)
 
-    def restart(self, hmms: Hmms) -> None:
-        """Go back to the first alignments, under a new tree."""
-        self._graphs = []
-        self._set([labels.alignment.occupancy(hmms) for labels in self.labels])
+    def _graphs(self, hmms: Hmms) -> list[Graph]:
+        pronouncer, sil_prob = self._stage.realigner.pronouncer, self._stage.realigner.sil_prob
+        return self._stage.store.if_room(
+            f"graphs-{self._run.number}",
+            hmms.fingerprint,
+            lambda: [transcript_graph(one.words, pronouncer, hmms, sil_prob) for one in self._run.examples],
+            lambda graphs: sum(graph.size for graph in graphs),
+        )
 
-    def realign(
-        self, graph_of: Callable[[Sequence[str]], Graph], occupancy_of: Callable[[Graph, Frames], Occupancy]
-    ) -> None:
+    def _realigned(self, model: GmmHmm, frames: Frames) -> tuple[Occupancy, list[str]]:
         """An utterance that fails sits out until the next time."""
-        self._graphs = self._graphs or [graph_of(labels.words) for labels in self.labels]
-        self.faults, parts = {}, []
-        for labels, graph, (_, frames, _) in zip(self.labels, self._graphs, self.utterances(), strict=True):
+        realigner, parts = self._stage.realigner, []
+        faults = [""] * len(self._run.examples)
+        for index, graph in enumerate(self._graphs(model.hmms)):
+            own = frames[self._offsets[index] : self._offsets[index + 1]]
             try:
-                parts.append(occupancy_of(graph, frames))
+                if realigner.viterbi:
+                    parts.append(best_occupancy(model, graph, own, realigner.options))
+                else:
+                    parts.append(expected_occupancy(model, graph, own, realigner.options))
             except UtteranceError as fault:
-                self.faults[labels.key] = fault
+                faults[index] = str(fault)
                 parts.append(Occupancy.empty())
-        self._set(parts)
+        return Occupancy.joined(parts, self._offsets), faults
+
+    def _find_paths(self) -> list[Array]:
+        paths, faults = self._stage.paths, [""] * len(self._run.examples)
+        if paths.aligner is None:
+            assert paths.hmms is not None
+            found = self.first_alignment.occupancy(paths.hmms)
+        else:
+            is_current = paths.view.version == self._stage.view.version
+            found, faults = self._realigned(
+                paths.aligner, self.frames if is_current else self._seen(paths.view)
+            )
+        return [found.times, found.pdfs, found.weights, found.arrivals, np.array(faults)]
+
+    def _found_paths(self) -> Sequence[Array]:
+        if self._paths is None:
+            name, version = f"paths-{self._run.number}", self._stage.paths.version
+            self._paths = self._stage.store.once(name, version, self._find_paths)
+        return self._paths
+
+    @property
+    def occupancy(self) -> Occupancy:
+        """In order of time."""
+        return Occupancy(*self._found_paths()[:-1])
+
+    def faults(self) -> list[tuple[str, str]]:
+        """The utterances that the last realignment lost, and why."""
+        reasons = self._found_paths()[-1].tolist()
+        return [(one.key, why) for one, why in zip(self._run.examples, reasons, strict=True) if why]
+
+    def utterance(self, index: int) -> Utterance:
+        """A copy, which does not hold the batch in memory."""
+        start, end = self._offsets[index : index + 2]
+        own = self.occupancy.only(np.arange(*np.searchsorted(self.occupancy.times, [start, end])))
+        frames = self.frames[start:end].copy()
+        return Utterance(self._run.examples[index], frames, replace(own, times=own.times - start))
 
     def speech_sample(self, hmms: Hmms, step: int) -> tuple[Array, Occupancy]:
         """One time in every `step`, and the occupancy of those frames alone, without silence."""
-        own = self.occupancy
-        sample = own.only((own.times % step == 0) & ~hmms.is_silence[own.pdfs])
-        return np.arange(0, len(self.frames), step), replace(sample, times=sample.times // step)
+        sample = self.occupancy.only(np.flatnonzero(self.occupancy.times % step == 0))
+        sample = sample.only(~hmms.is_silence[sample.pdfs])
+        return np.arange(0, self._offsets[-1], step), replace(sample, times=sample.times // step)
 
     def accumulate(self, model: GmmHmm, *, unadapted: bool = False) -> GmmStats:
         """The unknown word learns from a sample of all speech, in case no word is unknown."""
-        twins = self.unadapted if unadapted and self.unadapted is not None else self.frames
+        twins = self._seen(replace(self._stage.view, own=None)) if unadapted else self.frames
         stats = gmm_statistics.accumulate(model.gmms, self.frames, self.occupancy, twins)
         times, sample = self.speech_sample(model.hmms, _POOLED_STEP)
-        sample = replace(sample, pdfs=np.full_like(sample.pdfs, UNKNOWN_PDF), arrivals=sample.weights / 10)
-        pooled = gmm_statistics.accumulate(model.gmms, self.frames[times], sample, twins[times])
-        return stats + replace(pooled, log_likelihood=0.0, frames=0.0)
+        unknown = np.full_like(sample.pdfs, UNKNOWN_PDF)
+        pooled = Occupancy(times[sample.times], unknown, sample.weights, sample.weights / 10)
+        gmm_statistics.add_frames(stats, model.gmms, self.frames, pooled, twins)
+        return stats

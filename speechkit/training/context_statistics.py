@@ -1,15 +1,14 @@
 """One Gaussian's statistics for each HMM state in each context: what a tying tree is grown from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from speechkit.arrays import Array, Frames
+from speechkit.compiled import kernel
 from speechkit.models.phones import PhoneSet
-from speechkit.search.alignment import Alignment
+from speechkit.search.alignment import JoinedAlignment
 
 _LEAST_VARIANCE = 1e-6  # for a dimension that never varies
 
@@ -21,7 +20,36 @@ def mean_and_variance(count: float, sums: Array, squares: Array) -> tuple[Array,
 
 def sum_rows(rows: Array, groups: Array, count: int) -> Array:
     """Add up the rows that have the same group, for groups from 0 to `count`."""
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups))) @ rows
+    sums = np.zeros((count, rows.shape[1]))
+    _add_rows(np.ascontiguousarray(rows, np.float64), groups.astype(np.int64), sums)
+    return sums
+
+
+@kernel
+def _add_rows(rows: Array, groups: Array, sums: Array) -> None:
+    for index in range(len(groups)):
+        row, total = rows[index], sums[groups[index]]
+        for d in range(len(row)):
+            total[d] += row[d]
+
+
+@kernel
+def _add_frames(frames: Frames, groups: Array, moments: Array) -> None:
+    dim = frames.shape[1]
+    for time in range(len(groups)):
+        frame, sums, squares = frames[time], moments[groups[time], 1:], moments[groups[time], 1 + dim :]
+        moments[groups[time], 0] += 1
+        for d in range(dim):
+            sums[d] += frame[d]
+        for d in range(dim):
+            squares[d] += np.float64(frame[d]) * frame[d]
+
+
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """The different rows in order, and which of them each row is."""
+    packed = np.ravel_multi_index(tuple(keys.T), keys.max(axis=0) + 1)
+    _, first, groups = np.unique(packed, return_index=True, return_inverse=True)
+    return keys[first], groups
 
 
 @dataclass(frozen=True)
@@ -29,23 +57,36 @@ class ContextStats:
     keys: Array  # (events, 4) the state, then its left phone, right phone and position
     moments: Array  # (events, 1 + 2 dim) the count, sums and squares
 
+
+@dataclass(frozen=True)
+class ContextPile:
+    """A sum of ContextStats. Merging takes a sort, so parts wait until they outgrow what is merged."""
+
+    parts: tuple[ContextStats, ...]
+
     @classmethod
-    def merged(cls, keys: Array, moments: Array) -> Self:
-        packed = np.ravel_multi_index(tuple(keys.T), keys.max(axis=0) + 1)
-        _, first, groups = np.unique(packed, return_index=True, return_inverse=True)
-        return cls(keys[first], sum_rows(moments, groups, len(first)))
+    def of(cls, stats: ContextStats) -> Self:
+        return cls((stats,))
+
+    def merged(self) -> ContextStats:
+        keys, groups = _distinct(np.concatenate([part.keys for part in self.parts]))
+        moments, start = np.zeros((len(keys), self.parts[0].moments.shape[1])), 0
+        for part in self.parts:
+            _add_rows(part.moments, groups[start : start + len(part.keys)], moments)
+            start += len(part.keys)
+        return ContextStats(keys, moments)
 
     def __add__(self, other: Self) -> Self:
-        return self.merged(
-            np.concatenate([self.keys, other.keys]), np.concatenate([self.moments, other.moments])
-        )
+        pile = type(self)(self.parts + other.parts)
+        first, *others = (len(part.keys) for part in pile.parts)
+        return self.of(pile.merged()) if sum(others) > 2 * first else pile
 
 
-def accumulate(frames: Frames, alignments: Sequence[Alignment], phones: PhoneSet) -> ContextStats:
-    """`frames` are those of all the alignments, end to end."""
-    keys = np.concatenate([np.column_stack([one.states(phones), one.contexts()]) for one in alignments])
-    exact = frames.astype(np.float64)
-    return ContextStats.merged(keys, np.column_stack([np.ones(len(frames)), exact, exact**2]))
+def accumulate(frames: Frames, alignment: JoinedAlignment, phones: PhoneSet) -> ContextStats:
+    keys, groups = _distinct(np.column_stack([alignment.states(phones), alignment.contexts()]))
+    moments = np.zeros((len(keys), 1 + 2 * frames.shape[1]))
+    _add_frames(frames, groups, moments)
+    return ContextStats(keys, moments)
 
 
 def fit(moments: Array, floor: Array) -> Array:

@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from speechkit.arrays import Array
 from speechkit.errors import InputError
 from speechkit.io.checkpoint import Checkpoint
-from speechkit.models.codebooks import WLR, Codebooks
+from speechkit.io.store import Store, fetch
+from speechkit.models.codebooks import MEMBERSHIP, WLR, Codebooks
 from speechkit.models.discrete import DiscreteHmm
 from speechkit.models.hmm import Hmms
 from speechkit.options import Options, option
@@ -18,12 +20,12 @@ from speechkit.progress import track
 from speechkit.search.forward_backward import forward_backward
 from speechkit.search.graph import Graph
 from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.tally import Tally
 from speechkit.training.discrete_statistics import DiscreteStats, SmoothingOptions, accumulate, solve
 from speechkit.training.discrete_topology import LoopOptions, position_tree
-from speechkit.training.examples import Example, wording
-from speechkit.training.trainer import require_speech, warn_of_untrained
+from speechkit.training.examples import Example, in_runs, require_speech, wording
+from speechkit.training.trainer import warn_of_untrained
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +60,14 @@ class BaumWelchOptions(Options):
         return float(self.anneal_from ** max(0, 1 - 1.5 * (iteration - 1) / self.iterations))
 
 
+def _coded(example: Example) -> Array:
+    return fetch(example.frames).view(MEMBERSHIP)  # the names of the fields do not survive the disk
+
+
 @dataclass(frozen=True, kw_only=True)
 class DiscreteTrainer:
-    runs: Sequence[Sequence[Example]]  # their frames are quantised
+    examples: Sequence[Example]  # their frames are quantised
+    store: Store
     pronouncer: Pronouncer
     codebooks: Codebooks
     loops: LoopOptions
@@ -69,10 +76,10 @@ class DiscreteTrainer:
     sil_prob: float
     jobs: int = 1
 
-    def _first_model(self) -> DiscreteHmm:
-        labels = [example.labels for run in self.runs for example in run]
-        require_speech(labels)
-        tree = position_tree(self.pronouncer, (word for one in labels for word in one.words), self.loops)
+    def _first_model(self, runs: Sequence[Sequence[Example]]) -> DiscreteHmm:
+        require_speech(self.examples)
+        words = (word for example in self.examples for word in example.words)
+        tree = position_tree(self.pronouncer, words, self.loops)
         hmms = Hmms(self.pronouncer.phones, tree, np.full(tree.pdf_count, 0.5, np.float32))
         warn_of_untrained(hmms)
         outputs = np.ones((tree.pdf_count, self.codebooks.first_code[-1]))
@@ -81,48 +88,46 @@ class DiscreteTrainer:
         )
 
         def count(run: Sequence[Example]) -> DiscreteStats:
-            parts = (accumulate(model, one.frames, one.labels.alignment.occupancy(hmms), 0.0) for one in run)
+            parts = (accumulate(model, _coded(one), one.alignment.occupancy(hmms), 0.0) for one in run)
             return sum(parts, DiscreteStats.empty(model))
 
-        return solve(model, map_sum(count, self.runs, jobs=self.jobs), self.smoothing.floor)
+        return solve(model, map_sum(count, runs, jobs=self.jobs), self.smoothing.floor)
+
+    def _graphs(self, hmms: Hmms, run: Sequence[Example]) -> list[Graph]:
+        return self.store.if_room(
+            f"graphs-{run[0].key}",
+            hmms.fingerprint,
+            lambda: [transcript_graph(one.words, self.pronouncer, hmms, self.sil_prob) for one in run],
+            lambda graphs: sum(graph.size for graph in graphs),
+        )
 
     def _expect(
-        self,
-        model: DiscreteHmm,
-        scale: float,
-        graphs: dict[str, Graph],
-        lost: set[str],
-        run: Sequence[Example],
+        self, model: DiscreteHmm, scale: float, lost: set[str], run: Sequence[Example]
     ) -> DiscreteStats:
         """An utterance that fails is added to `lost`, and sits out this round."""
         stats, beam = DiscreteStats.empty(model), 10 * self.schedule.beam
         boost = self.schedule.boost_silence or (_LPC_BOOST if self.codebooks.books[0].distance == WLR else 1)
         boosts = (np.log(boost) * model.hmms.is_silence).astype(np.float32)
-        for example in run:
-            key = example.labels.key
-            if key not in graphs:
-                graphs[key] = transcript_graph(
-                    example.labels.words, self.pronouncer, model.hmms, self.sil_prob
-                )
-            pdfs = graphs[key].pdfs
-            scores = scale * (model.scores(example.frames, pdfs) + boosts[pdfs])
-            search = partial(forward_backward, graphs[key], model.hmms, [scores])
+        for example, graph in zip(run, self._graphs(model.hmms, run), strict=True):
+            coded = _coded(example)
+            scores = scale * (model.scores(coded, graph.pdfs) + boosts[graph.pdfs])
+            search = partial(forward_backward, graph, model.hmms, [scores])
             if found := search(beam) or search(_WIDER * beam):
-                stats += accumulate(model, example.frames, *found)
+                stats += accumulate(model, coded, *found)
             else:
-                lost.add(key)
+                lost.add(example.key)
         return stats
 
     def train(self, tally: Tally, checkpoint: Checkpoint | None = None) -> DiscreteHmm:
         """Utterances that fail the last round count as skipped."""
-        model, iterations = self._first_model(), self.schedule.iterations
-        graphs: dict[str, Graph] = {}
+        runs = in_runs(self.examples)
+        model, iterations = self._first_model(runs), self.schedule.iterations
         lost: set[str] = set()
         checkpoint, done = checkpoint or Checkpoint(), 0
-        words = wording(self.pronouncer, (example.labels for run in self.runs for example in run))
+        digests = sorted(example.digest for example in self.examples)
         if saved := checkpoint.resume(
             "iteration",
-            inputs=(self.runs, words, self.codebooks.books),
+            inputs=(digests, wording(self.pronouncer, self.examples), self.codebooks.books),
             options=(self.loops, self.smoothing, self.schedule, self.sil_prob),
         ):
             hmms = replace(model.hmms, self_loop=saved.state["self_loop"])
@@ -131,7 +136,7 @@ class DiscreteTrainer:
         for iteration in track(range(done + 1, iterations + 1), "iterations", iterations - done):
             lost.clear()
             scale = self.schedule.scale(iteration)
-            stats = map_sum(partial(self._expect, model, scale, graphs, lost), self.runs, jobs=self.jobs)
+            stats = map_sum(partial(self._expect, model, scale, lost), runs, jobs=self.jobs)
             if not stats.frames:
                 raise InputError("no utterance could be aligned; check the transcripts, or raise --beam")
             log.info(

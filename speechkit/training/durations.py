@@ -1,7 +1,10 @@
 """Estimating the durations of phones and states from alignments."""
 
 import logging
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -35,6 +38,35 @@ class DurationOptions(Options):
     )
 
 
+@dataclass(frozen=True)
+class DurationStats:
+    """Sums over tokens, for each phone in each place."""
+
+    sums: Array  # (phones, PLACES, most states) of the frames in each state
+    squares: Array
+    lengths: Counter[tuple[int, int, int]]  # the tokens that have each phone, place and length
+
+    @classmethod
+    def of(cls, utterances: Iterable[Tokens], phones: PhoneSet) -> Self:
+        sums, squares = np.zeros((2, len(phones), PLACES, phones.state_counts.max()))
+        lengths = Counter[tuple[int, int, int]]()
+        for tokens in utterances:
+            states = tokens.states.astype(float)
+            np.add.at(sums, (tokens.phones, tokens.places), states)
+            np.add.at(squares, (tokens.phones, tokens.places), states**2)
+            columns = tokens.phones.tolist(), tokens.places.tolist(), tokens.lengths.tolist()
+            lengths.update(zip(*columns, strict=True))
+        return cls(sums, squares, lengths)
+
+
+def _percentiles(values: Array, counts: Array, percents: list[float]) -> Array:
+    """As `np.percentile` would find them, if each value were repeated by its count."""
+    order = np.argsort(values)
+    ends = np.cumsum(counts[order])
+    ranks = np.column_stack([ends - counts[order], ends - 1]).ravel()
+    return np.interp(np.array(percents) / 100 * ranks[-1], ranks, np.repeat(values[order], 2))
+
+
 def _chosen(phones: PhoneSet, options: DurationOptions, name: str) -> Array:
     names = getattr(options, name).replace(",", " ").split()
     if names in (["all"], ["none"]):
@@ -47,19 +79,29 @@ def _chosen(phones: PhoneSet, options: DurationOptions, name: str) -> Array:
 
 
 def train_durations(
-    tokens: Tokens, phones: PhoneSet, frame_shift: float, options: DurationOptions
+    stats: DurationStats, phones: PhoneSet, frame_shift: float, options: DurationOptions
 ) -> Durations:
     """A place with too few tokens takes the durations of the whole phone."""
     masks = INITIAL * _chosen(phones, options, "initial") + FINAL * _chosen(phones, options, "final")
-    units, groups = np.full((len(phones), PLACES), FREE, np.int32), list[Array]()
+    rows = np.array([(*kind, count) for kind, count in stats.lengths.items()], int).reshape(-1, 4)
+    units, groups = np.full((len(phones), PLACES), FREE, np.int32), list[tuple[Array, ...]]()
     for phone, mask in enumerate(masks):
-        whole, numbers = tokens.phones == phone, dict[int | None, int]()
-        for place in range(PLACES) if whole.sum() >= options.min_count else ():
-            own = whole & (tokens.places & mask == place & mask)
-            kind = place & mask if own.sum() >= options.min_count else None
+        _, places, lengths, tokens = rows[rows[:, 0] == phone].T
+        numbers = dict[int | None, int]()
+        for place in range(PLACES) if tokens.sum() >= options.min_count else ():
+            alike = np.arange(PLACES) & mask == place & mask
+            kind = place & mask if tokens[alike[places]].sum() >= options.min_count else None
             if kind not in numbers:
-                numbers[kind] = len(groups)
-                groups.append(tokens.states[whole if kind is None else own])
+                numbers[kind], used = len(groups), alike | (kind is None)
+                own = used[places]
+                groups.append(
+                    (
+                        tokens[own].sum(keepdims=True),
+                        stats.sums[phone, used].sum(axis=0),
+                        stats.squares[phone, used].sum(axis=0),
+                        _percentiles(lengths[own], tokens[own], [options.trim, 100 - options.trim]),
+                    )
+                )
             units[phone, place] = numbers[kind]
     if not groups:
         raise InputError(
@@ -67,12 +109,9 @@ def train_durations(
         )
     if rare := [name for n, name in enumerate(phones.names) if n > UNKNOWN and units[n, 0] == FREE]:
         log.warning("%s had fewer tokens than --min-count, and may last any time", first_few(rare, 10))
-    counts = np.array([[len(group)] for group in groups])
-    means = np.array([group.mean(axis=0) for group in groups])
-    squares = counts * np.array([group.var(axis=0) for group in groups]) + _PRIOR_TOKENS * (means / 2) ** 2
-    extremes = np.array(
-        [np.percentile(group.sum(axis=1), [options.trim, 100 - options.trim]) for group in groups]
-    )
+    counts, sums, squares, extremes = map(np.array, zip(*groups, strict=True))
+    means = sums / counts
+    scatter = squares - sums * means + _PRIOR_TOKENS * (means / 2) ** 2
     limits = extremes * (1 + _SLACK / counts) ** np.array([-1, 1])
-    variances = np.maximum(squares / (counts + _PRIOR_TOKENS), _LEAST_VARIANCE)
+    variances = np.maximum(scatter / (counts + _PRIOR_TOKENS), _LEAST_VARIANCE)
     return Durations(phones, frame_shift, options.edges, units, limits, means, variances)

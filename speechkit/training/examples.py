@@ -1,20 +1,25 @@
 """Reading the training set: frames, speakers, transcripts and first alignments."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from speechkit.adapt.linear_warp import recorded_deviation
 from speechkit.arrays import Array, Frames, ranges
+from speechkit.errors import InputError
 from speechkit.features.history import History
 from speechkit.io.archive import Archive
 from speechkit.io.entries import Entry
 from speechkit.io.speakers import Speakers
-from speechkit.models.phones import POSITIONS
+from speechkit.io.store import Kept, Store, fetch
+from speechkit.models.phones import POSITIONS, SILENCE
 from speechkit.parallel import chunked
 from speechkit.search.aligner import too_short
 from speechkit.search.alignment import Alignment, Alignments
+from speechkit.search.context import PHONE
 from speechkit.search.pronouncer import UNKNOWN_WORD, Pronouncer
 from speechkit.search.silence import SILENCE_LABEL
 from speechkit.search.transcripts import Transcripts
@@ -23,6 +28,8 @@ from speechkit.tally import Tally
 _LEAST_CHUNK = 2_000  # frames
 _MOST_CHUNK = 40_000
 _CHUNKS = 16
+_BOOKKEEPING = 1500  # bytes for each utterance: its key, speaker and places
+_PER_WORD = 80  # bytes
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,31 @@ class Labels:
 
 @dataclass(frozen=True)
 class Example:
-    frames: Frames
-    labels: Labels
+    """An utterance whose arrays may be on disk."""
+
+    key: str
+    speaker: str
+    words: Sequence[str]
+    frames: Kept
+    states: Kept  # of its first alignment
+    digest: bytes  # of all that, to tell whether a checkpoint is of the same job
+    deviation: Array | None
+
+    @classmethod
+    def kept(cls, frames: Frames, labels: Labels, store: Store) -> Self:
+        states = labels.alignment.frames
+        digest = hashlib.sha256(
+            ascii((labels.key, labels.speaker, list(labels.words), frames.shape)).encode()
+        )
+        for array in (frames, states, labels.deviation):
+            digest.update(b"" if array is None else np.ascontiguousarray(array).data)
+        store.reserve(_BOOKKEEPING + _PER_WORD * len(labels.words))
+        arrays = store.keep(frames), store.keep(states)
+        return cls(labels.key, labels.speaker, labels.words, *arrays, digest.digest(), labels.deviation)
+
+    @property
+    def alignment(self) -> Alignment:
+        return Alignment(fetch(self.states), self.words)
 
 
 def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, silence: bool) -> Alignment:
@@ -78,24 +108,37 @@ class Labeller:
 
 
 def load_examples(
-    features: Archive, read: Callable[[Entry], Frames], label: Labeller, tally: Tally, *, warped: bool = False
-) -> Iterator[list[Example]]:
+    features: Archive,
+    read: Callable[[Entry], Frames],
+    label: Labeller,
+    tally: Tally,
+    store: Store,
+    *,
+    warped: bool = False,
+) -> list[Example]:
     history = History.from_attributes(features.header.attributes)
 
     def load(entry: Entry) -> Example:
         frames = read(entry)
         deviation = recorded_deviation(history, entry) if warped else None
-        return Example(frames, replace(label(entry.key, len(frames)), deviation=deviation))
+        return Example.kept(frames, replace(label(entry.key, len(frames)), deviation=deviation), store)
 
-    return in_runs(dict(tally.each(load, features, total=features.count, label="reading")))
+    return [example for _, example in tally.each(load, features, total=features.count, label="reading")]
 
 
-def wording(pronouncer: Pronouncer, utterances: Iterable[Labels]) -> object:
+def wording(pronouncer: Pronouncer, examples: Iterable[Example]) -> object:
     """All that training takes from the lexicon, to tell whether a checkpoint is of the same job."""
-    return pronouncer.phones, {word: pronouncer.ways(word) for labels in utterances for word in labels.words}
+    words = {word for example in examples for word in example.words}
+    return pronouncer.phones, repr([(word, pronouncer.ways(word)) for word in sorted(words)])
 
 
-def in_runs(loaded: dict[str, Example]) -> Iterator[list[Example]]:
-    """Runs whose cuts depend on the data alone. They are taken out of `loaded`, to free their memory."""
-    size = min(max(sum(len(one.frames) for one in loaded.values()) // _CHUNKS, _LEAST_CHUNK), _MOST_CHUNK)
-    return chunked((loaded.pop(key) for key in sorted(loaded)), lambda one: len(one.frames), size)
+def require_speech(examples: Iterable[Example]) -> None:
+    if all((example.alignment.frames[:, PHONE] == SILENCE).all() for example in examples):
+        raise InputError("the training set holds nothing but silence; check the transcripts and alignments")
+
+
+def in_runs(examples: Iterable[Example]) -> list[list[Example]]:
+    """Runs whose cuts depend on the data alone. Each speaker's utterances are together."""
+    ordered = sorted(examples, key=lambda one: (one.speaker, one.key))
+    size = min(max(sum(len(one.frames) for one in ordered) // _CHUNKS, _LEAST_CHUNK), _MOST_CHUNK)
+    return list(chunked(ordered, lambda one: len(one.frames), size))

@@ -1,6 +1,7 @@
 """Maximum-likelihood estimation of mixtures and self-loops: accumulate, then solve."""
 
 from dataclasses import dataclass, fields, replace
+from operator import iadd
 from typing import Self
 
 import numpy as np
@@ -44,40 +45,41 @@ class GmmStats:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
+    def __iadd__(self, other: Self) -> Self:
+        """In place, since large models are summed thousands of times."""
+        return type(self)(*map(iadd, vars(self).values(), vars(other).values()))
+
 
 def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames | None = None) -> GmmStats:
     """With `twins`, `frames` only decide which Gaussian gets what: the moments are those of the twins."""
-    posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
     sums, squares = np.zeros((2, *gmms.means.shape))
+    stats = GmmStats(
+        np.zeros(len(sums)), sums, squares, np.zeros(len(gmms.sizes)), 0.0, occupancy.weights.sum()
+    )
+    log_likelihood = add_frames(stats, gmms, frames, occupancy, frames if twins is None else twins)
+    return replace(stats, log_likelihood=log_likelihood)
+
+
+def add_frames(stats: GmmStats, gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames) -> float:
+    """Add to the arrays of `stats`, and give the log-likelihood."""
+    shares = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
     _add_moments(
-        frames if twins is None else twins,
-        posteriors.times,
-        posteriors.gaussians,
-        posteriors.weights,
-        sums,
-        squares,
+        twins, shares.times, shares.gaussians, shares.weights, stats.occupancy, stats.sums, stats.squares
     )
-    return GmmStats(
-        np.bincount(posteriors.gaussians, posteriors.weights, len(sums)),
-        sums,
-        squares,
-        np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes)),
-        posteriors.log_likelihood,
-        occupancy.weights.sum(),
-    )
+    stats.arrivals[:] += np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes))
+    return shares.log_likelihood
 
 
 @vector_kernel
 def _add_moments(
-    frames: Frames, times: Array, rows: Array, weights: Array, sums: Array, squares: Array
+    frames: Frames, times: Array, rows: Array, weights: Array, counts: Array, sums: Array, squares: Array
 ) -> None:
     for index in range(len(times)):
-        frame, total, square = frames[times[index]], sums[rows[index]], squares[rows[index]]
-        weight = weights[index]
-        for d in range(len(frame)):
-            total[d] += weight * frame[d]
-        for d in range(len(frame)):
-            square[d] += weight * frame[d] * frame[d]
+        time, row, weight = np.uint64(times[index]), np.uint64(rows[index]), weights[index]
+        counts[row] += weight
+        for d in range(frames.shape[1]):
+            sums[row, d] += weight * frames[time, d]
+            squares[row, d] += weight * frames[time, d] * frames[time, d]
 
 
 def solve_mixtures(old: Gmms, stats: GmmStats, options: UpdateOptions) -> Gmms:

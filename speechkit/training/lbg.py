@@ -1,7 +1,7 @@
 """Codebooks by splitting and Lloyd's iteration: the algorithm of Linde, Buzo and Gray."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -95,15 +95,16 @@ def train_codebook(vectors: Array, size: int, distance: str, iterations: int = 2
     return book, float(errors.mean(dtype=np.float64))
 
 
-def train_codebooks(
-    utterances: Mapping[str, Frames], history: History, options: VqOptions, jobs: int = 1
-) -> Codebooks:
-    step = -(-sum(map(len, utterances.values())) // options.max_frames)
-    parts, passed = [], 0
-    for key in sorted(utterances):
-        parts.append(utterances[key][-passed % step :: step])
-        passed += len(utterances[key])
-    sample = np.concatenate(parts)
+def even_sample(utterances: Iterable[Frames], total: int, most: int) -> Frames:
+    """At most `most` of their `total` frames, evenly spaced."""
+    step, parts, passed = -(-total // most), [], 0
+    for frames in utterances:
+        parts.append(frames[-passed % step :: step].copy())  # a view would hold the whole utterance
+        passed += len(frames)
+    return np.concatenate(parts)
+
+
+def train_codebooks(sample: Frames, history: History, options: VqOptions, jobs: int = 1) -> Codebooks:
     blocks = blocks_of(history, sample.shape[1], options)
     columns = np.split(sample, np.cumsum([block.width for block in blocks])[:-1], axis=1)
 

@@ -5,6 +5,7 @@ import heapq
 import numpy as np
 
 from speechkit.arrays import Array, offsets_of, ranges
+from speechkit.compiled import kernel
 from speechkit.models.gmm import Gmms
 
 _POWER = 0.25  # a state's share of the Gaussians grows with this power of its frames, as in Kaldi
@@ -36,11 +37,25 @@ def split_gaussians(gmms: Gmms, occupancy: Array, total: int, rng: np.random.Gen
     means, variances = np.zeros((2, offsets[-1], gmms.dim), np.float32)
     old = ranges(offsets[:-1], gmms.sizes)
     weights[old], means[old], variances[old] = gmms.weights, gmms.means, gmms.variances
-    for pdf in np.flatnonzero(sizes > gmms.sizes):
-        for new in range(offsets[pdf] + gmms.sizes[pdf], offsets[pdf + 1]):
-            parent = offsets[pdf] + weights[offsets[pdf] : new].argmax()
-            step = _STEP * np.sqrt(variances[parent]) * rng.standard_normal(gmms.dim)
-            weights[[parent, new]] = weights[parent] / 2
-            means[[parent, new]] = means[parent] + [step, -step]
-            variances[new] = variances[parent]
+    directions = rng.standard_normal((len(weights) - len(old), gmms.dim))
+    _split(offsets, gmms.sizes, directions, weights, means, variances)
     return Gmms(offsets, weights, means, variances)
+
+
+@kernel
+def _split(
+    offsets: Array, sizes: Array, directions: Array, weights: Array, means: Array, variances: Array
+) -> None:
+    """Fill the rest of each mixture, beyond its first `sizes`, with halves of its heaviest Gaussians."""
+    done = 0
+    for pdf in range(len(sizes)):
+        for new in range(offsets[pdf] + sizes[pdf], offsets[pdf + 1]):
+            parent = offsets[pdf]
+            for other in range(offsets[pdf], new):
+                parent = other if weights[other] > weights[parent] else parent
+            weights[parent] = weights[new] = weights[parent] / 2
+            for d in range(means.shape[1]):
+                step = _STEP * np.sqrt(variances[parent, d]) * directions[done, d]
+                means[parent, d], means[new, d] = means[parent, d] + step, means[parent, d] - step
+                variances[new, d] = variances[parent, d]
+            done += 1

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from speechkit.arrays import Array, Frames
+from speechkit.io.store import Kept, fetch
 from speechkit.models.gmm import Gmms
 from speechkit.parallel import map_sum
 from speechkit.search.forward_backward import Occupancy
@@ -36,10 +37,11 @@ def _seeds(points: Frames, count: int, rng: np.random.Generator) -> Array:
     return np.array(chosen)
 
 
-def fit_mixture(utterances: Sequence[Frames], size: int, rng: np.random.Generator, jobs: int) -> Gmms:
+def fit_mixture(utterances: Sequence[Kept], size: int, rng: np.random.Generator, jobs: int) -> Gmms:
     """EM for `size` components, or as many as the frames can feed."""
     step = 1 + sum(map(len, utterances)) // (_FRAMES_EACH * max(size, 32))
-    sample = np.concatenate([frames[n % step :: step] for n, frames in enumerate(utterances)])
+    # Copies, since a view would hold its whole utterance.
+    sample = np.concatenate([fetch(kept)[n % step :: step].copy() for n, kept in enumerate(utterances)])
     chunks = np.array_split(sample, 1 + len(sample) // _CHUNK)
     means = sample[_seeds(sample, min(size, len(sample) // _LEAST_FRAMES), rng)]
     variances = np.full_like(means, max(sample.var(axis=0).mean() / 4, 1e-6))

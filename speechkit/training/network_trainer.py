@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -20,6 +20,7 @@ from speechkit.seeding import keyed_rng
 from speechkit.training.network_examples import Examples
 from speechkit.training.network_optimizers import Optimizer, RotatedAdam, Sgd, fill, numbered
 from speechkit.training.network_options import DescentOptions
+from speechkit.training.network_pools import Pool, frames_in, pools, shuffled_pools
 
 log = logging.getLogger(__name__)
 
@@ -42,17 +43,28 @@ def find_device(name: str) -> torch.device:
 
 
 class Learner:
-    """A network and its examples, on a device. It normalises the examples' frames in place."""
+    """A network and one pool of examples, on a device."""
 
-    def __init__(self, network: Network, examples: Examples, device: torch.device) -> None:
+    def __init__(self, network: Network, device: torch.device) -> None:
         self._network, self._device = network, device
         self.weights = [self.tensor(layer.weights.copy()).requires_grad_() for layer in network.layers]
         self.biases = [self.tensor(layer.bias.copy()).requires_grad_() for layer in network.layers]
-        frames = self.tensor(examples.frames)
-        frames.sub_(self.tensor(network.mean)).div_(self.tensor(network.deviation))
+        self._windows = self._pdfs = torch.empty(0)
+
+    def load(self, pool: Pool) -> torch.Tensor:
+        """Gives the rows of its examples, which serve until the next pool is loaded."""
+        self._windows = self._pdfs = torch.empty(0)  # so that two pools are never held at once
+        frames, self._pdfs, rows = map(self.tensor, pool.packed())
+        frames.sub_(self.tensor(self._network.mean)).div_(self.tensor(self._network.deviation))
         # A view, whose rows overlap: only a minibatch is ever spliced.
-        self._windows = frames.view(-1).unfold(0, len(self.weights[0]), network.dim)
-        self._pdfs = self.tensor(examples.pdfs)
+        self._windows = frames.view(-1).unfold(0, len(self.weights[0]), self._network.dim)
+        return rows
+
+    def minibatches(self, epoch: Iterable[Pool], size: int) -> Iterator[torch.Tensor]:
+        """A short last one is left out, since it would make a noisy update."""
+        for pool in epoch:
+            rows = self.load(pool)
+            yield from (rows[end - size : end] for end in range(size, len(rows) + 1, size))
 
     def tensor(self, array: Array) -> torch.Tensor:
         return torch.from_numpy(array).to(self._device)
@@ -73,15 +85,16 @@ class Learner:
             logits.backward(errors.div_(len(rows)))
             optimizer.update(rate, inputs)
 
-    def score(self, rows: Array) -> tuple[float, float]:
+    def score(self, scored: Iterable[Pool]) -> tuple[float, float]:
         """The cross-entropy in nats a frame, and the percentage of frames whose likeliest state is right."""
-        loss = right = 0.0
+        loss = right = count = 0.0
         with torch.no_grad():
-            for part in self.tensor(rows).split(_SCORED_AT_ONCE):
-                logits, pdfs = self.forward(part)[-1], self._pdfs[part]
+            for rows in (part for pool in scored for part in self.load(pool).split(_SCORED_AT_ONCE)):
+                logits, pdfs = self.forward(rows)[-1], self._pdfs[rows]
                 loss += torch.nn.functional.cross_entropy(logits, pdfs, reduction="sum").item()
                 right += (logits.argmax(dim=1) == pdfs).sum().item()
-        return loss / len(rows), 100 * right / len(rows)
+                count += len(rows)
+        return loss / count, 100 * right / count
 
     def is_finite(self) -> bool:
         return all(values.isfinite().all() for values in (*self.weights, *self.biases))
@@ -129,18 +142,19 @@ def train(
     jobs: int,
     checkpoint: Checkpoint | None = None,
 ) -> Network:
-    size = min(options.minibatch_size, len(examples.training))
-    per_epoch = len(examples.training) // size  # a short last minibatch would make a noisy update
+    frames = frames_in(examples.training)
+    size = min(options.minibatch_size, frames)
+    per_epoch = frames // size
     updates = math.ceil(options.num_epochs * per_epoch)
-    sample = keyed_rng(seed, "sample").permutation(examples.training)[:_SAMPLE]
+    sample = next(pools(examples.training)).shuffled(keyed_rng(seed, "sample"), _SAMPLE)
     log.info(
         "%d parameters on %s; %d frames for training and %d held out",
-        *(network.parameter_count, device, len(examples.training), len(examples.held_out)),
+        *(network.parameter_count, device, frames, frames_in(examples.held_out)),
     )
     checkpoint = checkpoint or Checkpoint()
-    saved = checkpoint.resume("epoch", inputs=(network, examples), options=(options, seed))
+    saved = checkpoint.resume("epoch", inputs=(network, examples.digest), options=(options, seed))
     with _torch_session(jobs):
-        learner = Learner(network, examples, device)
+        learner = Learner(network, device)
         optimizer = (Sgd if options.optimizer == "sgd" else RotatedAdam)(learner.weights, learner.biases)
         parameters, finished = [*learner.weights, *learner.biases], saved.step if saved else 0
         if saved:
@@ -148,15 +162,15 @@ def train(
             optimizer.restore(saved.state)
             scores = tuple(saved.state["scores"])
         for epoch, done in enumerate(range(finished * per_epoch, updates, per_epoch), start=finished + 1):
-            order = learner.tensor(keyed_rng(seed, "order", str(epoch)).permutation(examples.training))
+            order = shuffled_pools(examples.training, size, keyed_rng(seed, "order", str(epoch)))
+            minibatches = learner.minibatches(order, size)
             count, began = min(per_epoch, updates - done), time.perf_counter()
             for number in track(range(count), f"epoch {epoch}", count):
-                rows = order[number * size : (number + 1) * size]
-                learner.learn(rows, optimizer, learning_rate(options, done + number, updates))
+                learner.learn(next(minibatches), optimizer, learning_rate(options, done + number, updates))
                 if number % _CHECK_EVERY == 0 and not learner.is_finite():
                     raise _diverged(epoch)
             speed = count * size / (time.perf_counter() - began)
-            scores = (*learner.score(sample), *learner.score(examples.held_out))
+            scores = (*learner.score([sample]), *learner.score(pools(examples.held_out)))
             if not (learner.is_finite() and all(map(math.isfinite, scores))):
                 raise _diverged(epoch)
             log.info(

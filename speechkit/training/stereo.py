@@ -1,21 +1,26 @@
 """Training SPLICE, and its eigen-biases or a model for each environment, from clean and noisy twins."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from speechkit.adapt import eigen_splice, splice
-from speechkit.adapt.eigen_splice import BiasStats, EigenBiases
+from speechkit.adapt.eigen_splice import EigenBiases
 from speechkit.adapt.splice import Splice
 from speechkit.arrays import Frames
+from speechkit.io.store import Kept, fetch, fetch_joined
 from speechkit.options import Options, option
-from speechkit.parallel import chunked, map_sum
+from speechkit.parallel import Statistics, chunked, map_sum
 from speechkit.seeding import keyed_rng
 from speechkit.training.mixture import fit_mixture
 
 log = logging.getLogger(__name__)
+
+S = TypeVar("S", bound=Statistics)
 
 _CHUNK = 20_000  # frames
 _FRAMES_FOR_COLUMN = 3  # of a full map, below which it learns them by heart
@@ -38,13 +43,18 @@ class StereoOptions(Options):
 
 @dataclass(frozen=True)
 class Twins:
-    noisy: Frames
-    clean: Frames
+    noisy: Kept
+    clean: Kept
+
+    def noise(self) -> Frames:
+        return fetch(self.noisy) - fetch(self.clean)
 
 
-def _chunks(twins: Sequence[Twins]) -> Iterator[Twins]:
-    for run in chunked(twins, lambda one: len(one.noisy), _CHUNK):
-        yield Twins(np.concatenate([one.noisy for one in run]), np.concatenate([one.clean for one in run]))
+def _summed(accumulate: Callable[[Frames, Frames], S], twins: Sequence[Twins], jobs: int) -> S:
+    def of_run(run: Sequence[Twins]) -> S:
+        return accumulate(fetch_joined([one.noisy for one in run]), fetch_joined([one.clean for one in run]))
+
+    return map_sum(of_run, chunked(twins, lambda one: len(one.noisy), _CHUNK), jobs=jobs)
 
 
 def train_splice(twins: Sequence[Twins], options: StereoOptions, seed: int, jobs: int) -> Splice:
@@ -52,21 +62,18 @@ def train_splice(twins: Sequence[Twins], options: StereoOptions, seed: int, jobs
     each = sum(len(one.noisy) for one in twins) // len(gmm.weights)
     if options.maps == "full" and each < _FRAMES_FOR_COLUMN * (gmm.dim + 1):
         log.warning("a map has only %d frames to learn from; add speech, or try --maps bias", each)
-    stats = map_sum(lambda run: splice.accumulate(gmm, run.noisy, run.clean), _chunks(twins), jobs=jobs)
+    stats = _summed(partial(splice.accumulate, gmm), twins, jobs)
     return splice.solve(gmm, stats, full=options.maps == "full", prior_frames=options.prior_frames)
 
 
 def train_biases(
     shared: Splice, environments: Sequence[Sequence[Twins]], options: StereoOptions, jobs: int
 ) -> EigenBiases:
-    def accumulate(run: Twins) -> BiasStats:
-        return eigen_splice.accumulate(shared, run.noisy, run.clean)
-
-    stats = [map_sum(accumulate, _chunks(twins), jobs=jobs) for twins in environments]
+    stats = [_summed(partial(eigen_splice.accumulate, shared), twins, jobs) for twins in environments]
     eigen = EigenBiases.of(stats, options.prior_frames)
     everything = [one for twins in environments for one in twins]
     frames = sum(len(one.noisy) for one in everything)
-    before = sum(np.square(one.noisy - one.clean).sum(dtype=np.float64) for one in everything) / frames
+    before = sum(np.square(one.noise()).sum(dtype=np.float64) for one in everything) / frames
     log.info(
         "%d components; the squared error per frame fell from %.4g to %.4g over %d frames",
         *(len(shared.maps), before, eigen.errors.sum(), frames),

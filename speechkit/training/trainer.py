@@ -1,7 +1,7 @@
 """Training a GMM-HMM: a tree from the first alignments, then rounds of EM and of splitting Gaussians."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,34 +9,30 @@ import numpy as np
 
 from speechkit.adapt.linear_warp import Layout
 from speechkit.adapt.vtln import FamilyOptions
-from speechkit.arrays import Array, Frames
+from speechkit.arrays import Array
 from speechkit.errors import InputError, OptionError, first_few
-from speechkit.features.space import Space, apply_affine
-from speechkit.io.checkpoint import Checkpoint, State
+from speechkit.features.space import Space
+from speechkit.io.checkpoint import Checkpoint
+from speechkit.io.store import Store
 from speechkit.models.gmm import Gmms
 from speechkit.models.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
-from speechkit.models.phones import SILENCE
 from speechkit.models.tree import UNKNOWN_PDF
 from speechkit.options import Options, option
-from speechkit.parallel import map_sum
 from speechkit.progress import track
-from speechkit.search.aligner import AlignOptions, align_frames, expected_occupancy
-from speechkit.search.context import PHONE
-from speechkit.search.forward_backward import Occupancy
-from speechkit.search.graph import Graph
+from speechkit.search.aligner import AlignOptions
 from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import transcript_graph
 from speechkit.seeding import keyed_rng
 from speechkit.tally import Tally
 from speechkit.training import context_statistics, gmm_statistics
-from speechkit.training.batch import Batch
-from speechkit.training.context_statistics import ContextStats
-from speechkit.training.examples import Labels, wording
+from speechkit.training.batch import Batch, Realigner
+from speechkit.training.context_statistics import ContextPile
+from speechkit.training.examples import Example, require_speech, wording
 from speechkit.training.gmm_statistics import GmmStats, UpdateOptions
 from speechkit.training.mixing import split_gaussians
-from speechkit.training.progress import Progress, saved_moves
+from speechkit.training.progress import Progress
 from speechkit.training.spaces import SpaceOptions, estimate_lda, update_speakers, update_stc, update_warps
+from speechkit.training.training_set import TrainingSet
 from speechkit.training.tying import TreeOptions, grow_tree, monophone_tree
 
 log = logging.getLogger(__name__)
@@ -63,7 +59,8 @@ class ScheduleOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Trainer:
-    batches: Sequence[Batch]
+    examples: Sequence[Example]
+    store: Store
     pronouncer: Pronouncer
     schedule: ScheduleOptions
     tree: TreeOptions
@@ -76,131 +73,99 @@ class Trainer:
     seed: int = 0
     jobs: int = 1
 
-    def _tied(self, tree: TreeOptions, projection: Array | None = None) -> Hmms:
-        """Tie the states of the first alignments, by the frames as they are or as `projection` sees them."""
+    def _tied(self, data: TrainingSet, tree: TreeOptions) -> Hmms:
+        """Tie the states of the first alignments."""
         phones = self.pronouncer.phones
 
-        def accumulate(batch: Batch) -> ContextStats:
-            frames = batch.frames if projection is None else apply_affine(projection, batch.frames)
-            return context_statistics.accumulate(
-                frames, [labels.alignment for labels in batch.labels], phones
-            )
+        def count_states(batch: Batch) -> Array:
+            return np.bincount(batch.first_alignment.states(phones), minlength=phones.first_state[-1])
+
+        def accumulate(batch: Batch) -> ContextPile:
+            return ContextPile.of(context_statistics.accumulate(batch.frames, batch.first_alignment, phones))
 
         if self.flat_start:  # an even alignment meets only first pronunciations
-            words = {word for batch in self.batches for labels in batch.labels for word in labels.words}
+            words = {word for example in self.examples for word in example.words}
             tied = monophone_tree(phones, self.pronouncer.states_in(words))
+        elif tree.leaves is None:
+            tied = monophone_tree(phones, data.sum(count_states) > 0)
         else:
-            stats = map_sum(accumulate, self.batches, jobs=self.jobs)
-            tied = grow_tree(stats, phones, self.update.variance_floor, tree)
+            tied = grow_tree(data.sum(accumulate).merged(), phones, self.update.variance_floor, tree)
         return Hmms(phones, tied, np.full(tied.pdf_count, _FIRST_SELF_LOOP, np.float32))
 
-    def _reduced(self, space: Space, dim: int) -> Space:
+    def _reduce(self, data: TrainingSet, space: Space, dim: int) -> Space:
         """An LDA of untied states gives features to grow a tree on. Its leaves give the final LDA."""
         if dim > space.dim:
             raise OptionError(
                 f"--lda-dim is {dim}, but the features have only {space.dim}; splice them first"
             )
-        matrix = estimate_lda(self.batches, self._tied(TreeOptions()), dim, self.jobs)
+        matrix = estimate_lda(data, self._tied(data, TreeOptions()), dim)
         if self.tree.leaves is not None:
-            matrix = estimate_lda(self.batches, self._tied(self.tree, matrix), dim, self.jobs)
-        for batch in self.batches:
-            batch.project(matrix)
+            data.project(matrix)
+            hmms = self._tied(data, self.tree)
+            data.unproject()
+            matrix = estimate_lda(data, hmms, dim)
+        data.project(matrix)
         return space.then(matrix)
 
-    def _first_model(self, space: Space) -> GmmHmm:
+    def _first_model(self, data: TrainingSet, space: Space) -> GmmHmm:
         """One Gaussian for each tied state. A state with no frames gets that of all frames."""
-        hmms = self._tied(self.tree)
-        for batch in self.batches:
-            batch.restart(hmms)
+        hmms = self._tied(data, self.tree)
+        data.restart(hmms)
         count = hmms.tree.pdf_count
         unit = np.ones((count, space.dim), np.float32)
         gmms = Gmms(np.arange(count + 1, dtype=np.int32), np.ones(count, np.float32), 0 * unit, unit)
         model = GmmHmm(hmms, gmms, space.history, projection=space.projection)
-        stats = self._expect(model, realign=False)
+        stats = _expect(data, model)
         mean, variance = (np.tile(row, (count, 1)).astype(np.float32) for row in stats.overall())
         return gmm_statistics.solve(
             replace(model, gmms=replace(gmms, means=mean, variances=variance)), stats, self.update
         )
 
-    def _expect(self, model: GmmHmm, *, realign: bool) -> GmmStats:
-        def occupancy_of(graph: Graph, frames: Frames) -> Occupancy:
-            if self.schedule.method == "viterbi":
-                return align_frames(model, graph, frames, self.align).occupancy(model.hmms)
-            return expected_occupancy(model, graph, frames, self.align)
-
-        graph_of = partial(
-            transcript_graph, pronouncer=self.pronouncer, hmms=model.hmms, sil_prob=self.sil_prob
-        )
-
-        def accumulate(batch: Batch) -> GmmStats:
-            if realign:
-                batch.realign(graph_of, occupancy_of)
-            return batch.accumulate(model)
-
-        stats = map_sum(accumulate, self.batches, jobs=self.jobs)
-        if stats.frames == 0:
-            raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
-        return stats
-
-    def _respaced(self, model: GmmHmm, *, report: bool) -> tuple[GmmHmm, float]:
+    def _respaced(self, data: TrainingSet, model: GmmHmm, *, report: bool) -> tuple[GmmHmm, float]:
         """Also gives the log-determinant that the change adds to each frame's likelihood."""
         turned = adapted = 0.0
         if self.spaces.stc:
-            model, turned = update_stc(self.batches, model, self.jobs)
+            model, turned = update_stc(data, model)
         if self.spaces.sat:
-            adapted = update_speakers(self.batches, model, self.jobs, report=report)
+            adapted = update_speakers(data, model, report=report)
         if self.spaces.vtln:
             layout = Layout.of(model.history, model.gmms.dim, "the training set")
-            update_warps(self.batches, model, layout, self.warps, self.jobs, report=report)
+            update_warps(data, model, layout, self.warps, report=report)
         return model, turned + adapted
 
-    def _first_pass(self, model: GmmHmm) -> Gmms:
+    def _first_pass(self, data: TrainingSet, model: GmmHmm) -> Gmms:
         """Each Gaussian's own frames, but as they were before adaptation."""
-        stats = map_sum(partial(Batch.accumulate, model=model, unadapted=True), self.batches, jobs=self.jobs)
+        stats = data.sum(partial(Batch.accumulate, model=model, unadapted=True))
         return gmm_statistics.solve(model, stats, replace(self.update, min_gaussian_occupancy=0.0)).gmms
 
     @property
     def _respacing(self) -> bool:
         return self.spaces.stc or self.spaces.sat or self.spaces.vtln
 
-    def _begun(self, space: Space) -> Progress:
+    def _begun(self, data: TrainingSet, space: Space) -> Progress:
         if self.spaces.lda_dim is not None:
-            space = self._reduced(space, self.spaces.lda_dim)
-        model, log_determinant = self._first_model(space), 0.0
+            space = self._reduce(data, space, self.spaces.lda_dim)
+        model, log_determinant = self._first_model(data, space), 0.0
         if self._respacing:  # so that the tree is grown in nearly the final space
-            model, log_determinant = self._respaced(model, report=True)
-            model = self._first_model(model.space)
+            model, log_determinant = self._respaced(data, model, report=True)
+            model = self._first_model(data, model.space)
         return Progress(model, log_determinant)
 
-    def _resumed(self, space: Space, state: State) -> Progress:
-        """Bring the batches to where they were, by the same steps, so that they round alike."""
-        progress = Progress.load(state, space.history)
-        for number, batch in enumerate(self.batches):
-            batch.repeat(saved_moves(state, number)[: progress.aligned_after])
-            if progress.aligner is None:
-                batch.restart(progress.model.hmms)
-        if progress.aligner is not None:
-            self._expect(progress.aligner, realign=True)
-        for number, batch in enumerate(self.batches):
-            batch.repeat(saved_moves(state, number))
-        return progress
-
     def train(self, space: Space, tally: Tally, checkpoint: Checkpoint | None = None) -> GmmHmm:
-        """`space` is that of the batches. Utterances that fail the last realignment count as skipped."""
+        """`space` is that of the examples. Utterances that fail the last realignment count as skipped."""
         schedule, adaptive = self.schedule, self.spaces.sat or self.spaces.vtln
-        utterances = [labels for batch in self.batches for labels in batch.labels]
-        require_speech(utterances)
+        require_speech(self.examples)
+        realigner = Realigner(self.pronouncer, self.sil_prob, self.align, schedule.method == "viterbi")
+        data = TrainingSet(self.examples, self.store, realigner, self.jobs)
         checkpoint = checkpoint or Checkpoint()
-        frames = [batch.frames for batch in self.batches]
+        digests = sorted(example.digest for example in self.examples)
+        apart = ("examples", "store", "pronouncer", "jobs")
         saved = checkpoint.resume(
             "iteration",
-            inputs=(frames, utterances, wording(self.pronouncer, utterances), replace(space, owner="")),
-            options={
-                name: own for name, own in vars(self).items() if name not in ("batches", "pronouncer", "jobs")
-            },
+            inputs=(digests, wording(self.pronouncer, self.examples), replace(space, owner="")),
+            options={name: own for name, own in vars(self).items() if name not in apart},
         )
-        del frames  # a projection replaces them, and must free them
-        progress = self._resumed(space, saved.state) if saved else self._begun(space)
+        progress = Progress.resume(saved.state, data, space.history) if saved else self._begun(data, space)
         model, done = progress.model, saved.step if saved else 0
         warn_of_untrained(model.hmms)
         if self.tree.leaves is not None and not model.hmms.tree.has_context:
@@ -214,12 +179,11 @@ class Trainer:
             range(done + 1, schedule.iterations + 1), "iterations", schedule.iterations - done
         ):
             if self._respacing and iteration in _SPACE_UPDATES:
-                model, change = self._respaced(model, report=False)
+                model, change = self._respaced(data, model, report=False)
                 progress.log_determinant += change
-            settling = self.flat_start and iteration <= _SETTLING
-            if realign := settling or iteration % schedule.realign_interval == 0:
-                progress.aligner, progress.aligned_after = model, len(self.batches[0].moves)
-            stats = self._expect(model, realign=realign)
+            if (self.flat_start and iteration <= _SETTLING) or iteration % schedule.realign_interval == 0:
+                data.realign(model)
+            stats = _expect(data, model)
             log.info(
                 "iteration %d: %d states, %d Gaussians, log-likelihood %.4f per frame over %.0f frames",
                 *(iteration, states, len(model.gmms.weights)),
@@ -232,19 +196,19 @@ class Trainer:
                 rng = keyed_rng(self.seed, str(iteration))
                 model = replace(model, gmms=split_gaussians(model.gmms, model.occupancy, target, rng))
             progress.model = model
-            checkpoint.save(iteration, progress.state(self.batches))
+            checkpoint.save(iteration, progress.state(data))
 
-        for batch in self.batches:
-            for key, fault in batch.faults.items():
-                tally.retract(key, fault)
+        for key, fault in data.faults():
+            tally.retract(key, fault)
         tally.check()
-        return replace(model, first_pass=self._first_pass(model)) if adaptive else model
+        return replace(model, first_pass=self._first_pass(data, model)) if adaptive else model
 
 
-def require_speech(utterances: Iterable[Labels]) -> None:
-    phones = (labels.alignment.frames[:, PHONE] for labels in utterances)
-    if all((own == SILENCE).all() for own in phones):
-        raise InputError("the training set holds nothing but silence; check the transcripts and alignments")
+def _expect(data: TrainingSet, model: GmmHmm) -> GmmStats:
+    stats = data.sum(partial(Batch.accumulate, model=model))
+    if stats.frames == 0:
+        raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
+    return stats
 
 
 def warn_of_untrained(hmms: Hmms) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechkit.arrays import Array
+from speechkit.compiled import vector_kernel
 from speechkit.models.phones import POSITIONS, SILENCE, UNKNOWN, PhoneSet
 from speechkit.models.tree import LEFT, NO, POSITION, RIGHT, UNKNOWN_PDF, YES, Tree
 from speechkit.options import Options, option
-from speechkit.training.context_statistics import ContextStats, fit, mean_and_variance
+from speechkit.training.context_statistics import ContextStats, mean_and_variance
 from speechkit.training.questions import phone_questions, position_questions
 
 
@@ -42,24 +43,19 @@ def grow_tree(stats: ContextStats, phones: PhoneSet, variance_floor: float, opti
     questions = np.zeros((len(about_phones) + len(about_positions), max(len(phones), POSITIONS)), np.uint8)
     questions[: len(about_phones), : len(phones)] = about_phones
     questions[len(about_phones) :, :POSITIONS] = about_positions
-    for_phones, for_positions = np.split(np.arange(len(questions)), [len(about_phones)])
-    asked = {LEFT: for_phones, RIGHT: for_phones, POSITION: for_positions}
+    asked = np.zeros((POSITION + 1, 2), np.int64)  # the range of the questions about each field
+    asked[[LEFT, RIGHT]], asked[POSITION] = (0, len(about_phones)), (len(about_phones), len(questions))
 
     # A leaf is its best split, its pdf, its events, and the link that leads to it.
     queue: list[tuple[float, int, int, int, Array, list[int], int]] = []
 
     def offer(pdf: int, events: Array, links: list[int], place: int) -> None:
-        moments = stats.moments[events]
-        whole = moments.sum(axis=0)
-        best = (options.min_split_gain, -1, -1)
-        for field, numbers in asked.items():
-            yes = questions[numbers][:, stats.keys[events, 1 + field]].astype(np.float64) @ moments
-            fair = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= options.min_leaf_frames)
-            gains = fit(yes[fair], floor) + fit(whole - yes[fair], floor) - fit(whole, floor)
-            if len(fair) and gains.max() > best[0]:
-                best = (gains.max(), field, numbers[fair[gains.argmax()]])
-        if best[1] >= 0:
-            heapq.heappush(queue, (-best[0], pdf, best[1], best[2], events, links, place))
+        limits = float(options.min_leaf_frames), float(options.min_split_gain)
+        gain, field, question = _best_split(
+            stats.keys, stats.moments, events, questions, asked, floor, *limits
+        )
+        if field >= 0:
+            heapq.heappush(queue, (-gain, pdf, field, question, events, links, place))
 
     roots: list[int] = tree.roots.tolist()
     nodes: list[list[int]] = []
@@ -75,3 +71,58 @@ def grow_tree(stats: ContextStats, phones: PhoneSet, variance_floor: float, opti
         offer(pdf, events[~answers], nodes[-1], NO)
         offer(new_pdf, events[answers], nodes[-1], YES)
     return Tree(np.array(roots, np.int32), np.array(nodes, np.int32).reshape(-1, 4), questions)
+
+
+@vector_kernel
+def _fit(moments: Array, floor: Array) -> float:
+    """The log-likelihood of some frames under their own Gaussian, up to a constant for each frame."""
+    dim, total, product = len(floor), 0.0, 1.0
+    for d in range(dim):
+        variance = moments[1 + dim + d] / moments[0] - (moments[1 + d] / moments[0]) ** 2
+        total += variance / max(variance, floor[d])
+        product *= max(variance, floor[d])
+        if not 1e-200 < product < 1e200:  # a logarithm for each dimension would take most of the time
+            total, product = total + np.log(product), 1.0
+    return -0.5 * moments[0] * (total + np.log(product))
+
+
+@vector_kernel
+def _best_split(
+    keys: Array,
+    moments: Array,
+    events: Array,
+    questions: Array,
+    asked: Array,
+    floor: Array,
+    least_frames: float,
+    least_gain: float,
+) -> tuple[float, int, int]:
+    """The gain, the field and the question. The field is -1 if no split is allowed."""
+    fields, values, size = len(asked), questions.shape[1], moments.shape[1]
+    sums, whole = np.zeros((fields, values, size)), np.zeros(size)
+    for event in events:
+        for field in range(fields):
+            for d in range(size):
+                sums[field, keys[event, 1 + field], d] += moments[event, d]
+        for d in range(size):
+            whole[d] += moments[event, d]
+    yes, no, before = np.empty(size), np.empty(size), _fit(whole, floor)
+    most, best_field, best_question = least_gain, -1, -1
+    for field in range(fields):
+        for question in range(asked[field, 0], asked[field, 1]):
+            frames = 0.0
+            for value in range(values):
+                frames += questions[question, value] * sums[field, value, 0]
+            if min(frames, whole[0] - frames) < least_frames:
+                continue
+            yes[:] = 0.0
+            for value in range(values):
+                if questions[question, value] and sums[field, value, 0] > 0:
+                    for d in range(size):
+                        yes[d] += sums[field, value, d]
+            for d in range(size):
+                no[d] = whole[d] - yes[d]
+            gain = _fit(yes, floor) + _fit(no, floor) - before
+            if gain > most:
+                most, best_field, best_question = gain, field, question
+    return most, best_field, best_question

@@ -8,7 +8,7 @@ from speechkit.language.lexicon import read_lexicon
 from speechkit.models.gmm_hmm import read_model
 from speechkit.search.forward_backward import forward_backward
 from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 

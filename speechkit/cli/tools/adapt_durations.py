@@ -1,5 +1,6 @@
 """Fit durations to a speaking rate that is given, or found from a first pass."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from speechkit.search.tokens import Tokens, read_tokens
 from speechkit.tally import Tally
 
 _LEAST_PAIRS = 50  # phones
+_MOST_SENTENCES = 10_000  # of those in parallel; more would not move a line of two parameters
 _LEAST_CHANGE = 0.02  # of rate, below which the slope against the ratio is only noise
 _BREAK_POINT, _PRIOR_TOKENS = 0.03, 10.0
 
@@ -72,9 +74,14 @@ def _tokens(alignments: Alignments, edges: str) -> Iterator[tuple[str, Tokens]]:
 def _stretches(sources: Sequence[str]) -> list[Stretch]:
     """From each rate to each other."""
     rates, found = [], []
-    for source in sources:
-        with open_alignments(source) as one:
-            rates.append((one.name, one.phones.names, one.frame_shift, dict(_tokens(one, "word"))))
+    with ExitStack() as stack:
+        opened = [stack.enter_context(open_alignments(source)) for source in sources]
+        counts = Counter(key for one in opened for key in one.sorted_keys())
+        shared = sorted(key for key, count in counts.items() if count > 1)
+        sample = set(shared[:: 1 + len(shared) // _MOST_SENTENCES])
+        for one in opened:
+            tokens = {key: own for key, own in _tokens(one, "word") if key in sample}
+            rates.append((one.name, one.phones.names, one.frame_shift, tokens))
     for (name, phones, shift, first), (other, its_phones, its_shift, second) in permutations(rates, 2):
         before, after = rate.paired_lengths(first, second)
         if phones != its_phones or len(before) < _LEAST_PAIRS:

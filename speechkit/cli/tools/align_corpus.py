@@ -9,12 +9,14 @@ import click
 
 from speechkit.cli.command import encoding_option, jobs_option, option_group, switch, tallied, tool
 from speechkit.cli.console import say
+from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import Folder, FolderOptions, read_folder, reworded
 from speechkit.errors import InputError, OptionError, first_few
 from speechkit.features.replay import Replay
 from speechkit.io.archive import create_archive
 from speechkit.io.audio import Mono
 from speechkit.io.bundle import write_bundle
+from speechkit.io.store import open_store
 from speechkit.io.text import nfc, write_text
 from speechkit.language.lexicon import write_lexicon
 from speechkit.models.gmm_hmm import model_header
@@ -22,6 +24,7 @@ from speechkit.models.stored import read_acoustic_model
 from speechkit.pipeline.destination import delivery, require_apart
 from speechkit.pipeline.outputs import in_recording, write_alignments, write_tables
 from speechkit.pipeline.passes import Ear, both_passes
+from speechkit.pipeline.results import Results
 from speechkit.pipeline.review import Review
 from speechkit.pipeline.script import Script, lexicon_for
 from speechkit.pipeline.speech import features_of, usual_history
@@ -72,6 +75,7 @@ def _read(root: Path, out: Path, options: FolderOptions, tiers: str) -> Folder:
 @option_group("silence", SilenceOptions)
 @option_group("search", AlignOptions)
 @jobs_option
+@memory_option
 @encoding_option
 @partial(tallied, default=50.0)
 def align_corpus(
@@ -87,6 +91,7 @@ def align_corpus(
     silence: SilenceOptions,
     search: AlignOptions,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Find the times of the words and phones of each recording in FOLDER, and write them to the folder OUT.
@@ -105,30 +110,30 @@ def align_corpus(
     unknown = script.unknown_words()
     history = model.space.history if model else usual_history(folder.index)
     replay = Replay(history, f"the speech for {model_file}")
-    with delivery(out, root, has_grids=True) as staged:
-        entries, lengths = features_of(folder.index, folder.speakers, replay, tally, jobs, reworded)
-        voices, minutes = len({folder.speakers[key] for key in entries}), sum(lengths.values()) / 60
-        say(f"utterances {len(entries)}, speakers {voices}, {minutes:.1f} min")
+    with delivery(out, root, has_grids=True) as staged, open_store(memory, jobs) as store:
+        utterances, lengths = features_of(folder.index, folder.speakers, replay, tally, store, jobs, reworded)
+        voices, minutes = len({folder.speakers[one.key] for one in utterances}), sum(lengths.values()) / 60
+        say(f"utterances {len(utterances)}, speakers {voices}, {minutes:.1f} min")
         if model is None:
             from speechkit.pipeline.ladder import checkpoints_for, train_for_alignment  # slow to import
 
             with checkpoints_for(out) as checkpoints:
-                model = train_for_alignment(entries, folder.speakers, history, script, jobs, checkpoints)
+                model = train_for_alignment(utterances, history, script, memory, jobs, checkpoints)
                 with delivery(out, root, has_grids=False) as early:  # so that a later failure spares it
                     with create_archive(early / "model.h5", model_header(history)) as write:
                         write_bundle(write, model.arrays())
                     if graphemes:
                         write_lexicon(early / "lexicon.txt", lexicon)
             say(f"saved {out / 'model.h5'}, which --model takes")
-        speakers = folder.speakers if adapt else None
-        results = {
-            key: in_recording(result, folder.index.segments[key].start)
-            for key, result in both_passes(Ear(model), entries, speakers, script.search, tally, jobs)
-        }
-        del entries
+        results = Results(store)
+        for key, result in both_passes(
+            Ear(model), utterances, script.search, tally, store, jobs, adapt=adapt
+        ):
+            results.add(key, in_recording(result, folder.index.segments[key].start))
+        del utterances
         skipped = folder.left_out | {folder.place(key): reason for key, reason in tally.reasons.items()}
         write_alignments(staged, folder, results, lengths)
-        write_tables(staged, folder, results, skipped, unknown)
+        write_tables(staged, folder, results.confidences, skipped, unknown)
         review = Review(folder, results, skipped, unknown, out, Mono(replay.options.rate, replay.audio))
         with write_text(staged / "report.html") as page:
             page.write(review.page(pictures, jobs))

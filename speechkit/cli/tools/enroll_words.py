@@ -4,9 +4,11 @@ import click
 
 from speechkit.cli.command import encoding_option, switch, tallied, tool
 from speechkit.cli.console import say
+from speechkit.cli.memory import memory_option
 from speechkit.errors import InputError, first_few
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import read_bundle, write_bundle
+from speechkit.io.store import open_store
 from speechkit.io.text import input_name
 from speechkit.io.transcripts import read_transcripts
 from speechkit.structure.model import KIND, StructureModel, model_header
@@ -21,10 +23,11 @@ from speechkit.tally import Tally
 @click.argument("structures")
 @click.argument("target", metavar="OUT")
 @switch("--replace", "Forget what MODEL knows of a word that is enrolled again.")
+@memory_option
 @encoding_option
 @tallied
 def enroll_words(
-    model_file: str, text: str, structures: str, target: str, replace: bool, tally: Tally
+    model_file: str, text: str, structures: str, target: str, replace: bool, memory: int, tally: Tally
 ) -> None:
     """Write to OUT the words of MODEL and those of TEXT, whose utterances are in STRUCTURES.
 
@@ -38,9 +41,9 @@ def enroll_words(
             f"{model.space.owner} already has {first_few(known)}; "
             f"give --replace to enrol them anew, or take them out of {input_name(text)}"
         )
-    with open_archive(structures, "features") as archive:
-        takes = read_takes(transcripts, input_name(text), archive, model.reader(archive), tally)
-    larger = enroll(model, takes)
+    with open_archive(structures, "features") as archive, open_store(memory) as store:
+        takes = read_takes(transcripts, input_name(text), archive, model.reader(archive), tally, store)
+        larger = enroll(model, takes)
     with create_archive(target, model_header(model.space.history)) as write:
         write_bundle(write, larger.arrays())
     say(f"enrolled {len(takes)} words, which makes {len(larger.words)}")

@@ -6,12 +6,14 @@ import click
 
 from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside
 from speechkit.io.entries import Entry
 from speechkit.io.speakers import Speakers
+from speechkit.io.store import open_store
 from speechkit.language.lexicon import read_lexicon
 from speechkit.models.codebooks import read_codebooks
 from speechkit.models.discrete import MODEL_TYPE
@@ -37,6 +39,7 @@ from speechkit.training.examples import Labeller, load_examples
 @option_group("wording", TranscriptOptions)
 @write_unknown_option
 @jobs_option
+@memory_option
 @encoding_option
 @tallied
 def train_discrete(
@@ -51,6 +54,7 @@ def train_discrete(
     wording: TranscriptOptions,
     write_unknown: str | None,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Train MODEL on FEATURES, whose transcripts are in TEXT and pronunciations in LEXICON.
@@ -72,8 +76,10 @@ def train_discrete(
             return codebooks.quantise(read(entry), smoothing.neighbours, smoothing.fuzziness)
 
         label = Labeller(transcripts, Speakers.read(None), pronouncer, None, silence=wording.sil_prob > 0)
+        store = stack.enter_context(open_store(memory, jobs))
         trainer = DiscreteTrainer(
-            runs=list(load_examples(archive, quantise, label, tally)),
+            examples=load_examples(archive, quantise, label, tally, store),
+            store=store,
             pronouncer=pronouncer,
             codebooks=codebooks,
             loops=loops,

@@ -11,18 +11,23 @@ import click
 from click.core import ParameterSource
 
 from speechkit.cli.command import jobs_option_saying, option_group, seed_option, tallied, tool
+from speechkit.cli.memory import memory_option
 from speechkit.errors import InputError
 from speechkit.features.history import History
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside
-from speechkit.models.gmm_hmm import model_header, read_model
+from speechkit.io.store import open_store
+from speechkit.models.gmm_hmm import model_header, read_model, read_projection
 from speechkit.models.network import MODEL_TYPE, NetworkHmm, read_network
 from speechkit.search.alignment import open_alignments
 from speechkit.tally import Tally
-from speechkit.training.network_examples import estimate_priors, pack, read_labelled
+from speechkit.training.network_examples import estimate_priors, gather, read_labelled
 from speechkit.training.network_options import DescentOptions, ShapeOptions
+from speechkit.training.network_pools import POOL_BYTES
 from speechkit.training.network_start import inherited_shape, inherited_space, random_network
+
+_TORCH = 200 << 20  # bytes that PyTorch needs, beyond what any tool does
 
 
 def _require_torch() -> None:
@@ -43,7 +48,7 @@ def _memory_explained() -> Iterator[None]:
         yield
     except MemoryError:
         raise InputError(
-            "out of memory; lower --minibatch-size, the context or the network's size, or use less speech"
+            "out of memory; lower --memory, --minibatch-size, the context or the network's size"
         ) from None
 
 
@@ -80,6 +85,7 @@ def _given_shape_options() -> list[str]:
 )
 @seed_option
 @jobs_option_saying("Results can vary with it, by rounding.")
+@memory_option
 @tallied
 def train_dnn(
     model_file: str,
@@ -93,6 +99,7 @@ def train_dnn(
     device: str,
     seed: int,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Train the network OUT to tell, from FEATURES, which tied state of MODEL each frame has in ALIGNMENTS.
@@ -108,11 +115,7 @@ def train_dnn(
 
     place = find_device(device)
     model = read_model(model_file)
-    hmms, space = model.hmms, None
-    if projection is not None:
-        space = (model if projection == model_file else read_model(projection)).space
-        if space.projection is None:
-            raise InputError(f"{space.owner} has no LDA or STC projection; leave out --projection")
+    hmms, space = model.hmms, None if projection is None else read_projection(projection)
     initial = None if init is None else read_network(init)
     if initial:
         shape = inherited_shape(initial, shape, _given_shape_options())
@@ -125,8 +128,8 @@ def train_dnn(
         own = History.from_attributes(archive.header.attributes)
         history = space.history if space and matrix is not None else own
         write = stack.enter_context(create_archive(out, model_header(history, MODEL_TYPE)))
-        labelled = read_labelled(archive, space, alignments, hmms, tally)
-        examples = pack(labelled, shape.left_context, shape.right_context, seed=seed)
+        store = stack.enter_context(open_store(memory - _TORCH - POOL_BYTES))
+        examples = gather(read_labelled(archive, space, alignments, hmms, shape, tally, store), seed=seed)
         priors = estimate_priors(examples, hmms.tree.pdf_count)
         network = initial.network if initial else random_network(shape, examples, priors, seed=seed)
         network = train(network, examples, descent, place, seed=seed, jobs=jobs, checkpoint=checkpoint)

@@ -6,10 +6,10 @@ from speechkit.cli.command import option_group, tallied, tool
 from speechkit.cli.console import say
 from speechkit.io.archive import create_archive
 from speechkit.search.alignment import open_alignments
-from speechkit.search.tokens import Tokens, read_tokens
+from speechkit.search.tokens import read_tokens
 from speechkit.tally import Tally
 from speechkit.training import durations
-from speechkit.training.durations import DurationOptions
+from speechkit.training.durations import DurationOptions, DurationStats
 
 
 @tool("""
@@ -27,9 +27,11 @@ def train_durations(alignment_file: str, target: str, options: DurationOptions, 
     (Hirata et al., 1989, §3.3). Silence may last any time.
     """
     with open_alignments(alignment_file) as alignments:
-        tokens = Tokens.joined([own for _, own in read_tokens(alignments, options.edges, tally)])
-        found = durations.train_durations(tokens, alignments.phones, alignments.frame_shift, options)
+        tokens = (own for _, own in read_tokens(alignments, options.edges, tally))
+        stats = DurationStats.of(tokens, alignments.phones)
+        found = durations.train_durations(stats, alignments.phones, alignments.frame_shift, options)
     with create_archive(target, found.header("trained")):
         pass  # the header holds it all
-    mean = 1000 * tokens.lengths.mean() * found.frame_shift
-    say(f"{len(found.limits)} units from {len(tokens.phones)} phones, which last {mean:.0f} ms on average")
+    count = stats.lengths.total()
+    mean = 1000 * stats.sums.sum() / count * found.frame_shift
+    say(f"{len(found.limits)} units from {count} phones, which last {mean:.0f} ms on average")

@@ -1,10 +1,12 @@
 """Train a GMM-HMM: monophones, whole words or tied triphones, with LDA, STC, SAT or VTLN."""
 
 from contextlib import ExitStack
+from pathlib import Path
 
 import click
 
 from speechkit.adapt.vtln import FamilyOptions
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     encoding_option,
     jobs_option,
@@ -14,22 +16,24 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
+from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.errors import OptionError
 from speechkit.features.history import History
 from speechkit.features.space import Space, uniform_reader
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
-from speechkit.io.checkpoint import checkpoint_beside
+from speechkit.io.checkpoint import checkpoint_beside, is_named_file
 from speechkit.io.speakers import Speakers
+from speechkit.io.store import open_store
 from speechkit.language.lexicon import read_lexicon
 from speechkit.models.gmm_hmm import model_header, read_projection
+from speechkit.parallel import on_cluster
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
 from speechkit.search.pronouncer import Pronouncer
 from speechkit.search.transcripts import TranscriptOptions, Transcripts
 from speechkit.tally import Tally
-from speechkit.training.batch import Batch
 from speechkit.training.examples import Labeller, load_examples
 from speechkit.training.gmm_statistics import UpdateOptions
 from speechkit.training.spaces import SpaceOptions
@@ -61,6 +65,8 @@ from speechkit.training.tying import TreeOptions
 @option_group("search", AlignOptions)
 @seed_option
 @jobs_option
+@memory_option
+@scheduler_option
 @encoding_option
 @tallied
 def train_gmm(
@@ -82,6 +88,7 @@ def train_gmm(
     search: AlignOptions,
     seed: int,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Train MODEL on FEATURES, whose transcripts are in TEXT and pronunciations in LEXICON.
@@ -130,9 +137,15 @@ def train_gmm(
         history = earlier.history if earlier else History.from_attributes(archive.header.attributes)
         write = stack.enter_context(create_archive(model, model_header(history)))
         label = Labeller(transcripts, speakers, pronouncer, alignments, silence=wording.sil_prob > 0)
-        batches = [Batch(run) for run in load_examples(archive, read, label, tally, warped=spaces.vtln)]
+        if on_cluster():  # all the data goes where the workers can see it
+            shared = Path(model if is_named_file(model) else "model").absolute()
+            store = stack.enter_context(open_store(0, beside=shared))
+        else:
+            store = stack.enter_context(open_store(memory, jobs))
+        examples = load_examples(archive, read, label, tally, store, warped=spaces.vtln)
         trainer = Trainer(
-            batches=batches,
+            examples=examples,
+            store=store,
             pronouncer=pronouncer,
             schedule=schedule,
             tree=tree,
@@ -145,5 +158,5 @@ def train_gmm(
             seed=seed,
             jobs=jobs,
         )
-        space = earlier or Space(history, batches[0].frames.shape[1], model)
+        space = earlier or Space(history, examples[0].frames.shape[1], model)
         write_bundle(write, trainer.train(space, tally, checkpoint).arrays())

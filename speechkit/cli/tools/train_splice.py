@@ -1,20 +1,21 @@
 """Learn to map noisy features to clean ones, from the same speech both ways: SPLICE."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import lru_cache
 
 import click
-import numpy as np
 
 from speechkit.adapt.enhancement import SHARED, environment_arrays
 from speechkit.adapt.transform import EMS, SPLICE, transform_header
-from speechkit.arrays import Frames
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.memory import memory_option
 from speechkit.errors import InputError, OptionError, first_few
 from speechkit.features.history import History
 from speechkit.features.space import Space, uniform_reader
 from speechkit.io.archive import Table, create_archive, open_table
 from speechkit.io.entries import Entry
+from speechkit.io.store import Kept, Store, open_store
 from speechkit.io.text import read_labels
 from speechkit.tally import Tally
 from speechkit.training import stereo
@@ -30,6 +31,31 @@ def _twin_keys(clean: Table, noisy: Table, utt2uniq: str | None) -> dict[str, st
     if utt2uniq is None and (lacking := [key for key in clean.sorted_keys() if key not in noisy]):
         raise InputError(f"{noisy.name} lacks {first_few(lacking, 3)}, which {clean.name} has; {remedy}")
     return twins
+
+
+def _read_twins(
+    clean: Table, noisy: Table, twin_of: Mapping[str, str], store: Store, tally: Tally
+) -> dict[str, Twins]:
+    read, read_clean = (uniform_reader(table.name, table.header) for table in (noisy, clean))
+
+    @lru_cache(None)
+    def clean_frames(key: str) -> Kept:
+        return store.keep(read_clean(clean[key]))
+
+    def load(entry: Entry) -> Twins:
+        twins = Twins(store.keep(read(entry)), clean_frames(twin_of[entry.key]))
+        if twins.noisy.shape != twins.clean.shape:
+            shapes = (" × ".join(map(str, frames.shape)) for frames in (twins.noisy, twins.clean))
+            raise InputError(
+                f"{entry.key} is {next(shapes)} in {noisy.name}, but {next(shapes)} in {clean.name}; "
+                "give the same speech, cut and analysed the same way"
+            )
+        return twins
+
+    loaded = dict(tally.each(load, noisy, total=len(noisy), label="reading"))
+    if not any(one.noise().any() for one in loaded.values()):
+        raise InputError(f"{noisy.name} adds no noise to {clean.name}; check the order of the arguments")
+    return loaded
 
 
 @tool("""
@@ -51,6 +77,7 @@ def _twin_keys(clean: Table, noisy: Table, utt2uniq: str | None) -> dict[str, st
 @option_group("options", StereoOptions)
 @seed_option
 @jobs_option
+@memory_option
 @encoding_option
 @tallied
 def train_splice(
@@ -62,6 +89,7 @@ def train_splice(
     options: StereoOptions,
     seed: int,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Train SPLICE on the features CLEAN and NOISY, which hold the same utterances, frame for frame.
@@ -80,39 +108,22 @@ def train_splice(
         History.from_attributes(clean.header.attributes).require(
             history, name=clean.name, wanted_by=noisy.name
         )
-        twin_of, read = _twin_keys(clean, noisy, utt2uniq), uniform_reader(noisy.name, noisy.header)
+        twin_of = _twin_keys(clean, noisy, utt2uniq)
         labels = (
             dict.fromkeys(twin_of, "") if utt2env is None else read_labels(utt2env, "environment", twin_of)
         )
-        read_clean = uniform_reader(clean.name, clean.header)
-
-        @lru_cache(None)
-        def clean_frames(key: str) -> Frames:
-            return read_clean(clean[key])
-
-        def load(entry: Entry) -> Twins:
-            twins = Twins(read(entry), clean_frames(twin_of[entry.key]))
-            if twins.noisy.shape != twins.clean.shape:
-                shapes = (" × ".join(map(str, frames.shape)) for frames in (twins.noisy, twins.clean))
-                raise InputError(
-                    f"{entry.key} is {next(shapes)} in {noisy.name}, but {next(shapes)} in {clean.name}; "
-                    "give the same speech, cut and analysed the same way"
-                )
-            return twins
-
-        loaded = dict(tally.each(load, noisy, total=len(noisy), label="reading"))
-    if all(np.array_equal(one.noisy, one.clean) for one in loaded.values()):
-        raise InputError(f"{noisy.name} adds no noise to {clean.name}; check the order of the arguments")
-    environments: dict[str, list[Twins]] = {}
-    for key in sorted(loaded, key=lambda key: (labels[key], key)):
-        environments.setdefault(labels[key], []).append(loaded[key])
-    if options.ems:
-        models = {name: stereo.train_splice(own, options, seed, jobs) for name, own in environments.items()}
-        arrays = environment_arrays(models)
-    else:
-        shared = stereo.train_splice(list(loaded.values()), options, seed, jobs)
-        eigen = stereo.train_biases(shared, list(environments.values()), options, jobs)
-        arrays = shared.arrays(SHARED) | eigen.arrays()
+        loaded = _read_twins(clean, noisy, twin_of, stack.enter_context(open_store(memory, jobs)), tally)
+        environments: dict[str, list[Twins]] = {}
+        for key in sorted(loaded, key=lambda key: (labels[key], key)):
+            environments.setdefault(labels[key], []).append(loaded[key])
+        if options.ems:
+            arrays = environment_arrays(
+                {name: stereo.train_splice(own, options, seed, jobs) for name, own in environments.items()}
+            )
+        else:
+            shared = stereo.train_splice(list(loaded.values()), options, seed, jobs)
+            eigen = stereo.train_biases(shared, list(environments.values()), options, jobs)
+            arrays = shared.arrays(SHARED) | eigen.arrays()
     form = EMS if options.ems else SPLICE
     space = Space(history, next(iter(loaded.values())).noisy.shape[1], target)
     with create_archive(target, transform_header(form, space, None, history, form=form, shared=arrays)):

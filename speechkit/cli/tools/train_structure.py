@@ -4,9 +4,11 @@ import click
 
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
 from speechkit.cli.console import say
+from speechkit.cli.memory import memory_option
 from speechkit.features.space import Space, uniform_reader
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.bundle import write_bundle
+from speechkit.io.store import open_store
 from speechkit.io.text import input_name
 from speechkit.io.transcripts import read_transcripts
 from speechkit.structure import training
@@ -22,6 +24,7 @@ from speechkit.tally import Tally
 @option_group("options", training.EdgeOptions)
 @seed_option
 @jobs_option
+@memory_option
 @encoding_option
 @tallied
 def train_structure(
@@ -31,6 +34,7 @@ def train_structure(
     options: training.EdgeOptions,
     seed: int,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Train MODEL on the utterances that TEXT lists, whose STRUCTURES are from compute-structure.
@@ -39,11 +43,11 @@ def train_structure(
     cluster gets a density (§3.1).
     """
     transcripts = read_transcripts(text)
-    with open_archive(structures, "features") as archive:
+    with open_archive(structures, "features") as archive, open_store(memory, jobs) as store:
         history, read = require_structures(archive), uniform_reader(archive.name, archive.header)
         with create_archive(model_file, model_header(history)) as write:
-            takes = read_takes(transcripts, input_name(text), archive, read, tally)
-            space = Space(history, next(iter(takes.values())).shape[2], model_file)
+            takes = read_takes(transcripts, input_name(text), archive, read, tally, store)
+            space = Space(history, next(iter(takes.values()))[0].shape[1], model_file)
             model = training.train_structure(takes, space, options, seed=seed, jobs=jobs)
             write_bundle(write, model.arrays())
     say(f"{len(model.words)} words of {model.ties.shape[1]} edges, with {len(model.densities)} densities")

@@ -8,11 +8,13 @@ import click
 
 from speechkit.cli.command import encoding_option, jobs_option, option_group, switch, tallied, tool
 from speechkit.cli.confidences import ConfidenceOptions
+from speechkit.cli.memory import memory_option
 from speechkit.corpus.datadir import read_audio_index, read_speakers
 from speechkit.corpus.folders import FolderOptions, read_folder, reworded
 from speechkit.errors import OptionError
 from speechkit.features.replay import Replay
 from speechkit.io.atomic import note_input
+from speechkit.io.store import open_store
 from speechkit.io.text import write_text
 from speechkit.models.stored import read_acoustic_model
 from speechkit.pipeline.passes import Ear, both_passes, decoding
@@ -34,6 +36,7 @@ log = logging.getLogger(__name__)
 @option_group("search", DecodeOptions)
 @option_group("confidences", ConfidenceOptions)
 @jobs_option
+@memory_option
 @encoding_option
 @tallied
 def transcribe(
@@ -46,6 +49,7 @@ def transcribe(
     search: DecodeOptions,
     confidences: ConfidenceOptions,
     jobs: int,
+    memory: int,
     tally: Tally,
 ) -> None:
     """Write what is said in each recording of FOLDER to the file OUT, as lines of `name word word ...`.
@@ -72,8 +76,10 @@ def transcribe(
             note_input(path)
     with ExitStack() as stack:
         text, write_confidences = stack.enter_context(write_text(out)), confidences.writer(stack)
-        entries, _ = features_of(index, speakers, replay, tally, jobs, str if is_data else reworded)
-        adapted = speakers if adapt else None
-        for key, result in both_passes(Ear(model), entries, adapted, decoding(graph, search), tally, jobs):
+        store = stack.enter_context(open_store(memory, jobs))
+        store.reserve(graph.size)
+        utterances, _ = features_of(index, speakers, replay, tally, store, jobs, str if is_data else reworded)
+        decode = decoding(graph, search)
+        for key, result in both_passes(Ear(model), utterances, decode, tally, store, jobs, adapt=adapt):
             text.write(f"{key} {result.text}".rstrip() + "\n")
             write_confidences(key, result)
