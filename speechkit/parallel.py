@@ -6,7 +6,7 @@ Work that is marked portable goes to a cluster instead, while one is attached.
 
 import operator
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import reduce
@@ -28,8 +28,14 @@ S = TypeVar("S", bound=Statistics)
 _QUEUED_PER_JOB = 4
 
 
+class ClusterError(Exception):
+    """A fault of the cluster, not of the work. It is no InputError, which the work might catch."""
+
+
 class Cluster(Protocol):
-    def map(self, function: Callable[[T], R], items: Iterable[T], *, grouped: bool) -> Iterator[R]: ...
+    def map(
+        self, function: Callable[[T], R], items: Iterable[T], together: Callable[[T], Hashable] | None
+    ) -> Iterator[R]: ...
 
 
 attached_cluster: ContextVar[Cluster | None] = ContextVar("attached_cluster", default=None)
@@ -46,17 +52,18 @@ def map_ordered(
     *,
     jobs: int = 1,
     portable: bool = False,
-    grouped: bool = False,
+    together: Callable[[T], Hashable] | None = None,
 ) -> Iterator[R]:
     """Yield `function(item)` in the order of `items`, reading only a few ahead, on one BLAS thread each.
 
     `portable` says that the function and the items may be pickled and sent to another machine: they hold
     no open file or relative path, only their results matter, and an item may be run twice.
-    There each item is a task of its own, unless `grouped` lets quick ones share a task.
+    There each item is a task of its own. With `together`, quick ones share a task, and so do
+    all neighbours for which it gives the same value.
     """
     with threadpool_limits(1, user_api="blas"):
         if portable and (cluster := attached_cluster.get()) is not None:
-            yield from cluster.map(function, items, grouped=grouped)
+            yield from cluster.map(function, items, together)
             return
         if jobs == 1:
             yield from map(function, items)
@@ -74,9 +81,9 @@ def map_ordered(
             pool.shutdown(cancel_futures=True)
 
 
-def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1, portable: bool = False) -> S:
+def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1) -> S:
     """Add up `accumulate(chunk)` from first to last. There must be at least one chunk."""
-    return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs, portable=portable))
+    return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs))
 
 
 def chunked(items: Iterable[T], size_of: Callable[[T], int], size: int) -> Iterator[list[T]]:

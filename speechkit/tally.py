@@ -1,8 +1,9 @@
 """The rule for bad utterances: name each, skip it, and fail if there are too many."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Protocol, TypeVar
 
 from speechkit.errors import InputError, UtteranceError
@@ -31,6 +32,7 @@ class Tally:
     done: int = 0
     failed: int = 0
     size: int | None = None  # utterances in the whole job; if known, a job that cannot pass stops early
+    may_be_empty: bool = False  # as a shard of a small job can be
     reasons: dict[str, str] = field(default_factory=dict, init=False, repr=False)  # of those skipped
     _unnamed: list[tuple[str, str]] = field(default_factory=list, init=False, repr=False)
 
@@ -66,6 +68,8 @@ class Tally:
     def check(self) -> None:
         """Raise if the job has failed as a whole. Call it before any output is committed."""
         total = self.done + self.failed
+        if total == 0 and self.may_be_empty:
+            return
         if total == 0:
             raise InputError("the input holds no utterances; check the step that made it")
         if self.done == 0:
@@ -86,6 +90,7 @@ class Tally:
         label: str = "utterances",
         jobs: int = 1,
         portable: bool = False,
+        together: Callable[[K], Hashable] = attrgetter("key"),
     ) -> Iterator[tuple[str, R]]:
         """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end."""
 
@@ -97,7 +102,7 @@ class Tally:
 
         if total is not None:
             self.size = self.done + self.failed + total
-        attempts = map_ordered(attempt, items, jobs=jobs, portable=portable, grouped=True)
+        attempts = map_ordered(attempt, items, jobs=jobs, portable=portable, together=together)
         for key, result in track(attempts, label, total):
             if isinstance(result, UtteranceError):
                 self.skip(key, result)

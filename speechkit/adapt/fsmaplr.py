@@ -202,7 +202,7 @@ class Estimator:
     def estimate_all(self, speakers: Iterable[AlignedSpeech], count: int, jobs: int) -> Iterator[Estimate]:
         """Cores go to speakers, or with few speakers to the frames of each."""
         outer, inner = (jobs, 1) if count >= jobs else (1, jobs)
-        yield from map_ordered(partial(self.estimate, jobs=inner), speakers, jobs=outer)
+        yield from map_ordered(partial(self.estimate, jobs=inner), speakers, jobs=outer, portable=True)
 
 
 def reported(estimates: Iterable[Estimate], wanted: str) -> Iterator[Estimate]:

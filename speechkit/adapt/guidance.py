@@ -141,16 +141,19 @@ def estimate_speakers(
     groups = group_by_speaker(features, speakers, tally)
     outer, inner = (jobs, 1) if len(groups) >= jobs else (1, jobs)
 
-    def work(name: str) -> tuple[R, dict[str, UtteranceError]]:
+    def read(name: str) -> GuidedSpeaker:
         utterances, faults = [], {}
         for key in groups[name]:
             try:
                 utterances.append(load(features[key]))
             except UtteranceError as fault:
                 faults[key] = fault
-        return estimate(GuidedSpeaker(name, utterances, faults), jobs=inner), faults
+        return GuidedSpeaker(name, utterances, faults)
 
-    results = track(map_ordered(work, groups, jobs=outer), "speakers", len(groups))
+    def work(speaker: GuidedSpeaker) -> tuple[R, dict[str, UtteranceError]]:
+        return estimate(speaker, jobs=inner), speaker.faults
+
+    results = track(map_ordered(work, map(read, groups), jobs=outer, portable=True), "speakers", len(groups))
     for (found, faults), keys in zip(results, groups.values(), strict=True):
         tally.done += len(keys) - len(faults)
         for key, fault in sorted(faults.items()):

@@ -1,29 +1,45 @@
 """`--scheduler`, which sends a tool's portable work to a cluster."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
 import click
 
-from speechkit.parallel import attached_cluster
+from speechkit.cli.command import Callback
+from speechkit.errors import InputError
+from speechkit.parallel import ClusterError, attached_cluster
 
 
-def scheduler_option(function: Callable[..., None]) -> Callable[..., None]:
+@contextmanager
+def attached(scheduler: str) -> Iterator[None]:
+    try:
+        from speechkit.cluster.connection import connect
+    except ImportError as fault:
+        raise InputError(
+            f"--scheduler needs Dask ({fault}); install it with: pip install 'speechkit[cluster]'"
+        ) from None
+    try:
+        with connect(scheduler) as cluster:
+            token = attached_cluster.set(cluster)
+            try:
+                yield
+            finally:
+                attached_cluster.reset(token)
+    except ClusterError as fault:
+        raise InputError(str(fault)) from None
+
+
+def scheduler_option(function: Callback) -> Callback:
     """Add `--scheduler`, and attach its cluster while the tool runs."""
 
     @wraps(function)
     def attach(*, scheduler: str | None, **values: Any) -> None:
         if not scheduler:
             return function(**values)
-        from speechkit.cluster.client import connect
-
-        with connect(scheduler) as cluster:
-            token = attached_cluster.set(cluster)
-            try:
-                return function(**values)
-            finally:
-                attached_cluster.reset(token)
+        with attached(scheduler):
+            return function(**values)
 
     return click.option(
         "--scheduler",

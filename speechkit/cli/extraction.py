@@ -11,7 +11,8 @@ from click.core import ParameterSource
 
 from speechkit.cli.command import Callback
 from speechkit.cli.console import say
-from speechkit.corpus.clips import Clip, clips, require_usable_rate
+from speechkit.cli.sharding import audio_within
+from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
 from speechkit.corpus.datadir import read_audio_index
 from speechkit.errors import InputError, OptionError, UtteranceError, first_few
 from speechkit.features.frontend import FrontEnd
@@ -19,6 +20,7 @@ from speechkit.features.mel import MelOptions
 from speechkit.io.archive import create_archive
 from speechkit.io.audio import AudioOptions
 from speechkit.io.entries import Entry
+from speechkit.io.shards import Shard, marked
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import input_name
 from speechkit.io.warps import read_warps, warps_name
@@ -94,6 +96,7 @@ def extract(
     audio: AudioOptions,
     seed: int,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
     warps: WarpMap | None = None,
 ) -> None:
@@ -119,8 +122,11 @@ def extract(
         return Entry(clip.key, frames, attributes), changes
 
     changed = defaultdict(list)
-    with create_archive(target, front_end.history(**notes).header()) as write:
-        for key, (entry, changes) in tally.each(compute, clips(index), total=len(index.segments), jobs=jobs):
+    index = audio_within(index, shard, tally)
+    with create_archive(target, marked(front_end.history(**notes).header(), shard)) as write:
+        for key, (entry, changes) in tally.each(
+            compute, clips(index), total=len(index.segments), jobs=jobs, portable=True, together=recording_of
+        ):
             write(entry)
             for change in changes:
                 changed[change].append(key)

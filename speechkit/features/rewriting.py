@@ -8,6 +8,7 @@ from speechkit.features.history import History, Step
 from speechkit.io.archive import Archive, create_archive
 from speechkit.io.atomic import Location
 from speechkit.io.entries import Entry
+from speechkit.io.shards import marked
 from speechkit.tally import Tally
 
 
@@ -36,6 +37,7 @@ def rewrite_entries(
 ) -> None:
     """Write `change(entry)` for each entry, and add `step` to the history."""
     history = History.from_attributes(archive.header.attributes).then(step)
-    with create_archive(target, history.header()) as write:
+    tally.may_be_empty = archive.shard is not None
+    with create_archive(target, marked(history.header(), archive.shard)) as write:
         for _, entry in tally.each(change, archive, total=archive.count, jobs=jobs):
             write(entry)

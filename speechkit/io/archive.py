@@ -1,11 +1,11 @@
 """The one reader and the one writer of archives, whether they are files, pipes or foreign formats."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 from speechkit.errors import InputError, OptionError
 from speechkit.io import hdf5, pipe
@@ -15,6 +15,7 @@ from speechkit.io.entries import Write as Write
 from speechkit.io.foreign_reading import open_foreign
 from speechkit.io.foreign_writing import create_foreign, names_hdf5
 from speechkit.io.hdf5 import Hdf5Reader, Hdf5Writer
+from speechkit.io.shards import Shard, agreed_shard, marked
 from speechkit.io.specifiers import parse_specifier
 from speechkit.io.streams import is_piped, is_regular_file
 from speechkit.io.text import input_name, open_input
@@ -44,6 +45,22 @@ class Archive:
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self.entries)
+
+    @property
+    def shard(self) -> Shard | None:
+        return Shard.of(self.header, self.name)
+
+    def only(self, wanted: Callable[[str], bool]) -> Self:
+        """The entries with those keys. In a file, the others are not read."""
+        if not isinstance(table := self.entries, Hdf5Reader):
+            return replace(self, entries=(entry for entry in table if wanted(entry.key)), count=None)
+        keys = list(filter(wanted, table.sorted_keys()))
+        return replace(self, entries=map(table.__getitem__, keys), count=len(keys))
+
+    def within(self, shard: Shard | None) -> Self:
+        if shard is None or agreed_shard(shard, self.header, self.name) == self.shard:
+            return self
+        return replace(self.only(shard.holds), header=marked(self.header, shard))
 
 
 def _spool_path(stack: ExitStack) -> Path:

@@ -7,7 +7,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -216,7 +216,7 @@ class Hdf5Reader:
     """Random access by key. A file from another program, with no `kind`, holds features."""
 
     def __init__(self, source: Path | BinaryIO, name: str) -> None:
-        self.name = name
+        self.name, self._source = name, source
         with ExitStack() as stack:
             file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
             with self._damage_reported():
@@ -281,6 +281,15 @@ class Hdf5Reader:
 
     def sorted_keys(self) -> list[str]:
         return list(self._names)
+
+    def narrow(self, wanted: Callable[[str], bool]) -> None:
+        """Forget the other keys."""
+        self._names = {key: stored for key, stored in self._names.items() if wanted(key)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Goes to a cluster whole, since it may be a spool on this machine. That suits transforms."""
+        assert isinstance(self._source, Path)
+        return type(self), (io.BytesIO(self._source.read_bytes()), self.name)
 
     def __len__(self) -> int:
         return len(self._names)

@@ -5,9 +5,10 @@ from dataclasses import asdict
 import click
 
 from speechkit.cli.command import option_group, tallied, tool
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features import context
 from speechkit.features.rewriting import rewrite_features
-from speechkit.io.archive import open_archive
+from speechkit.io.shards import Shard
 from speechkit.tally import Tally
 
 
@@ -15,15 +16,18 @@ from speechkit.tally import Tally
 @click.argument("source")
 @click.argument("target")
 @option_group("options", context.DeltaOptions)
+@shard_option
 @tallied
-def add_deltas(source: str, target: str, options: context.DeltaOptions, tally: Tally) -> None:
+def add_deltas(
+    source: str, target: str, options: context.DeltaOptions, shard: Shard | None, tally: Tally
+) -> None:
     """Append deltas to the features in SOURCE, and write them to TARGET.
 
     The delta at frame t is sum(n x[t+n]) / sum(n^2), for n from -W to W, where W is --delta-window.
     Beyond either end of an utterance, the end frame repeats.
     """
     settings = asdict(options)
-    with open_archive(source, "features") as archive:
+    with open_features(source, shard, tally) as archive:
         rewrite_features(
             archive, target, options.step(), lambda _, x: context.add_deltas(x, **settings), tally
         )

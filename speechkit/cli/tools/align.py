@@ -4,15 +4,18 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
 from speechkit.cli.confidences import ConfidenceOptions
 from speechkit.cli.listening import ListeningOptions, listener
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.archive import create_archive
 from speechkit.io.ctm import Clock, write_ctm
 from speechkit.io.entries import Entry
 from speechkit.io.htk_labels import write_labels
+from speechkit.io.shards import Shard, marked
 from speechkit.io.text import write_text
 from speechkit.language.lexicon import read_lexicon
 from speechkit.models.stored import read_acoustic_model
@@ -20,7 +23,8 @@ from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.confidence import Result, rated
 from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import TranscriptOptions, Transcripts, transcript_graph
+from speechkit.search.transcript_graphs import transcript_graph
+from speechkit.search.transcripts import TranscriptOptions, Transcripts
 from speechkit.tally import Tally
 
 
@@ -43,6 +47,8 @@ from speechkit.tally import Tally
 @option_group("confidences", ConfidenceOptions)
 @option_group("listening", ListeningOptions)
 @jobs_option
+@scheduler_option
+@shard_option
 @encoding_option
 @tallied
 def align(
@@ -62,6 +68,7 @@ def align(
     confidences: ConfidenceOptions,
     listening: ListeningOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the HMM state of each frame of FEATURES, given the transcripts in TEXT, and write ALIGNMENTS.
@@ -72,12 +79,13 @@ def align(
     phones = model.hmms.phones
     transcripts, pronouncer = Transcripts.read(text, lexicon), Pronouncer(lexicon, phones)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_archive(features, "features"))
+        archive = stack.enter_context(open_features(features, shard, tally))
         listen = listener(stack, model, archive, listening)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
         history = History.from_attributes(archive.header.attributes)
         shift, write_confidences = history.frame_shift, confidences.writer(stack)
-        write = stack.enter_context(create_archive(alignments, alignment_header(phones, shift)))
+        header = marked(alignment_header(phones, shift), archive.shard)
+        write = stack.enter_context(create_archive(alignments, header))
         word_ctm, phone_ctm = (
             stack.enter_context(write_text(path)) if path else None
             for path in (write_word_ctm, write_phone_ctm)
@@ -86,7 +94,7 @@ def align(
             stack.enter_context(write_labels(path, ".lab", shift)) if path else None
             for path in (write_word_mlf, write_phone_mlf)
         )
-        pdfs_header = History(frame_shift=shift).header()
+        pdfs_header = marked(History(frame_shift=shift).header(), archive.shard)
         pdfs = stack.enter_context(create_archive(write_pdfs, pdfs_header)) if write_pdfs else None
 
         def align_one(entry: Entry) -> tuple[Alignment, Clock, Result | None]:
@@ -95,7 +103,9 @@ def align(
             found, clock = align_frames(heard_by, graph, frames, search), history.clock(entry)
             return found, clock, rated(heard_by, frames, found, clock) if confidences.wanted else None
 
-        for key, (found, clock, result) in tally.each(align_one, archive, total=archive.count, jobs=jobs):
+        for key, (found, clock, result) in tally.each(
+            align_one, archive, total=archive.count, jobs=jobs, portable=True
+        ):
             write(found.entry(key))
             if pdfs:
                 pdfs(Entry(key, found.occupancy(model.hmms).pdfs))

@@ -8,6 +8,7 @@ import click
 
 from speechkit.arrays import Frames
 from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.errors import InputError, OptionError, UtteranceError, first_few
 from speechkit.features.archive import frames_of
 from speechkit.features.cmvn import (
@@ -22,6 +23,7 @@ from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
 from speechkit.io.archive import Archive, open_archive, open_table
 from speechkit.io.entries import Entry
+from speechkit.io.shards import Shard, require_whole_speakers
 from speechkit.io.speakers import Speakers
 from speechkit.tally import Tally
 
@@ -44,6 +46,7 @@ def _borrowed_stats(other: Archive, archive: Archive, speakers: Speakers) -> _St
     """The statistics of `other`, for the utterances of `archive`."""
     found, wanted = (History.from_attributes(each.header.attributes) for each in (other, archive))
     found.require(wanted, name=other.name, wanted_by=archive.name)
+    require_whole_speakers(other.header, other.name, speakers)
     faults: dict[str, list[str]] = defaultdict(list)
     totals = accumulate_speakers(other, speakers, lambda key, reason: faults[reason].append(key))
     notes = [f"{first_few(keys)}: {reason}" for reason, keys in faults.items()]
@@ -79,10 +82,17 @@ def _borrowed_stats(other: Archive, archive: Archive, speakers: Speakers) -> _St
     help="Take each speaker's statistics from these features. --utt2spk must cover both archives.",
 )
 @option_group("options", CmvnOptions)
+@shard_option
 @encoding_option
 @tallied
 def apply_cmvn(
-    source: str, target: str, utt2spk: str | None, stats_from: str | None, options: CmvnOptions, tally: Tally
+    source: str,
+    target: str,
+    utt2spk: str | None,
+    stats_from: str | None,
+    options: CmvnOptions,
+    shard: Shard | None,
+    tally: Tally,
 ) -> None:
     """Subtract each speaker's mean from the features in SOURCE, and write them to TARGET.
 
@@ -95,12 +105,12 @@ def apply_cmvn(
         raise OptionError("SOURCE and --stats-from cannot both be standard input; name a file for one")
     speakers = Speakers.read(utt2spk)
     if stats_from is not None:
-        with open_archive(source, "features") as archive:
+        with open_features(source, shard, tally) as archive:
             with open_archive(stats_from, "features") as other:
                 change = _normaliser(_borrowed_stats(other, archive, speakers), options)
             rewrite_entries(archive, target, options.step(per="other"), change, tally)
     elif utt2spk is None:
-        with open_archive(source, "features") as archive:
+        with open_features(source, shard, tally) as archive:
             change = _normaliser(lambda _, frames: accumulate(frames), options)
             rewrite_entries(archive, target, options.step(per="utterance"), change, tally)
     else:
@@ -109,7 +119,8 @@ def apply_cmvn(
                 raise InputError(
                     f"{utt2spk} lists no utterance of {table.name}; give the utt2spk of that data"
                 )
+            require_whole_speakers(table.header, table.name, speakers)
             totals = accumulate_speakers(table, speakers)
             change = _normaliser(lambda key, _: totals[speakers.of(key)], options)
-            archive = Archive(table.name, table.header, table, len(table))
+            archive = Archive(table.name, table.header, table, len(table)).within(shard)
             rewrite_entries(archive, target, options.step(per="speaker"), change, tally)

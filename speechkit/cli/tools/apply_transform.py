@@ -8,10 +8,12 @@ from speechkit.adapt.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.mapping import Mapper, MappingOptions
 from speechkit.adapt.transform import EMS, SPLICE, open_transforms
 from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.errors import OptionError
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.archive import create_archive
 from speechkit.io.entries import Entry
+from speechkit.io.shards import Shard, marked
 from speechkit.io.speakers import Speakers
 from speechkit.search.alignment import open_alignments
 from speechkit.tally import Tally
@@ -30,6 +32,7 @@ from speechkit.tally import Tally
 @option_group("options", MappingOptions)
 @option_group("enhancement", EnhancementOptions)
 @click.option("--write-weights", metavar="ARCHIVE", help="Also write each frame's weight for each transform.")
+@shard_option
 @encoding_option
 @tallied
 def apply_transform(
@@ -41,6 +44,7 @@ def apply_transform(
     options: MappingOptions,
     enhancement: EnhancementOptions,
     write_weights: str | None,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Map FEATURES by TRANSFORMS, and write them to ADAPTED, for a GMM or a network to decode.
@@ -52,7 +56,7 @@ def apply_transform(
     with ExitStack() as stack:
         found = stack.enter_context(open_transforms(transforms, Speakers.read(utt2spk)))
         alignments = None if alignment is None else stack.enter_context(open_alignments(alignment))
-        archive = stack.enter_context(open_archive(features, "features"))
+        archive = stack.enter_context(open_features(features, shard, tally))
         read = found.reader(archive, found.space)
         mapper: Mapper | Enhancer
         if found.form in (SPLICE, EMS):
@@ -61,9 +65,10 @@ def apply_transform(
             mapper = Enhancer(found, read.history, enhancement)
         else:
             mapper = Mapper(found, alignments, read.history, options)
-        writers = [stack.enter_context(create_archive(adapted, mapper.history.header()))]
+        header = marked(mapper.history.header(), archive.shard)
+        writers = [stack.enter_context(create_archive(adapted, header))]
         if write_weights is not None:
-            header = History(frame_shift=read.history.frame_shift).header()
+            header = marked(History(frame_shift=read.history.frame_shift).header(), archive.shard)
             writers.append(stack.enter_context(create_archive(write_weights, header)))
 
         def adapt(entry: Entry) -> tuple[Entry, Entry]:

@@ -1,6 +1,5 @@
 """Count how often the right sentence is among the N best, with intervals and paired tests."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, seed_option, switch, tool
 from speechkit.errors import InputError, OptionError
 from speechkit.io.nbest import read_nbest
-from speechkit.io.text import input_name, read_labels, write_text
+from speechkit.io.text import input_name, read_labels, write_texts
 from speechkit.language.lexicon import read_lexicon
 from speechkit.scoring.ranks import Ranking, Spelling
 from speechkit.scoring.results import Comparison, Result, format_rows
@@ -108,8 +107,5 @@ def compute_accuracy(
         )
         row = Comparison(*labels, metric, rival, **vars(test), count=count)
         files.append((write_comparison, format_rows(Comparison, [row])))
-    with ExitStack() as outputs:
-        for target, text in files:
-            if target is not None:
-                outputs.enter_context(write_text(target)).write(text)
+    write_texts(files)
     click.echo("\n".join(printed))

@@ -3,11 +3,12 @@
 import click
 
 from speechkit.cli.command import jobs_option, option_group, tallied, tool
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
-from speechkit.io.archive import open_archive
 from speechkit.io.entries import Entry
+from speechkit.io.shards import Shard
 from speechkit.structure.edges import StructureOptions, Structurer
 from speechkit.tally import Tally
 
@@ -17,9 +18,10 @@ from speechkit.tally import Tally
 @click.argument("structures")
 @option_group("options", StructureOptions)
 @jobs_option
+@shard_option
 @tallied
 def compute_structure(
-    features: str, structures: str, options: StructureOptions, jobs: int, tally: Tally
+    features: str, structures: str, options: StructureOptions, jobs: int, shard: Shard | None, tally: Tally
 ) -> None:
     """Write the edge vectors of each utterance in FEATURES to STRUCTURES. An utterance is one word.
 
@@ -27,7 +29,7 @@ def compute_structure(
     Bhattacharyya distance (eq. 1), which no scale or offset of a dimension changes. A word with fewer than
     two frames for each state is stretched first.
     """
-    with open_archive(features, "features") as archive:
+    with open_features(features, shard, tally) as archive:
         structure_of = Structurer(options, History.from_attributes(archive.header.attributes), archive.name)
 
         def change(entry: Entry) -> Entry:

@@ -1,7 +1,6 @@
 """Count word errors, with an interval, results for each speaker and paired tests."""
 
 import logging
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import click
 from speechkit.cli.command import encoding_option, option_group, seed_option, tool
 from speechkit.errors import OptionError
 from speechkit.io.speakers import Speakers
-from speechkit.io.text import read_labels, write_text
+from speechkit.io.text import read_labels, write_texts
 from speechkit.scoring import listings
 from speechkit.scoring.balance import Balance
 from speechkit.scoring.grouping import by_condition
@@ -155,8 +154,5 @@ def compute_wer(
     if write_errors is not None:
         files.append((write_errors, listings.aligned_errors(score)))
 
-    with ExitStack() as outputs:
-        for target, text in files:
-            if target is not None:
-                outputs.enter_context(write_text(target)).write(text)
+    write_texts(files)
     click.echo(printed, nl=False)

@@ -1,4 +1,4 @@
-"""Copy an archive between a file, a pipe, and Kaldi's and HTK's formats."""
+"""Copy an archive between a file, a pipe, and Kaldi's and HTK's formats, or merge shards."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -6,12 +6,15 @@ from typing import NamedTuple
 import click
 
 from speechkit.cli.command import encoding_option, switch, tallied, tool
+from speechkit.cli.sharding import shard_option
 from speechkit.corpus.datadir import Segment, read_segments
 from speechkit.errors import InputError, OptionError, UtteranceError
 from speechkit.features.cutting import cut
 from speechkit.features.history import History
-from speechkit.io.archive import Archive, create_archive, open_archive
+from speechkit.io.archive import Archive, create_archive
 from speechkit.io.entries import Entry
+from speechkit.io.merging import open_merged
+from speechkit.io.shards import Shard, marked
 from speechkit.io.text import input_name, nfc
 from speechkit.progress import track
 from speechkit.tally import Tally
@@ -38,8 +41,8 @@ def _copy_segments(source: str, target: str, listing: str, compression: int | No
     if not (segments := read_segments(listing)):
         raise InputError(f"{input_name(listing)} is empty; give it lines of `new-key source-key start end`")
     with (
-        open_archive(source, "features") as archive,
-        create_archive(target, archive.header, compression=compression) as write,
+        open_merged(source, "features") as archive,
+        create_archive(target, marked(archive.header, None), compression=compression) as write,
     ):
         history = History.from_attributes(archive.header.attributes)
 
@@ -61,6 +64,7 @@ def _copy_segments(source: str, target: str, listing: str, compression: int | No
     copy-archive train.h5 ark,t:-
     copy-archive --compress train.h5 ark,scp:feats.ark,feats.scp
     copy-archive --segments segments train.h5 words.h5
+    copy-archive 'ali.*.h5' ali.h5
 """)
 @click.argument("source")
 @click.argument("target")
@@ -78,25 +82,36 @@ def _copy_segments(source: str, target: str, listing: str, compression: int | No
     help="Kaldi's methods for --compress: 1 is 2 for over 8 rows, and else 3; 2 a byte, scaled by column; "
     "3 two bytes; 4 16-bit integers; 5 a byte; 6 integers from 0 to 255; 7 a byte, from 0 to 1.",
 )
+@shard_option
 @encoding_option
 @tallied
 def copy_archive(
-    source: str, target: str, segments: str | None, compress: bool, compression_method: int, tally: Tally
+    source: str,
+    target: str,
+    segments: str | None,
+    compress: bool,
+    compression_method: int,
+    shard: Shard | None,
+    tally: Tally,
 ) -> None:
     """Copy the archive SOURCE, of any kind, to TARGET.
 
     Either may be a file, - for a pipe, a Kaldi table (ark:, ark,t:, scp:) or htk:DIR. TARGET may be
     ark,scp:FILE.ark,FILE.scp, or ark,scp:FILE.h5,FILE.scp for ESPnet. Kaldi's and HTK's formats keep the
     numbers but not the attributes.
+
+    A pattern in quotes merges all the archives that match it, such as the shards of an array job.
     """
     if compression_method != 1 and not compress:
         raise OptionError("--compression-method serves only --compress; add that, or leave it out")
     compression = compression_method if compress else None
+    if segments is not None and shard:
+        raise OptionError("--segments does not go with --shard; cut the segments first, and shard those")
     if segments is not None:
         _copy_segments(source, target, segments, compression, tally)
         return
     with (
-        open_archive(source) as archive,
+        open_merged(source, shard=shard) as archive,
         create_archive(target, archive.header, compression=compression) as write,
     ):
         for entry in track(archive, "entries", archive.count):

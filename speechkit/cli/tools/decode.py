@@ -4,13 +4,16 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
 from speechkit.cli.confidences import ConfidenceOptions
 from speechkit.cli.listening import ListeningOptions, listener
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.archive import create_archive
 from speechkit.io.entries import Entry
 from speechkit.io.htk_labels import write_labels
+from speechkit.io.shards import Shard, marked
 from speechkit.io.text import write_text
 from speechkit.models.stored import read_acoustic_model
 from speechkit.search.alignment import Alignment, alignment_header
@@ -32,6 +35,8 @@ from speechkit.tally import Tally
 @option_group("confidences", ConfidenceOptions)
 @option_group("listening", ListeningOptions)
 @jobs_option
+@scheduler_option
+@shard_option
 @encoding_option
 @tallied
 def decode(
@@ -45,6 +50,7 @@ def decode(
     confidences: ConfidenceOptions,
     listening: ListeningOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the likeliest words for FEATURES, and write them to HYPOTHESES as `utterance word ...` lines.
@@ -54,12 +60,12 @@ def decode(
     model = read_acoustic_model(model_file)
     graph = read_graph(graph_file, model.hmms, model.name)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_archive(features, "features"))
+        archive = stack.enter_context(open_features(features, shard, tally))
         listen = listener(stack, model, archive, listening)
         out = stack.enter_context(write_text(hypotheses))
         history = History.from_attributes(archive.header.attributes)
         write_confidences = confidences.writer(stack)
-        header = alignment_header(model.hmms.phones, history.frame_shift)
+        header = marked(alignment_header(model.hmms.phones, history.frame_shift), archive.shard)
         write = stack.enter_context(create_archive(write_alignment, header)) if write_alignment else None
         mlf = None
         if write_word_mlf:
@@ -72,7 +78,9 @@ def decode(
             result = rated(heard_by, frames, found, history.clock(entry)) if confidences.wanted else None
             return path, found, result
 
-        for key, (path, found, result) in tally.each(decode_one, archive, total=archive.count, jobs=jobs):
+        for key, (path, found, result) in tally.each(
+            decode_one, archive, total=archive.count, jobs=jobs, portable=True
+        ):
             warn_if_partial(key, path)
             out.write(" ".join([key, *path.words]) + "\n")
             if write:

@@ -4,13 +4,16 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
 from speechkit.cli.listening import TimedListeningOptions, listener
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.errors import OptionError
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.archive import create_archive
 from speechkit.io.entries import Entry
 from speechkit.io.nbest import nbest_line
+from speechkit.io.shards import Shard, marked
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import write_text
 from speechkit.language.grammar_files import read_grammar
@@ -40,6 +43,8 @@ from speechkit.tally import Tally
 @option_group("search", LrOptions)
 @option_group("listening", TimedListeningOptions)
 @jobs_option
+@scheduler_option
+@shard_option
 @encoding_option
 @tallied
 def decode_lr(
@@ -55,6 +60,7 @@ def decode_lr(
     search: LrOptions,
     listening: TimedListeningOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the likeliest sentences of GRAMMAR for FEATURES, and write each best one to HYPOTHESES.
@@ -70,7 +76,7 @@ def decode_lr(
     pronouncer = Pronouncer(read_lexicon(lexicon), phones)
     table = build_table(read_grammar(grammar, start), pronouncer.ways, pronouncer.vocabulary)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_archive(features, "features"))
+        archive = stack.enter_context(open_features(features, shard, tally))
         listen = listener(stack, model, archive, listening)
         shift, timing, durations = History.from_attributes(archive.header.attributes).frame_shift, None, None
         if listening.durations is not None:
@@ -82,13 +88,13 @@ def decode_lr(
         ranked, parsed = (
             stack.enter_context(write_text(path)) if path else None for path in (write_nbest, write_parses)
         )
-        header = alignment_header(phones, shift)
+        header = marked(alignment_header(phones, shift), archive.shard)
         write = stack.enter_context(create_archive(write_alignment, header)) if write_alignment else None
 
         def decode_one(entry: Entry) -> Answer:
             return decoder(*listen(entry), timing.ratios(entry.key) if timing else None)
 
-        for key, answer in tally.each(decode_one, archive, total=archive.count, jobs=jobs):
+        for key, answer in tally.each(decode_one, archive, total=archive.count, jobs=jobs, portable=True):
             out.write(" ".join([key, *answer.sentences[0].words]) + "\n")
             for rank, sentence in enumerate(answer.sentences, start=1):
                 if ranked:

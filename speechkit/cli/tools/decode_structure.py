@@ -9,11 +9,12 @@ import numpy as np
 
 from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.sharding import open_features, shard_option
 from speechkit.errors import InputError, OptionError, first_few
-from speechkit.io.archive import open_archive
 from speechkit.io.bundle import read_bundle
 from speechkit.io.entries import Entry
 from speechkit.io.nbest import nbest_line, read_scored_nbest
+from speechkit.io.shards import Shard
 from speechkit.io.text import input_name, write_text
 from speechkit.options import Options, option
 from speechkit.structure.model import KIND, StructureModel
@@ -68,6 +69,7 @@ def _other_costs(source: str, model: StructureModel) -> dict[str, dict[int, floa
 @click.option("--write-nbest", metavar="FILE", help="Also write lines of `utterance rank cost word`.")
 @option_group("options", _RankOptions)
 @jobs_option
+@shard_option
 @encoding_option
 @tallied
 def decode_structure(
@@ -77,6 +79,7 @@ def decode_structure(
     write_nbest: str | None,
     options: _RankOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Write the likeliest word of MODEL for each of STRUCTURES to HYPOTHESES.
@@ -87,7 +90,7 @@ def decode_structure(
     model = StructureModel.load(read_bundle(model_file, KIND))
     others, unlisted = _other_costs(options.combine, model) if options.combine else {}, []
     with ExitStack() as stack:
-        archive = stack.enter_context(open_archive(structures, "features"))
+        archive = stack.enter_context(open_features(structures, shard, tally))
         read, out = model.reader(archive), stack.enter_context(write_text(hypotheses))
         ranked = stack.enter_context(write_text(write_nbest)) if write_nbest else None
 
@@ -106,7 +109,7 @@ def decode_structure(
                     ranked.write(nbest_line(key, place, cost, [model.words[word]]))
             if others and key not in others:
                 unlisted.append(key)
-        if len(unlisted) == tally.done:
+        if unlisted and len(unlisted) == tally.done:
             raise InputError(
                 f"{options.combine} has no utterance of {archive.name}; give both for the same speech"
             )

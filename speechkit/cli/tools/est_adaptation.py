@@ -7,10 +7,13 @@ import click
 from speechkit.adapt.automatic import AutoEstimator, AutoOptions, reported
 from speechkit.adapt.guidance import estimate_speakers, guided_reader
 from speechkit.adapt.transform import AFFINE, PROJECTED, class_arrays, transform_header
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
 from speechkit.cli.guides import GuideOptions, open_guides
+from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_table
+from speechkit.io.archive import create_archive
+from speechkit.io.shards import Shard, marked_like
 from speechkit.io.speakers import Speakers
 from speechkit.models.gmm_hmm import read_model
 from speechkit.tally import Tally
@@ -27,6 +30,8 @@ from speechkit.tally import Tally
 @option_group("guidance", GuideOptions)
 @option_group("options", AutoOptions)
 @jobs_option
+@scheduler_option
+@speaker_shard_option
 @encoding_option
 @tallied
 def est_adaptation(
@@ -37,6 +42,7 @@ def est_adaptation(
     guidance: GuideOptions,
     options: AutoOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Fit each speaker's FEATURES to MODEL, and write TRANSFORMS for decode --transform or apply-transform.
@@ -46,14 +52,14 @@ def est_adaptation(
     """
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
-        table = stack.enter_context(open_table(features, "features"))
+        table = stack.enter_context(open_speech(features, speakers, shard, tally))
         read = model.space.unprojected().reader(table.name, table.header)
         history = History.from_attributes(table.header.attributes)
         estimator = AutoEstimator.for_features(model, history, f"the features of {table.name}", options)
         form = AFFINE if model.projection is None else PROJECTED
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header("auto", model.space, speakers, history, form=form, shared=shared)
-        write = stack.enter_context(create_archive(transforms, header))
+        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
         load = guided_reader(read, open_guides(stack, model, guidance), warped=estimator.warps)
         for voice in reported(estimate_speakers(estimator, table, load, speakers, jobs, tally)):
             write(voice.entry())

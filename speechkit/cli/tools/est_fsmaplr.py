@@ -5,8 +5,11 @@ import click
 from speechkit.adapt.fsmaplr import Estimator, FsmaplrOptions, reported
 from speechkit.adapt.speech import group_by_speaker, speech_by_speaker
 from speechkit.adapt.transform import class_arrays, transform_header
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
-from speechkit.io.archive import create_archive, open_table
+from speechkit.cli.sharding import open_speech, speaker_shard_option
+from speechkit.io.archive import create_archive
+from speechkit.io.shards import Shard, marked_like
 from speechkit.io.speakers import Speakers
 from speechkit.models.gmm_hmm import read_model
 from speechkit.progress import track
@@ -27,6 +30,8 @@ from speechkit.tally import Tally
 @utt2spk_option
 @option_group("options", FsmaplrOptions)
 @jobs_option
+@scheduler_option
+@speaker_shard_option
 @encoding_option
 @tallied
 def est_fsmaplr(
@@ -37,6 +42,7 @@ def est_fsmaplr(
     utt2spk: str | None,
     options: FsmaplrOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the maps x → A x + b that best fit each speaker's FEATURES to MODEL, and write TRANSFORMS.
@@ -46,13 +52,13 @@ def est_fsmaplr(
     gets a simpler transform, or the identity, and a warning.
     """
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
-    with open_table(features, "features") as table, open_alignments(alignment) as alignments:
+    with open_speech(features, speakers, shard, tally) as table, open_alignments(alignment) as alignments:
         read = model.space.reader(table.name, table.header)
         alignments.renumber_for(model.hmms.phones, model.name)
         estimator = Estimator(model, model.for_features(read.history).gmms, options)
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header(estimator.method, model.space, speakers, read.history, shared=shared)
-        with create_archive(transforms, header) as write:
+        with create_archive(transforms, marked_like(header, table.header)) as write:
             groups = group_by_speaker(table, speakers, tally)
             speech = speech_by_speaker(table, read, alignments, model, groups, tally)
             estimates = estimator.estimate_all(speech, len(groups), jobs)

@@ -8,11 +8,14 @@ from speechkit.adapt.fsmaplr import reported
 from speechkit.adapt.guidance import GuidedUtterance, estimate_speakers
 from speechkit.adapt.mllr import MllrEstimator, MllrOptions
 from speechkit.adapt.transform import MEANS, transform_header
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
 from speechkit.cli.guides import GuideOptions, open_guides
+from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.errors import OptionError
-from speechkit.io.archive import create_archive, open_table
+from speechkit.io.archive import create_archive
 from speechkit.io.entries import Entry
+from speechkit.io.shards import Shard, marked_like
 from speechkit.io.speakers import Speakers
 from speechkit.models.gmm_hmm import read_model
 from speechkit.tally import Tally
@@ -29,6 +32,8 @@ from speechkit.tally import Tally
 @option_group("guidance", GuideOptions)
 @option_group("options", MllrOptions)
 @jobs_option
+@scheduler_option
+@speaker_shard_option
 @encoding_option
 @tallied
 def est_mllr(
@@ -39,6 +44,7 @@ def est_mllr(
     guidance: GuideOptions,
     options: MllrOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the map μ → A μ + b of MODEL's means that best fits each speaker's FEATURES, and write TRANSFORMS.
@@ -50,10 +56,10 @@ def est_mllr(
         raise OptionError("MLLR must know what was spoken; give --alignment, or --text and --lexicon")
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
-        table = stack.enter_context(open_table(features, "features"))
+        table = stack.enter_context(open_speech(features, speakers, shard, tally))
         read, guides = model.space.reader(table.name, table.header), open_guides(stack, model, guidance)
         header = transform_header("mllr", model.space, speakers, read.history, form=MEANS)
-        write = stack.enter_context(create_archive(transforms, header))
+        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
 
         def load(entry: Entry) -> GuidedUtterance:
             return GuidedUtterance(entry.key, frames := read(entry), guides(entry.key, len(frames)))

@@ -10,11 +10,13 @@ from speechkit.adapt.pseudo_stereo import BiasEstimator, BiasOptions, read_clean
 from speechkit.adapt.splice import Splice
 from speechkit.adapt.transform import SPLICE, open_transforms, transform_header
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import read_audio_index
 from speechkit.errors import InputError, first_few
 from speechkit.features.replay import Replay
 from speechkit.io.archive import create_archive
+from speechkit.io.shards import Shard, marked
 from speechkit.io.speakers import Speakers
 from speechkit.tally import Tally
 
@@ -32,6 +34,7 @@ log = logging.getLogger(__name__)
 @option_group("options", BiasOptions)
 @seed_option
 @jobs_option
+@shard_option
 @encoding_option
 @tallied
 def est_splice(
@@ -42,6 +45,7 @@ def est_splice(
     options: BiasOptions,
     seed: int,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Fit the biases of SPLICE, from train-splice, to each utterance of NOISY_DATA, and write them to OUT.
@@ -62,14 +66,14 @@ def est_splice(
             f"{found.name} knows only one environment; train it with --utt2env, or use --method map"
         )
     replay = Replay(space.history, f"the training set of {found.name}")
-    index = read_audio_index(noisy_data)
+    index = audio_within(read_audio_index(noisy_data), shard, tally)
     pool = read_clean_pool(read_audio_index(clean_data), clean_data, replay, seed)
     estimator = BiasEstimator(splice, eigen, replay, pool, options, seed)
     method, plain = f"{options.method}-splice", dict[str, list[str]]()
     header = transform_header(
         method, space, Speakers(), space.history, form=SPLICE, shared=splice.arrays(SHARED)
     )
-    with create_archive(target, header) as write:
+    with create_archive(target, marked(header, shard)) as write:
         for key, entry in tally.each(estimator, clips(index), total=len(index.segments), jobs=jobs):
             write(entry)
             if "reason" in entry.attributes:

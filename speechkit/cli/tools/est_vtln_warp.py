@@ -12,6 +12,7 @@ from speechkit.adapt.linear_warp import Layout
 from speechkit.adapt.transform import AFFINE, MEANS, transform_header
 from speechkit.adapt.vtln import WarpEstimator, WarpFamily, WarpOptions, reported
 from speechkit.adapt.warp_grid import GridSearch
+from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     CONFIGS,
     encoding_option,
@@ -22,11 +23,13 @@ from speechkit.cli.command import (
     utt2spk_option,
 )
 from speechkit.cli.guides import GuideOptions, open_guides
+from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.errors import InputError, OptionError
 from speechkit.features.frontend import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_table
+from speechkit.io.archive import create_archive
 from speechkit.io.audio import AudioOptions
+from speechkit.io.shards import Shard, marked_like
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import write_text
 from speechkit.io.warps import write_warps
@@ -73,6 +76,8 @@ def _stated_front_end(options: MfccOptions, histories: Mapping[str, History]) ->
 @option_group("front_end", MfccOptions, hidden=True)
 @option_group("_audio", AudioOptions, hidden=True)  # which an mfcc.conf may hold
 @jobs_option
+@scheduler_option
+@speaker_shard_option
 @encoding_option
 @tallied
 def est_vtln_warp(
@@ -88,6 +93,7 @@ def est_vtln_warp(
     front_end: MfccOptions,
     _audio: AudioOptions,
     jobs: int,
+    shard: Shard | None,
     tally: Tally,
 ) -> None:
     """Find the warp ν that best fits each speaker's FEATURES to MODEL, and write its map to TRANSFORMS.
@@ -113,7 +119,7 @@ def est_vtln_warp(
         )
     space = model.space.unprojected()
     with ExitStack() as stack:
-        table = stack.enter_context(open_table(features, "features"))
+        table = stack.enter_context(open_speech(features, speakers, shard, tally))
         history = History.from_attributes(table.header.attributes)
         read = space.reader(table.name, table.header)
         stated = _stated_front_end(front_end, {table.name: history, model.name: model.history})
@@ -121,7 +127,7 @@ def est_vtln_warp(
         family, load = WarpFamily(layout, options), guided_reader(read, open_guides(stack, model, guidance))
         method, form = "vtln" if grid is None else "vtln-grid", MEANS if options.domain == "means" else AFFINE
         header = transform_header(method, space, speakers, history, form=form)
-        write = stack.enter_context(create_archive(transforms, header))
+        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
         out = None if table_file is None else stack.enter_context(write_text(table_file))
 
         if grid is None:

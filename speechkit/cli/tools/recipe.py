@@ -42,7 +42,9 @@ def recipe(name: str, options: tuple[str, ...]) -> None:
         _write_launchers(folder)
         command = [bash, str(_RECIPES / name / "run.sh"), *options]
         code = subprocess.run(
-            command, env={**os.environ, "SPEECHKIT_BIN": str(folder)}, check=False
+            command,
+            env={**os.environ, "SPEECHKIT_BIN": str(folder), "SPEECHKIT_PYTHON": sys.executable},
+            check=False,
         ).returncode
     if code:
         sys.exit(code if code > 0 else 128 - code)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from speechkit.cli.command import encoding_option, jobs_option, switch, tool
-from speechkit.cli.console import say
+from speechkit.cli.console import printable, say
 from speechkit.corpus.validation import Report, validate_data_dir
 from speechkit.errors import InputError
 from speechkit.io.text import write_text
@@ -24,10 +24,6 @@ def _summary(report: Report) -> str:
         form = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
         facts.append(f"{rate} Hz {form}" + (f" ({count})" if len(report.formats) > 1 else ""))
     return ", ".join(facts)
-
-
-def _printable(line: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
 @tool("validate-data --lexicon data/lexicon.txt data/train")
@@ -55,7 +51,7 @@ def validate_data(data: str, lexicon: str | None, check_audio: bool, jobs: int) 
         *(f"unknown: {word} {unknown[word]}" for word in sorted(unknown, key=lambda w: (-unknown[w], w))),
     ]
     with write_text("-") as out:
-        out.writelines(_printable(line) + "\n" for line in lines)
+        out.writelines(printable(line) + "\n" for line in lines)
     say(f"{data}: {_summary(report)}")
     if unknown:
         share = 100 * sum(unknown.values()) / report.words.total()
