@@ -29,15 +29,18 @@ Options:
 EOF
   [[ ${resources[*]-} != *lexicon* ]] ||
     echo "  --lexicon FILE  CMUdict, for LibriSpeech.  [default: cmudict/ beside the corpus]"
+  [[ ${resources[*]-} != *kaldi* ]] ||
+    echo "  --kaldi DIR   A checkout of Kaldi, with its programs built or on PATH.  [default: no comparison]"
   [[ ${resources[*]-} != *noise* ]] || cat <<EOF
   --noise DIR   Recordings of noise.  [default: noise/ beside the corpus, or else synthetic noise]
   --rooms DIR   Impulse responses.  [default: rooms/ beside the corpus, or else a synthetic room]
 EOF
 }
 
-# start ARGUMENT...: read the options. A recipe names those of noise, rooms and lexicon that it takes in `resources`.
+# start ARGUMENT...: read the options. A recipe names those of noise, rooms, lexicon and kaldi that it takes in `resources`.
 start() {
-  noise='' rooms='' lexicon='' corpus='' work=exp/${recipe##*/} quick=false
+  # shellcheck disable=SC2034
+  noise='' rooms='' lexicon='' kaldi='' corpus='' work=exp/${recipe##*/} quick=false
   [[ ${0##*/} == run.sh ]] || work+=-$(basename "$0" .sh)
   redo_from=1000000 stages=() rows=0 features='' search=() weights=()
   local name value
@@ -46,11 +49,11 @@ start() {
     case $name in
       -h | --help) usage && exit ;;
       --quick) [[ $1 == *=false ]] || quick=true ;;
-      --corpus | --work | --stage | --jobs | --noise | --rooms | --lexicon)
+      --corpus | --work | --stage | --jobs | --noise | --rooms | --lexicon | --kaldi)
         if [[ $1 == *=* ]]; then value=${1#*=}; else shift && value=${1-}; fi
         [[ -n $value ]] || die "$name needs a value; see --help" 2
         case $name in
-          --noise | --rooms | --lexicon)
+          --noise | --rooms | --lexicon | --kaldi)
             [[ ${resources[*]-} == *${name#--}* ]] || die "this recipe has no use for $name; see --help" 2
             [[ -e $value ]] || die "$name $value does not exist; check the path"
             [[ $value == /* ]] || value=$PWD/$value
@@ -75,6 +78,7 @@ start() {
   if [[ -n $corpus ]]; then
     corpus=$(CDPATH='' cd -- "$corpus" && pwd)
     label=${corpus##*/}
+    [[ ${public-} != any ]] || public=$(public_corpus)
     is_own_corpus || label=${public:-$label}
     [[ -n $noise || ${resources[*]-} != *noise* || ! -d ${corpus%/*}/noise ]] || noise=${corpus%/*}/noise
     [[ -n $rooms || ${resources[*]-} != *rooms* || ! -d ${corpus%/*}/rooms ]] || rooms=${corpus%/*}/rooms
@@ -148,6 +152,12 @@ is_finished() {
 # ---- Data ----
 
 is_own_corpus() { [[ -n $corpus && -f $corpus/train/wav.scp ]]; }
+
+# For a recipe with public=any: which public corpus $corpus is, if it is one.
+public_corpus() {
+  local chapters=("$corpus"/*/*/*/*.trans.txt "$corpus"/*/*/*.trans.txt)
+  if [[ -f $corpus/etc/an4.dic ]]; then echo an4; elif [[ -n ${chapters[*]-} ]]; then echo librispeech; fi
+}
 
 # A recipe whose task needs other speech defines this anew.
 synthesise() {
