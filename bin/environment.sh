@@ -40,6 +40,9 @@ ensure_environment() {
     fi
     "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check \
       --editable "$root${extra:+[$extra]}" || exit
+    # pip leaves an editable package without bytecode, which Python may be told not to write as it runs.
+    "$root/.venv/bin/python" -m compileall -qq "$root/speechkit" || true
+    "$root/.venv/bin/python" -P -m speechkit recipe --help >/dev/null || true # keeps every tool's help
     echo "$wanted" | tee "$root/.venv/installed" >"$stamp"
   ) </dev/null >&2
 }

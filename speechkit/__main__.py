@@ -1,15 +1,21 @@
 """`python -m speechkit` is the `speechkit` command."""
 
 import signal
+import sys
 
 
 def main() -> None:
     # There is nothing to clean up yet, so Ctrl-C during the imports may end the process without a traceback.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from speechkit.cli import help_pages
+
+    topic = help_pages.topic(sys.argv[1:])
+    if topic is not None and (pages := help_pages.HelpPages()).show(topic):
+        return
     from speechkit.cli.main import main as run_tool
 
-    run_tool()
+    run_tool(pages if topic else None)  # the list of tools is quick enough to write alone
 
 
 if __name__ == "__main__":

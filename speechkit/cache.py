@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parent
 
 def _folders() -> list[Path]:
     """$NUMBA_CACHE_DIR alone if it is set. Otherwise the installation's own folder, and then the user's."""
-    own = f"speechkit/{zlib.crc32(os.fsencode(PACKAGE)):08x}"  # so that installations leave each other's alone
+    own = f"speechkit/{zlib.crc32(os.fsencode(PACKAGE)):08x}"  # each installation has its own
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, own)]
     folders = [PACKAGE / "__pycache__"]

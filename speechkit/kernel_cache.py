@@ -101,7 +101,8 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         variant = self._variant(signature, context.codegen())
         if self._edition and (stored := cache.read(self._name, self._edition, variant)):
-            for prepare in (lambda: rtsys.initialize(context), context.refresh):  # the first nearly always does
+            # The first is much quicker, and nearly always enough.
+            for prepare in (lambda: rtsys.initialize(context), context.refresh):
                 with suppress(Exception):
                     prepare()
                     return CompileResult._rebuild(context, *pickle.loads(stored))

@@ -41,6 +41,11 @@ def spawn(*arguments, **options):
     return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, **options)
 
 
+def messages(tool):
+    """The lines that a spawned tool says, but for the one that only an empty cache brings."""
+    return [line for line in tool.stderr if b"compiling inner loops" not in line]
+
+
 def write_lines(path, rows):
     Path(path).write_text("".join(f"{key} {value}\n" for key, value in rows.items()), encoding="utf-8")
 

@@ -12,6 +12,11 @@ _log = logging.getLogger("speechkit")
 _BAR_DELAY = 0.5  # seconds; quicker work shows no bar
 
 
+def printable(text: str) -> str:
+    """A user's key or word may hold line breaks or terminal codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 class _Handler(logging.Handler):
     def __init__(self, tool: str) -> None:
         super().__init__()
@@ -20,9 +25,7 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = "warning: " if record.levelno >= logging.WARNING else ""
         wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
-        # A user's key or word may hold line breaks or terminal codes.
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
-        sys.stderr.write(f"{wipe_bar}{self._tool}: {level}{text}\n")
+        sys.stderr.write(f"{wipe_bar}{self._tool}: {level}{printable(record.getMessage())}\n")
         sys.stderr.flush()
 
 

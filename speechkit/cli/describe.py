@@ -1,4 +1,4 @@
-"""The summary of each kind of archive. It reads arrays by name, so that it loads no compiled code."""
+"""The summary of each kind of archive."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,10 +9,9 @@ from speechkit.features.history import History
 from speechkit.io.archive import Archive
 from speechkit.io.bundle import Bundle
 from speechkit.io.entries import FORMAT_VERSION
+from speechkit.models.tree import FIELD, POSITION
 
 Rows: TypeAlias = Iterator[tuple[str, object]]
-
-_POSITION = 2  # what a tree's node asks about, as in `models.tree`
 
 
 def _bundle(archive: Archive) -> Bundle:
@@ -90,8 +89,8 @@ def _discrete(bundle: Bundle) -> Rows:
 
 
 def _context(bundle: Bundle) -> str:
-    asked = set(bundle.integers("tree.nodes", None, 4, least=-(2**31))[:, 0].tolist())
-    return "place in the word" if asked == {_POSITION} else "triphone" if asked else "none"
+    asked = set(bundle.integers("tree.nodes", None, 4, least=-(2**31))[:, FIELD].tolist())
+    return "place in the word" if asked == {POSITION} else "triphone" if asked else "none"
 
 
 def _model(archive: Archive) -> Rows:
@@ -100,9 +99,8 @@ def _model(archive: Archive) -> Rows:
     yield from _phones(bundle)
     yield "context", _context(bundle)
     yield "states", len(bundle.reals("self_loop", None))
-    yield from {"dnn": _network, "discrete": _discrete}.get(str(bundle.attributes.get("model_type")), _gmm)(
-        bundle
-    )
+    densities = {"dnn": _network, "discrete": _discrete}.get(str(bundle.attributes.get("model_type")), _gmm)
+    yield from densities(bundle)
 
 
 def _graph(archive: Archive) -> Rows:

@@ -1,11 +1,12 @@
 """The `speechkit` command: finds a tool, runs it, and turns faults into one line and an exit code."""
 
 import gc
+import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
@@ -14,6 +15,7 @@ import click
 
 from speechkit import __version__, interrupts
 from speechkit.cli.console import attach_console, say
+from speechkit.cli.help_pages import WIDEST, HelpPages
 from speechkit.errors import InputError, OptionError
 from speechkit.io.atomic import guarding_inputs
 
@@ -60,7 +62,7 @@ class _Toolbox(click.Group):
 @click.group(
     cls=_Toolbox,
     subcommand_metavar="TOOL [OPTIONS] INPUTS... OUTPUT",
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": WIDEST},
 )
 @click.version_option(__version__, prog_name="speechkit")
 def toolbox() -> None:
@@ -68,6 +70,17 @@ def toolbox() -> None:
 
     `speechkit TOOL --help` explains a tool. `speechkit recipe quickstart` runs a whole experiment.
     """
+
+
+def _every_help_page() -> dict[str, str]:
+    """By topic. All are kept at once, since people seldom ask for the same page twice."""
+    pages = {}
+    for name in ["", *tool_names()]:
+        # A tool with a broken library reports that when it is asked for itself.
+        with suppress(Exception), redirect_stdout(io.StringIO()) as page:
+            toolbox.main([*name.split(), "--help"], "speechkit", standalone_mode=False)
+            pages[name] = page.getvalue()
+    return pages
 
 
 def _fail(message: str, code: int) -> int:
@@ -102,7 +115,8 @@ def run(arguments: Sequence[str]) -> int:
     return code or 0
 
 
-def main() -> NoReturn:
+def main(pages: HelpPages | None = None) -> NoReturn:
+    """`pages` is given if a tool's help was asked for and not found there."""
     # Set before NumPy loads: the tools spread work over cores themselves, and idle BLAS threads spin.
     for library in ("OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -113,6 +127,8 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)
     with interrupts.stopping_quietly():
         code = run(sys.argv[1:])
+        if code == 0 and pages and pages.are_worth_keeping():
+            pages.keep(_every_help_page())
     gc.freeze()
     if code:
         # Python flushes both streams as it exits, and would complain of a closed pipe.

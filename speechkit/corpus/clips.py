@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 from speechkit.corpus.datadir import AudioIndex, Segment
 from speechkit.errors import InputError, UtteranceError
@@ -22,6 +23,10 @@ class _Recording:
         self._key = key
         self._lock = threading.Lock()
         self._result: Audio | str | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker of a cluster reads the audio itself."""
+        return _Recording, (self._index.pinned(self._key), self._key, self._mono)
 
     def _read(self) -> Audio | str:
         if self._key not in self._index.recordings:
@@ -67,6 +72,10 @@ class Clip:
     def reading(self, options: AudioOptions) -> AudioOptions:
         """The options for what `read` gives: a channel that `segments` names has been taken already."""
         return options if self.segment.channel is None else replace(options, channel=-1)
+
+
+def recording_of(clip: Clip) -> str:
+    return clip.segment.recording
 
 
 def clips(index: AudioIndex, mono: Mono | None = None) -> Iterator[Clip]:

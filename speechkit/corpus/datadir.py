@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import shlex
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from pathlib import Path
 
 from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
-from speechkit.io.audio import SUFFIXES, is_command
+from speechkit.io.audio import SUFFIXES
+from speechkit.io.commands import is_read_command
 from speechkit.io.speakers import Speakers
 from speechkit.io.text import excerpt, input_name, read_table, read_utt2spk, write_table
 
@@ -53,7 +55,7 @@ class AudioIndex:
     def locate(self, recording: str) -> str:
         """The command, or a path that works from the working directory if any reading of it does."""
         written = self.recordings[recording]
-        if is_command(written) or os.path.exists(written):  # noqa: PTH110 (never raises)
+        if is_read_command(written) or os.path.exists(written):  # noqa: PTH110 (never raises)
             return written
         bare = written[1:-1] if written[:1] in ("'", '"') and written[-1:] == written[:1] else written
         bare = os.path.expanduser(bare)  # noqa: PTH111 (never raises)
@@ -61,6 +63,17 @@ class AudioIndex:
         spellings = [bare, *(unicodedata.normalize(form, bare) for form in ("NFC", "NFD"))]
         places = (str(folder / spelling) for folder in (Path(), self.folder) for spelling in spellings)
         return next(filter(os.path.exists, places), written) if bare else written
+
+    def pinned(self, recording: str) -> "AudioIndex":
+        """That recording alone, written so that it can be read from any working directory."""
+        if not self.recordings.get(recording):
+            return AudioIndex({recording: ""} if recording in self.recordings else {}, {}, self.folder)
+        place = self.locate(recording)
+        if is_read_command(place):
+            place = f"cd {shlex.quote(str(Path.cwd()))} || exit; {place}"
+        else:
+            place = str(Path.cwd() / place)
+        return AudioIndex({recording: place}, {}, self.folder.absolute())
 
 
 def keyed_by(table: str) -> str | None:

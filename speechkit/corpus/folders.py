@@ -11,7 +11,7 @@ from speechkit.corpus.datadir import AudioIndex, Segment
 from speechkit.errors import InputError, first_few
 from speechkit.io.audio import SUFFIXES
 from speechkit.io.ctm import Interval
-from speechkit.io.text import nfc, read_text
+from speechkit.io.text import NotTextError, nfc, read_text
 from speechkit.io.textgrid import read_textgrid
 from speechkit.options import Options, option
 
@@ -20,12 +20,6 @@ _OTHER_AUDIO = (".m4a", ".aac", ".amr", ".wma", ".3gp", ".mp4", ".webm")  # name
 _NOT_SPEECH = re.compile(r"(.* - )?phones?|notes?|comments?", re.IGNORECASE)
 _WORD_TIER = re.compile(r"(?:(.*) - )?words?", re.IGNORECASE)
 _TURN_GAP = 0.5  # seconds; a longer pause between one speaker's words ends a turn
-_REMEDIES = {  # the readers' advice is for a data directory
-    ", with a command in wav.scp": "",
-    "convert it with this line in wav.scp:": "convert it to WAV, as this line of a wav.scp would:",
-    "mend it in segments": "mend its interval in the TextGrid",
-    "check the order of the arguments": "save it as plain text, or from Praat as a text file",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,14 +50,12 @@ class Folder:
 
 
 def reworded(reason: str) -> str:
-    """A fault in a file, with a remedy that suits a folder."""
-    for theirs, ours in _REMEDIES.items():
-        reason = reason.replace(theirs, ours)
-    return reason
+    """A fault in a clip, with a remedy that suits a folder."""
+    return reason.replace("mend it in segments", "mend its interval in the TextGrid")
 
 
-def _files(root: Path) -> Iterator[Path]:
-    """Links are followed, once each. Hidden files, such as macOS's `._a.wav`, are passed over."""
+def files_within(root: Path) -> Iterator[Path]:
+    """Relative paths in a fixed order, through each link once, without hidden files such as `._a.wav`."""
     seen = {root.resolve()}
     for folder, inner, names in os.walk(root, followlinks=True):
         kept = []
@@ -154,7 +146,7 @@ def read_folder(
             "is a file; name the folder that holds it" if root.exists() else "does not exist; check the path"
         )
         raise InputError(f"{root} {fault}")
-    files, found = list(_files(root)), Folder(AudioIndex({}, {}, root))
+    files, found = list(files_within(root)), Folder(AudioIndex({}, {}, root))
     audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, found.left_out)
     if not audio:
         raise InputError(f"{root} holds no audio ({', '.join(SUFFIXES)}); check the path")
@@ -172,8 +164,13 @@ def read_folder(
             spoken = _spoken(root / texts[stem], tiers) if transcribed else {"": [Interval("", 0.0, -1.0)]}
             if not spoken:
                 raise InputError(f"{texts[stem].name} is empty; write what is said in it")
+        except NotTextError:
+            found.left_out[str(audio[stem])] = (
+                f"{texts[stem].name} is not a text file; save it as plain text, or from Praat as a text file"
+            )
+            continue
         except InputError as fault:
-            found.left_out[str(audio[stem])] = reworded(str(fault))
+            found.left_out[str(audio[stem])] = str(fault)
             continue
         found.index.recordings[name], found.paths[name] = str((root / audio[stem]).absolute()), audio[stem]
         speaker = name if options.speaker_from == "file" else stem.rpartition("/")[0] or root.resolve().name

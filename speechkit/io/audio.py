@@ -18,7 +18,7 @@ from speechkit.arrays import Array
 from speechkit.errors import InputError, UtteranceError
 from speechkit.io import audio_headers
 from speechkit.io.atomic import scratch_folder
-from speechkit.io.commands import require_commands
+from speechkit.io.commands import is_read_command, require_commands
 from speechkit.io.resampling import resample, resample_blocks
 from speechkit.io.text import excerpt
 from speechkit.options import Options, option
@@ -105,17 +105,13 @@ class Mono(NamedTuple):
     options: AudioOptions
 
 
-def is_command(location: str) -> bool:
-    return location.endswith("|")
-
-
 def read_audio(location: str | Path, *, key: str = "KEY", mono: Mono | None = None) -> Audio:
     """Read a file, or run a shell command that ends in `|`. `key` is only for messages.
 
     With `mono` it is converted as it is decoded, which keeps a long recording small. Every fault is an
     `UtteranceError`, but a forbidden command stops the whole job.
     """
-    if isinstance(location, str) and is_command(location):
+    if isinstance(location, str) and is_read_command(location):
         name = f"the output of `{location}`"
         return _parse(_run(location), None, name, key, mono)
     path = Path(location)
@@ -163,7 +159,7 @@ def _parse(data: bytes, path: Path | None, name: str, key: str, mono: Mono | Non
         raise UtteranceError(f"{name} is empty; replace or remove it")
     if audio_headers.is_shorten(data):
         raise UtteranceError(
-            f"{name} is SPHERE compressed with shorten; convert it with this line in wav.scp: "
+            f"{name} is SPHERE compressed with shorten; convert it to WAV, as this line of a wav.scp would: "
             f"{key} sph2pipe -f wav -p {shlex.quote(str(path or 'FILE'))} |"
         )
     if audio_headers.is_truncated(data):
@@ -196,9 +192,7 @@ def _decode(path: Path, name: str, mono: Mono | None) -> Audio:
     try:
         file = _open(path)
     except soundfile.SoundFileError:
-        raise UtteranceError(
-            f"{name} is not audio in a known format; convert it to WAV or FLAC, with a command in wav.scp"
-        ) from None
+        raise UtteranceError(f"{name} is not audio in a known format; convert it to WAV or FLAC") from None
     with file:
         if file.samplerate not in limits.SAMPLE_RATES:
             raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")

@@ -7,6 +7,16 @@ from speechkit.errors import InputError
 commands_allowed: ContextVar[bool] = ContextVar("commands_allowed", default=True)  # `--no-commands` sets it
 
 
+def is_read_command(location: str) -> bool:
+    """`command |`, whose output is read. A wav.scp knows no other kind."""
+    return location.endswith("|")
+
+
+def is_command(location: str) -> bool:
+    """`command |`, or `| command`, which is written to."""
+    return is_read_command(location.rstrip()) or location.lstrip().startswith("|")
+
+
 def require_commands(command: str) -> None:
     """Call this before any command is run."""
     if not commands_allowed.get():

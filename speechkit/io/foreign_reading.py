@@ -12,11 +12,12 @@ from pathlib import Path
 from speechkit.errors import InputError
 from speechkit.io import hdf5, htk, kaldi, kaldi_transforms
 from speechkit.io.atomic import note_input
+from speechkit.io.commands import is_command
 from speechkit.io.entries import Entry, Header
 from speechkit.io.hdf5 import Hdf5Reader
 from speechkit.io.scripts import Place, htk_places, read_kaldi_script
 from speechkit.io.specifiers import Specifier
-from speechkit.io.streams import FormatError, is_command, is_regular_file, open_source, unzipped
+from speechkit.io.streams import FormatError, is_regular_file, open_source, unzipped
 from speechkit.io.text import open_input
 
 log = logging.getLogger(__name__)

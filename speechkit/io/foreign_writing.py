@@ -10,11 +10,12 @@ from typing import BinaryIO
 from speechkit.errors import InputError, OptionError, first_few
 from speechkit.io import hdf5, htk, kaldi, kaldi_transforms
 from speechkit.io.atomic import is_stream, staged_file, staged_folder
+from speechkit.io.commands import is_command
 from speechkit.io.entries import Entry, Header, Write
 from speechkit.io.hdf5 import Hdf5Writer
 from speechkit.io.scripts import HDF5_SUFFIXES, HTK_SUFFIXES, read_pairs
 from speechkit.io.specifiers import Specifier
-from speechkit.io.streams import FormatError, is_command, on_disk, open_sink
+from speechkit.io.streams import FormatError, on_disk, open_sink
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ def _indexed(specifier: Specifier, header: Header, encode: Encode) -> Iterator[W
                 table = stack.enter_context(closing(Hdf5Writer(staged, header)))
 
                 def store(entry: Entry) -> str:
-                    kaldi.check_key(entry.key)
+                    kaldi.check_table_key(entry.key)
                     table.write(entry)
                     return hdf5.escape_key(entry.key).decode()
             else:

@@ -14,7 +14,7 @@ from speechkit.errors import InputError
 from speechkit.io.entries import Entry
 from speechkit.io.kaldi_compression import TOKENS, compress, read_compressed
 from speechkit.io.streams import FormatError, read_exactly
-from speechkit.io.text import legacy_encoding, nfc
+from speechkit.io.text import check_key, legacy_encoding, nfc
 
 BINARY = b"\0B"
 _PLAIN = {b"FM": ("<f4", 2), b"DM": ("<f8", 2), b"FV": ("<f4", 1), b"DV": ("<f8", 1)}
@@ -167,21 +167,22 @@ def _binary(array: Array, compression: int | None) -> bytes:
     return token + b" " + sizes + array.astype(_PLAIN[token][0]).tobytes()
 
 
-def check_key(key: str) -> None:
-    if key.split() != [key] or min(key) < " " or len(key.encode()) > limits.KEY:
-        raise InputError(
-            f"{key[:80]!r} cannot go in a Kaldi table, which takes numbers and keys without spaces"
-        )
+def _unfit(key: str) -> InputError:
+    return InputError(f"{key!r} cannot go in a Kaldi table, which takes numbers and keys without spaces")
+
+
+def check_table_key(key: str) -> None:
+    check_key(key, "cannot write a Kaldi table")
+    if key.split() != [key] or min(key) < " ":
+        raise _unfit(key)
 
 
 def encode_object(entry: Entry, *, text: bool, compression: int | None = None) -> bytes:
     """What follows a key and its space. A stack of matrices is written as one, block under block."""
-    check_key(entry.key)
+    check_table_key(entry.key)
     array = np.atleast_1d(entry.array)
     if array.dtype.kind not in "fiu":
-        raise InputError(
-            f"{entry.key!r} cannot go in a Kaldi table, which takes numbers and keys without spaces"
-        )
+        raise _unfit(entry.key)
     if array.ndim > 2:
         array = array.reshape(math.prod(array.shape[:2]), math.prod(array.shape[2:]))
     try:

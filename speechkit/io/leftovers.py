@@ -2,7 +2,6 @@
 
 import os
 import re
-import secrets
 import shutil
 import time
 import zlib
@@ -59,4 +58,4 @@ def temporary_beside(path: Path) -> Path:
     """A new hidden name in the folder of `path`, which is first rid of what killed tools left there."""
     _sweep(path.parent, os.getpid())
     owner = f"speechkit-{_machine()}-{os.getpid()}"
-    return path.with_name(f".{path.name[:40]}.{owner}-{secrets.token_hex(4)}.tmp")
+    return path.with_name(f".{path.name[:40]}.{owner}-{os.urandom(4).hex()}.tmp")

@@ -12,6 +12,7 @@ from speechkit import limits
 from speechkit.errors import InputError
 from speechkit.io.entries import Entry, Header
 from speechkit.io.hdf5 import Hdf5Reader, Hdf5Writer
+from speechkit.io.streams import FormatError, read_exactly
 
 SIGNATURE = b"\x89SPK\r\n\x1a\n"
 _LENGTH = struct.Struct("<Q")
@@ -72,16 +73,11 @@ class PipeReader:
         self.header = first.header
         first.close()
 
-    def _read(self, size: int) -> bytes:
-        # In pieces, so that a corrupt length claims no more memory than the stream really holds.
-        pieces = []
-        while size:
-            piece = self._stream.read(min(size, 4 * _BATCH_BYTES))
-            if not piece:
-                raise cut_short(self._name)
-            pieces.append(piece)
-            size -= len(piece)
-        return b"".join(pieces)
+    def _read(self, size: int) -> bytearray:
+        try:
+            return read_exactly(self._stream, size, most=limits.PIPE_BATCH)
+        except FormatError:
+            raise cut_short(self._name) from None
 
     def _next_batch(self) -> Hdf5Reader | None:
         (size,) = _LENGTH.unpack(self._read(_LENGTH.size))

@@ -10,9 +10,9 @@ from speechkit import limits
 from speechkit.arrays import Array
 from speechkit.errors import InputError
 from speechkit.io import htk
-from speechkit.io.commands import require_commands
-from speechkit.io.streams import FormatError, is_command, on_disk, open_source
-from speechkit.io.text import input_name, nfc, read_lines
+from speechkit.io.commands import is_command, require_commands
+from speechkit.io.streams import FormatError, on_disk, open_source
+from speechkit.io.text import check_key, input_name, nfc, read_lines
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
 HTK_SUFFIXES = (".htk", ".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".lpc", ".fea", ".feat", ".usr")
@@ -99,8 +99,9 @@ def _kaldi_place(origin: str, key: str, text: str) -> Place:
 def _checked(places: Iterable[Place]) -> list[Place]:
     found: dict[str, Place] = {}
     for place in places:
-        if not 0 < len(place.key.encode(errors="replace")) <= limits.KEY:
-            raise InputError(f"{place.origin}: the key is empty or over {limits.KEY} bytes long; mend it")
+        if not place.key:
+            raise InputError(f"{place.origin}: the key is empty; mend it")
+        check_key(place.key, place.origin)
         if any("\ud800" <= letter <= "\udfff" for letter in place.key):
             raise InputError(f"{place.origin}: a key is not valid UTF-8; rename it")
         if found.setdefault(place.key, place) is not place:

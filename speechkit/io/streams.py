@@ -12,9 +12,9 @@ from typing import BinaryIO, cast
 
 from speechkit import limits
 from speechkit.errors import InputError
-from speechkit.io.atomic import is_stream, open_stream, staged_file
-from speechkit.io.commands import require_commands
-from speechkit.io.text import open_input
+from speechkit.io.atomic import is_stream, open_stream
+from speechkit.io.commands import is_command, is_read_command, require_commands
+from speechkit.io.text import damaged_gzip, open_input, open_output
 
 _PIECE = 1 << 22  # bytes
 _PATIENCE = 1.0  # seconds for a command whose output was faulty to show that it has failed
@@ -24,10 +24,10 @@ class FormatError(InputError):
     """What is wrong with some bytes. Whoever knows where they came from adds that, and what to do."""
 
 
-def read_exactly(stream: BinaryIO, size: int) -> bytearray:
+def read_exactly(stream: BinaryIO, size: int, *, most: int | None = None) -> bytearray:
     """In pieces, so that a corrupt size claims no more memory than the stream really holds."""
-    if not 0 <= size <= limits.ARRAY:
-        raise FormatError(f"it claims {size} bytes, and the limit is {limits.ARRAY}")
+    if not 0 <= size <= (limit := most or limits.ARRAY):
+        raise FormatError(f"it claims {size} bytes, and the limit is {limit}")
     data = bytearray()
     while len(data) < size:
         if not (piece := stream.read(min(size - len(data), _PIECE))):
@@ -52,10 +52,6 @@ def is_piped(target: str) -> bool:
     return is_stream(target)
 
 
-def is_command(path: str) -> bool:
-    return path.rstrip().endswith("|") or path.lstrip().startswith("|")
-
-
 def _require_success(command: str, code: int) -> None:
     if code:
         raise InputError(f"`{command}` failed with exit code {code}; mend that command") from None
@@ -64,7 +60,7 @@ def _require_success(command: str, code: int) -> None:
 @contextmanager
 def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
     require_commands(command)
-    if not command.endswith("|"):
+    if not is_read_command(command):
         raise InputError(f"cannot read from `{command}`; put the | after a command that is read from")
     with subprocess.Popen(command[:-1], shell=True, stdin=stdin, stdout=subprocess.PIPE) as process:
         stream = cast(BinaryIO, process.stdout)
@@ -98,7 +94,7 @@ def unzipped(stream: BinaryIO, name: str) -> Iterator[BinaryIO]:
         with gzip.GzipFile(fileobj=stream, mode="rb") as plain:
             yield cast(BinaryIO, plain)
     except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again") from None
+        raise damaged_gzip(name) from None
 
 
 @contextmanager
@@ -133,9 +129,5 @@ def open_sink(path: str, *, streaming: bool = False) -> Iterator[BinaryIO]:
         with open_stream(path) as stream:
             yield stream
     else:
-        with staged_file(path) as staged, staged.open("wb") as file:
-            if path.endswith(".gz"):
-                with gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as zipped:
-                    yield cast(BinaryIO, zipped)
-            else:
-                yield file
+        with open_output(path) as stream:
+            yield stream

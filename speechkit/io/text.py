@@ -7,11 +7,11 @@ import math
 import sys
 import unicodedata
 import zlib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, TextIO, cast
 
 from speechkit import limits
 from speechkit.errors import InputError, first_few
@@ -30,6 +30,10 @@ _MARKS = (
 _BLOCK = 1 << 20  # bytes
 _WIDEST_CHARACTER = 4  # bytes
 _QUOTED = 80  # characters
+
+
+class NotTextError(InputError):
+    """A binary file stands where text should."""
 
 
 def input_name(source: Location) -> str:
@@ -62,6 +66,21 @@ def open_input(source: Location) -> Iterator[BinaryIO]:
         yield stream
 
 
+@contextmanager
+def open_output(target: Location) -> Iterator[BinaryIO]:
+    """Write atomically, through gzip if the name ends in .gz."""
+    with staged_file(target) as path, path.open("wb") as file:
+        if str(target).endswith(".gz"):
+            with gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as zipped:
+                yield cast(BinaryIO, zipped)
+        else:
+            yield file
+
+
+def damaged_gzip(name: str) -> InputError:
+    return InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again")
+
+
 def _long_line(name: str, number: int) -> InputError:
     return InputError(
         f"{name}, line {number}: over the limit of {limits.LINE:,} characters in a line; "
@@ -85,7 +104,7 @@ def _unzipped(data: bytes, name: str) -> bytes:
     try:
         data = _read_bytes(gzip.GzipFile(fileobj=io.BytesIO(data)), name, most)
     except (OSError, EOFError, zlib.error):
-        raise InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again") from None
+        raise damaged_gzip(name) from None
     if len(data) > most:
         raise InputError(
             f"{name} expands beyond the limit of {limits.GZIP_RATIO} times its size; "
@@ -107,7 +126,7 @@ def _decode(data: bytes, name: str) -> str:
     if marked is None and b"\0" in data:
         zeros = data[0::2].count(0), data[1::2].count(0)
         if data.startswith((b"\x89HDF", b"\x89SPK")) or min(zeros) > max(zeros) // 4:
-            raise InputError(f"{name} is not a text file; check the order of the arguments")
+            raise NotTextError(f"{name} is not a text file; check the order of the arguments")
         if max(zeros) < max(2, data.count(b"\n")):  # in UTF-16, every line ending has a zero byte
             line = data.count(b"\n", 0, data.index(b"\0")) + 1
             raise InputError(f"{name}, line {line}: a zero byte, which text never has; remove it")
@@ -170,13 +189,18 @@ def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[in
         yield number, key, "".join(rest)
 
 
+def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:
+    """`rows` are as from `read_keyed`. A key may repeat only with the same value."""
+    table: dict[str, str] = {}
+    for number, key, value in rows:
+        if table.setdefault(key, value) != value:
+            raise InputError(f"{name}, line {number}: {key} is listed twice; keep one line")
+    return table
+
+
 def read_table(source: Location, *, normalise: bool = True) -> dict[str, str]:
     """Read lines of `key value`, in any order."""
-    table: dict[str, str] = {}
-    for number, key, value in read_keyed(source, normalise=normalise):
-        if table.setdefault(key, value) != value:
-            raise InputError(f"{input_name(source)}, line {number}: {key} is listed twice; keep one line")
-    return table
+    return as_table(read_keyed(source, normalise=normalise), input_name(source))
 
 
 def read_utt2spk(source: Location) -> dict[str, str]:
@@ -209,12 +233,17 @@ def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]
 
 @contextmanager
 def write_text(target: Location) -> Iterator[TextIO]:
-    """Write UTF-8 atomically, through gzip if the name ends in .gz."""
-    with staged_file(target) as path, path.open("wb") as raw:
-        zipped = str(target).endswith(".gz")
-        binary = gzip.GzipFile(filename="", mode="wb", fileobj=raw, mtime=0) if zipped else raw
-        with io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
-            yield text
+    """Write UTF-8, as `open_output` writes bytes."""
+    with open_output(target) as binary, io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
+        yield text
+
+
+def write_texts(texts: Iterable[tuple[Location | None, str]]) -> None:
+    """Write each text that has a target. None appears until all are written."""
+    with ExitStack() as outputs:
+        for target, text in texts:
+            if target is not None:
+                outputs.enter_context(write_text(target)).write(text)
 
 
 def write_table(target: Location, table: Mapping[str, str]) -> None:

@@ -1,10 +1,9 @@
 """The one reader of what was said in each utterance."""
 
-from speechkit.errors import InputError
 from speechkit.io.atomic import Location
 from speechkit.io.htk_labels import MLF_MARK, parse_mlf, read_label_files
 from speechkit.io.specifiers import parse_specifier, text_path
-from speechkit.io.text import input_name, read_keyed
+from speechkit.io.text import as_table, input_name, read_keyed
 
 
 def read_transcripts(source: Location) -> dict[str, list[str]]:
@@ -15,8 +14,5 @@ def read_transcripts(source: Location) -> dict[str, list[str]]:
     name, rows = input_name(path), list(read_keyed(path))  # once, since it may be a pipe
     if rows and rows[0][1] == MLF_MARK:
         return parse_mlf(((number, f"{first} {rest}".strip()) for number, first, rest in rows), name)
-    table: dict[str, list[str]] = {}
-    for number, key, value in rows:
-        if table.setdefault(key, words := value.split()) != words:
-            raise InputError(f"{name}, line {number}: {key} is listed twice; keep one line")
-    return table
+    table = as_table(((number, key, " ".join(value.split())) for number, key, value in rows), name)
+    return {key: value.split() for key, value in table.items()}

@@ -9,8 +9,7 @@ from itertools import accumulate
 from operator import or_
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from speechkit.language.grammar import Grammar, Rule, Symbol, size_with, smallest_derivations
 
@@ -26,7 +25,8 @@ class SentenceModel:
             {head: [1.0] * len(rules) for head, rules in grammar.alternatives.items()}
         )
         # Symbols that lead to each other are in one group.
-        self._group: list[int] = connected_components(uses, connection="strong")[1].tolist()
+        _, groups = scipy.sparse.csgraph.connected_components(uses, connection="strong")
+        self._group: list[int] = groups.tolist()
         self._places = {word: place for place, word in enumerate(grammar.word_lines)}
         members: dict[int, list[Rule]] = {}
         for rule in grammar.rules:
@@ -42,7 +42,7 @@ class SentenceModel:
             self.heads += dict.fromkeys(rule.head for rule in members[group])
         self.probabilities = {head: self._shares(rules) for head, rules in grammar.alternatives.items()}
 
-    def children_matrix(self, probabilities: dict[int, list[float]]) -> csc_array:
+    def children_matrix(self, probabilities: dict[int, list[float]]) -> "scipy.sparse.csc_array":
         """(symbols, symbols) How often a node of the row's symbol has a child of the column's."""
         entries = [
             (probability, head, child)
@@ -52,7 +52,7 @@ class SentenceModel:
         ]
         values, rows, columns = zip(*entries, strict=True)
         places = np.array(rows, np.int32), np.array(columns, np.int32)
-        return csc_array((values, places), shape=(len(self.grammar.names),) * 2)
+        return scipy.sparse.csc_array((values, places), shape=(len(self.grammar.names),) * 2)
 
     def _offered(self, rule: Rule) -> int:
         words = (1 << self._places[symbol] for symbol in rule.body if isinstance(symbol, str))

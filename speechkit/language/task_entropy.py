@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import identity
-from scipy.sparse.linalg import splu
+import scipy
 
 from speechkit.language.sentence_model import SentenceModel
 
@@ -47,8 +46,9 @@ def _means(model: SentenceModel, phones: Mapping[str, float]) -> list[float]:
         for rule, probability in zip(rules, model.probabilities[head], strict=True):
             lengths = [phones[symbol] for symbol in rule.body if isinstance(symbol, str)]
             own[head, 2:] += probability * len(lengths), probability * sum(lengths)
+    system = scipy.sparse.identity(len(own), format="csc") - model.children_matrix(model.probabilities)
     try:
-        means = splu(identity(len(own), format="csc") - model.children_matrix(model.probabilities)).solve(own)
+        means = scipy.sparse.linalg.splu(system).solve(own)
     except RuntimeError:  # singular: a recursion that just replaces itself
         return [math.inf] * 3
     if not np.all((means[:, 0] > 0) & (means[:, 0] < _ENDLESS)):

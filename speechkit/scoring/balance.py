@@ -13,7 +13,14 @@ import numpy as np
 from speechkit.arrays import Array
 from speechkit.errors import InputError, first_few
 from speechkit.io.text import input_name, read_labels
-from speechkit.scoring.significance import REPLICATIONS, PairedTest, middle_95, resampled_sums, tested
+from speechkit.scoring.significance import (
+    REPLICATIONS,
+    PairedTest,
+    middle_95,
+    resampled_sums,
+    students_p,
+    tested,
+)
 from speechkit.scoring.wer import Score, require_paired
 from speechkit.seeding import keyed_rng
 
@@ -81,8 +88,6 @@ class Balance:
 
     def _t_test(self, differences: Mapping[str, int]) -> float:
         """Student's t for a stratified sum, with Satterthwaite's degrees of freedom."""
-        from scipy.special import stdtr  # slow to import, and only a comparison needs it
-
         shares = [table[:, 0] @ (1 / self._group_words[of]) for of, table in self._tables(differences)]
         total = round(sum(share.sum() for share in shares), 12)
         if not (varied := [share for share in shares if np.ptp(share) > 0]):
@@ -90,7 +95,7 @@ class Balance:
         sizes = np.array([len(share) for share in varied])
         variances = sizes * np.array([share.var(ddof=1) for share in varied])
         freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
-        return float(2 * stdtr(freedom, -abs(total) / np.sqrt(variances.sum())))
+        return students_p(total / np.sqrt(variances.sum()), freedom)
 
     def rate(self, score: Score) -> float:
         """In percent, for any system's score on these utterances."""

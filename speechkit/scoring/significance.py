@@ -7,6 +7,7 @@ utterance are not, so the caller adds up their counts first.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.seeding import keyed_rng
@@ -52,14 +53,17 @@ def bootstrap_interval(errors: Array, words: Array, *, seed: int = 0) -> tuple[f
     return middle_95(_resampled_rates(errors, words, seed))
 
 
-def _t_test(differences: Array) -> float:
-    from scipy.special import stdtr  # slow to import, and only a comparison needs it
+def students_p(t: float, freedom: float) -> float:
+    """The two-sided p-value of Student's t."""
+    return float(2 * scipy.special.stdtr(freedom, -abs(t)))
 
+
+def _t_test(differences: Array) -> float:
     if np.ptp(differences) == 0:
         return 0.0 if differences.any() else 1.0
     count = len(differences)
     t = differences.mean() / (differences.std(ddof=1) / np.sqrt(count))
-    return float(2 * stdtr(count - 1, -abs(t)))
+    return students_p(t, count - 1)
 
 
 def tested(difference: float, rates: Array, p_t_test: float) -> PairedTest:

@@ -13,6 +13,7 @@ from speechkit.arrays import Array
 from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
 from speechkit.io.speakers import Speakers
+from speechkit.io.specifiers import text_path
 from speechkit.io.text import input_name
 from speechkit.io.transcripts import read_transcripts
 from speechkit.language.lexicon import without_punctuation
@@ -50,8 +51,7 @@ class Transcripts:
 
     @classmethod
     def read(cls, source: Location) -> Self:
-        path = re.sub(r"^ark(,[a-z]+)*:", "", str(source))  # as Kaldi's scripts name a text file
-        words, name = read_transcripts(path), input_name(path)
+        words, name = read_transcripts(source), input_name(text_path(source))
         if not words:
             raise InputError(f"{name} holds no utterances; check the step that made it")
         ends = {line[-1] for line in words.values() if line and re.fullmatch(r"\(.+\)", line[-1])}

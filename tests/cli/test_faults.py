@@ -147,7 +147,7 @@ def test_a_failure_travels_down_a_real_pipe(system):
         toy.spawn(*line("apply-transform", {"out": "-"}), stdout=subprocess.PIPE) as first,
         toy.spawn(*line("decode", {"feats.h5": "-"}), stdin=first.stdout) as second,
     ):
-        (said,), (cause,) = second.stderr.readlines(), first.stderr.readlines()
+        (said,), (cause,) = toy.messages(second), toy.messages(first)
     assert (first.returncode, second.returncode) == (1, 1)
     assert b"u100 has 3 dimensions" in cause and b"standard input was cut short" in said
     assert set(Path().iterdir()) == before

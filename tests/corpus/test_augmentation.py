@@ -1,4 +1,5 @@
 import json
+import wave
 from collections import Counter
 from pathlib import Path
 
@@ -55,6 +56,23 @@ def test_the_snr_holds_over_the_speech_and_nothing_clips(tools, noise):
     for snr in (-50, -6, 9):
         added = read_audio(read_table("out/wav.scp")[f"a0_snr{snr}"]).samples[:, 0] / 32768 - clean
         assert decibels(clean[SPEECH], added[SPEECH]) == pytest.approx(snr, abs=0.05)
+
+
+def test_pcm_gives_16_bit_input_back_exactly(tools):
+    samples = np.append(np.random.default_rng(0).integers(-32768, 32768, RATE), [-32768, 32767])
+    soundfile.write("data/a0.wav", samples.astype(np.int16), RATE, subtype="PCM_16")
+    tools("augment-data", "--pcm", "data", "out")
+    with wave.open(read_table("out/wav.scp")["a0"]) as file:
+        assert (file.getsampwidth(), file.getnchannels(), file.getframerate()) == (2, 1, RATE)
+        assert np.array_equal(np.frombuffer(file.readframes(file.getnframes()), "<i2"), samples)
+
+
+def test_pcm_scales_down_what_would_clip(tools):
+    tools("augment-data", "--noise=white", "--snr=-20", "data", "floats")
+    tools("augment-data", "--noise=white", "--snr=-20", "--pcm", "data", "out")
+    loud = load("floats", "a0")
+    assert abs(loud).max() > 10
+    assert load("out", "a0") == pytest.approx(loud / abs(loud).max(), abs=2 / 32768)
 
 
 def test_the_snr_is_against_the_reverberated_speech(tools):

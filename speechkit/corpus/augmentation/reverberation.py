@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.corpus.augmentation.mixing import power
@@ -30,10 +30,10 @@ def reverberate(speech: Array, response: Array, rate: int) -> Array:
     """Convolve, keeping the length, the timing of the direct sound and the power."""
     delay = direct_path(response, rate)
     response = response[: delay + len(speech)]
-    size = fft.next_fast_len(len(speech) + len(response), real=True)
+    size = scipy.fft.next_fast_len(len(speech) + len(response), real=True)
     # An offset is not sound, and a room would turn it into a thump at the start.
-    spectrum = fft.rfft(speech - speech.mean(), size) * fft.rfft(response, size)
-    heard = fft.irfft(spectrum, size)[delay : delay + len(speech)]
+    spectrum = scipy.fft.rfft(speech - speech.mean(), size) * scipy.fft.rfft(response, size)
+    heard = scipy.fft.irfft(spectrum, size)[delay : delay + len(speech)]
     level = power(heard)
     return heard * np.float32(np.sqrt(power(speech) / level)) if level else heard
 

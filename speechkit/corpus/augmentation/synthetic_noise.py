@@ -1,7 +1,7 @@
 """Noises that need no recording."""
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.seeding import keyed_rng
@@ -18,12 +18,12 @@ _SWELL = 5.0  # dB, the standard deviation of the level of surf from second to s
 def synthetic_noise(name: str, rate: int) -> Array:
     """A minute of noise. It is the same for every seed, as a recording would be."""
     rng, size = keyed_rng(0, "noise", name), _SECONDS * rate
-    spectrum = fft.rfft(rng.standard_normal(size, dtype=np.float32))
-    spectrum *= np.maximum(fft.rfftfreq(size, 1 / rate), _CORNER) ** _SLOPES[name]
+    spectrum = scipy.fft.rfft(rng.standard_normal(size, dtype=np.float32))
+    spectrum *= np.maximum(scipy.fft.rfftfreq(size, 1 / rate), _CORNER) ** _SLOPES[name]
     if name == "hum":
         step = _HUM_PITCH * _SECONDS
         spectrum[step::step] *= np.sqrt(10 * step)  # the harmonics hold ten times the power between them
-    noise = fft.irfft(spectrum, size)
+    noise = scipy.fft.irfft(spectrum, size)
     if name == "surf":
         levels = 10 ** (rng.normal(0, _SWELL, _SECONDS + 1) / 20)
         noise *= np.interp(np.arange(size) / rate, np.arange(_SECONDS + 1), levels)

@@ -1,14 +1,15 @@
 """What an importer finds in a download, and how it finds the audio."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from speechkit.corpus.datadir import write_data_dir
+from speechkit.corpus.folders import files_within
 from speechkit.errors import InputError, first_few
-from speechkit.io.audio import SUFFIXES, is_command, probe_audio
+from speechkit.io.audio import SUFFIXES, probe_audio
+from speechkit.io.commands import is_read_command
 from speechkit.io.text import nfc
 
 
@@ -44,15 +45,8 @@ class Corpus:
 
 
 def files_under(folder: Path) -> Iterator[Path]:
-    """Absolute paths in a fixed order, through links. Hidden files, such as macOS's `._*`, are left out."""
-    seen = set()
-    for parent, folders, names in os.walk(folder.resolve(), followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+    """As absolute paths."""
+    return map(folder.resolve().joinpath, files_within(folder))
 
 
 def audio_by_stem(folder: Path) -> dict[str, Path]:
@@ -71,7 +65,7 @@ def audio_by_stem(folder: Path) -> dict[str, Path]:
             continue
         if re.search("[\r\n\ud800-\udfff]", str(path)):
             raise InputError(f"{path} cannot go in wav.scp, as its name is not a line of UTF-8; rename it")
-        if is_command(str(path).rstrip()):
+        if is_read_command(str(path).rstrip()):
             raise InputError(f"{path} cannot go in wav.scp, where a closing | makes a command; rename it")
         found[stem] = path
     return found

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from speechkit.arrays import Array
 
@@ -64,15 +64,15 @@ def record(
     of its own, and is resampled in the transform that applies the channel.
     """
     size = len(speaking)
-    frequencies = fft.rfftfreq(size, 1 / sample_rate)
-    spectrum = fft.rfft(wave)[: len(frequencies)]
+    frequencies = scipy.fft.rfftfreq(size, 1 / sample_rate)
+    spectrum = scipy.fft.rfft(wave)[: len(frequencies)]
     spectrum *= _response(frequencies[: len(spectrum)], channel.tilt, channel.colouring)
     edge = len(spectrum) // 40  # a sheer edge would ring all through the pauses
     spectrum[-edge:] *= np.linspace(1, 0, edge, dtype=np.float32)
-    speech = fft.irfft(spectrum, size)
+    speech = scipy.fft.irfft(spectrum, size)
 
     white = rng.standard_normal(2 * len(frequencies), dtype=np.float32).view(np.complex64)
-    noise = fft.irfft(white * _response(frequencies, channel.noise_tilt, channel.noise_colouring), size)
+    noise = scipy.fft.irfft(white * _response(frequencies, channel.noise_tilt, channel.noise_colouring), size)
     step = sample_rate // 2
     drift = (10 ** (rng.normal(0, _NOISE_DRIFT, size // step + 2) / 20)).astype(np.float32)
     noise *= np.linspace(drift[:-1], drift[1:], step, endpoint=False, axis=1).ravel()[:size]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.corpus.synthesis.japanese import allophone
@@ -71,7 +71,7 @@ def _expected_durations(spoken: Sequence[Segment], speaker: Speaker) -> Array:
     slow, elasticity = np.array([_in_context(spoken, index) for index in range(len(spoken))]).T
     slow *= [speaker.habits[segment.label].duration for segment in spoken]
     total = max(sum(map(is_moraic, spoken)), 1) * MORA / speaker.speaking_rate
-    log_tempo = brentq(lambda x: (slow * np.exp(-x * elasticity)).sum() - total, -100, 100)
+    log_tempo = scipy.optimize.brentq(lambda x: (slow * np.exp(-x * elasticity)).sum() - total, -100, 100)
     return np.asarray(slow * np.exp(-log_tempo * elasticity))
 
 

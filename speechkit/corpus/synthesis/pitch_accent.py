@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.corpus.synthesis.morae import is_moraic
@@ -29,5 +29,5 @@ def accent_contour(segments: Sequence[Segment], speaker: Speaker, rng: np.random
     mora = np.searchsorted([segment.end for segment in moraic[:-1]], times)
     tones = np.where(mora > accent, _FALLEN, np.where((mora == 0) & (accent > 0), _LOW_START, _HIGH))
     decline = np.interp(times, [segments[0].end, segments[-1].start], [0, 0.8])
-    shape = gaussian_filter1d(tones * rng.uniform(0.8, 1.2), _INERTIA, mode="nearest") - decline
+    shape = scipy.ndimage.gaussian_filter1d(tones * rng.uniform(0.8, 1.2), _INERTIA, mode="nearest") - decline
     return to_hertz(shape, segments, speaker, rng)

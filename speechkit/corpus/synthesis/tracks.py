@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from speechkit.arrays import Array
 from speechkit.corpus.synthesis.gestures import OFF, Gesture
@@ -42,7 +42,7 @@ class Tracks(NamedTuple):
 
 
 def _smooth(track: Array, spread: float) -> Array:
-    return gaussian_filter1d(track, spread, mode="nearest", truncate=3.5)
+    return scipy.ndimage.gaussian_filter1d(track, spread, mode="nearest", truncate=3.5)
 
 
 def _blend(targets: Array, weights: Array, spread: float) -> Array:

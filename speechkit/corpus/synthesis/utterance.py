@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.fft import next_fast_len
+import scipy
 
 from speechkit.arrays import Array
 from speechkit.corpus.synthesis.channel import record
@@ -30,8 +30,8 @@ def speak(
         return -(-milliseconds * sample_rate // 1000)
 
     # Both lengths suit the FFT that resamples, and the rate of synthesis is whatever makes them agree.
-    size = next_fast_len(samples(segments[-1].end))
-    own_size = next_fast_len(round(size * NOMINAL_RATE * speaker.scale / sample_rate))
+    size = scipy.fft.next_fast_len(samples(segments[-1].end))
+    own_size = scipy.fft.next_fast_len(round(size * NOMINAL_RATE * speaker.scale / sample_rate))
     wave = render(tracks, speaker, own_size, sample_rate * own_size / size, rng)
 
     speaking = np.zeros(size, bool)
