@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Frames: TypeAlias = NDArray[np.float32]  # (time, dim)
+Integer: TypeAlias = int | np.integer[Any]  # in kernels, which cast so that a callee is compiled only once
 
 
 def offsets_of(sizes: Array) -> Array:

@@ -75,6 +75,11 @@ def vector_kernel(function: F) -> F:
     return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
+def brief_kernel(function: F) -> F:
+    """A kernel that keeps the GIL, since getting that back from another thread would take longer than it."""
+    return _compiled(function, nogil=False)
+
+
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     """`numba.extending.intrinsic`: instructions written out by `function`, for kernels to call."""
 

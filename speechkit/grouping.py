@@ -3,7 +3,7 @@
 import numpy as np
 
 from speechkit.arrays import Array
-from speechkit.compiled import kernel
+from speechkit.compiled import brief_kernel, kernel
 
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 
@@ -18,7 +18,7 @@ def numbered(keys: Array) -> tuple[Array, Array]:
     return _number(np.require(keys, np.int64, ["C", "W"]), max(2 * len(keys), 1).bit_length())
 
 
-@kernel
+@brief_kernel
 def _counting_sort(groups: Array, count: int) -> tuple[Array, Array]:
     order, starts = np.empty(len(groups), np.int32), np.zeros(count + 2, np.int32)
     for group in groups:

@@ -5,14 +5,15 @@ Work that is marked portable goes to a cluster instead, while one is attached.
 """
 
 import operator
+import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Protocol, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 class Statistics(Protocol):
@@ -41,6 +42,12 @@ class Cluster(Protocol):
 attached_cluster: ContextVar[Cluster | None] = ContextVar("attached_cluster", default=None)
 
 
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import brings a new one."""
+    return ThreadpoolController()
+
+
 def on_cluster() -> bool:
     """Whether portable work would leave this process."""
     return attached_cluster.get() is not None
@@ -61,7 +68,7 @@ def map_ordered(
     There each item is a task of its own. With `together`, quick ones share a task, and so do
     all neighbours for which it gives the same value.
     """
-    with threadpool_limits(1, user_api="blas"):
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
         if portable and (cluster := attached_cluster.get()) is not None:
             yield from cluster.map(function, items, together)
             return

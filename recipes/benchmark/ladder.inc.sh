@@ -28,8 +28,9 @@ as_plain_wav() {
 # extract DATA NAME: NAME.deltas.h5 and NAME.spliced.h5.
 extract() {
   mfccs "$1" | normalise "$1" "$out/$2.h5"
-  add-deltas "$out/$2.h5" "$out/$2.deltas.h5"
+  add-deltas "$out/$2.h5" "$out/$2.deltas.h5" &
   splice-feats "$out/$2.h5" "$out/$2.spliced.h5"
+  wait $!
 }
 
 # train NAME KIND OPTION... and align_with NAME KIND, on the data directory $training and its features.

@@ -113,7 +113,9 @@ def solve(stats: FmllrStats, free: Array, start: Array, iterations: int) -> Arra
     if stats.count <= 0 or not (scale > 0).all():
         return None
     scales = scale[:, :, None] * scale[:, None, :]
-    if np.linalg.eigvalsh(quadratic / scales).min() < _LEAST_EIGENVALUE:
+    try:  # which is ten times as quick as finding the eigenvalues
+        np.linalg.cholesky(quadratic / scales - _LEAST_EIGENVALUE * np.eye(dim + 1))
+    except np.linalg.LinAlgError:
         return None
     inverses = np.linalg.inv(quadratic / scales) / scales * pairs
     fixed = start * ~free

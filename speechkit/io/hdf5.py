@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +26,9 @@ _HEAP = b"GCOL\x01\0\0\0"  # starts a global heap, which holds strings
 _SHARED = "%00shared"  # no key escapes to this name
 _MOST_COMPRESSION = 2000  # gzip reaches 1032
 _PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
+_TEXT = h5py.string_dtype()
+_STORED_TEXT, _HELD_TEXT = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 
 
 def escape_key(key: str) -> bytes:
@@ -40,6 +44,31 @@ def unescape_key(name: str) -> str:
 def _plain(attributes: Any) -> dict[str, Any]:
     values = {name: value.item() if isinstance(value, np.generic) else value for name, value in attributes}
     return {name: v.decode(errors="replace") if isinstance(v, bytes) else v for name, v in values.items()}
+
+
+def _write_attributes(dataset: Any, attributes: Attributes) -> None:
+    for name, value in sorted(attributes.items()):
+        if type(value) is str:
+            attribute = h5py.h5a.create(dataset, name.encode(), _STORED_TEXT, _SCALAR)
+            attribute.write(np.array(value, _TEXT), mtype=_HELD_TEXT)
+        else:
+            h5py.Dataset(dataset).attrs[name] = value
+
+
+def _read_attributes(dataset: Any) -> dict[str, Any]:
+    texts, value = {}, np.empty((), _TEXT)
+    for index in range(h5py.h5a.get_num_attrs(dataset)):
+        attribute = h5py.h5a.open(dataset, index=index)
+        if attribute.shape != () or attribute.get_type() != _STORED_TEXT:
+            return _plain(h5py.Dataset(dataset).attrs.items())
+        attribute.read(value, mtype=_HELD_TEXT)
+        texts[attribute.name.decode()] = value.item().decode(errors="surrogateescape")
+    return texts
+
+
+@lru_cache
+def _stored_type(dtype: np.dtype[Any]) -> Any:
+    return h5py.h5t.py_create(dtype, logical=True)
 
 
 def _require_short(key: str, place: str = "") -> None:
@@ -153,15 +182,12 @@ class Hdf5Writer:
         name = escape_key(key)
         if group.links.exists(name):
             raise InputError(f"the key {key} occurs twice; give each utterance its own id")
-        array = (
-            array.astype(h5py.string_dtype()) if array.dtype.kind in "UO" else np.asarray(array, order="C")
-        )
-        stored_type = h5py.h5t.py_create(array.dtype, logical=True)
+        array = array.astype(_TEXT) if array.dtype.kind in "UO" else np.asarray(array, order="C")
+        stored_type = _stored_type(array.dtype)
         space = h5py.h5s.create_simple(array.shape)
         dataset = h5py.h5d.create(group, name, stored_type, space, dcpl=self._timeless, lcpl=self._link)
         dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
-        if attributes:
-            h5py.Dataset(dataset).attrs.update(sorted(attributes.items()))
+        _write_attributes(dataset, attributes)
 
     def write(self, entry: Entry) -> None:
         with interrupts.held():
@@ -275,9 +301,7 @@ class Hdf5Reader:
         else:
             array = np.empty(shape, dtype)
             dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
-        if h5py.h5a.get_num_attrs(dataset):
-            return Entry(key, array, _plain(h5py.Dataset(dataset).attrs.items()))
-        return Entry(key, array)
+        return Entry(key, array, _read_attributes(dataset))
 
     def sorted_keys(self) -> list[str]:
         return list(self._names)

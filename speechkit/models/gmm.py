@@ -11,7 +11,7 @@ from speechkit.arrays import Array, Frames
 from speechkit.features.space import apply_affine
 from speechkit.io.bundle import Bundle
 from speechkit.lanes import LANES
-from speechkit.models.likelihoods import Deferred, Mixtures, share
+from speechkit.models.likelihoods import Deferred, Mixtures, in_tiles, share
 
 _BLOCK = 1 << 18  # scores, which should stay in the cache
 
@@ -68,6 +68,14 @@ class Gmms:
         if self.view is None:
             return np.require(frames, np.float32, ["C", "W"])[None]
         return np.array([apply_affine(transform, frames) for transform in self.view.transforms])
+
+    @property
+    def view_count(self) -> int:
+        return 1 if self.view is None else len(self.view.transforms)
+
+    def tiled(self, frames: Frames) -> tuple[Mixtures, Array]:
+        """What `score_tile` takes."""
+        return self._mixtures, in_tiles(self._views(frames), self._mixtures.centre)
 
     def deferred(self, frames: Frames, pdfs: Array, *, whole: bool = False) -> Iterator[Deferred]:
         """Yield blocks of (frames, len(pdfs)), whose scores are worked out only when they are asked for."""

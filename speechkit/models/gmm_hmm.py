@@ -91,5 +91,7 @@ def read_projection(source: Location) -> Space:
     """The space of a model that has LDA or STC."""
     model = read_model(source)
     if model.projection is None:
-        raise InputError(f"{model.name} has no projection; give a model trained with --lda-dim or --stc")
+        raise InputError(
+            f"{model.name} has no projection (no LDA or STC); give one trained with --lda-dim or --stc"
+        )
     return model.space

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from speechkit.arrays import Array
+from speechkit.arrays import Array, Integer
 from speechkit.compiled import kernel
 from speechkit.lanes import LANES, add, exp, load, log, maximum, multiply_add, spread, store, subtract, total
 
@@ -58,7 +58,7 @@ class Deferred(NamedTuple):
         """`views` (classes, frames, dim) are the frames as each class sees them."""
         scratch = np.empty(mixtures.largest * LANES, np.float32)
         scorer = Scorer(
-            pdfs.astype(np.int32, copy=False), _tiled(views, mixtures.centre), len(views), scratch
+            pdfs.astype(np.int32, copy=False), in_tiles(views, mixtures.centre), len(views), scratch
         )
         return cls(np.full((views.shape[1], len(pdfs)), np.nan, np.float32), mixtures, scorer)
 
@@ -80,7 +80,8 @@ def as_deferred(block: Array | Deferred) -> Deferred:
 
 
 @kernel
-def _tiled(views: Array, centre: Array) -> Array:
+def in_tiles(views: Array, centre: Array) -> Array:
+    """See `Scorer.tiles`."""
     count, length, dim = views.shape
     tiles = np.zeros(((length + LANES - 1) // LANES, count, dim + dim % 2, LANES), np.float32)
     for view in range(count):
@@ -91,16 +92,13 @@ def _tiled(views: Array, centre: Array) -> Array:
 
 
 @kernel
-def fill(table: Array, mixtures: Mixtures, scorer: Scorer, time: int, column: int) -> None:
-    """Score one column for the whole tile of LANES frames that holds `time`."""
-    if scorer.views == 0:
-        return
-    rows, tiles, scratch = mixtures.rows, scorer.tiles, scorer.scratch
-    pairs, pdf = (len(mixtures.centre) + 1) // 2, scorer.pdfs[column]
+def score_tile(mixtures: Mixtures, tiles: Array, views: int, tile: int, pdf: Integer, scratch: Array) -> None:
+    """Leave the log-likelihoods of one pdf, for a tile of LANES frames, at the start of `scratch`."""
+    rows, pairs = mixtures.rows, (len(mixtures.centre) + 1) // 2
     first, end = mixtures.offsets[pdf], mixtures.offsets[pdf + 1]
     zero, peak = spread(np.float32(0)), spread(np.float32(-np.inf))
     for gaussian in range(first, end):
-        place = (time // LANES * scorer.views + mixtures.classes[gaussian]) * pairs * 2 * LANES
+        place = (tile * views + mixtures.classes[gaussian]) * pairs * 2 * LANES
         a = 2 * gaussian * mixtures.width
         b = a + mixtures.width
         even = odd = zero  # two sums, so that a multiply-add need not wait for the one before
@@ -119,7 +117,15 @@ def fill(table: Array, mixtures: Mixtures, scorer: Scorer, time: int, column: in
         for index in range(end - first):
             sums = add(sums, exp(subtract(load(scratch, index * LANES), peak)))
         store(scratch, 0, add(peak, log(sums)))
-    start = time // LANES * LANES
+
+
+@kernel
+def fill(table: Array, mixtures: Mixtures, scorer: Scorer, time: int, column: int) -> None:
+    """Score one column for the whole tile that holds `time`."""
+    if scorer.views == 0:
+        return
+    scratch, start, pdf = scorer.scratch, time // LANES * LANES, np.int64(scorer.pdfs[column])
+    score_tile(mixtures, scorer.tiles, scorer.views, time // LANES, pdf, scratch)
     for lane in range(min(LANES, len(table) - start)):
         table[np.uint64(start + lane), np.uint64(column)] = scratch[lane]
 

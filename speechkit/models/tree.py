@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
+from speechkit.arrays import Array, Integer
 from speechkit.compiled import kernel
 from speechkit.io.bundle import Bundle
 from speechkit.models.phones import POSITIONS, PhoneSet
@@ -61,7 +61,7 @@ class Tree:
 
 
 @kernel
-def descend(link: int, left: int, right: int, position: int, nodes: Array, questions: Array) -> int:
+def descend(link: int, left: int, right: int, position: Integer, nodes: Array, questions: Array) -> int:
     """The pdf that a link leads to in one context."""
     while link >= 0:
         field = nodes[link, FIELD]

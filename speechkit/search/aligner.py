@@ -1,15 +1,17 @@
 """Forced alignment of an utterance to its transcript."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Frames, offsets_of
+from speechkit.arrays import Array, Frames, offsets_of
 from speechkit.errors import UtteranceError
-from speechkit.models.gmm_hmm import scores_on_demand
+from speechkit.models.gmm_hmm import GmmHmm, scores_on_demand
 from speechkit.models.hmm import AcousticModel
 from speechkit.options import Options, option
 from speechkit.search.alignment import Alignment
+from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_arcs
 from speechkit.search.context import PDF
 from speechkit.search.forward_backward import Occupancy, forward_backward
 from speechkit.search.graph import JUNCTION, Graph
@@ -66,16 +68,40 @@ def _complete_path(model: AcousticModel, graph: Graph, frames: Frames, options: 
 
 
 def align_frames(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Alignment:
-    """The likeliest path."""
+    """The likeliest path through a transcript's graph."""
+    if isinstance(model, GmmHmm):
+        ends = np.array([0, len(frames)])
+        arcs = best_arcs(model, JoinedGraphs.of([graph]), frames, ends, _ACOUSTIC_SCALE, options.beams)
+        if len(times := np.flatnonzero(arcs >= 0)):
+            states = graph.states[graph.node_state[graph.arc_target[arcs[times]]], :PDF]
+            words = [graph.words[word - 1] for word in graph.arc_word[arcs[times]].tolist() if word]
+            return Alignment.from_states(states, np.append(times[1:], len(frames)) - times, words)
     return Alignment.from_path(_complete_path(model, graph, frames, options), graph)
 
 
-def best_occupancy(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Occupancy:
-    """The likeliest path alone."""
-    path, arrivals = _complete_path(model, graph, frames, options), np.zeros(len(frames))
-    arrivals[offsets_of(path.lengths)[:-1]] = 1
-    pdfs = graph.states[graph.node_state[path.nodes], PDF].repeat(path.lengths)
-    return Occupancy(np.arange(len(frames), dtype=np.int32), pdfs, np.ones(len(frames)), arrivals)
+def best_occupancy(
+    model: GmmHmm,
+    graphs: JoinedGraphs,
+    graph_of: Callable[[int], Graph],
+    frames: Frames,
+    offsets: Array,
+    options: AlignOptions,
+) -> tuple[Occupancy, dict[int, str]]:
+    """The likeliest paths of utterances end to end, and why any of them has none, by its number."""
+    arcs = best_arcs(model, graphs, frames, offsets, _ACOUSTIC_SCALE, options.beams)
+    pdfs = graphs.pdfs[graphs.target[np.maximum.accumulate(arcs).clip(0)]]
+    arrivals, kept, faults = (arcs >= 0).astype(float), np.ones(len(arcs), bool), {}
+    for index in np.flatnonzero(arcs[offsets[:-1]] == UNALIGNED).tolist():
+        span, graph = slice(*offsets[index : index + 2]), graph_of(index)
+        try:
+            path = _complete_path(model, graph, frames[span], options)
+        except UtteranceError as fault:
+            kept[span], faults[index] = False, str(fault)
+        else:
+            pdfs[span] = graph.states[graph.node_state[path.nodes], PDF].repeat(path.lengths)
+            arrivals[span.start + offsets_of(path.lengths)[:-1]] = 1
+    found = Occupancy(np.arange(len(arcs), dtype=np.int32), pdfs, np.ones(len(arcs)), arrivals)
+    return found.only(kept) if faults else found, faults
 
 
 def expected_occupancy(

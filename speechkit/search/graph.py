@@ -1,5 +1,6 @@
 """The graph that search walks, and its file."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -127,6 +128,10 @@ def _fill_cells(
             cell = cells[arc + node + 1]
             cell["column"], cell["link"] = columns[target[arc]], first_arc[target[arc]] + target[arc]
             cell["label"], cell["cost"] = word[arc], cost[arc]
+
+
+def total_size(graphs: Iterable[Graph]) -> int:
+    return sum(graph.size for graph in graphs)
 
 
 def graph_header(hmms: Hmms) -> Header:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import kernel
+from speechkit.arrays import Array, Integer
+from speechkit.compiled import brief_kernel, kernel
 from speechkit.grouping import by_group
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
@@ -52,7 +52,7 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
 
 
 @kernel
-def _add_new(values: Array, count: int, value: int | np.int64) -> int:
+def _add_new(values: Array, count: int, value: Integer) -> int:
     for index in range(count):
         if values[index] == value:
             return count
@@ -60,7 +60,7 @@ def _add_new(values: Array, count: int, value: int | np.int64) -> int:
     return count + 1
 
 
-@kernel
+@brief_kernel
 def _link(
     first_way: Array,
     first_label: Array,
@@ -134,7 +134,7 @@ def _link(
     return count, link_count
 
 
-@kernel
+@brief_kernel
 def _expand(
     units: Array,
     links: Array,
@@ -166,7 +166,7 @@ def _expand(
                     roots[first_state[phone] + state],
                     unit["left"],
                     unit["right"],
-                    np.int32(position),  # type: ignore[arg-type]
+                    np.int32(position),
                     tree,
                     questions,
                 )

@@ -6,6 +6,7 @@ so any thread or machine can take any batch, and work that was lost can be done 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -20,8 +21,9 @@ from speechkit.models.hmm import Hmms
 from speechkit.models.tree import UNKNOWN_PDF
 from speechkit.search.aligner import AlignOptions, best_occupancy, expected_occupancy
 from speechkit.search.alignment import JoinedAlignment
+from speechkit.search.banded import JoinedGraphs
 from speechkit.search.forward_backward import Occupancy
-from speechkit.search.graph import Graph
+from speechkit.search.graph import Graph, total_size
 from speechkit.search.pronouncer import Pronouncer
 from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.training import gmm_statistics
@@ -114,42 +116,41 @@ class Batch:
         states = fetch_joined([example.states for example in self._run.examples])
         return JoinedAlignment(states, offsets=self._offsets)
 
-    def _graphs(self, hmms: Hmms) -> list[Graph]:
-        pronouncer, sil_prob = self._stage.realigner.pronouncer, self._stage.realigner.sil_prob
-        return self._stage.store.if_room(
-            f"graphs-{self._run.number}",
-            hmms.fingerprint,
-            lambda: [transcript_graph(one.words, pronouncer, hmms, sil_prob) for one in self._run.examples],
-            lambda graphs: sum(graph.size for graph in graphs),
-        )
+    def _graph(self, hmms: Hmms, index: int) -> Graph:
+        realigner, words = self._stage.realigner, self._run.examples[index].words
+        return transcript_graph(words, realigner.pronouncer, hmms, realigner.sil_prob)
 
-    def _realigned(self, model: GmmHmm, frames: Frames) -> tuple[Occupancy, list[str]]:
+    def _realigned(self, model: GmmHmm, frames: Frames) -> tuple[Occupancy, dict[int, str]]:
         """An utterance that fails sits out until the next time."""
-        realigner, parts = self._stage.realigner, []
-        faults = [""] * len(self._run.examples)
-        for index, graph in enumerate(self._graphs(model.hmms)):
+        options, graph_of = self._stage.realigner.options, partial(self._graph, model.hmms)
+        kept = f"graphs-{self._run.number}", model.hmms.fingerprint
+
+        def graphs() -> list[Graph]:
+            return [graph_of(index) for index in range(len(self._run.examples))]
+
+        if self._stage.realigner.viterbi:
+            joined = self._stage.store.if_room(*kept, lambda: JoinedGraphs.of(graphs()), lambda g: g.size)
+            return best_occupancy(model, joined, graph_of, frames, self._offsets, options)
+        parts, faults = [], {}
+        for index, graph in enumerate(self._stage.store.if_room(*kept, graphs, total_size)):
             own = frames[self._offsets[index] : self._offsets[index + 1]]
             try:
-                if realigner.viterbi:
-                    parts.append(best_occupancy(model, graph, own, realigner.options))
-                else:
-                    parts.append(expected_occupancy(model, graph, own, realigner.options))
+                parts.append(expected_occupancy(model, graph, own, options))
             except UtteranceError as fault:
                 faults[index] = str(fault)
                 parts.append(Occupancy.empty())
         return Occupancy.joined(parts, self._offsets), faults
 
     def _find_paths(self) -> list[Array]:
-        paths, faults = self._stage.paths, [""] * len(self._run.examples)
+        paths, faults = self._stage.paths, dict[int, str]()
         if paths.aligner is None:
             assert paths.hmms is not None
             found = self.first_alignment.occupancy(paths.hmms)
         else:
-            is_current = paths.view.version == self._stage.view.version
-            found, faults = self._realigned(
-                paths.aligner, self.frames if is_current else self._seen(paths.view)
-            )
-        return [found.times, found.pdfs, found.weights, found.arrivals, np.array(faults)]
+            frames = self.frames if paths.view.version == self._stage.view.version else self._seen(paths.view)
+            found, faults = self._realigned(paths.aligner, frames)
+        reasons = np.array([faults.get(index, "") for index in range(len(self._run.examples))])
+        return [found.times, found.pdfs, found.weights, found.arrivals, reasons]
 
     def _found_paths(self) -> Sequence[Array]:
         if self._paths is None:

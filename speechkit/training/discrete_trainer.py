@@ -18,7 +18,7 @@ from speechkit.options import Options, option
 from speechkit.parallel import map_sum
 from speechkit.progress import track
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.graph import Graph
+from speechkit.search.graph import Graph, total_size
 from speechkit.search.pronouncer import Pronouncer
 from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.tally import Tally
@@ -98,7 +98,7 @@ class DiscreteTrainer:
             f"graphs-{run[0].key}",
             hmms.fingerprint,
             lambda: [transcript_graph(one.words, self.pronouncer, hmms, self.sil_prob) for one in run],
-            lambda graphs: sum(graph.size for graph in graphs),
+            total_size,
         )
 
     def _expect(

@@ -11,7 +11,7 @@ from speechkit.models.durations import FREE
 from speechkit.models.gmm_hmm import read_model
 from speechkit.models.phones import Position
 from speechkit.search.tokens import Tokens
-from speechkit.training.durations import DurationOptions, train_durations
+from speechkit.training.durations import DurationOptions, DurationStats, train_durations
 from tests import planted_durations as planted
 from tests import toy
 from tests.planted_durations import PHONES
@@ -50,7 +50,7 @@ def test_trimming_leaves_the_extremes_out_of_the_limits():
     tokens = Tokens(
         np.full(101, 2), *np.zeros((2, 101), int), np.column_stack([lengths, *np.zeros((2, 101), int)])
     )
-    found = train_durations(tokens, PHONES, 0.01, DurationOptions(trim=10))
+    found = train_durations(DurationStats.of([tokens], PHONES), PHONES, 0.01, DurationOptions(trim=10))
     assert found.limits[found.units[2, 0]] == pytest.approx([11 / (1 + 3 / 101), 91 * (1 + 3 / 101)])
 
 

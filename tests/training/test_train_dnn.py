@@ -8,10 +8,13 @@ from speechkit.features.history import Step
 from speechkit.features.space import apply_affine
 from speechkit.io.archive import create_archive
 from speechkit.io.bundle import write_bundle
+from speechkit.io.store import Store
 from speechkit.models.gmm_hmm import model_header, read_model
 from speechkit.models.network import read_network
-from speechkit.training.network_examples import pack
+from speechkit.training import network_pools
+from speechkit.training.network_examples import gather
 from speechkit.training.network_options import ShapeOptions
+from speechkit.training.network_pools import cut, pools, shuffled_pools
 from speechkit.training.network_start import random_network
 from tests import toy
 
@@ -42,19 +45,31 @@ def write_projected_model(path, seed=0):
 @pytest.mark.parametrize("nonlinearity", ["relu", "tanh", "sigmoid"])
 def test_numpy_and_torch_agree_on_every_frame(nonlinearity):
     rng = np.random.default_rng(0)
-    utterances = [3 + 2 * rng.standard_normal((length, 4), "f4") for length in (1, 7, 600)]
+    utterances = [3 + 2 * rng.standard_normal((length, 4), "f4") for length in (1, 7, 2600)]
     for frames in utterances:
         frames[:, 0] = 0.7  # a dimension without variance
-    labelled = {str(n): (frames, np.full(len(frames), n)) for n, frames in enumerate(utterances)}
-    examples = pack(labelled, 3, 1, seed=0)
+    labelled = {str(n): cut(own, np.full(len(own), n), 3, 1, Store()) for n, own in enumerate(utterances)}
+    examples = gather(labelled, seed=0)
     shape = ShapeOptions(left_context=3, right_context=1, hidden_layer_dim=16, nonlinearity=nonlinearity)
     network = random_network(shape, examples, np.full(3, 1 / 3), seed=0)
-    learner = Learner(network, examples, torch.device("cpu"))
-    rows = np.concatenate([examples.held_out, examples.training])
+    learner = Learner(network, torch.device("cpu"))
     for number, frames in enumerate(utterances):
-        logits = learner.forward(learner.tensor(rows[examples.pdfs[rows] == number]))[-1].detach()
+        (pool,) = pools(labelled[str(number)])
+        logits = learner.forward(learner.load(pool))[-1].detach()
         ours = np.concatenate(list(network.log_posteriors(frames)))
         np.testing.assert_allclose(ours, logits.log_softmax(dim=1), atol=1e-5, equal_nan=False)
+
+
+def test_an_epoch_in_many_pools_meets_every_frame_once_with_its_target(monkeypatch):
+    monkeypatch.setattr(network_pools, "POOL_BYTES", 40_000)
+    utterances = np.split(np.arange(6000), [1, 90, 700, 5200])
+    pieces = [one for own in utterances for one in cut(own[:, None].astype("f4"), own, 2, 1, Store())]
+    met = []
+    for pool in shuffled_pools(pieces, 16, np.random.default_rng(0)):
+        frames, pdfs, rows = pool.packed()
+        assert (frames[rows + 2, 0] == pdfs[rows]).all() and len(rows) % 16 == 0
+        met.append(pdfs[rows])
+    assert len(met) > 4 and sorted(np.concatenate(met)) == list(range(6000))
 
 
 def test_a_planted_corpus_is_learned_decoded_and_aligned(system, tools):
