@@ -169,7 +169,9 @@ class Alignments:
             and len(frames)
             and frames.min() >= 0
             and frames[0, STARTS] == 1
-            and (frames[:, [PHONE, POSITION, STARTS]] < (len(self.phones), POSITIONS, 2)).all()
+            and frames[:, PHONE].max() < len(self.phones)
+            and frames[:, POSITION].max() < POSITIONS
+            and frames[:, STARTS].max() < 2
             and (frames[:, STATE] < self.phones.state_counts[frames[:, PHONE]]).all()
         )
 

@@ -53,11 +53,11 @@ def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
     """Turn the frames and the means by a further matrix. Also gives its log-determinant."""
     step = 1 + sum(data.speakers.values()) // _STC_FRAMES
 
-    def accumulate(batch: Batch) -> fmllr.FmllrStats:
+    def accumulate(batch: Batch) -> stc.StcStats:
         times, speech = batch.speech_sample(model.hmms, step)
         return stc.accumulate(model.gmms, batch.frames[times], speech)
 
-    stats = data.sum(accumulate)
+    stats = stc.centred(data.sum(accumulate), model.gmms)
     if (matrix := stc.solve(stats)) is None:
         log.warning("STC is left as it was, since some features are constant or copy others; remove those")
         matrix = fmllr.identity(model.gmms.dim)

@@ -54,7 +54,7 @@ def test_stc_statistics_equal_a_direct_sum():
         for gaussian, share in zip(own, weight * softmax(joint[time, own]), strict=True):
             error = frames[time] - gmms.means[gaussian]
             expected += share * np.outer(error, error) / gmms.variances[gaussian][:, None, None]
-    stats = stc.accumulate(gmms, frames, Occupancy(times, pdfs, weights, weights))
+    stats = stc.centred(stc.accumulate(gmms, frames, Occupancy(times, pdfs, weights, weights)), gmms)
     np.testing.assert_allclose(stats.quadratic[:, :4, :4], expected, atol=0.01)  # tiny shares are dropped
     assert stats.count == pytest.approx(weights.sum())
 
@@ -64,7 +64,8 @@ def test_stc_recovers_a_planted_rotation():
     true, pdfs, ones = toy.random_gmms(rng, [1] * 12, 4), rng.integers(12, size=20_000), np.ones(20_000)
     frames = (rng.normal(true.means[pdfs], np.sqrt(true.variances[pdfs])) @ MIXING.T).astype("f4")
     gmms = Gmms(true.offsets, true.weights, (true.means @ MIXING.T).astype("f4"), true.variances)
-    found = stc.solve(stc.accumulate(gmms, frames, Occupancy(np.arange(len(pdfs)), pdfs, ones, ones)))
+    stats = stc.accumulate(gmms, frames, Occupancy(np.arange(len(pdfs)), pdfs, ones, ones))
+    found = stc.solve(stc.centred(stats, gmms))
     np.testing.assert_allclose(np.abs(found[:, :4] @ MIXING), np.eye(4), atol=0.04)
     assert not found[:, 4].any()
 
