@@ -115,24 +115,6 @@ def maximum(typing: Any, a: Any, b: Any) -> Typed:
 
 
 @intrinsic
-def total(typing: Any, x: Any) -> Typed:
-    """The sum of the lanes, as one float32."""
-    from llvmlite import ir
-    from numba import float32
-
-    def write(context: Any, code: Any, signature: Any, operands: Any) -> Any:
-        (sums,) = operands
-        while (half := sums.type.count // 2) > 0:
-            lanes = (
-                ir.Constant(ir.VectorType(ir.IntType(32), half), [*range(n, n + half)]) for n in (0, half)
-            )
-            sums = code.fadd(*(code.shuffle_vector(sums, sums, chosen) for chosen in lanes))
-        return code.extract_element(sums, ir.IntType(32)(0))
-
-    return float32(x), write
-
-
-@intrinsic
 def exp(typing: Any, x: Any) -> Typed:
     """For x ≤ 0, to about 2e-7. It is 2ⁿ 2ᶠ, for a whole n and an f within ±½, and never under 2⁻¹⁰⁰."""
 

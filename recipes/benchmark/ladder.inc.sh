@@ -25,13 +25,21 @@ as_plain_wav() {
   for part in train test; do augment-data --pcm "$work/corpus/$part" "$out/$part"; done
 }
 
-# extract DATA NAME: NAME.deltas.h5 and NAME.spliced.h5.
-extract() {
-  mfccs "$1" | normalise "$1" "$out/$2.h5"
-  add-deltas "$out/$2.h5" "$out/$2.deltas.h5" &
-  splice-feats "$out/$2.h5" "$out/$2.spliced.h5"
-  wait $!
+# abreast FUNCTION A B: call it on each, both at once if there are the cores.
+abreast() {
+  local other=''
+  if ((cores == 1)); then "$1" "$2"; else "$1" "$2" & other=$!; fi
+  "$1" "$3"
+  [[ -z $other ]] || wait "$other"
 }
+
+# extract PART: the features of $data/PART, as PART.add-deltas.h5 and PART.splice-feats.h5.
+extract() {
+  local part=$1
+  mfccs "$data/$part" | normalise "$data/$part" "$out/$part.h5"
+  abreast widen add-deltas splice-feats
+}
+widen() { "$1" "$out/$part.h5" "$out/$part.$1.h5"; }
 
 # train NAME KIND OPTION... and align_with NAME KIND, on the data directory $training and its features.
 train() {
@@ -43,38 +51,38 @@ align_with() {
 
 train_ladder() {
   local size=(--leaves "$leaves" --gaussians "$gaussians" "${schedule[@]}")
-  measure monophones train mono deltas --gaussians "$mono_gaussians" "${mono_schedule[@]}"
-  measure alignment align_with mono deltas
-  measure triphones train tri deltas --alignment "$out/mono.ali.h5" "${size[@]}"
-  measure alignment align_with tri deltas
-  measure lda+stc train lda spliced --alignment "$out/tri.ali.h5" --lda-dim 40 --stc "${size[@]}"
-  measure alignment align_with lda spliced
-  measure sat train sat spliced --alignment "$out/lda.ali.h5" --projection "$out/lda.h5" --sat \
+  measure monophones train mono add-deltas --gaussians "$mono_gaussians" "${mono_schedule[@]}"
+  measure alignment align_with mono add-deltas
+  measure triphones train tri add-deltas --alignment "$out/mono.ali.h5" "${size[@]}"
+  measure alignment align_with tri add-deltas
+  measure lda+stc train lda splice-feats --alignment "$out/tri.ali.h5" --lda-dim 40 --stc "${size[@]}"
+  measure alignment align_with lda splice-feats
+  measure sat train sat splice-feats --alignment "$out/lda.ali.h5" --projection "$out/lda.h5" --sat \
     --utt2spk "$training/utt2spk" "${size[@]}"
 }
 
-# decode_with NAME WEIGHT FEATURES HYPOTHESES [OPTION...], by a model and a graph in $models.
+# decode_with NAME WEIGHT KIND HYPOTHESES [OPTION...], by a model and a graph in $models.
 decode_with() {
-  decode --beam "$beam" --lm-weight "$2" "${@:5}" "$models/$1.h5" "$models/$1.graph.h5" "$3" "$out/$4.txt"
+  decode --beam "$beam" --lm-weight "$2" "${@:5}" "$models/$1.h5" "$models/$1.graph.h5" "$features/test.$3.h5" "$out/$4.txt"
 }
 
-# fit_speakers PASS: the test features after fMLLR from that pass, on standard output.
-fit_speakers() {
-  est-fsmaplr --utt2spk "$data/test/utt2spk" --alignment "$out/$1.ali.h5" \
-    "$models/sat.h5" "$features/test.spliced.h5" "$out/$1.trans.h5"
-  apply-transform --utt2spk "$data/test/utt2spk" "$out/$1.trans.h5" "$features/test.spliced.h5" -
+# refit PASS NEXT OPTION...: fMLLR from one pass, and the next pass with it.
+refit() {
+  local speakers=(--utt2spk "$data/test/utt2spk")
+  est-fsmaplr "${speakers[@]}" --alignment "$out/$1.ali.h5" "$models/sat.h5" "$features/test.splice-feats.h5" "$out/$1.trans.h5"
+  decode_with sat "${weights[2]}" splice-feats "$2" "${speakers[@]}" --transform "$out/$1.trans.h5" "${@:3}"
 }
 
 # Two rounds of fMLLR, as Kaldi makes.
 decode_adapted() {
-  decode_with sat "${weights[2]}" "$features/test.spliced.h5" first "${first_pass[@]}" --write-alignment "$out/first.ali.h5"
-  fit_speakers first | decode_with sat "${weights[2]}" - second "${first_pass[@]}" --write-alignment "$out/second.ali.h5"
-  fit_speakers second | decode_with sat "${weights[2]}" - sat
+  decode_with sat "${weights[2]}" splice-feats first "${first_pass[@]}" --write-alignment "$out/first.ali.h5"
+  refit first second "${first_pass[@]}" --write-alignment "$out/second.ali.h5"
+  refit second sat
 }
 
 decode_unadapted() {
-  measure decoding decode_with tri "${weights[0]}" "$features/test.deltas.h5" tri
-  measure decoding decode_with lda "${weights[1]}" "$features/test.spliced.h5" lda
+  measure decoding decode_with tri "${weights[0]}" add-deltas tri
+  measure decoding decode_with lda "${weights[1]}" splice-feats lda
 }
 
 make_graphs() {
@@ -93,8 +101,8 @@ warm_up() {
   subset-data --num-speakers 2 --per-speaker 5 "$work/data/train" "$out/train"
   train-lm --order 2 --vocabulary "$out/lexicon.txt" "$out/train/text" "$out/lm.arpa"
   ln -s train "$out/test"
-  extract "$out/train" train
-  ln -s train.spliced.h5 "$out/test.spliced.h5"
+  extract train
+  ln -s train.splice-feats.h5 "$out/test.splice-feats.h5"
   train_ladder
   make_graphs sat
   decode_adapted
@@ -104,8 +112,7 @@ warm_up() {
 speechkit_ladder() {
   local features=$out models=$out training=$data/train
   $quick || warm_up 2>"$out/warm-up.log"
-  measure features extract "$data/train" train
-  measure features extract "$data/test" test
+  measure features abreast extract train test
   train_ladder
   make_graphs tri lda sat
   decode_unadapted

@@ -5,7 +5,7 @@
 watch_memory() {
   local samples=0
   while [[ -f $out/running ]] && kill -0 $$ 2>/dev/null; do
-    if ((++samples < 8)); then sleep 0.1; else sleep 0.5; fi
+    if ((++samples < 3)); then sleep 0.2; else sleep 0.5; fi
     ps -A -o pid= -o ppid= -o rss= -o comm= | awk -v top=$$ '
       { parent[$1] = $2; if ($4 !~ /(^|\/)(bash|ps|awk)$/) resident[$1] = $3 }
       END {
@@ -20,12 +20,13 @@ watch_memory() {
 
 # measure STEP COMMAND...: run the command, and add a line "step, seconds, kilobytes" to $out/measures.
 measure() {
-  local TIMEFORMAT=%R
+  local TIMEFORMAT=%R watcher
   : >"$out/running"
   watch_memory >"$out/kilobytes" &
+  watcher=$!
   (time "${@:2}" 2>&3) 3>&2 2>"$out/seconds"
   rm "$out/running"
-  wait $!
+  wait "$watcher"
   printf '%s\t%s\t%s\n' "$1" "$(tr , . <"$out/seconds")" "$(sort -n "$out/kilobytes" | tail -n 1)" >>"$out/measures"
 }
 

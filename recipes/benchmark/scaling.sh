@@ -12,11 +12,7 @@ stage corpus prepare_data
 stage data as_plain_wav
 inputs="$inputs $cores $(uname -n)"
 
-both_parts() {
-  extract "$data/train" train
-  extract "$data/test" test
-}
-stage features both_parts
+stage features abreast extract train test
 features=$work/features training=$data/train models=$work/cores-$cores
 
 # The ladder on a few utterances, with an empty cache of kernels and then with a full one.
@@ -49,7 +45,7 @@ on_cores() (
   record_measures "$1" "$out/measures" cores-training
   [[ $out != "$models" ]] || make_graphs lda
   rm "$out/measures"
-  measure decoding decode_with lda "${weights[1]}" "$features/test.spliced.h5" lda
+  measure decoding decode_with lda "${weights[1]}" splice-feats lda
   record_measures "$1" "$out/measures" cores-decoding
 )
 stage "cores-$cores" on_cores "$cores"
@@ -57,7 +53,7 @@ stage "cores-$cores" on_cores "$cores"
 
 kernel_speed() {
   local name gflops
-  "$python" "$recipe/kernel_speed.py" "$models/lda.h5" "$features/test.spliced.h5" >"$out/gflops"
+  "$python" "$recipe/kernel_speed.py" "$models/lda.h5" "$features/test.splice-feats.h5" >"$out/gflops"
   while read -r name gflops; do record kernel "$name" one-core gflops "$gflops"; done <"$out/gflops"
 }
 stage kernel kernel_speed
@@ -66,7 +62,8 @@ stage kernel kernel_speed
 tenfold() {
   local features=$out training=$out/train
   augment-data --pcm --noise "${noise:-pink}" --snr 16,18,20,22,24,26,28,30,32,clean --every-snr "$data/train" "$training"
-  extract "$training" train
+  cp "$data/mfcc.conf" "$out"
+  data=$out extract train
   rm -r "$training/audio"
   train_ladder
   record_measures "$cores" "$out/measures" tenfold-training

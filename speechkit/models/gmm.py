@@ -9,6 +9,7 @@ import numpy as np
 
 from speechkit.arrays import Array, Frames
 from speechkit.features.space import apply_affine
+from speechkit.grouping import by_group
 from speechkit.io.bundle import Bundle
 from speechkit.lanes import LANES
 from speechkit.models.likelihoods import Deferred, Mixtures, in_tiles, share
@@ -91,7 +92,8 @@ class Gmms:
         """Share each weight among the Gaussians of its pdf, by how well they explain its frame."""
         room = self.sizes[pdfs].sum()
         found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        task = times.astype(np.int32), pdfs.astype(np.int32), weights.astype(np.float64)
+        order, first_item = by_group(pdfs, len(self.sizes))
+        task = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
         count, log_likelihood = share(self._mixtures, self._views(frames), *task, *found)
         return Posteriors(found[0][:count], found[1][:count], found[2][:count], log_likelihood)
 
@@ -112,7 +114,7 @@ class Gmms:
 
 @dataclass(frozen=True)
 class Posteriors:
-    """A sparse matrix of frames by Gaussians."""
+    """A sparse matrix of frames by Gaussians. Its entries go pdf by pdf, and not by time."""
 
     times: Array
     gaussians: Array

@@ -11,29 +11,28 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from speechkit.arrays import Array, Integer
-from speechkit.compiled import kernel
-from speechkit.lanes import LANES, add, exp, load, log, maximum, multiply_add, spread, store, subtract, total
+from speechkit.compiled import brief_kernel, kernel
+from speechkit.lanes import LANES, add, exp, load, log, maximum, multiply_add, spread, store, subtract
 
 _NEGLIGIBLE = np.exp(-10.0)  # a Gaussian this much less likely than the best of its mixture gets no share
 
 
 class Mixtures(NamedTuple):
-    rows: Array  # (gaussians, 2, width) a and b, padded with zeros
+    rows: Array  # (gaussians, 2, dimensions made even) a and b
     constants: Array  # (gaussians,) c
     offsets: Array  # (pdfs + 1,)
     classes: Array  # (gaussians,) which view of the frames each one sees
     centre: Array  # (dim,) taken from frames and means alike, so that float32 serves features far from zero
-    width: int  # a multiple of LANES
     largest: int  # Gaussians in one mixture
 
     @classmethod
     def of(cls, offsets: Array, weights: Array, means: Array, variances: Array) -> Self:
         count, dim = means.shape
         centre, scales = means.mean(axis=0).astype(np.float32), np.sqrt(0.5 / variances, dtype=np.float32)
-        rows = np.zeros((count, 2, dim + -dim % LANES), np.float32)
+        rows = np.zeros((count, 2, dim + dim % 2), np.float32)
         rows[:, 0, :dim], rows[:, 1, :dim] = scales, (centre - means) * scales
         constants = np.log(weights) + np.log(scales).sum(axis=1, dtype=np.float64) - dim * np.log(np.pi) / 2
-        shape = offsets.astype(np.int32), np.zeros(count, np.int32), centre, rows.shape[2]
+        shape = offsets.astype(np.int32), np.zeros(count, np.int32), centre
         return cls(rows.reshape(-1), constants.astype(np.float32), *shape, int(np.diff(offsets).max()))
 
 
@@ -43,7 +42,7 @@ class Scorer(NamedTuple):
     pdfs: Array  # (columns,)
     tiles: Array  # (tiles, views, dimensions made even, LANES) the frames
     views: int
-    scratch: Array  # (largest, LANES)
+    scratch: Array  # (largest + 1, LANES)
 
 
 class Deferred(NamedTuple):
@@ -56,7 +55,7 @@ class Deferred(NamedTuple):
     @classmethod
     def of(cls, mixtures: Mixtures, views: Array, pdfs: Array) -> Self:
         """`views` (classes, frames, dim) are the frames as each class sees them."""
-        scratch = np.empty(mixtures.largest * LANES, np.float32)
+        scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
         scorer = Scorer(
             pdfs.astype(np.int32, copy=False), in_tiles(views, mixtures.centre), len(views), scratch
         )
@@ -68,7 +67,7 @@ class Deferred(NamedTuple):
 
 
 _NO_REALS, _NO_INTEGERS = np.zeros(0, np.float32), np.zeros(0, np.int32)
-_NO_MIXTURES = Mixtures(_NO_REALS, _NO_REALS, _NO_INTEGERS, _NO_INTEGERS, _NO_REALS, 0, 0)
+_NO_MIXTURES = Mixtures(_NO_REALS, _NO_REALS, _NO_INTEGERS, _NO_INTEGERS, _NO_REALS, 0)
 _NO_SCORER = Scorer(_NO_INTEGERS, _NO_REALS, 0, _NO_REALS)
 
 
@@ -79,7 +78,7 @@ def as_deferred(block: Array | Deferred) -> Deferred:
     return Deferred(np.require(block, np.float32, ["C", "W"]), _NO_MIXTURES, _NO_SCORER)
 
 
-@kernel
+@brief_kernel
 def in_tiles(views: Array, centre: Array) -> Array:
     """See `Scorer.tiles`."""
     count, length, dim = views.shape
@@ -93,14 +92,17 @@ def in_tiles(views: Array, centre: Array) -> Array:
 
 @kernel
 def score_tile(mixtures: Mixtures, tiles: Array, views: int, tile: int, pdf: Integer, scratch: Array) -> None:
-    """Leave the log-likelihoods of one pdf, for a tile of LANES frames, at the start of `scratch`."""
+    """Put one pdf's log-likelihoods for a tile of LANES frames at the start of `scratch`.
+
+    After them come the likelihoods of each of its Gaussians, over those of the best.
+    """
     rows, pairs = mixtures.rows, (len(mixtures.centre) + 1) // 2
     first, end = mixtures.offsets[pdf], mixtures.offsets[pdf + 1]
     zero, peak = spread(np.float32(0)), spread(np.float32(-np.inf))
     for gaussian in range(first, end):
         place = (tile * views + mixtures.classes[gaussian]) * pairs * 2 * LANES
-        a = 2 * gaussian * mixtures.width
-        b = a + mixtures.width
+        a = 4 * pairs * gaussian
+        b = a + 2 * pairs
         even = odd = zero  # two sums, so that a multiply-add need not wait for the one before
         for pair in range(pairs):
             d = 2 * pair
@@ -111,12 +113,11 @@ def score_tile(mixtures: Mixtures, tiles: Array, views: int, tile: int, pdf: Int
             term = multiply_add(term, spread(rows[np.uint64(a + d + 1)]), spread(rows[np.uint64(b + d + 1)]))
             odd = multiply_add(term, term, odd)
         score = subtract(spread(mixtures.constants[gaussian]), add(even, odd))
-        peak = maximum(store(scratch, (gaussian - first) * LANES, score), peak)
-    if end - first > 1:
-        sums = zero
-        for index in range(end - first):
-            sums = add(sums, exp(subtract(load(scratch, index * LANES), peak)))
-        store(scratch, 0, add(peak, log(sums)))
+        peak = maximum(store(scratch, (gaussian - first + 1) * LANES, score), peak)
+    sums = zero
+    for place in range(LANES, (end - first + 1) * LANES, LANES):
+        sums = add(sums, store(scratch, place, exp(subtract(load(scratch, place), peak))))
+    store(scratch, 0, add(peak, log(sums)))
 
 
 @kernel
@@ -142,40 +143,40 @@ def share(
     mixtures: Mixtures,
     views: Array,
     times: Array,
-    pdfs: Array,
     weights: Array,
+    first_item: Array,
     out_times: Array,
     out_gaussians: Array,
     out_weights: Array,
 ) -> tuple[int, float]:
-    """Share each weight among the Gaussians of its pdf. Gives the count of shares, and the log-likelihood."""
-    rows, constants, offsets, classes, centre, width, largest = mixtures
-    scores, seen = np.zeros(largest + LANES, np.float32), np.zeros(len(views) * width, np.float32)
+    """Share each weight among the Gaussians of its pdf. Gives the count of shares, and the log-likelihood.
+
+    The items of pdf p start at `first_item[p]`, so that LANES of them at a time can make a tile.
+    """
+    centre, rows = mixtures.centre, (len(mixtures.centre) + 1) // 2 * 2
+    tile = np.zeros(len(views) * rows * LANES, np.float32)
+    scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
     count, log_likelihood = 0, 0.0
-    for item in range(len(times)):
-        time, first = np.uint64(times[item]), offsets[pdfs[item]]
-        size = offsets[pdfs[item] + 1] - first
-        for view in range(len(views)):
-            for d in range(len(centre)):
-                seen[np.uint64(view * width + d)] = views[view, time, d] - centre[d]
-        peak = np.float32(-np.inf)
-        for index in range(size):
-            gaussian = np.uint64(first + index)
-            row, place, sums = 2 * (first + index) * width, classes[gaussian] * width, spread(np.float32(0))
-            for d in range(0, width, LANES):
-                term = multiply_add(load(seen, place + d), load(rows, row + d), load(rows, row + width + d))
-                sums = multiply_add(term, term, sums)
-            scores[index] = constants[gaussian] - total(sums)
-            peak = max(peak, scores[index])
-        for index in range(0, size, LANES):
-            store(scores, index, exp(subtract(load(scores, index), spread(peak))))
-        begun, mass = count, 0.0
-        for index in range(size):  # written even if it is then passed over, which spares a branch
-            at, kept = np.uint64(count), scores[index] > _NEGLIGIBLE
-            out_times[at], out_gaussians[at], out_weights[at] = time, first + index, scores[index]
-            mass += scores[index] * kept
-            count += kept
-        for index in range(begun, count):
-            out_weights[np.uint64(index)] *= weights[item] / mass
-        log_likelihood += weights[item] * (peak + np.log(np.float32(mass)))
+    for pdf in range(len(first_item) - 1):
+        first, size = mixtures.offsets[pdf], mixtures.offsets[pdf + 1] - mixtures.offsets[pdf]
+        for start in range(first_item[pdf], first_item[pdf + 1], LANES):
+            lanes = min(LANES, first_item[pdf + 1] - start)
+            for view in range(len(views)):
+                for lane in range(lanes):
+                    time, place = np.uint64(times[start + lane]), view * rows * LANES + lane
+                    for d in range(len(centre)):
+                        tile[np.uint64(place + d * LANES)] = views[view, time, d] - centre[d]
+            score_tile(mixtures, tile, len(views), np.int64(0), pdf, scratch)
+            for lane in range(lanes):
+                begun, mass, time = count, 0.0, times[start + lane]
+                for index in range(size):  # written even if it is then passed over, which spares a branch
+                    at, ratio = np.uint64(count), scratch[np.uint64((index + 1) * LANES + lane)]
+                    out_gaussians[at], out_weights[at] = first + index, ratio
+                    count += ratio > _NEGLIGIBLE
+                for at in range(np.uint64(begun), np.uint64(count)):
+                    mass += out_weights[at]
+                scale = weights[start + lane] / mass
+                for at in range(np.uint64(begun), np.uint64(count)):
+                    out_times[at], out_weights[at] = time, scale * out_weights[at]
+                log_likelihood += weights[start + lane] * scratch[lane]
     return count, log_likelihood

@@ -83,7 +83,7 @@ def _search(
 ) -> None:
     """`taken[rows[time] + node]` is the arc by which the best path to that node reached it at that time."""
     first_node, pdfs, final, first_arc, target, arc_cost = graphs
-    scratch = np.empty(mixtures.largest * LANES, np.float32)
+    scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
     scores = np.empty(len(transitions) * LANES, np.float32)  # of each pdf, in the tile that `scored` names
     scored = np.zeros(len(transitions), np.int64)  # counted from 1
     now, following = np.empty(len(pdfs)), np.empty(len(pdfs))

@@ -71,7 +71,7 @@ def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
 
 def update_speakers(data: TrainingSet, model: GmmHmm, *, report: bool) -> float:
     """Adapt each speaker's frames further. Gives the mean log-determinant of the new transforms."""
-    estimator = Estimator(model, model.gmms, FsmaplrOptions(classes=1, passes=1))
+    estimator = Estimator(model, model.gmms, FsmaplrOptions(classes=1, passes=1, silence_weight=0.0))
 
     def estimate(speaker: str, utterances: Sequence[Utterance]) -> Estimate:
         parts = [(one.frames, one.occupancy) for one in utterances]
