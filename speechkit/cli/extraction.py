@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import lru_cache
-from typing import TypeVar
+from functools import lru_cache, partial, wraps
+from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
 
-from speechkit.cli.command import Callback
+from speechkit.cli.cluster import scheduler_option
+from speechkit.cli.command import Callback, encoding_option, jobs_option, option_group, seed_option, tallied
 from speechkit.cli.console import say
-from speechkit.cli.sharding import audio_within
+from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
 from speechkit.corpus.datadir import read_audio_index
 from speechkit.errors import InputError, OptionError, UtteranceError, first_few
@@ -88,17 +89,32 @@ def read_warp_map(
     return WarpMap(build, options, vtln_map, Speakers.read(utt2spk))
 
 
-def extract(
+def extracting(function: Callback) -> Callback:
+    """Add the options of every such tool, which is passed `extract(front_end, data, target, warps=None)`."""
+
+    @wraps(function)
+    def bind(
+        *, audio: AudioOptions, seed: int, jobs: int, shard: Shard | None, tally: Tally, **own: Any
+    ) -> None:
+        function(
+            **own, extract=partial(_extract, audio=audio, seed=seed, jobs=jobs, shard=shard, tally=tally)
+        )
+
+    bound = scheduler_option(shard_option(encoding_option(tallied(bind))))
+    return option_group("audio", AudioOptions)(seed_option(jobs_option(bound)))
+
+
+def _extract(
     front_end: FrontEnd,
     data: str,
     target: str,
+    warps: WarpMap | None = None,
     *,
     audio: AudioOptions,
     seed: int,
     jobs: int,
     shard: Shard | None,
     tally: Tally,
-    warps: WarpMap | None = None,
 ) -> None:
     rate = front_end.options.rate
     index = read_audio_index(data)

@@ -5,7 +5,6 @@ Entries go through h5py's low-level calls, which cost a third as much as its hig
 
 import io
 import math
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,9 +19,9 @@ from speechkit import interrupts, limits
 from speechkit.arrays import Array
 from speechkit.errors import InputError
 from speechkit.io.entries import FORMAT_VERSION, Attributes, Entry, Header
+from speechkit.io.hdf5_guards import HeapGuard, WriteGuard
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HEAP = b"GCOL\x01\0\0\0"  # starts a global heap, which holds strings
 _SHARED = "%00shared"  # no key escapes to this name
 _MOST_COMPRESSION = 2000  # gzip reaches 1032
 _PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
@@ -86,75 +85,12 @@ def _require_small(key: str, size: int, place: str = "") -> None:
         )
 
 
-class _Disk(io.RawIOBase):
-    """A file whose writes never fail, since HDF5 crashes as it closes a file after one has.
-
-    The first fault is kept for the caller to raise, and what HDF5 writes after it stays in memory.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self.fault: OSError | None = None
-        self._file = io.FileIO(path, "w+")
-        self._position = self._size = 0
-        self._unwritten: list[tuple[int, bytes]] = []
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def tell(self) -> int:
-        return self._position
-
-    def write(self, data: Any) -> int:
-        rest, start = memoryview(data), self._position
-        try:
-            while rest and self.fault is None:
-                count = os.pwrite(self._file.fileno(), rest, self._position)
-                rest, self._position = rest[count:], self._position + count
-        except OSError as fault:
-            self.fault = fault.with_traceback(None)
-        if rest:
-            self._unwritten.append((self._position, bytes(rest)))
-            self._position += len(rest)
-        self._size = max(self._size, self._position)
-        return self._position - start
-
-    def readinto(self, buffer: Any) -> int:
-        view, start = memoryview(buffer), self._position
-        view[:] = os.pread(self._file.fileno(), len(view), start).ljust(len(view), b"\0")
-        for offset, data in self._unwritten:
-            first, end = max(start, offset), min(start + len(view), offset + len(data))
-            if first < end:
-                view[first - start : end - start] = data[first - offset : end - offset]
-        self._position += len(view)
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        self._size = self._position if size is None else size
-        try:
-            self._file.truncate(self._size)
-        except OSError as fault:
-            self.fault = self.fault or fault
-        return self._size
-
-    def close(self) -> None:
-        try:
-            self._file.close()  # a network's file system may report a full disk only now
-        except OSError as fault:
-            self.fault = self.fault or fault
-        super().close()
-
-    def raise_any_fault(self) -> None:
-        if self.fault is not None:
-            raise OSError(self.fault.errno, self.fault.strerror, str(self._file.name))
-
-
 class Hdf5Writer:
     def __init__(self, target: Path | BinaryIO, header: Header) -> None:
-        self._disk = _Disk(target) if isinstance(target, Path) else None
+        self._disk = WriteGuard(target) if isinstance(target, Path) else None
         self._file: Any = None
         try:
-            with interrupts.held():  # HDF5 would take an exception within `_Disk` for a failed write
+            with interrupts.held():  # HDF5 would take an exception within `WriteGuard` for a failed write
                 self._begin(target if self._disk is None else self._disk, header)
         except BaseException:
             self.close()
@@ -204,40 +140,6 @@ class Hdf5Writer:
                 self._disk.raise_any_fault()
 
 
-class _HeapGuard:
-    """A file that checks each global heap as it is read. They have no checksum, and HDF5 can loop in one."""
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
-        file.seek(0)
-        superblock = file.read(16).ljust(16)
-        self._width = superblock[14 if superblock[8] < 2 else 10]  # of a length, in bytes
-
-    def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        count = self._file.readinto(view)
-        if view[: len(_HEAP)] == _HEAP:
-            self._check_heap(self.tell() - count)
-        return count
-
-    def _check_heap(self, start: int) -> None:
-        """After a head of 16 bytes come objects, each with a number and a length in a head of its own."""
-        self.seek(start + 8)
-        size = int.from_bytes(self.read(self._width), "little")
-        if start + size > self.seek(0, os.SEEK_END):
-            raise ValueError("the heap is longer than the file")
-        self.seek(start)
-        heap, place = self.read(size), 16
-        while place + 16 <= size:
-            length = int.from_bytes(heap[place + 8 : place + 8 + self._width], "little")
-            is_free_space = heap[place : place + 2] == b"\0\0"  # whose length includes its head
-            step = length if is_free_space else 16 + (length + 7) // 8 * 8
-            if not 0 < step <= size - place:
-                raise ValueError("an object does not fit its heap")
-            place += step
-
-
 class Hdf5Reader:
     """Random access by key. A file from another program, with no `kind`, holds features."""
 
@@ -246,7 +148,7 @@ class Hdf5Reader:
         with ExitStack() as stack:
             file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
             with self._damage_reported():
-                self._file = stack.enter_context(h5py.File(_HeapGuard(file), "r", locking=False))
+                self._file = stack.enter_context(h5py.File(HeapGuard(file), "r", locking=False))
             self._read_header(name)
             self._opened = stack.pop_all()
 

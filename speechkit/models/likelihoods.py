@@ -91,7 +91,9 @@ def in_tiles(views: Array, centre: Array) -> Array:
 
 
 @kernel
-def score_tile(mixtures: Mixtures, tiles: Array, views: int, tile: int, pdf: Integer, scratch: Array) -> None:
+def score_tile(
+    mixtures: Mixtures, tiles: Array, views: int, tile: Integer, pdf: Integer, scratch: Array
+) -> None:
     """Put one pdf's log-likelihoods for a tile of LANES frames at the start of `scratch`.
 
     After them come the likelihoods of each of its Gaussians, over those of the best.
@@ -173,10 +175,10 @@ def share(
                     at, ratio = np.uint64(count), scratch[np.uint64((index + 1) * LANES + lane)]
                     out_gaussians[at], out_weights[at] = first + index, ratio
                     count += ratio > _NEGLIGIBLE
-                for at in range(np.uint64(begun), np.uint64(count)):
-                    mass += out_weights[at]
+                for kept in range(np.uint64(begun), np.uint64(count)):
+                    mass += out_weights[kept]
                 scale = weights[start + lane] / mass
-                for at in range(np.uint64(begun), np.uint64(count)):
-                    out_times[at], out_weights[at] = time, scale * out_weights[at]
+                for kept in range(np.uint64(begun), np.uint64(count)):
+                    out_times[kept], out_weights[kept] = time, scale * out_weights[kept]
                 log_likelihood += weights[start + lane] * scratch[lane]
     return count, log_likelihood

@@ -2,14 +2,13 @@
 
 import click
 
-from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
-from speechkit.cli.extraction import extract, read_warp_map, vtln_map_options
-from speechkit.cli.sharding import shard_option
+from speechkit.cli.command import (
+    Callback,
+    option_group,
+    tool,
+)
+from speechkit.cli.extraction import extracting, read_warp_map, vtln_map_options
 from speechkit.features.frontend import MfccOptions, mfcc_front_end
-from speechkit.io.audio import AudioOptions
-from speechkit.io.shards import Shard
-from speechkit.tally import Tally
 
 
 @tool("""
@@ -20,24 +19,9 @@ from speechkit.tally import Tally
 @click.argument("target")
 @option_group("options", MfccOptions)
 @vtln_map_options
-@option_group("audio", AudioOptions)
-@seed_option
-@jobs_option
-@scheduler_option
-@shard_option
-@encoding_option
-@tallied
+@extracting
 def compute_mfcc(
-    data: str,
-    target: str,
-    options: MfccOptions,
-    vtln_map: str | None,
-    utt2spk: str | None,
-    audio: AudioOptions,
-    seed: int,
-    jobs: int,
-    shard: Shard | None,
-    tally: Tally,
+    data: str, target: str, options: MfccOptions, vtln_map: str | None, utt2spk: str | None, extract: Callback
 ) -> None:
     """Write the MFCCs of each utterance in DATA to the archive TARGET.
 
@@ -46,4 +30,4 @@ def compute_mfcc(
     """
     front_end = mfcc_front_end(options)
     warps = read_warp_map(mfcc_front_end, options, vtln_map, utt2spk)
-    extract(front_end, data, target, audio=audio, seed=seed, jobs=jobs, shard=shard, tally=tally, warps=warps)
+    extract(front_end, data, target, warps)
