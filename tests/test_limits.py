@@ -83,7 +83,7 @@ def test_the_size_of_a_graph(tools, system, monkeypatch):
     monkeypatch.setattr(limits, "GRAPH_ARCS", phones)
     assert f"over the limit of {phones}; prune" in tools.refuses(*line)
     monkeypatch.setattr(limits, "GRAPH_ARCS", phones - 1)
-    monkeypatch.delattr(compiler, "compose_and_optimise")
+    monkeypatch.delattr(compiler, "compose")
     assert f"the graph of lexicon needs {phones} arcs" in tools.refuses(*line)
 
 

@@ -45,6 +45,9 @@ on_cores() (
   record_measures "$1" "$out/measures" cores-training
   [[ $out != "$models" ]] || make_graphs lda
   rm "$out/measures"
+  measure triphones train default add-deltas --alignment "$out/mono.ali.h5" --leaves "$leaves" --gaussians "$gaussians"
+  record_measures "$1" "$out/measures" cores-default-schedule
+  rm "$out/measures"
   measure decoding decode_with lda "${weights[1]}" splice-feats lda
   record_measures "$1" "$out/measures" cores-decoding
 )

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from speechkit.adapt import fmllr
 from speechkit.adapt.fsmaplr import Estimate
@@ -49,7 +49,7 @@ class MeanStats:
 
 def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> MeanStats:
     places = posteriors.gaussians, posteriors.times
-    shares = csr_array((posteriors.weights, places), (len(gmms.weights), len(frames)))
+    shares = scipy.sparse.csr_array((posteriors.weights, places), (len(gmms.weights), len(frames)))
     return MeanStats(shares.sum(axis=1), shares @ frames.astype(np.float64))
 
 

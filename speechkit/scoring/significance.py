@@ -7,7 +7,6 @@ utterance are not, so the caller adds up their counts first.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from speechkit.arrays import Array
 from speechkit.seeding import keyed_rng
@@ -55,7 +54,9 @@ def bootstrap_interval(errors: Array, words: Array, *, seed: int = 0) -> tuple[f
 
 def students_p(t: float, freedom: float) -> float:
     """The two-sided p-value of Student's t."""
-    return float(2 * scipy.special.stdtr(freedom, -abs(t)))
+    from scipy.special import stdtr  # slow to import, and only a comparison needs it
+
+    return float(2 * stdtr(freedom, -abs(t)))
 
 
 def _t_test(differences: Array) -> float:

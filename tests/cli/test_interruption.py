@@ -33,13 +33,13 @@ def in_workers():
     from speechkit.parallel import map_ordered
     list(map_ordered(lambda n: press() if n == 3 else time.sleep(0.01), range(10_000), jobs=2))
 def within_hdf5():
-    from speechkit.io.hdf5 import _Disk
-    write = _Disk.write
+    from speechkit.io.hdf5_guards import WriteGuard
+    write = WriteGuard.write
     def once(*arguments):
-        _Disk.write = write
+        WriteGuard.write = write
         press()
         return write(*arguments)
-    _Disk.write = once
+    WriteGuard.write = once
 {}
 runpy.run_module("speechkit", run_name="__main__")
 """

@@ -11,7 +11,7 @@ import pytest
 
 from speechkit import limits
 from speechkit.errors import InputError
-from speechkit.io import hdf5, leftovers, pipe
+from speechkit.io import hdf5_guards, leftovers, pipe
 from speechkit.io.archive import create_archive, open_archive
 from speechkit.io.entries import Entry, Header
 from tests import disasters
@@ -40,7 +40,7 @@ def test_a_writer_that_is_killed_or_has_no_room_leaves_nothing_incomplete(report
 
 
 def test_hdf5_reads_back_what_a_full_disk_could_not_take():
-    disk = hdf5._Disk(Path("file"))
+    disk = hdf5_guards.WriteGuard(Path("file"))
     disk.write(b"abcd")
     disk.fault = OSError(28, "full")
     disk.seek(2)
