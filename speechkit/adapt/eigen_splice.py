@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from speechkit.adapt.splice import Splice, component_shares
 from speechkit.arrays import Array, Frames
@@ -37,7 +37,9 @@ class BiasStats:
 
 def accumulate(splice: Splice, noisy: Frames, clean: Frames) -> BiasStats:
     found = component_shares(splice.gmm, noisy)
-    shares = csr_array((found.weights, (found.gaussians, found.times)), (len(splice.maps), len(noisy)))
+    shares = scipy.sparse.csr_array(
+        (found.weights, (found.gaussians, found.times)), (len(splice.maps), len(noisy))
+    )
     errors = (clean - splice.enhanced(noisy, found)).astype(np.float64)
     sums = shares @ np.column_stack([noisy, np.ones(len(noisy))])
     residuals = shares @ clean.astype(np.float64) - np.einsum("sij,sj->si", splice.maps, sums)

@@ -46,11 +46,6 @@ class JoinedGraphs(NamedTuple):
         final, cost = np.concatenate([g.final for g in graphs]), np.concatenate([g.arc_cost for g in graphs])
         return cls(first_node, pdfs, final, np.append(arcs, first_arc[-1]), target, cost)
 
-    @property
-    def size(self) -> int:
-        """In bytes."""
-        return sum(array.nbytes for array in self)
-
 
 def best_arcs(
     model: GmmHmm, graphs: JoinedGraphs, frames: Frames, offsets: Array, scale: float, beams: Sequence[float]

@@ -123,16 +123,16 @@ class Batch:
     def _realigned(self, model: GmmHmm, frames: Frames) -> tuple[Occupancy, dict[int, str]]:
         """An utterance that fails sits out until the next time."""
         options, graph_of = self._stage.realigner.options, partial(self._graph, model.hmms)
-        kept = f"graphs-{self._run.number}", model.hmms.fingerprint
+        store, kept = self._stage.store, (f"graphs-{self._run.number}", int(model.hmms.fingerprint, 16))
 
         def graphs() -> list[Graph]:
             return [graph_of(index) for index in range(len(self._run.examples))]
 
         if self._stage.realigner.viterbi:
-            joined = self._stage.store.if_room(*kept, lambda: JoinedGraphs.of(graphs()), lambda g: g.size)
+            joined = JoinedGraphs(*store.once(*kept, lambda: JoinedGraphs.of(graphs())))
             return best_occupancy(model, joined, graph_of, frames, self._offsets, options)
         parts, faults = [], {}
-        for index, graph in enumerate(self._stage.store.if_room(*kept, graphs, total_size)):
+        for index, graph in enumerate(store.if_room(*kept, graphs, total_size)):
             own = frames[self._offsets[index] : self._offsets[index + 1]]
             try:
                 parts.append(expected_occupancy(model, graph, own, options))
