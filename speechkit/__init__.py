@@ -7,18 +7,23 @@ every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from speechkit.errors import InputError
+from speechkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from speechkit.api import Features, Recogniser
-    from speechkit.io.ctm import Interval
+    from speechkit.io.annotations.ctm import Interval
     from speechkit.search.confidence import Result
 
 __version__ = "0.1.0"
 __all__ = ["Features", "InputError", "Interval", "Recogniser", "Result", "__version__"]
 
 # These load on first use, so that a tool does not wait for the whole library.
-_HOMES = {"Features": "api", "Recogniser": "api", "Interval": "io.ctm", "Result": "search.confidence"}
+_HOMES = {
+    "Features": "api",
+    "Recogniser": "api",
+    "Interval": "io.annotations.ctm",
+    "Result": "search.confidence",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -11,22 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from speechkit.adapt.automatic import Voice
-from speechkit.errors import InputError, UtteranceError
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
-from speechkit.io.audio import from_samples
-from speechkit.io.entries import Attributes, Entry
-from speechkit.io.text import nfc
-from speechkit.language.lexicon import read_lexicon
-from speechkit.language.spelling import narrowed, with_compounds
-from speechkit.models.stored import read_acoustic_model
+from speechkit.graph.hmm_graph import read_graph
+from speechkit.graph.silence import SilenceOptions
+from speechkit.io.archive.entries import Attributes, Entry
+from speechkit.io.audio.reading import from_samples
+from speechkit.io.text.files import nfc
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.language.lexicon.spelling import narrowed, with_compounds
+from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.passes import Ear, Search, decoding
-from speechkit.pipeline.script import Script, lexicon_for
+from speechkit.pipeline.transcripts import Script, lexicon_for
+from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.confidence import Result
 from speechkit.search.decoder import DecodeOptions
-from speechkit.search.graph import read_graph
-from speechkit.search.silence import SilenceOptions
 
 _KEY = "the utterance"
 

@@ -23,7 +23,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 # Which test first needs a kernel, and so would be told of its compilation, is a matter of chance.
-logging.getLogger("speechkit.compiled").disabled = True
+logging.getLogger("speechkit.runtime.compiling.kernel_cache").disabled = True
 
 
 @pytest.fixture(scope="session")

@@ -23,20 +23,20 @@ from speechkit.corpus.folders import FolderOptions, read_folder
 from speechkit.corpus.importers import an4, librispeech
 from speechkit.corpus.synthesis.task import read_task
 from speechkit.corpus.validation import validate_data_dir
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.audio import read_audio
-from speechkit.io.commands import commands_allowed
-from speechkit.io.nbest import read_scored_nbest
-from speechkit.io.text import read_table, read_utt2spk
-from speechkit.io.textgrid import read_textgrid
-from speechkit.io.warps import read_warps
-from speechkit.language.arpa import read_arpa
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lexicon import read_lexicon
-from speechkit.language.lr import build_table
-from speechkit.language.sentences import read_sentences, read_vocabulary
+from speechkit.io.annotations.textgrid import read_textgrid
+from speechkit.io.audio.reading import read_audio
+from speechkit.io.kaldi.warps import read_warps
+from speechkit.io.text.files import read_table, read_utt2spk
+from speechkit.io.text.nbest import read_scored_nbest
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import build_table
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.language.ngram.arpa import read_arpa
+from speechkit.language.text.sentences import read_sentences, read_vocabulary
+from speechkit.reports.tables import as_text, gather
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.settings import commands_allowed
 from speechkit.scoring.results import Result, read_rows
-from speechkit.scoring.tables import as_text, gather
 
 CASES = 60
 MEMORY, SECONDS = 3 << 30, 120

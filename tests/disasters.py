@@ -21,12 +21,12 @@ from pathlib import Path
 import numpy as np
 
 from speechkit.cli.main import run
-from speechkit.errors import InputError
-from speechkit.io import pipe
-from speechkit.io.archive import create_archive, open_archive
+from speechkit.io.archive import pipe
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.atomic import staged_folder
-from speechkit.io.entries import Entry, Header
-from speechkit.io.text import read_lines, write_text
+from speechkit.io.text.files import read_lines, write_text
+from speechkit.runtime.errors import InputError
 
 HEADER = Header("features", {"note": "text"})
 ENTRIES = [Entry(f"u{n}", np.full((100, 13), n, "f4")) for n in range(3)]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from speechkit.io.archive import create_archive
-from speechkit.io.speakers import Speakers
+from speechkit.io.archive.access import create_archive
+from speechkit.io.text.speakers import Speakers
 from speechkit.models.durations import open_durations
 from speechkit.models.phones import PhoneSet, Position
 from speechkit.search.alignment import Alignment, alignment_header

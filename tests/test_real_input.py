@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from speechkit.cli.main import run, tool_names, toolbox
-from speechkit.io.commands import commands_allowed
-from speechkit.io.text import read_table
+from speechkit.io.text.files import read_table
+from speechkit.runtime.settings import commands_allowed
 from speechkit.search import decoder
 from tests import toy
 

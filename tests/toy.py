@@ -11,12 +11,12 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
 from speechkit.features.history import History, Step
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
-from speechkit.io.entries import Entry
-from speechkit.io.pipe import PipeWriter
-from speechkit.models.gmm import Gmms
-from speechkit.models.gmm_hmm import GmmHmm, model_header, read_model
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.pipe import PipeWriter
+from speechkit.models.gmm.gmm_hmm import GmmHmm, model_header, read_model
+from speechkit.models.gmm.mixtures import Gmms
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "speechkit"]

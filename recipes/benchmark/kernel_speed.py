@@ -12,8 +12,8 @@ from itertools import islice
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from speechkit.io.archive import open_archive
-from speechkit.models.gmm_hmm import read_model
+from speechkit.io.archive.access import open_archive
+from speechkit.models.gmm.gmm_hmm import read_model
 
 _SIDE = 2048
 

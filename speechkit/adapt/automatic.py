@@ -11,22 +11,22 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.adapt import fmllr
-from speechkit.adapt.fmllr import FmllrStats
-from speechkit.adapt.fsmaplr import accumulate_classes, node_stats
-from speechkit.adapt.guidance import GuidedSpeaker
-from speechkit.adapt.linear_warp import Layout
-from speechkit.adapt.regression import grow_regression_tree
+from speechkit.adapt.linear import fmllr
+from speechkit.adapt.linear.fmllr import FmllrStats
+from speechkit.adapt.linear.fsmaplr import accumulate_classes, node_stats
+from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.adapt.vtln import WarpEstimator, WarpFamily, WarpOptions
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError, UtteranceError, first_few
+from speechkit.adapt.supervision import GuidedSpeaker
+from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
+from speechkit.adapt.vtln.linear_warp import Layout
 from speechkit.features.history import History
 from speechkit.features.space import apply_affine, as_square
-from speechkit.io.entries import Entry
-from speechkit.models.gmm import ClassView
-from speechkit.models.gmm_hmm import GmmHmm
-from speechkit.options import Options, option
+from speechkit.io.archive.entries import Entry
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.gmm.mixtures import ClassView
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError, UtteranceError, first_few
+from speechkit.runtime.options import Options, option
 
 log = logging.getLogger(__name__)
 

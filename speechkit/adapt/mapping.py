@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from speechkit.adapt.transform import MEANS, Transforms
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError, OptionError
 from speechkit.features.history import ADAPTATION, PROJECTION, History, Step
 from speechkit.features.space import apply_affine, as_square
-from speechkit.options import Options, option
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError, OptionError
+from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignments
 
 

@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Frames, offsets_of
-from speechkit.errors import UtteranceError
 from speechkit.features.space import Reader
-from speechkit.io.archive import Table
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.io.archive.access import Table
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.runtime.arrays import Frames, offsets_of
+from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import Alignments
 from speechkit.search.forward_backward import Occupancy
-from speechkit.tally import Tally
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, UtteranceError
 from speechkit.features.history import History
 from speechkit.features.space import Reader, Space, apply_affine
-from speechkit.io.archive import Archive, Table, open_table
+from speechkit.io.archive.access import Archive, Table, open_table
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
-from speechkit.io.bundle import Bundle
-from speechkit.io.entries import Header
-from speechkit.io.kaldi_transforms import KALDI
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm import ClassView
-from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.io.kaldi.transforms import KALDI
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.gmm.mixtures import ClassView
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, UtteranceError
 
 log = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ from typing import Any
 import click
 
 from speechkit.cli.command import Callback
-from speechkit.errors import InputError
-from speechkit.parallel import ClusterError, attached_cluster
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.parallel import ClusterError, attached_cluster
 
 
 @contextmanager
 def attached(scheduler: str) -> Iterator[None]:
     try:
-        from speechkit.cluster.connection import connect
+        from speechkit.runtime.cluster.connection import connect
     except ImportError as fault:
         raise InputError(
             f"--scheduler needs Dask ({fault}); install it with: pip install 'speechkit[cluster]'"

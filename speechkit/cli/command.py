@@ -12,11 +12,11 @@ from typing import Any, get_args, get_type_hints
 import click
 
 from speechkit.cli.console import say
-from speechkit.errors import OptionError
-from speechkit.io.commands import commands_allowed
-from speechkit.io.text import excerpt, legacy_encoding, read_lines
-from speechkit.options import Options, flag
-from speechkit.tally import Tally
+from speechkit.io.text.files import excerpt, read_lines
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.options import Options, flag
+from speechkit.runtime.settings import commands_allowed, legacy_encoding
 
 Callback = Callable[..., None]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from speechkit import progress
+from speechkit.runtime import progress
 
 _log = logging.getLogger("speechkit")
 _BAR_DELAY = 0.5  # seconds; quicker work shows no bar

@@ -15,18 +15,18 @@ from speechkit.cli.console import say
 from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
 from speechkit.corpus.datadir import read_audio_index
-from speechkit.errors import InputError, OptionError, UtteranceError, first_few
-from speechkit.features.frontend import FrontEnd
-from speechkit.features.mel import MelOptions
-from speechkit.io.archive import create_archive
-from speechkit.io.audio import AudioOptions
-from speechkit.io.entries import Entry
-from speechkit.io.shards import Shard, marked
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import input_name
-from speechkit.io.warps import read_warps, warps_name
-from speechkit.seeding import keyed_rng
-from speechkit.tally import Tally
+from speechkit.features.front_ends.filter_banks import FrontEnd
+from speechkit.features.front_ends.mel import MelOptions
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.audio.reading import AudioOptions
+from speechkit.io.kaldi.warps import read_warps, warps_name
+from speechkit.io.text.files import input_name
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.seeding import keyed_rng
 
 M = TypeVar("M", bound=MelOptions)
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from speechkit import cache
+from speechkit.runtime import cache
 
 WIDEST = 110  # columns
 

@@ -13,11 +13,12 @@ from typing import Any, NoReturn
 
 import click
 
-from speechkit import __version__, interrupts
+from speechkit import __version__
 from speechkit.cli.console import attach_console, say
 from speechkit.cli.help_pages import WIDEST, HelpPages
-from speechkit.errors import InputError, OptionError
 from speechkit.io.atomic import guarding_inputs
+from speechkit.runtime import interrupts
+from speechkit.runtime.errors import InputError, OptionError
 
 _TOOLS = Path(__file__).with_name("tools")
 

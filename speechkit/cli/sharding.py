@@ -8,10 +8,10 @@ import click
 
 from speechkit.cli.command import Callback
 from speechkit.corpus.datadir import AudioIndex
-from speechkit.io.archive import Archive, Table, open_archive, open_table
-from speechkit.io.shards import Shard, agreed_shard, marked, require_whole_speakers
-from speechkit.io.speakers import Speakers
-from speechkit.tally import Tally
+from speechkit.io.archive.access import Archive, Table, open_archive, open_table
+from speechkit.io.archive.shards import Shard, agreed_shard, marked, require_whole_speakers
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.failures import Tally
 
 
 def _shard_option(unit: str) -> Callable[[Callback], Callback]:

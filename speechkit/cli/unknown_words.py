@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.io.text import write_text
-from speechkit.search.pronouncer import by_count
+from speechkit.graph.pronouncer import by_count
+from speechkit.io.text.files import write_text
 
 write_unknown_option = click.option(
     "--write-unknown", metavar="FILE", help="List the words that the lexicon lacks, as `word count` lines."

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from speechkit.arrays import Array
-from speechkit.options import Options, option
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.options import Options, option
 
 _FRAME = 0.02  # seconds
 _BAND_EDGES = (100, 300, 600, 1000, 1500, 2200, 3000, 4000, 8000)  # Hz

@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import Any
 
 from speechkit.corpus.datadir import AudioIndex, Segment
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.audio import Audio, AudioOptions, Mono, probe_audio, read_audio
+from speechkit.io.audio.reading import Audio, AudioOptions, Mono, probe_audio, read_audio
+from speechkit.runtime.errors import InputError, UtteranceError
 
 _MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its recording, as in Kaldi
 _PROBES = 20

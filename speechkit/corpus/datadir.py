@@ -9,12 +9,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
-from speechkit.io.audio import SUFFIXES
+from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.commands import is_read_command
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import excerpt, input_name, read_table, read_utt2spk, write_table
+from speechkit.io.text.files import excerpt, input_name, read_table, read_utt2spk, write_table
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import InputError, first_few
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
-from speechkit.errors import InputError, first_few
-from speechkit.io.audio import SUFFIXES
-from speechkit.io.ctm import Interval
-from speechkit.io.text import NotTextError, nfc, read_text
-from speechkit.io.textgrid import read_textgrid
-from speechkit.options import Options, option
+from speechkit.io.annotations.ctm import Interval
+from speechkit.io.annotations.textgrid import read_textgrid
+from speechkit.io.audio.reading import SUFFIXES
+from speechkit.io.text.files import NotTextError, nfc, read_text
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.options import Options, option
 
 _TRANSCRIPTS = (".textgrid", ".lab", ".txt")  # of several, the first is taken
 _OTHER_AUDIO = (".m4a", ".aac", ".amr", ".wma", ".3gp", ".mp4", ".webm")  # named when they fail, not ignored

@@ -17,11 +17,11 @@ from speechkit.corpus.datadir import (
     spk2utt,
     tables_in,
 )
-from speechkit.errors import InputError, OptionError, first_few
 from speechkit.io.atomic import staged_folder
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import input_name, read_lines, read_table, write_table
-from speechkit.options import Options, flag, option
+from speechkit.io.text.files import input_name, read_lines, read_table, write_table
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.options import Options, flag, option
 
 log = logging.getLogger(__name__)
 

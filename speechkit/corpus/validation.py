@@ -17,10 +17,10 @@ from speechkit.corpus.datadir import (
     require_data_dir,
     tables_in,
 )
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.text import read_keyed
-from speechkit.parallel import map_ordered
-from speechkit.progress import track
+from speechkit.io.text.files import read_keyed
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.parallel import map_ordered
+from speechkit.runtime.progress import track
 
 _FRAME = 0.025  # seconds, the default of the front ends
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from speechkit.arrays import Frames
-from speechkit.errors import UtteranceError
-from speechkit.io.entries import Entry
+from speechkit.io.archive.entries import Entry
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.errors import UtteranceError
 
 
 def frames_of(entry: Entry) -> Frames:

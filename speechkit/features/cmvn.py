@@ -7,13 +7,13 @@ from typing import Literal, Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError, OptionError, UtteranceError
 from speechkit.features.archive import frames_of
 from speechkit.features.history import Step
-from speechkit.io.entries import Attributes, Entry
-from speechkit.io.speakers import Speakers
-from speechkit.options import Options, option
+from speechkit.io.archive.entries import Attributes, Entry
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError
+from speechkit.runtime.options import Options, option
 
 DEVIATION = "deviation"  # an entry's attribute: what each column was divided by, as a JSON list
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
 from speechkit.features.history import Step
-from speechkit.options import Options, option
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.options import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,10 +2,10 @@
 
 import math
 
-from speechkit.errors import UtteranceError
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History
-from speechkit.io.entries import Entry
+from speechkit.io.archive.entries import Entry
+from speechkit.runtime.errors import UtteranceError
 
 _MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its source, as for audio
 _CTM_STEP = 0.001  # seconds; a CTM's times are rounded down to this

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
 from typing import Any, Self
 
-from speechkit.errors import InputError
-from speechkit.io.ctm import Clock
-from speechkit.io.entries import Attributes, Entry, Header
-from speechkit.options import flag
+from speechkit.io.annotations.ctm import Clock
+from speechkit.io.archive.entries import Attributes, Entry, Header
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.options import flag
 
 ADAPTATION = "apply-transform"
 ENHANCEMENT = "enhancement"  # a note on an adaptation that fits no speaker

@@ -6,11 +6,10 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError
-from speechkit.features import cmvn, mcep
+from speechkit.features import cmvn
 from speechkit.features.context import add_deltas, splice
-from speechkit.features.frontend import (
+from speechkit.features.front_ends import mcep
+from speechkit.features.front_ends.filter_banks import (
     FrontEnd,
     MfccOptions,
     fbank_front_end,
@@ -19,9 +18,11 @@ from speechkit.features.frontend import (
     recorded_options,
 )
 from speechkit.features.history import History
-from speechkit.io.audio import AudioOptions
-from speechkit.io.entries import Attributes, Entry
-from speechkit.seeding import keyed_rng
+from speechkit.io.archive.entries import Attributes, Entry
+from speechkit.io.audio.reading import AudioOptions
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.seeding import keyed_rng
 
 _CMVN = "apply-cmvn"
 

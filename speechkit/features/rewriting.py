@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from speechkit.arrays import Frames
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History, Step
-from speechkit.io.archive import Archive, create_archive
+from speechkit.io.archive.access import Archive, create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import marked
 from speechkit.io.atomic import Location
-from speechkit.io.entries import Entry
-from speechkit.io.shards import marked
-from speechkit.tally import Tally
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.failures import Tally
 
 
 def rewrite_features(

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError
 from speechkit.features.archive import frames_of
 from speechkit.features.history import PROJECTION, History, Step
-from speechkit.io.bundle import Bundle
-from speechkit.io.entries import Entry, Header
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import Entry, Header
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError
 
 
 def apply_affine(transform: Array, frames: Frames) -> Frames:

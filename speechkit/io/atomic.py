@@ -13,9 +13,9 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from speechkit import interrupts
-from speechkit.errors import InputError
 from speechkit.io.leftovers import remove, temporary_beside
+from speechkit.runtime import interrupts
+from speechkit.runtime.errors import InputError
 
 Location: TypeAlias = str | Path  # a path, or "-" for standard input or output
 

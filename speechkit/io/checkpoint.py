@@ -15,10 +15,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from speechkit import __version__
-from speechkit.arrays import Array
-from speechkit.errors import InputError
 from speechkit.io.atomic import Location, is_stream, staged_file
 from speechkit.io.specifiers import parse_specifier
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -1,10 +1,7 @@
 """Shell commands in the user's files and arguments, which run as in Kaldi unless they are forbidden."""
 
-from contextvars import ContextVar
-
-from speechkit.errors import InputError
-
-commands_allowed: ContextVar[bool] = ContextVar("commands_allowed", default=True)  # `--no-commands` sets it
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.settings import commands_allowed
 
 
 def is_read_command(location: str) -> bool:

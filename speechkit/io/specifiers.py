@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from speechkit.errors import InputError
 from speechkit.io.atomic import Location
+from speechkit.runtime.errors import InputError
 
 _SPECIFIER = re.compile(r"([a-z]+(?:,[a-z]+)*):(.*)", re.DOTALL)
 _FORMS = ("ark", "scp", "htk")

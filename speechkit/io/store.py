@@ -12,8 +12,8 @@ from typing import Any, BinaryIO, TypeAlias, TypeVar
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.io.atomic import scratch_folder
+from speechkit.runtime.arrays import Array
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, cast
 
-from speechkit import limits
-from speechkit.errors import InputError
 from speechkit.io.atomic import is_stream, open_stream
 from speechkit.io.commands import is_command, is_read_command, require_commands
-from speechkit.io.text import damaged_gzip, open_input, open_output
+from speechkit.io.text.files import damaged_gzip, open_input, open_output
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError
 
 _PIECE = 1 << 22  # bytes
 _PATIENCE = 1.0  # seconds for a command whose output was faulty to show that it has failed

@@ -1,1 +1,1 @@
-"""Lexicons and n-gram models."""
+"""Lexicons, n-gram models and context-free grammars."""

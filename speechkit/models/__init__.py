@@ -1,1 +1,1 @@
-"""Phones, tying trees, HMMs and their densities."""
+"""Acoustic models: phones, topologies, tying trees, and the scorers of their states."""

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.archive import Table, open_table
+from speechkit.io.archive.access import Table, open_table
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
-from speechkit.io.bundle import Bundle
-from speechkit.io.entries import Header
-from speechkit.io.speakers import Speakers
+from speechkit.io.text.speakers import Speakers
 from speechkit.models.phones import SILENCE, UNKNOWN, PhoneSet, Position
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, UtteranceError
 
 INITIAL, FINAL = 1, 2  # the bits of a place
 PLACES = 4

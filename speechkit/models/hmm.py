@@ -8,10 +8,10 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.io.bundle import Bundle
+from speechkit.io.archive.bundle import Bundle
 from speechkit.models.phones import SILENCE, PhoneSet
 from speechkit.models.tree import NO, Tree
+from speechkit.runtime.arrays import Array, Frames
 
 
 @dataclass(frozen=True)

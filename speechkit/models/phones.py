@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, offsets_of
-from speechkit.io.bundle import Bundle
+from speechkit.io.archive.bundle import Bundle
+from speechkit.runtime.arrays import Array, offsets_of
 
 SILENCE = 0
 UNKNOWN = 1

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Integer
-from speechkit.compiled import kernel
-from speechkit.io.bundle import Bundle
+from speechkit.io.archive.bundle import Bundle
 from speechkit.models.phones import POSITIONS, PhoneSet
+from speechkit.runtime.arrays import Array, Integer
+from speechkit.runtime.compiling.kernels import kernel
 
 LEFT, RIGHT, POSITION = range(3)  # the columns of a context
 FIELD, QUESTION, NO, YES = range(4)  # the columns of a node

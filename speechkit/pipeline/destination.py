@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from speechkit.corpus.folders import Folder
-from speechkit.errors import OptionError, first_few
 from speechkit.io.atomic import staged_folder
+from speechkit.runtime.errors import OptionError, first_few
 
 log = logging.getLogger(__name__)
 

@@ -6,23 +6,23 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from speechkit.adapt.vtln import FamilyOptions
-from speechkit.errors import InputError, UtteranceError
+from speechkit.adapt.vtln.estimation import FamilyOptions
 from speechkit.features.history import History
 from speechkit.features.space import Space
+from speechkit.graph.context import PHONE
 from speechkit.io.checkpoint import Checkpoint, checkpoint_beside
 from speechkit.io.store import Store, fetch, open_store
-from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.pipeline.features import Utterance, memory_held
 from speechkit.pipeline.passes import Ear, first_pass
-from speechkit.pipeline.script import Script
-from speechkit.pipeline.speech import Utterance, memory_held
+from speechkit.pipeline.transcripts import Script
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import Alignment
-from speechkit.search.context import PHONE
-from speechkit.tally import Tally
 from speechkit.training.examples import Example, Labels, even_alignment
-from speechkit.training.gmm_statistics import UpdateOptions
-from speechkit.training.spaces import SpaceOptions
-from speechkit.training.trainer import ScheduleOptions, Trainer
+from speechkit.training.gmm.spaces import SpaceOptions
+from speechkit.training.gmm.statistics import UpdateOptions
+from speechkit.training.gmm.trainer import ScheduleOptions, Trainer
 from speechkit.training.tying import TreeOptions
 
 log = logging.getLogger(__name__)
@@ -132,7 +132,7 @@ def train_for_alignment(
 @contextmanager
 def _quietly() -> Iterator[None]:
     """The trainer's advice is about options that the user of a whole job does not have."""
-    loggers = [logging.getLogger(f"speechkit.{name}") for name in ("training", "adapt", "tally")]
+    loggers = [logging.getLogger(f"speechkit.{name}") for name in ("training", "adapt", "runtime.failures")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.ERROR)

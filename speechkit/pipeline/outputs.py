@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from speechkit.corpus.folders import Folder
-from speechkit.io.ctm import Interval, write_ctm
-from speechkit.io.text import write_text
-from speechkit.io.textgrid import write_textgrid
-from speechkit.language.arpa import BEGIN, END
+from speechkit.graph.pronouncer import by_count
+from speechkit.io.annotations.ctm import Interval, write_ctm
+from speechkit.io.annotations.textgrid import write_textgrid
+from speechkit.io.text.files import write_text
+from speechkit.language.ngram.arpa import BEGIN, END
 from speechkit.pipeline.results import Results
 from speechkit.scoring.results import format_tsv
 from speechkit.search.confidence import Result
-from speechkit.search.pronouncer import by_count
 
 
 def _later(intervals: Iterable[Interval], seconds: float) -> tuple[Interval, ...]:

@@ -8,24 +8,24 @@ from typing import TypeAlias
 import numpy as np
 
 from speechkit.adapt.automatic import AutoEstimator, AutoOptions, Voice
-from speechkit.adapt.guidance import GuidedSpeaker, GuidedUtterance, aligned
-from speechkit.adapt.linear_warp import recorded_deviation
-from speechkit.arrays import Frames
-from speechkit.errors import InputError, UtteranceError
+from speechkit.adapt.supervision import GuidedSpeaker, GuidedUtterance, aligned
+from speechkit.adapt.vtln.linear_warp import recorded_deviation
 from speechkit.features.archive import frames_of
-from speechkit.io.entries import Entry
+from speechkit.graph.hmm_graph import Graph
+from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Kept, Store, fetch
-from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.models.files import StoredModel
+from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.hmm import AcousticModel
-from speechkit.models.stored import StoredModel
-from speechkit.parallel import map_ordered
-from speechkit.pipeline.speech import Utterance
-from speechkit.progress import track
+from speechkit.pipeline.features import Utterance
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.parallel import map_ordered
+from speechkit.runtime.progress import track
 from speechkit.search.alignment import Alignment
 from speechkit.search.confidence import Result, rated
 from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
-from speechkit.search.graph import Graph
-from speechkit.tally import Tally
 
 Search: TypeAlias = Callable[[str, AcousticModel, Frames], Alignment]  # the first argument is the key
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from speechkit.io.ctm import Interval
+from speechkit.io.annotations.ctm import Interval
 from speechkit.io.store import Kept, Store, fetch
 from speechkit.search.confidence import Result
 

@@ -10,20 +10,20 @@ from pathlib import Path
 from statistics import median
 from urllib.parse import quote
 
-from speechkit.arrays import Array
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import AudioIndex
 from speechkit.corpus.folders import Folder
-from speechkit.io.audio import Mono
-from speechkit.io.ctm import Interval
-from speechkit.parallel import map_ordered
+from speechkit.graph.pronouncer import by_count
+from speechkit.io.annotations.ctm import Interval
+from speechkit.io.audio.reading import Mono
+from speechkit.io.text.layout import visible
 from speechkit.pipeline.outputs import punctuated
 from speechkit.pipeline.results import Results
-from speechkit.scoring.layout import visible
-from speechkit.scoring.page import embedded, page_top
-from speechkit.scoring.spectrogram import spectrogram
+from speechkit.reports.page import embedded, page_top
+from speechkit.reports.spectrogram import spectrogram
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.parallel import map_ordered
 from speechkit.search.confidence import Result
-from speechkit.search.pronouncer import by_count
 
 _SHOWN = 8.0  # seconds of an utterance
 _PIXELS = 400  # for a second

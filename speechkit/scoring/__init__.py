@@ -1,1 +1,1 @@
-"""Error rates, significance, tables and reports."""
+"""Error rates, their intervals, and paired tests."""

@@ -10,9 +10,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, first_few
-from speechkit.io.text import input_name, read_labels
+from speechkit.io.text.files import input_name, read_labels
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.seeding import keyed_rng
 from speechkit.scoring.significance import (
     REPLICATIONS,
     PairedTest,
@@ -22,7 +23,6 @@ from speechkit.scoring.significance import (
     tested,
 )
 from speechkit.scoring.wer import Score, require_paired
-from speechkit.seeding import keyed_rng
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 import logging
 
-from speechkit.errors import InputError, OptionError
-from speechkit.io.text import input_name, read_labels
+from speechkit.io.text.files import input_name, read_labels
+from speechkit.runtime.errors import InputError, OptionError
 from speechkit.scoring.results import as_number
 from speechkit.scoring.wer import Score
 

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, first_few
-from speechkit.language.lexicon import Lexicon
+from speechkit.language.lexicon.dictionary import Lexicon
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, first_few
 from speechkit.scoring.edits import align_words, edit_of
 from speechkit.scoring.wer import Transcripts
 

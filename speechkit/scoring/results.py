@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from speechkit.errors import InputError
 from speechkit.io.atomic import Location
-from speechkit.io.text import input_name, read_lines
-from speechkit.scoring.layout import visible
+from speechkit.io.text.files import input_name, read_lines
+from speechkit.io.text.layout import visible
+from speechkit.runtime.errors import InputError
 
 
 @dataclass(frozen=True)

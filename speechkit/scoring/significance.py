@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.seeding import keyed_rng
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.seeding import keyed_rng
 
 REPLICATIONS = 10_000
 _BLOCK = 500  # replications drawn at a time

@@ -9,15 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import Location
-from speechkit.io.speakers import Speakers
 from speechkit.io.specifiers import text_path
-from speechkit.io.text import input_name
-from speechkit.io.transcripts import read_transcripts
-from speechkit.language.lexicon import without_punctuation
-from speechkit.options import Options, flag, option
+from speechkit.io.text.files import input_name
+from speechkit.io.text.speakers import Speakers
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.language.lexicon.dictionary import without_punctuation
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.options import Options, flag, option
 from speechkit.scoring.edits import Counts, Pair, align_words, count_edits
 from speechkit.scoring.significance import PairedTest, paired_test
 

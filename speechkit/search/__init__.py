@@ -1,1 +1,1 @@
-"""Graphs, alignment and decoding. Of a model, search knows only its HMMs and its log-likelihoods."""
+"""Alignment and decoding. Of a model, search knows only its HMMs and its scorer."""

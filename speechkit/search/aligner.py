@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames, offsets_of
-from speechkit.errors import UtteranceError
-from speechkit.models.gmm_hmm import GmmHmm, scores_on_demand
+from speechkit.graph.context import PDF
+from speechkit.graph.hmm_graph import JUNCTION, Graph
+from speechkit.models.gmm.gmm_hmm import GmmHmm, scores_on_demand
 from speechkit.models.hmm import AcousticModel
-from speechkit.options import Options, option
+from speechkit.runtime.arrays import Array, Frames, offsets_of
+from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment
 from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_arcs
-from speechkit.search.context import PDF
 from speechkit.search.forward_backward import Occupancy, forward_backward
-from speechkit.search.graph import JUNCTION, Graph
 from speechkit.search.viterbi import Path, Search, best_path
 
 _ACOUSTIC_SCALE = 0.1  # Kaldi's scripts align at this scale, so that a beam means the same here

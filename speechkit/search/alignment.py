@@ -7,19 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, offsets_of
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.archive import Table, open_table
+from speechkit.graph.context import PDF, PHONE, POSITION, STATE
+from speechkit.graph.hmm_graph import Graph
+from speechkit.io.annotations.ctm import Segment
+from speechkit.io.archive.access import Table, open_table
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.atomic import Location
-from speechkit.io.bundle import Bundle
-from speechkit.io.ctm import Segment
-from speechkit.io.entries import Entry, Header
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE, PhoneSet, Position
 from speechkit.models.tree import LEFT, RIGHT
-from speechkit.search.context import PDF, PHONE, POSITION, STATE
+from speechkit.runtime.arrays import Array, offsets_of
+from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.forward_backward import Occupancy
-from speechkit.search.graph import Graph
 from speechkit.search.viterbi import Path
 
 STARTS = 3  # the last column, after the phone, position and state

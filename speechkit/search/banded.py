@@ -9,13 +9,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames, offsets_of
-from speechkit.compiled import kernel
-from speechkit.lanes import LANES, load, store
-from speechkit.models.gmm_hmm import GmmHmm
-from speechkit.models.likelihoods import Mixtures, score_tile
-from speechkit.search.context import PDF
-from speechkit.search.graph import JUNCTION, Graph
+from speechkit.graph.context import PDF
+from speechkit.graph.hmm_graph import JUNCTION, Graph
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.gmm.likelihoods import Mixtures, score_tile
+from speechkit.runtime.arrays import Array, Frames, offsets_of
+from speechkit.runtime.compiling.kernels import kernel
+from speechkit.runtime.compiling.simd import LANES, load, store
 
 STAYS, UNALIGNED = -1, -2  # in place of an arc
 

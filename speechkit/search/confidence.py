@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.compiled import vector_kernel
-from speechkit.io.ctm import Clock, Interval, Segment
+from speechkit.graph.context import PHONE
+from speechkit.io.annotations.ctm import Clock, Interval, Segment
 from speechkit.models.hmm import AcousticModel
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.compiling.kernels import vector_kernel
 from speechkit.search.alignment import Alignment
-from speechkit.search.context import PHONE
 
 _SCALE = 0.3  # on log-likelihoods, which overstate the evidence since frames are not independent
 

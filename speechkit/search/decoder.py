@@ -3,12 +3,12 @@
 import logging
 from dataclasses import dataclass, replace
 
-from speechkit.arrays import Frames
-from speechkit.errors import UtteranceError
-from speechkit.models.gmm_hmm import scores_on_demand
+from speechkit.graph.hmm_graph import Graph
+from speechkit.models.gmm.gmm_hmm import scores_on_demand
 from speechkit.models.hmm import AcousticModel
-from speechkit.options import Options, option
-from speechkit.search.graph import Graph
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.options import Options, option
 from speechkit.search.viterbi import Path, Search, best_path
 
 log = logging.getLogger(__name__)

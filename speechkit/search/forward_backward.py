@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import kernel
+from speechkit.graph.hmm_graph import Graph
+from speechkit.models.gmm.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
 from speechkit.models.hmm import Hmms
-from speechkit.models.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
-from speechkit.search.graph import Graph
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import kernel
 
 _LEAST_POSTERIOR = 1e-4
 

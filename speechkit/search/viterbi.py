@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import kernel
+from speechkit.graph.hmm_graph import Graph
+from speechkit.models.gmm.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
 from speechkit.models.hmm import Hmms
-from speechkit.models.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
-from speechkit.search.graph import Graph
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import kernel
 
 # A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
 _TOKEN = np.dtype(

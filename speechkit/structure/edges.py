@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError, OptionError, UtteranceError
 from speechkit.features.history import STRUCTURE, History, Step
-from speechkit.options import Options, option
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError
+from speechkit.runtime.options import Options, option
 from speechkit.structure.states import fit_states
 from speechkit.structure.trimming import level_meter, spoken
 

@@ -7,15 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.compiled import vector_kernel
-from speechkit.errors import InputError, UtteranceError
 from speechkit.features.history import History
 from speechkit.features.space import Space
-from speechkit.io.archive import Archive
-from speechkit.io.bundle import Bundle
-from speechkit.io.entries import Entry, Header
-from speechkit.models.gmm import Gmms
+from speechkit.io.archive.access import Archive
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import Entry, Header
+from speechkit.models.gmm.mixtures import Gmms
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.compiling.kernels import vector_kernel
+from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.structure.edges import structuring
 
 KIND = "structure-model"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import vector_kernel
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import vector_kernel
 
 _LEAST_SPREAD = 1e-4  # of the utterance's variance, for states that each hold one repeated frame
 _WORST = -30.0  # log-likelihood against a frame's best state, so that no path underflows

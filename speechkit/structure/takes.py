@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from speechkit.arrays import Frames
-from speechkit.errors import InputError, UtteranceError, first_few
-from speechkit.io.archive import Archive
-from speechkit.io.entries import Entry
+from speechkit.io.archive.access import Archive
+from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Kept, Store
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.errors import InputError, UtteranceError, first_few
+from speechkit.runtime.failures import Tally
 from speechkit.structure.model import with_edges
-from speechkit.tally import Tally
 
 log = logging.getLogger(__name__)
 

@@ -7,17 +7,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.arrays import Array, offsets_of
-from speechkit.errors import OptionError
 from speechkit.features.space import Space
 from speechkit.io.store import Kept, fetch
-from speechkit.models.codebooks import EUCLIDEAN
-from speechkit.models.gmm import Gmms
-from speechkit.options import Options, option
-from speechkit.parallel import map_ordered
+from speechkit.models.discrete.codebooks import EUCLIDEAN
+from speechkit.models.gmm.mixtures import Gmms
+from speechkit.runtime.arrays import Array, offsets_of
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.parallel import map_ordered
 from speechkit.structure.model import EdgeDensities, StructureModel
-from speechkit.training.lbg import train_codebook
-from speechkit.training.mixture import fit_mixture
+from speechkit.training.discrete.lbg import train_codebook
+from speechkit.training.gmm.unlabelled import fit_mixture
 
 log = logging.getLogger(__name__)
 

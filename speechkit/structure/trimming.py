@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from speechkit.arrays import Array, Frames
-from speechkit.errors import InputError
-from speechkit.features import mcep
+from speechkit.features.front_ends import mcep
 from speechkit.features.history import History
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError
 
 _DB = 10 / np.log(10)
 _FLOOR = 10  # the percentile of the levels that is taken for the noise

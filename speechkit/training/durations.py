@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, OptionError, first_few
 from speechkit.models.durations import EDGES, FINAL, FREE, INITIAL, PLACES, Durations
 from speechkit.models.phones import UNKNOWN, PhoneSet
-from speechkit.options import Options, flag, option
-from speechkit.search.tokens import Tokens
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.options import Options, flag, option
+from speechkit.search.phone_tokens import Tokens
 
 log = logging.getLogger(__name__)
 

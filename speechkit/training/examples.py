@@ -7,23 +7,23 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.adapt.linear_warp import recorded_deviation
-from speechkit.arrays import Array, Frames, ranges
-from speechkit.errors import InputError
+from speechkit.adapt.vtln.linear_warp import recorded_deviation
 from speechkit.features.history import History
-from speechkit.io.archive import Archive
-from speechkit.io.entries import Entry
-from speechkit.io.speakers import Speakers
+from speechkit.graph.context import PHONE
+from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer
+from speechkit.graph.silence import SILENCE_LABEL
+from speechkit.graph.transcripts import Transcripts
+from speechkit.io.archive.access import Archive
+from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Kept, Store, fetch
+from speechkit.io.text.speakers import Speakers
 from speechkit.models.phones import POSITIONS, SILENCE
-from speechkit.parallel import chunked
+from speechkit.runtime.arrays import Array, Frames, ranges
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.parallel import chunked
 from speechkit.search.aligner import too_short
 from speechkit.search.alignment import Alignment, Alignments
-from speechkit.search.context import PHONE
-from speechkit.search.pronouncer import UNKNOWN_WORD, Pronouncer
-from speechkit.search.silence import SILENCE_LABEL
-from speechkit.search.transcripts import Transcripts
-from speechkit.tally import Tally
 
 _LEAST_CHUNK = 2_000  # frames
 _MOST_CHUNK = 40_000

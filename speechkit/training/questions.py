@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.models.phones import POSITIONS, PhoneSet
-from speechkit.training.context_statistics import ContextStats, fit, sum_rows
+from speechkit.runtime.arrays import Array
+from speechkit.training.tree_statistics import ContextStats, fit, sum_rows
 
 
 def _clusters(moments: Array, floor: Array) -> Array:

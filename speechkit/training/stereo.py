@@ -8,15 +8,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from speechkit.adapt import eigen_splice, splice
-from speechkit.adapt.eigen_splice import EigenBiases
-from speechkit.adapt.splice import Splice
-from speechkit.arrays import Frames
+from speechkit.adapt.splice import eigen_splice, splice
+from speechkit.adapt.splice.eigen_splice import EigenBiases
+from speechkit.adapt.splice.splice import Splice
 from speechkit.io.store import Kept, fetch, fetch_joined
-from speechkit.options import Options, option
-from speechkit.parallel import Statistics, chunked, map_sum
-from speechkit.seeding import keyed_rng
-from speechkit.training.mixture import fit_mixture
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.parallel import Statistics, chunked, map_sum
+from speechkit.runtime.seeding import keyed_rng
+from speechkit.training.gmm.unlabelled import fit_mixture
 
 log = logging.getLogger(__name__)
 

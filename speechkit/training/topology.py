@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.errors import OptionError
-from speechkit.language.lexicon import Lexicon
+from speechkit.graph.pronouncer import is_special
+from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.models.phones import MOST_STATES, PhoneSet, special_phone
-from speechkit.options import Options, option
-from speechkit.search.pronouncer import is_special
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.options import Options, option
 
 _STATES_PER_PHONE = 3
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import vector_kernel
 from speechkit.models.phones import POSITIONS, SILENCE, UNKNOWN, PhoneSet
 from speechkit.models.tree import LEFT, NO, POSITION, RIGHT, UNKNOWN_PDF, YES, Tree
-from speechkit.options import Options, option
-from speechkit.training.context_statistics import ContextStats, mean_and_variance
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import vector_kernel
+from speechkit.runtime.options import Options, option
 from speechkit.training.questions import phone_questions, position_questions
+from speechkit.training.tree_statistics import ContextStats, mean_and_variance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 from speechkit.adapt.transform import open_transforms
 from speechkit.features.history import History
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm_hmm import read_model
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
 from tests import toy
 
 SPEAKERS, FIRST_PASS = "--utt2spk=utt2spk", "--alignment=ali.h5"

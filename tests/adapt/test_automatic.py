@@ -8,9 +8,9 @@ import pytest
 
 from speechkit.features.history import History
 from speechkit.features.space import apply_affine, as_square
-from speechkit.io.archive import create_archive, open_table
-from speechkit.io.entries import Entry
-from speechkit.models.gmm_hmm import read_model
+from speechkit.io.archive.access import create_archive, open_table
+from speechkit.io.archive.entries import Entry
+from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.search.alignment import Alignment, alignment_header, open_alignments
 from tests import toy
 

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from speechkit.cli.main import run
-from speechkit.io.text import read_table
+from speechkit.io.text.files import read_table
 from tests import toy
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.xdist_group("splice")]

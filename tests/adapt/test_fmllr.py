@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from speechkit.models.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_model
 from tests import toy
 
 IDENTITY = np.eye(4, 5)
@@ -134,7 +134,7 @@ def test_a_speaker_who_is_only_silent_gets_the_identity(tools, system, weight):
 def test_transforms_are_the_same_for_any_jobs_and_any_order(tools, system, monkeypatch):
     estimate(tools, "--passes=2")
     first = Path("new.h5").read_bytes()
-    monkeypatch.setattr("speechkit.io.pipe._BATCH_BYTES", 1 << 12)
+    monkeypatch.setattr("speechkit.io.archive.pipe._BATCH_BYTES", 1 << 12)
     toy.write_stream("feats.h5", dict(reversed(system.features.items())))
     toy.write_lines("utt2spk", dict(reversed(toy.read_rows("utt2spk"))))
     for jobs in (2, 3):  # with more cores than speakers, each speaker's frames are shared out

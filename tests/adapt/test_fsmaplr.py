@@ -8,11 +8,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from speechkit.adapt.fsmaplr import Estimator, FsmaplrOptions
-from speechkit.adapt.regression import grow_regression_tree
+from speechkit.adapt.linear.fsmaplr import Estimator, FsmaplrOptions
+from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.models.gmm import Gmms
-from speechkit.models.gmm_hmm import GmmHmm, read_model
+from speechkit.models.gmm.gmm_hmm import GmmHmm, read_model
+from speechkit.models.gmm.mixtures import Gmms
 from speechkit.search.forward_backward import Occupancy
 from tests import toy
 from tests.adapt.test_fmllr import FREE, IDENTITY
@@ -171,7 +171,7 @@ def test_a_class_with_too_few_frames_takes_its_parents_transform(hmms):
 def test_a_long_speaker_is_the_same_for_any_jobs_and_any_chunks(hmms, monkeypatch):
     speaker = Speaker(random_model(hmms, 4), 5)
     whole = speaker.estimate(tau=0.01, class_passes=2).transforms
-    monkeypatch.setattr("speechkit.adapt.fsmaplr._CHUNK", 97)
+    monkeypatch.setattr("speechkit.adapt.linear.fsmaplr._CHUNK", 97)
     one, three = (speaker.estimate(jobs, tau=0.01, class_passes=2).transforms for jobs in (1, 3))
     np.testing.assert_array_equal(one, three)
     np.testing.assert_allclose(one, whole, atol=1e-4)

@@ -8,12 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.fft import dct
 
-from speechkit.adapt.linear_warp import Layout, StaticWarp
+from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
 from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
-from speechkit.features.frontend import FbankOptions, MfccOptions, fbank_front_end, mfcc_front_end
-from speechkit.features.mel import mel_bank
+from speechkit.features.front_ends.filter_banks import (
+    FbankOptions,
+    MfccOptions,
+    fbank_front_end,
+    mfcc_front_end,
+)
+from speechkit.features.front_ends.mel import mel_bank
+from speechkit.features.front_ends.warping import warped_filters
 from speechkit.features.space import apply_affine
-from speechkit.features.warping import warped_filters
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

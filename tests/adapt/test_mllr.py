@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from speechkit.adapt import fmllr, mllr
-from speechkit.models.gmm import Posteriors
-from speechkit.models.gmm_hmm import read_model
+from speechkit.adapt.linear import fmllr, mllr
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.mixtures import Posteriors
 from tests import toy
 
 ESTIMATE = ("est-mllr", "--utt2spk=utt2spk", "--mllr-update-type=full", "--silence-weight=1")

@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy.optimize import brentq
 
-from speechkit.adapt.rate import BrokenLine, Stretch, interpolated
-from speechkit.scoring.plots import COLOURS
+from speechkit.adapt.durations.rate import BrokenLine, Stretch, interpolated
+from speechkit.reports.plots import COLOURS
 from tests import planted_durations as planted
 from tests import toy
 from tests.planted_durations import PHONES, SHIFT

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from speechkit.adapt import eigen_splice, splice
-from speechkit.adapt.eigen_splice import EigenBiases
-from speechkit.adapt.enhancement import choose_environments
-from speechkit.adapt.splice import Splice, component_shares
-from speechkit.models.gmm import Gmms
-from speechkit.training.mixture import fit_mixture
+from speechkit.adapt.splice import eigen_splice, splice
+from speechkit.adapt.splice.eigen_splice import EigenBiases
+from speechkit.adapt.splice.enhancement import choose_environments
+from speechkit.adapt.splice.splice import Splice, component_shares
+from speechkit.models.gmm.mixtures import Gmms
+from speechkit.training.gmm.unlabelled import fit_mixture
 from tests import toy
 
 COMPONENTS, DIM = 5, 3

@@ -8,16 +8,16 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal, norm
 
-from speechkit.adapt import fmllr
-from speechkit.adapt.linear_warp import Layout, StaticWarp
+from speechkit.adapt.linear import fmllr
 from speechkit.adapt.transform import open_transforms
-from speechkit.adapt.vtln import WarpFamily, WarpOptions
-from speechkit.features.frontend import MfccOptions
+from speechkit.adapt.vtln.estimation import WarpFamily, WarpOptions
+from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
+from speechkit.features.front_ends.filter_banks import MfccOptions
 from speechkit.features.history import History
-from speechkit.io.speakers import Speakers
-from speechkit.io.warps import read_warps
-from speechkit.models.gmm import Posteriors
-from speechkit.models.gmm_hmm import read_model
+from speechkit.io.kaldi.warps import read_warps
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.mixtures import Posteriors
 from tests import toy
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.xdist_group("vtln")]

@@ -10,9 +10,9 @@ import pytest
 
 from speechkit.cli.command import option_group, tool
 from speechkit.cli.main import tool_names, toolbox
-from speechkit.errors import OptionError
-from speechkit.io.text import legacy_encoding
-from speechkit.options import Options, option
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.settings import legacy_encoding
 from tests import toy
 
 

@@ -27,13 +27,13 @@ def disguised():
 class Swallowed:
     __del__ = press
 def instead_of_the_work(work):
-    from speechkit.io.hdf5 import Hdf5Writer
+    from speechkit.io.archive.hdf5 import Hdf5Writer
     Hdf5Writer.write = lambda *_: work()
 def in_workers():
-    from speechkit.parallel import map_ordered
+    from speechkit.runtime.parallel import map_ordered
     list(map_ordered(lambda n: press() if n == 3 else time.sleep(0.01), range(10_000), jobs=2))
 def within_hdf5():
-    from speechkit.io.hdf5_guards import WriteGuard
+    from speechkit.io.archive.hdf5_guards import WriteGuard
     write = WriteGuard.write
     def once(*arguments):
         WriteGuard.write = write

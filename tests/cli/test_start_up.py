@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from speechkit import cache
 from speechkit.cli.help_pages import HelpPages
 from speechkit.cli.main import tool_names
+from speechkit.runtime import cache
 from tests import toy
 
 SLOW = {"numba", "llvmlite", "matplotlib", "torch", "dask", "distributed", "tqdm"}

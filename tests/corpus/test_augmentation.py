@@ -9,8 +9,8 @@ import soundfile
 
 from speechkit.corpus.augmentation.reverberation import synthetic_response
 from speechkit.corpus.augmentation.synthetic_noise import NAMES
-from speechkit.io.audio import read_audio
-from speechkit.io.text import read_table
+from speechkit.io.audio.reading import read_audio
+from speechkit.io.text.files import read_table
 
 RATE = 8000
 SPEECH = slice(RATE, 2 * RATE)  # of three seconds

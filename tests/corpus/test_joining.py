@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from speechkit.io.text import read_table
+from speechkit.io.text.files import read_table
 from tests import toy
 
 RATE, LENGTH = 8000, 1600

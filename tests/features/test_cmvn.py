@@ -7,8 +7,8 @@ import pytest
 
 from speechkit.features.cmvn import deviation_of
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.entries import Entry
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry
 
 BORROW = ("apply-cmvn", "--utt2spk=utt2spk", "--stats-from=words.h5")
 

@@ -9,9 +9,9 @@ import pytest
 
 from speechkit.features.cutting import cut
 from speechkit.features.history import History, Step
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.ctm import Clock, Segment, write_ctm
-from speechkit.io.entries import Entry, Header
+from speechkit.io.annotations.ctm import Clock, Segment, write_ctm
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry, Header
 
 FRAMES = np.arange(100, dtype=np.float32)[:, None]
 CUT = ("copy-archive", "--segments=segments", "in.h5", "out.h5")

@@ -9,17 +9,17 @@ import scipy.signal
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from speechkit.features.framing import WINDOWS
-from speechkit.features.frontend import (
+from speechkit.features.front_ends.filter_banks import (
     FbankOptions,
     MfccOptions,
     fbank_front_end,
     front_end_options,
     mfcc_front_end,
 )
+from speechkit.features.front_ends.framing import WINDOWS
+from speechkit.features.front_ends.mel import MelOptions, mel_bank
 from speechkit.features.history import History
-from speechkit.features.mel import MelOptions, mel_bank
-from speechkit.io.audio import read_audio
+from speechkit.io.audio.reading import read_audio
 
 KALDI_NAMES = {
     "sample_frequency": "samp_freq",

@@ -6,8 +6,8 @@ import soundfile
 from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
-from speechkit.features.lpc import LpcFrontEnd, LpcOptions, lpc_spectra
-from speechkit.models.codebooks import WLR, Codebook
+from speechkit.features.front_ends.lpc import LpcFrontEnd, LpcOptions, lpc_spectra
+from speechkit.models.discrete.codebooks import WLR, Codebook
 from tests import toy
 
 

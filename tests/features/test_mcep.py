@@ -9,13 +9,20 @@ import pytest
 import soundfile
 from scipy.signal import lfilter, resample_poly
 
-from speechkit.adapt.linear_warp import Layout
-from speechkit.errors import InputError
+from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.features.front_ends.mcep import (
+    NAME,
+    McepOptions,
+    MelCepstralAnalysis,
+    levels,
+    mcep_front_end,
+    mel_alpha,
+)
 from speechkit.features.history import History
-from speechkit.features.mcep import NAME, McepOptions, MelCepstralAnalysis, levels, mcep_front_end, mel_alpha
 from speechkit.features.replay import Replay
-from speechkit.io.audio import read_audio
-from speechkit.seeding import keyed_rng
+from speechkit.io.audio.reading import read_audio
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.seeding import keyed_rng
 from tests import toy
 
 RATES = [(16000, 0.42), (8000, 0.31)]

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from speechkit.errors import InputError
 from speechkit.features.history import History
 from speechkit.features.space import Space, uniform_reader
-from speechkit.io.entries import Entry
+from speechkit.io.archive.entries import Entry
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 FRAMES, FIRST, SECOND = (

@@ -13,12 +13,12 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from speechkit.errors import InputError
-from speechkit.io import pipe
-from speechkit.io.archive import create_archive, open_archive, open_table
+from speechkit.io.archive import pipe
+from speechkit.io.archive.access import create_archive, open_archive, open_table
+from speechkit.io.archive.entries import FORMAT_VERSION, Entry, Header
 from speechkit.io.atomic import staged_folder
-from speechkit.io.entries import FORMAT_VERSION, Entry, Header
-from speechkit.io.text import write_text
+from speechkit.io.text.files import write_text
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 HEADER = Header("transform", {"note": "音声", "count": 3, "shift": 0.01}, {"a/b": np.arange(3)})

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from speechkit.errors import UtteranceError
-from speechkit.io.audio import Audio, AudioOptions, read_audio
+from speechkit.io.audio.reading import Audio, AudioOptions, read_audio
+from speechkit.runtime.errors import UtteranceError
 
 RATE = 16000
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.commands import commands_allowed
-from speechkit.io.entries import Entry, Header
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry, Header
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.settings import commands_allowed
 
 FRAMES = np.random.default_rng(0).normal(size=(9, 2)).astype("f4")
 MIXED = {"m": FRAMES[:2], "d": FRAMES[:1].astype("f8"), "v": FRAMES[0], "i": np.arange(3)}

@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 import pytest
 
-from speechkit.io.archive import _KINDS
-from speechkit.io.entries import FORMAT_VERSION
+from speechkit.io.archive.access import _KINDS
+from speechkit.io.archive.entries import FORMAT_VERSION
 from tests import toy
 
 FRAMES = np.array([[-5, 0]] * 3 + [[5, 0]] * 4 + [[-5, 0]] * 3, "f4")  # silence, the word A, silence

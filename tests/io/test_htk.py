@@ -7,12 +7,12 @@ import kaldi_native_io as native
 import numpy as np
 import pytest
 
-from speechkit.errors import InputError
 from speechkit.features.history import History
-from speechkit.io.archive import open_archive
-from speechkit.io.ctm import Segment
-from speechkit.io.htk_labels import write_labels
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.annotations.ctm import Segment
+from speechkit.io.archive.access import open_archive
+from speechkit.io.htk.labels import write_labels
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 FRAMES = np.random.default_rng(0).normal(5, 10, (20, 3)).astype("f4")

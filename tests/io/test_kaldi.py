@@ -11,10 +11,10 @@ import kaldi_native_io as native
 import numpy as np
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.io import kaldi
-from speechkit.io.archive import create_archive, open_archive, open_table
-from speechkit.io.entries import Entry, Header
+from speechkit.io.archive.access import create_archive, open_archive, open_table
+from speechkit.io.archive.entries import Entry, Header
+from speechkit.io.kaldi import matrices as kaldi
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 RNG = np.random.default_rng(0)

@@ -9,11 +9,12 @@ import h5py
 import numpy as np
 import pytest
 
-from speechkit import limits
-from speechkit.errors import InputError
-from speechkit.io import hdf5_guards, leftovers, pipe
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.entries import Entry, Header
+from speechkit.io import leftovers
+from speechkit.io.archive import hdf5_guards, pipe
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry, Header
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError
 from tests import disasters
 
 pytestmark = pytest.mark.usefixtures("tools")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from speechkit.io import audio
-from speechkit.io.audio import AudioOptions, Mono, read_audio
-from speechkit.io.resampling import resample, resample_blocks
+from speechkit.io.audio import reading as audio
+from speechkit.io.audio.reading import AudioOptions, Mono, read_audio
+from speechkit.io.audio.resampling import resample, resample_blocks
 
 
 @pytest.mark.parametrize(("rate", "wanted"), [(44100, 16000), (48000, 16000), (8000, 16000), (16000, 16000)])

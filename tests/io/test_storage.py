@@ -5,8 +5,8 @@ import tracemalloc
 
 import numpy as np
 
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.entries import Entry, Header
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry, Header
 
 
 def write(path, count):

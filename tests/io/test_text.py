@@ -3,9 +3,9 @@ import unicodedata
 
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.io.text import read_utt2spk, write_table
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.text.files import read_utt2spk, write_table
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.runtime.errors import InputError
 
 CLEAN = "u1 café が\nu2\nu3 one two\n"
 FORMS = {

@@ -3,9 +3,9 @@
 import pytest
 from praatio import textgrid
 
-from speechkit.errors import InputError
-from speechkit.io.ctm import Interval
-from speechkit.io.textgrid import read_textgrid, write_textgrid
+from speechkit.io.annotations.ctm import Interval
+from speechkit.io.annotations.textgrid import read_textgrid, write_textgrid
+from speechkit.runtime.errors import InputError
 
 LABELS = ['say "a"', '"', "<exists> 12", "=1+1 ! no comment", "会議 ʃ", "two\nlines"]
 INTERVALS = [Interval(label, n + 0.25, n + 1.0) for n, label in enumerate(LABELS)]

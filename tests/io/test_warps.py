@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.io.warps import read_warps, write_warps
+from speechkit.io.kaldi.warps import read_warps, write_warps
+from speechkit.runtime.errors import InputError
 
 
 def test_a_table_is_sorted_has_four_decimals_and_reads_back(tools):

@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.language.arpa import BEGIN, END, IMPOSSIBLE, read_arpa, write_arpa
-from speechkit.language.perplexity import measure_perplexity
-from speechkit.language.sentences import read_sentences
+from speechkit.language.ngram.arpa import BEGIN, END, IMPOSSIBLE, read_arpa, write_arpa
+from speechkit.language.ngram.perplexity import measure_perplexity
+from speechkit.language.text.sentences import read_sentences
+from speechkit.runtime.errors import InputError
 
 ARPA = r"""\data\
 ngram 1=4

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from speechkit.errors import InputError
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lr import build_table
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import build_table
+from speechkit.runtime.errors import InputError
 
 HEADER = "#JSGF V1.0;\ngrammar com.acme.g;\n"
 

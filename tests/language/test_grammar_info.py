@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.sentence_model import SentenceModel
-from speechkit.language.task_entropy import measure_task
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.sentence_model import SentenceModel
+from speechkit.language.cfg.task_entropy import measure_task
 
 LEXICON = "a a\nb b i\nc 1.0 s i\nc 0.5 s i i i i\nd b i\n"
 PHONES = {"a": 1, "b": 2, "c": 3, "d": 2}

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from speechkit.errors import InputError
-from speechkit.language.arpa import BEGIN, END, read_arpa, write_arpa
-from speechkit.language.kneser_ney import train_kneser_ney
+from speechkit.language.ngram.arpa import BEGIN, END, read_arpa, write_arpa
+from speechkit.language.ngram.kneser_ney import train_kneser_ney
+from speechkit.runtime.errors import InputError
 
 tiny_texts = st.lists(st.lists(st.sampled_from("abc"), min_size=1, max_size=6), min_size=1, max_size=12)
 

@@ -1,7 +1,7 @@
 import pytest
 
-from speechkit.errors import InputError
-from speechkit.language.lexicon import read_lexicon, write_lexicon
+from speechkit.language.lexicon.dictionary import read_lexicon, write_lexicon
+from speechkit.runtime.errors import InputError
 
 
 @pytest.fixture

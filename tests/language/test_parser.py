@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from speechkit.errors import InputError
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lr import build_table
-from speechkit.language.parser import Parser
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import build_table
+from speechkit.language.cfg.parser import Parser
+from speechkit.runtime.errors import InputError
 
 # Odd labels end a word. b and c are homophones, and c has a second, dearer way that starts as a does.
 WAYS = {"a": [((2, 1), 0.0)], "b": [((3,), 0.0)], "c": [((3,), 0.0), ((2, 4, 3), 0.25)]}
@@ -252,7 +252,7 @@ def test_twenty_thousand_words_compile_in_seconds(compiled):
 
 
 def test_a_table_that_explodes_is_given_up(compiled, monkeypatch):
-    monkeypatch.setattr("speechkit.limits.LR_EFFORT", 100_000)
+    monkeypatch.setattr("speechkit.runtime.limits.LR_EFFORT", 100_000)
     size = range(20)  # a state must remember which of the words it has seen
     lines = [
         f"<s> ::= <r{i}>\n<r{i}> ::= end" + "".join(f" | w{j} <r{i}>" for j in size if j != i) for i in size

@@ -1,7 +1,7 @@
 from itertools import product
 
-from speechkit.language.lexicon import read_lexicon
-from speechkit.language.spelling import grapheme_lexicon, narrowed, with_compounds, with_parts
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.language.lexicon.spelling import grapheme_lexicon, narrowed, with_compounds, with_parts
 
 
 def sounds(lexicon, word):

@@ -8,9 +8,9 @@ import pytest
 
 from speechkit.features.history import History
 from speechkit.models.durations import FREE
-from speechkit.models.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.models.phones import Position
-from speechkit.search.tokens import Tokens
+from speechkit.search.phone_tokens import Tokens
 from speechkit.training.durations import DurationOptions, DurationStats, train_durations
 from tests import planted_durations as planted
 from tests import toy

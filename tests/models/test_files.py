@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from speechkit.features.history import ADAPTATION, Step
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
-from speechkit.models.gmm_hmm import model_header, read_model
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.models.gmm.gmm_hmm import model_header, read_model
 from tests import toy
 
 DECODE = ("decode", "model.h5", "graph.h5", "feats.h5", "hyp")

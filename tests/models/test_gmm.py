@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from speechkit.lanes import LANES
-from speechkit.models.gmm import ClassView, Gmms
-from speechkit.models.likelihoods import fill
+from speechkit.models.gmm.likelihoods import fill
+from speechkit.models.gmm.mixtures import ClassView, Gmms
+from speechkit.runtime.compiling.simd import LANES
 from tests import toy
 
 SIZES = [1, 5, 2, 17, 1]

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import expit, log_softmax
 
-from speechkit.errors import InputError
 from speechkit.features.context import splice
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
-from speechkit.models.gmm_hmm import model_header, read_model
-from speechkit.models.network import Layer, Network, NetworkHmm, read_network
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.models.gmm.gmm_hmm import model_header, read_model
+from speechkit.models.neural.network import Layer, Network, NetworkHmm, read_network
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 FUNCTIONS = {"relu": lambda x: x * (x > 0), "tanh": np.tanh, "sigmoid": expit, "linear": lambda x: x}

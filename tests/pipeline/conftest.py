@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from speechkit.cli.main import run
-from speechkit.io.text import read_table
+from speechkit.io.text.files import read_table
 from tests import toy
 
 

@@ -16,8 +16,8 @@ from praatio import textgrid
 from scipy.signal import resample_poly
 
 from speechkit.cli.main import run
-from speechkit.models.gmm_hmm import read_model
-from speechkit.scoring.spectrogram import spectrogram
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.reports.spectrogram import spectrogram
 from tests import toy
 
 pytestmark = pytest.mark.xdist_group("vtln")

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from kaldialign import edit_distance
 
-from speechkit.io.text import read_table
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.text.files import read_table
+from speechkit.io.text.transcripts import read_transcripts
 from tests import toy
 
 pytestmark = pytest.mark.xdist_group("vtln")

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechkit.language.arpa import read_arpa
-from speechkit.language.lexicon import read_lexicon
+from speechkit.graph.compiler import compile_graph
+from speechkit.graph.grammars import ngram_grammar, word_list_grammar
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.language.ngram.arpa import read_arpa
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet
 from speechkit.models.tree import Tree
-from speechkit.search.compiler import compile_graph
-from speechkit.search.grammars import ngram_grammar, word_list_grammar
-from speechkit.search.pronouncer import Pronouncer
 
 KINDS = ["monophone", "triphone", "whole-word"]
 # TO and TWO are homophones, A is a prefix of both, and one way to say ABBA is TO followed by BA.

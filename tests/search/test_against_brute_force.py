@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, LEXICON, Task, cheapest

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from speechkit.arrays import offsets_of
-from speechkit.models.gmm_hmm import GmmHmm
+from speechkit.graph.transcript_graphs import transcript_graph
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.runtime.arrays import offsets_of
 from speechkit.search import banded
 from speechkit.search.aligner import AlignOptions, best_occupancy
 from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_arcs
-from speechkit.search.transcript_graphs import transcript_graph
 from tests import toy
 from tests.search.brute_force import KINDS, LEXICON, Task
 

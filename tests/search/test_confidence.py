@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from speechkit.io.text import read_table
-from speechkit.models.gmm_hmm import read_model
+from speechkit.io.text.files import read_table
+from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.search import confidence
 from speechkit.search.alignment import open_alignments
 from tests import toy

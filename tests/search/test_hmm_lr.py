@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lr import build_table
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import build_table
 from speechkit.models.durations import FREE, Durations
-from speechkit.models.scores import GivenScores
-from speechkit.search.hmm_lr import LrDecoder, LrOptions
-from speechkit.search.segments import Penalties, score_lengths
+from speechkit.models.given_scores import GivenScores
+from speechkit.search.lr.hmm_lr import LrDecoder, LrOptions
+from speechkit.search.lr.phone_scores import Penalties, score_lengths
 from tests.search.brute_force import BEGIN, END, KINDS, LEXICON, SINGLE, Task
 
 

@@ -7,15 +7,16 @@ import pytest
 import soundfile
 
 from speechkit.features.history import History
-from speechkit.models.gmm_hmm import read_model
+from speechkit.graph import compiler
+from speechkit.graph.fst import EPSILON, FstBuilder
+from speechkit.graph.hmm_graph import Graph
+from speechkit.graph.transcript_graphs import transcript_graph
+from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet
 from speechkit.models.tree import Tree
-from speechkit.search import compiler, viterbi
+from speechkit.search import viterbi
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.fst import EPSILON, FstBuilder
-from speechkit.search.graph import Graph
-from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, Task

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from speechkit.features.history import History, Step
-from speechkit.io.archive import open_archive
+from speechkit.io.archive.access import open_archive
 from speechkit.structure.edges import StructureOptions, Structurer, bhattacharyya
 from speechkit.structure.states import fit_states, state_posteriors
 from speechkit.structure.trimming import level_meter, spoken

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 from speechkit.features.history import History, Step
 from speechkit.features.space import Space
-from speechkit.io.bundle import read_bundle
+from speechkit.io.archive.bundle import read_bundle
 from speechkit.structure.edges import StructureOptions, Structurer
 from speechkit.structure.model import KIND, EdgeDensities, StructureModel
 from speechkit.structure.training import EdgeOptions, enroll, train_structure

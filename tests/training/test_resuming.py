@@ -10,7 +10,7 @@ import soundfile
 
 from speechkit.features.history import History
 from speechkit.io import checkpoint
-from speechkit.io.archive import open_archive
+from speechkit.io.archive.access import open_archive
 from tests import toy
 
 FILES = "lexicon text feats.h5"

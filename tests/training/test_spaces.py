@@ -8,10 +8,10 @@ from scipy.linalg import eigh
 from scipy.special import softmax
 
 from speechkit.features.history import History
-from speechkit.models.gmm import Gmms
-from speechkit.models.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.mixtures import Gmms
 from speechkit.search.forward_backward import Occupancy
-from speechkit.training import lda, stc
+from speechkit.training.gmm import lda, stc
 from tests import toy
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,12 +9,12 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from speechkit.features.history import History, Step
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
-from speechkit.models.codebooks import EUCLIDEAN, Codebook, Codebooks, codebooks_header
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.models.discrete.codebooks import EUCLIDEAN, Codebook, Codebooks, codebooks_header
+from speechkit.models.files import read_acoustic_model
 from speechkit.models.phones import Position
-from speechkit.models.stored import read_acoustic_model
-from speechkit.training.discrete_statistics import floored
+from speechkit.training.discrete.statistics import floored
 from tests import toy
 
 INPUTS = ("lexicon", "text", "feats.h5", "vq.h5")

@@ -6,21 +6,21 @@ import pytest
 
 from speechkit.features.history import Step
 from speechkit.features.space import apply_affine
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.store import Store
-from speechkit.models.gmm_hmm import model_header, read_model
-from speechkit.models.network import read_network
-from speechkit.training import network_pools
-from speechkit.training.network_examples import gather
-from speechkit.training.network_options import ShapeOptions
-from speechkit.training.network_pools import cut, pools, shuffled_pools
-from speechkit.training.network_start import random_network
+from speechkit.models.gmm.gmm_hmm import model_header, read_model
+from speechkit.models.neural.network import read_network
+from speechkit.training.neural import pools as network_pools
+from speechkit.training.neural.examples import gather
+from speechkit.training.neural.initialisation import random_network
+from speechkit.training.neural.options import ShapeOptions
+from speechkit.training.neural.pools import cut, pools, shuffled_pools
 from tests import toy
 
 torch = pytest.importorskip("torch", reason="needs PyTorch: install the extra [dnn]")
 
-from speechkit.training.network_trainer import Learner  # noqa: E402
+from speechkit.training.neural.trainer import Learner  # noqa: E402
 
 SMALL = ("--hidden-layer-dim=24", "--bottleneck-dim=8", "--left-context=1", "--right-context=1")
 QUICK = ("--minibatch-size=64", "--jobs=1")

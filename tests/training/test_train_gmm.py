@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from speechkit.language.lexicon import read_lexicon
-from speechkit.models.gmm_hmm import read_model
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.transcript_graphs import transcript_graph
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcript_graphs import transcript_graph
 from speechkit.search.viterbi import Search, best_path
 from tests import toy
 
@@ -189,7 +189,7 @@ def test_a_phone_that_is_never_heard_is_named_and_does_no_harm(tools, system, st
 def test_the_model_is_the_same_for_any_jobs_and_any_order(tools, system, monkeypatch, options):
     options = (*options, "--gaussians=30", "--iterations=3")
     train(tools, *options, model="one.h5")
-    monkeypatch.setattr("speechkit.io.pipe._BATCH_BYTES", 1 << 12)
+    monkeypatch.setattr("speechkit.io.archive.pipe._BATCH_BYTES", 1 << 12)
     toy.write_stream("backwards", dict(reversed(system.features.items())))
     toy.write_lines("text", dict(reversed(system.text.items())))
     toy.write_lines("lexicon", dict(reversed(toy.LEXICON.items())))

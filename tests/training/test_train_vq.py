@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from speechkit.features.history import History, Step
-from speechkit.models.codebooks import EUCLIDEAN, WLR, Codebook, Codebooks, read_codebooks
-from speechkit.training.lbg import train_codebook
+from speechkit.models.discrete.codebooks import EUCLIDEAN, WLR, Codebook, Codebooks, read_codebooks
+from speechkit.training.discrete.lbg import train_codebook
 from tests import toy
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from speechkit.io import store
 from speechkit.search.alignment import Alignment, JoinedAlignment
-from speechkit.training import training_set
+from speechkit.training.gmm import training_set
 from tests import toy
 
 TRAIN = "train-gmm --gaussians=30 --iterations=5 --realign-interval=3"

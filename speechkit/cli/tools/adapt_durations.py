@@ -9,24 +9,24 @@ from itertools import permutations
 import click
 import numpy as np
 
-from speechkit.adapt import rate
-from speechkit.adapt.rate import BrokenLine, RateStats, Stretch
-from speechkit.arrays import Array
+from speechkit.adapt.durations import rate
+from speechkit.adapt.durations.rate import BrokenLine, RateStats, Stretch
 from speechkit.cli.command import encoding_option, option_group, tool, utt2spk_option
 from speechkit.cli.console import say
-from speechkit.errors import InputError, OptionError, UtteranceError
-from speechkit.io.archive import create_archive
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
 from speechkit.io.atomic import staged_file
-from speechkit.io.entries import Entry
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import write_text
-from speechkit.io.warps import write_warps
+from speechkit.io.kaldi.warps import write_warps
+from speechkit.io.text.files import write_text
+from speechkit.io.text.speakers import Speakers
 from speechkit.models.durations import Durations, open_durations
-from speechkit.options import Options, option
-from speechkit.scoring.duration_plots import plot_stretches
+from speechkit.reports.duration_plots import plot_stretches
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignments, open_alignments
-from speechkit.search.tokens import Tokens, read_tokens
-from speechkit.tally import Tally
+from speechkit.search.phone_tokens import Tokens, read_tokens
 
 _LEAST_PAIRS = 50  # phones
 _MOST_SENTENCES = 10_000  # of those in parallel; more would not move a line of two parameters

@@ -4,28 +4,28 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.adapt.adaptable import ListeningOptions, listener
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
-from speechkit.cli.confidences import ConfidenceOptions
-from speechkit.cli.listening import ListeningOptions, listener
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.ctm import Clock, write_ctm
-from speechkit.io.entries import Entry
-from speechkit.io.htk_labels import write_labels
-from speechkit.io.shards import Shard, marked
-from speechkit.io.text import write_text
-from speechkit.language.lexicon import read_lexicon
-from speechkit.models.stored import read_acoustic_model
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.transcript_graphs import transcript_graph
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.io.annotations.ctm import Clock, write_ctm
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.htk.labels import write_labels
+from speechkit.io.text.files import write_text
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.models.files import read_acoustic_model
+from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.runtime.failures import Tally
 from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.confidence import Result, rated
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcript_graphs import transcript_graph
-from speechkit.search.transcripts import TranscriptOptions, Transcripts
-from speechkit.tally import Tally
 
 
 @tool("align --write-word-ctm words.ctm mono.h5 data/lexicon.txt data/train/text train.h5 ali.h5")

@@ -11,26 +11,26 @@ from speechkit.cli.command import encoding_option, jobs_option, option_group, sw
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import Folder, FolderOptions, read_folder, reworded
-from speechkit.errors import InputError, OptionError, first_few
 from speechkit.features.replay import Replay
-from speechkit.io.archive import create_archive
-from speechkit.io.audio import Mono
-from speechkit.io.bundle import write_bundle
+from speechkit.graph.silence import SilenceOptions
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.io.audio.reading import Mono
 from speechkit.io.store import open_store
-from speechkit.io.text import nfc, write_text
-from speechkit.language.lexicon import write_lexicon
-from speechkit.models.gmm_hmm import model_header
-from speechkit.models.stored import read_acoustic_model
+from speechkit.io.text.files import nfc, write_text
+from speechkit.language.lexicon.dictionary import write_lexicon
+from speechkit.models.files import read_acoustic_model
+from speechkit.models.gmm.gmm_hmm import model_header
 from speechkit.pipeline.destination import delivery, require_apart
+from speechkit.pipeline.features import features_of, usual_history
 from speechkit.pipeline.outputs import in_recording, write_alignments, write_tables
 from speechkit.pipeline.passes import Ear, both_passes
 from speechkit.pipeline.results import Results
 from speechkit.pipeline.review import Review
-from speechkit.pipeline.script import Script, lexicon_for
-from speechkit.pipeline.speech import features_of, usual_history
+from speechkit.pipeline.transcripts import Script, lexicon_for
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.failures import Tally
 from speechkit.search.aligner import AlignOptions
-from speechkit.search.silence import SilenceOptions
-from speechkit.tally import Tally
 
 log = logging.getLogger(__name__)
 

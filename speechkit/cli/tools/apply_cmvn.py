@@ -6,10 +6,8 @@ from collections.abc import Callable
 
 import click
 
-from speechkit.arrays import Frames
 from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
 from speechkit.cli.sharding import open_features, shard_option
-from speechkit.errors import InputError, OptionError, UtteranceError, first_few
 from speechkit.features.archive import frames_of
 from speechkit.features.cmvn import (
     CmvnOptions,
@@ -21,11 +19,13 @@ from speechkit.features.cmvn import (
 )
 from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
-from speechkit.io.archive import Archive, open_archive, open_table
-from speechkit.io.entries import Entry
-from speechkit.io.shards import Shard, require_whole_speakers
-from speechkit.io.speakers import Speakers
-from speechkit.tally import Tally
+from speechkit.io.archive.access import Archive, open_archive, open_table
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, require_whole_speakers
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
+from speechkit.runtime.failures import Tally
 
 log = logging.getLogger(__name__)
 

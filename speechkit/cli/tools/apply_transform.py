@@ -4,19 +4,19 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.mapping import Mapper, MappingOptions
+from speechkit.adapt.splice.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.transform import EMS, SPLICE, open_transforms
 from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
 from speechkit.cli.sharding import open_features, shard_option
-from speechkit.errors import OptionError
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.entries import Entry
-from speechkit.io.shards import Shard, marked
-from speechkit.io.speakers import Speakers
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import open_alignments
-from speechkit.tally import Tally
 
 
 @tool("apply-transform --utt2spk data/test/utt2spk --alignment pass1.h5 trans.h5 test.h5 adapted.h5")

@@ -3,8 +3,8 @@
 import click
 
 from speechkit.cli.command import encoding_option, switch, tool
-from speechkit.cli.describe import describe
-from speechkit.io.archive import open_archive
+from speechkit.io.archive.access import open_archive
+from speechkit.reports.archive_summary import describe
 
 
 @tool("archive-info train.h5")

@@ -9,7 +9,7 @@ from speechkit.cli.console import say
 from speechkit.corpus.augmentation.augmenter import Augmenter, AugmentOptions
 from speechkit.corpus.augmentation.directory import augment_data_dir
 from speechkit.corpus.augmentation.synthetic_noise import NAMES
-from speechkit.tally import Tally
+from speechkit.runtime.failures import Tally
 
 
 @tool("""

@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, seed_option, switch, tool
-from speechkit.errors import InputError, OptionError
-from speechkit.io.nbest import read_nbest
-from speechkit.io.text import input_name, read_labels, write_texts
-from speechkit.language.lexicon import read_lexicon
+from speechkit.io.text.files import input_name, read_labels, write_texts
+from speechkit.io.text.nbest import read_nbest
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError
 from speechkit.scoring.ranks import Ranking, Spelling
 from speechkit.scoring.results import Comparison, Result, format_rows
 from speechkit.scoring.significance import bootstrap_interval, paired_test

@@ -8,7 +8,7 @@ from speechkit.cli.command import (
     tool,
 )
 from speechkit.cli.extraction import extracting
-from speechkit.features.lpc import LpcFrontEnd, LpcOptions
+from speechkit.features.front_ends.lpc import LpcFrontEnd, LpcOptions
 
 
 @tool("compute-lpc data/train lpc.h5")

@@ -8,7 +8,7 @@ from speechkit.cli.command import (
     tool,
 )
 from speechkit.cli.extraction import extracting
-from speechkit.features.mcep import McepOptions, mcep_front_end
+from speechkit.features.front_ends.mcep import McepOptions, mcep_front_end
 
 
 @tool("compute-mcep data/train mcep.h5")

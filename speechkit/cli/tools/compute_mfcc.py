@@ -8,7 +8,7 @@ from speechkit.cli.command import (
     tool,
 )
 from speechkit.cli.extraction import extracting, read_warp_map, vtln_map_options
-from speechkit.features.frontend import MfccOptions, mfcc_front_end
+from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 
 
 @tool("""

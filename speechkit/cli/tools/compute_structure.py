@@ -7,10 +7,10 @@ from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
-from speechkit.io.entries import Entry
-from speechkit.io.shards import Shard
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard
+from speechkit.runtime.failures import Tally
 from speechkit.structure.edges import StructureOptions, Structurer
-from speechkit.tally import Tally
 
 
 @tool("compute-mcep data/train - | compute-structure - structures.h5")

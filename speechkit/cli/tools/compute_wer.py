@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from speechkit.cli.command import encoding_option, option_group, seed_option, tool
-from speechkit.errors import OptionError
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import read_labels, write_texts
-from speechkit.scoring import listings
+from speechkit.io.text.files import read_labels, write_texts
+from speechkit.io.text.speakers import Speakers
+from speechkit.reports import listings
+from speechkit.runtime.errors import OptionError
 from speechkit.scoring.balance import Balance
 from speechkit.scoring.grouping import by_condition
 from speechkit.scoring.results import Comparison, Result, format_rows

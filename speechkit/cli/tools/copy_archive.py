@@ -8,16 +8,16 @@ import click
 from speechkit.cli.command import encoding_option, switch, tallied, tool
 from speechkit.cli.sharding import shard_option
 from speechkit.corpus.datadir import Segment, read_segments
-from speechkit.errors import InputError, OptionError, UtteranceError
 from speechkit.features.cutting import cut
 from speechkit.features.history import History
-from speechkit.io.archive import Archive, create_archive
-from speechkit.io.entries import Entry
-from speechkit.io.merging import open_merged
-from speechkit.io.shards import Shard, marked
-from speechkit.io.text import input_name, nfc
-from speechkit.progress import track
-from speechkit.tally import Tally
+from speechkit.io.archive.access import Archive, create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.merging import open_merged
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.text.files import input_name, nfc
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.progress import track
 
 
 class _Piece(NamedTuple):

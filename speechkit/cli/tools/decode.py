@@ -4,24 +4,24 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.adapt.adaptable import ListeningOptions, listener
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
-from speechkit.cli.confidences import ConfidenceOptions
-from speechkit.cli.listening import ListeningOptions, listener
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.entries import Entry
-from speechkit.io.htk_labels import write_labels
-from speechkit.io.shards import Shard, marked
-from speechkit.io.text import write_text
-from speechkit.models.stored import read_acoustic_model
+from speechkit.graph.hmm_graph import read_graph
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.htk.labels import write_labels
+from speechkit.io.text.files import write_text
+from speechkit.models.files import read_acoustic_model
+from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.confidence import Result, rated
 from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
-from speechkit.search.graph import read_graph
 from speechkit.search.viterbi import Path
-from speechkit.tally import Tally
 
 
 @tool("decode --write-alignment pass1.h5 tri.h5 graph.h5 test.h5 pass1.txt")

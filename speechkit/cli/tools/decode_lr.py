@@ -4,27 +4,27 @@ from contextlib import ExitStack
 
 import click
 
+from speechkit.adapt.adaptable import TimedListeningOptions, listener
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
-from speechkit.cli.listening import TimedListeningOptions, listener
 from speechkit.cli.sharding import open_features, shard_option
-from speechkit.errors import OptionError
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.entries import Entry
-from speechkit.io.nbest import nbest_line
-from speechkit.io.shards import Shard, marked
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import write_text
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lexicon import read_lexicon
-from speechkit.language.lr import build_table
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.text.files import write_text
+from speechkit.io.text.nbest import nbest_line
+from speechkit.io.text.speakers import Speakers
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import build_table
+from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.durations import open_durations
-from speechkit.models.stored import read_acoustic_model
+from speechkit.models.files import read_acoustic_model
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import alignment_header
-from speechkit.search.hmm_lr import Answer, LrDecoder, LrOptions
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.tally import Tally
+from speechkit.search.lr.hmm_lr import Answer, LrDecoder, LrOptions
 
 
 @tool("""

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import click
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
 from speechkit.cli.sharding import open_features, shard_option
-from speechkit.errors import InputError, OptionError, first_few
-from speechkit.io.bundle import read_bundle
-from speechkit.io.entries import Entry
-from speechkit.io.nbest import nbest_line, read_scored_nbest
-from speechkit.io.shards import Shard
-from speechkit.io.text import input_name, write_text
-from speechkit.options import Options, option
+from speechkit.io.archive.bundle import read_bundle
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard
+from speechkit.io.text.files import input_name, write_text
+from speechkit.io.text.nbest import nbest_line, read_scored_nbest
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.options import Options, option
 from speechkit.structure.model import KIND, StructureModel
-from speechkit.tally import Tally
 
 log = logging.getLogger(__name__)
 

@@ -5,16 +5,16 @@ import click
 from speechkit.cli.command import encoding_option, switch, tallied, tool
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
-from speechkit.errors import InputError, first_few
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.bundle import read_bundle, write_bundle
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.bundle import read_bundle, write_bundle
 from speechkit.io.store import open_store
-from speechkit.io.text import input_name
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.text.files import input_name
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.failures import Tally
 from speechkit.structure.model import KIND, StructureModel, model_header
 from speechkit.structure.takes import read_takes
 from speechkit.structure.training import enroll
-from speechkit.tally import Tally
 
 
 @tool("enroll-words words.h5 data/new/text new.h5 more_words.h5")

@@ -5,18 +5,18 @@ from contextlib import ExitStack
 import click
 
 from speechkit.adapt.automatic import AutoEstimator, AutoOptions, reported
-from speechkit.adapt.guidance import estimate_speakers, guided_reader
+from speechkit.adapt.supervision import estimate_speakers, guided_reader
+from speechkit.adapt.supervision_files import GuideOptions, open_guides
 from speechkit.adapt.transform import AFFINE, PROJECTED, class_arrays, transform_header
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
-from speechkit.cli.guides import GuideOptions, open_guides
 from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.shards import Shard, marked_like
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm_hmm import read_model
-from speechkit.tally import Tally
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.runtime.failures import Tally
 
 
 @tool("""

@@ -2,19 +2,19 @@
 
 import click
 
-from speechkit.adapt.fsmaplr import Estimator, FsmaplrOptions, reported
+from speechkit.adapt.linear.fsmaplr import Estimator, FsmaplrOptions, reported
 from speechkit.adapt.speech import group_by_speaker, speech_by_speaker
 from speechkit.adapt.transform import class_arrays, transform_header
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
 from speechkit.cli.sharding import open_speech, speaker_shard_option
-from speechkit.io.archive import create_archive
-from speechkit.io.shards import Shard, marked_like
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm_hmm import read_model
-from speechkit.progress import track
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.progress import track
 from speechkit.search.alignment import open_alignments
-from speechkit.tally import Tally
 
 
 @tool("est-fsmaplr --classes 5 --utt2spk data/test/utt2spk --alignment pass1.h5 tri.h5 test.h5 trans.h5")

@@ -4,21 +4,21 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.fsmaplr import reported
-from speechkit.adapt.guidance import GuidedUtterance, estimate_speakers
-from speechkit.adapt.mllr import MllrEstimator, MllrOptions
+from speechkit.adapt.linear.fsmaplr import reported
+from speechkit.adapt.linear.mllr import MllrEstimator, MllrOptions
+from speechkit.adapt.supervision import GuidedUtterance, estimate_speakers
+from speechkit.adapt.supervision_files import GuideOptions, open_guides
 from speechkit.adapt.transform import MEANS, transform_header
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
-from speechkit.cli.guides import GuideOptions, open_guides
 from speechkit.cli.sharding import open_speech, speaker_shard_option
-from speechkit.errors import OptionError
-from speechkit.io.archive import create_archive
-from speechkit.io.entries import Entry
-from speechkit.io.shards import Shard, marked_like
-from speechkit.io.speakers import Speakers
-from speechkit.models.gmm_hmm import read_model
-from speechkit.tally import Tally
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.entries import Entry
+from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
 
 
 @tool("""

@@ -4,21 +4,21 @@ import logging
 
 import click
 
-from speechkit.adapt.eigen_splice import EigenBiases
-from speechkit.adapt.enhancement import SHARED
-from speechkit.adapt.pseudo_stereo import BiasEstimator, BiasOptions, read_clean_pool
-from speechkit.adapt.splice import Splice
+from speechkit.adapt.splice.eigen_splice import EigenBiases
+from speechkit.adapt.splice.enhancement import SHARED
+from speechkit.adapt.splice.pseudo_stereo import BiasEstimator, BiasOptions, read_clean_pool
+from speechkit.adapt.splice.splice import Splice
 from speechkit.adapt.transform import SPLICE, open_transforms, transform_header
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
 from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import read_audio_index
-from speechkit.errors import InputError, first_few
 from speechkit.features.replay import Replay
-from speechkit.io.archive import create_archive
-from speechkit.io.shards import Shard, marked
-from speechkit.io.speakers import Speakers
-from speechkit.tally import Tally
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.failures import Tally
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,12 @@ from dataclasses import fields
 import click
 from click.core import ParameterSource
 
-from speechkit.adapt.guidance import estimate_speakers, guided_reader
-from speechkit.adapt.linear_warp import Layout
+from speechkit.adapt.supervision import estimate_speakers, guided_reader
+from speechkit.adapt.supervision_files import GuideOptions, open_guides
 from speechkit.adapt.transform import AFFINE, MEANS, transform_header
-from speechkit.adapt.vtln import WarpEstimator, WarpFamily, WarpOptions, reported
-from speechkit.adapt.warp_grid import GridSearch
+from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions, reported
+from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.warp_grid import GridSearch
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     CONFIGS,
@@ -22,19 +23,18 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
-from speechkit.cli.guides import GuideOptions, open_guides
 from speechkit.cli.sharding import open_speech, speaker_shard_option
-from speechkit.errors import InputError, OptionError
-from speechkit.features.frontend import MfccOptions, mfcc_front_end
+from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive
-from speechkit.io.audio import AudioOptions
-from speechkit.io.shards import Shard, marked_like
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import write_text
-from speechkit.io.warps import write_warps
-from speechkit.models.gmm_hmm import read_model
-from speechkit.tally import Tally
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.audio.reading import AudioOptions
+from speechkit.io.kaldi.warps import write_warps
+from speechkit.io.text.files import write_text
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.runtime.errors import InputError, OptionError
+from speechkit.runtime.failures import Tally
 
 _GRID_SIZE = 21
 

@@ -7,13 +7,13 @@ from statistics import fmean
 import click
 
 from speechkit.cli.command import encoding_option, seed_option, tool
-from speechkit.errors import first_few
-from speechkit.language.grammar_files import read_grammar
-from speechkit.language.lexicon import Pronunciation, read_lexicon
-from speechkit.language.lr import Spelling, Table, build_table
-from speechkit.language.sentence_model import SentenceModel
-from speechkit.language.task_entropy import Task, measure_task
-from speechkit.seeding import keyed_rng
+from speechkit.language.cfg.grammar_files import read_grammar
+from speechkit.language.cfg.lr_table import Spelling, Table, build_table
+from speechkit.language.cfg.sentence_model import SentenceModel
+from speechkit.language.cfg.task_entropy import Task, measure_task
+from speechkit.language.lexicon.dictionary import Pronunciation, read_lexicon
+from speechkit.runtime.errors import first_few
+from speechkit.runtime.seeding import keyed_rng
 
 
 def _table_rows(table: Table) -> Iterator[tuple[str, str]]:

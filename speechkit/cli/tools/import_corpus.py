@@ -12,12 +12,12 @@ from speechkit.cli.console import say
 from speechkit.corpus.datadir import remove_stale_tables, tables_in
 from speechkit.corpus.importers import an4, fsdd, librispeech, wanikani
 from speechkit.corpus.importers.layout import Corpus
-from speechkit.errors import InputError, first_few
 from speechkit.io.atomic import staged_folder
-from speechkit.io.text import write_table
-from speechkit.language.arpa import NgramModel, read_arpa, write_arpa
-from speechkit.language.kneser_ney import train_kneser_ney
-from speechkit.language.lexicon import Lexicon, Pronunciation, read_lexicon, write_lexicon
+from speechkit.io.text.files import write_table
+from speechkit.language.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon, write_lexicon
+from speechkit.language.ngram.arpa import NgramModel, read_arpa, write_arpa
+from speechkit.language.ngram.kneser_ney import train_kneser_ney
+from speechkit.runtime.errors import InputError, first_few
 
 log = logging.getLogger(__name__)
 

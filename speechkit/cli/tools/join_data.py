@@ -7,7 +7,7 @@ import click
 from speechkit.cli.command import encoding_option, option_group, seed_option, tallied, tool
 from speechkit.cli.console import say
 from speechkit.corpus.augmentation.joining import JoinOptions, join_data_dir
-from speechkit.tally import Tally
+from speechkit.runtime.failures import Tally
 
 
 @tool("join-data --max-length 7 --pad 0.3 data/train data/train_strings")

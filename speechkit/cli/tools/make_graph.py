@@ -4,18 +4,18 @@ import click
 
 from speechkit.cli.command import encoding_option, option_group, tool
 from speechkit.cli.console import say
-from speechkit.io.archive import create_archive
-from speechkit.io.bundle import write_bundle
-from speechkit.io.text import input_name
-from speechkit.language.arpa import read_arpa
-from speechkit.language.lexicon import read_lexicon
-from speechkit.language.sentences import read_vocabulary
-from speechkit.models.stored import read_acoustic_model
-from speechkit.search.compiler import compile_graph
-from speechkit.search.grammars import ngram_grammar, word_list_grammar
-from speechkit.search.graph import graph_header
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.silence import SilenceOptions
+from speechkit.graph.compiler import compile_graph
+from speechkit.graph.grammars import ngram_grammar, word_list_grammar
+from speechkit.graph.hmm_graph import graph_header
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.silence import SilenceOptions
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.io.text.files import input_name
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.language.ngram.arpa import read_arpa
+from speechkit.language.text.sentences import read_vocabulary
+from speechkit.models.files import read_acoustic_model
 
 
 @tool("""

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from speechkit.cli.command import encoding_option, tool
-from speechkit.errors import InputError, OptionError
 from speechkit.io.atomic import staged_file
-from speechkit.io.text import input_name, write_text
-from speechkit.scoring.report import build_report, read_picture
+from speechkit.io.text.files import input_name, write_text
+from speechkit.reports.report import build_report, read_picture
+from speechkit.reports.tables import as_text, gather
+from speechkit.runtime.errors import InputError, OptionError
 from speechkit.scoring.results import Comparison, Published, Result, format_rows, read_rows
-from speechkit.scoring.tables import as_text, gather
 
 
 @tool(

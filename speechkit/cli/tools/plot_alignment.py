@@ -5,23 +5,23 @@ from contextlib import ExitStack
 import click
 import numpy as np
 
-from speechkit.arrays import Array, Frames
+from speechkit.adapt.adaptable import TimedListeningOptions, listener
 from speechkit.cli.command import encoding_option, option_group, tool
-from speechkit.cli.listening import TimedListeningOptions, listener
-from speechkit.errors import InputError, OptionError, UtteranceError
 from speechkit.features.history import History
-from speechkit.io.archive import open_archive
+from speechkit.io.archive.access import open_archive
 from speechkit.io.atomic import staged_file
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import nfc
-from speechkit.models.discrete import DiscreteHmm
+from speechkit.io.text.files import nfc
+from speechkit.io.text.layout import columns, visible
+from speechkit.io.text.speakers import Speakers
+from speechkit.models.discrete.discrete_hmm import DiscreteHmm
 from speechkit.models.durations import FREE, Durations, open_durations
+from speechkit.models.files import read_acoustic_model
 from speechkit.models.hmm import AcousticModel
-from speechkit.models.stored import read_acoustic_model
-from speechkit.scoring.duration_plots import ScoredPath, plot_paths
-from speechkit.scoring.layout import columns, visible
+from speechkit.reports.duration_plots import ScoredPath, plot_paths
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.search.alignment import Alignment, open_alignments
-from speechkit.search.tokens import Tokens
+from speechkit.search.phone_tokens import Tokens
 
 
 def _scores(model: AcousticModel, frames: Frames, alignment: Alignment) -> dict[str, Array]:

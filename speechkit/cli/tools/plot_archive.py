@@ -5,15 +5,15 @@ import math
 import click
 
 from speechkit.cli.command import option_group, tool
-from speechkit.errors import InputError, OptionError, UtteranceError, first_few
 from speechkit.features.archive import frames_of
 from speechkit.features.history import STRUCTURE, History
-from speechkit.io.archive import Table, open_table
+from speechkit.io.archive.access import Table, open_table
 from speechkit.io.atomic import staged_file
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import nfc
-from speechkit.scoring.archive_plots import plot_matrices, plot_tiers, plot_warps
-from speechkit.scoring.feature_plots import STYLES, PlotOptions, plot_frames
+from speechkit.io.text.files import nfc
+from speechkit.io.text.speakers import Speakers
+from speechkit.reports.archive_plots import plot_matrices, plot_tiers, plot_warps
+from speechkit.reports.feature_plots import STYLES, PlotOptions, plot_frames
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
 
 
 def _usual_style(table: Table, key: str | None) -> str:

@@ -11,8 +11,8 @@ import click
 
 import speechkit
 from speechkit.cli.main import tool_names
-from speechkit.errors import InputError
 from speechkit.io.atomic import scratch_folder
+from speechkit.runtime.errors import InputError
 
 _PACKAGE = Path(speechkit.__file__).parent
 # A wheel holds the recipes inside the package, and a checkout beside it.

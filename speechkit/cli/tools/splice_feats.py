@@ -8,8 +8,8 @@ from speechkit.cli.command import option_group, tallied, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.context import SpliceOptions, splice
 from speechkit.features.rewriting import rewrite_features
-from speechkit.io.shards import Shard
-from speechkit.tally import Tally
+from speechkit.io.archive.shards import Shard
+from speechkit.runtime.failures import Tally
 
 
 @tool("splice-feats --left-context 3 --right-context 3 normalised.h5 spliced.h5")

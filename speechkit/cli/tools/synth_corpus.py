@@ -5,11 +5,11 @@ import click
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tool
 from speechkit.cli.console import say
 from speechkit.corpus.synthesis.corpus import CorpusOptions, write_corpus
-from speechkit.corpus.synthesis.languages import LANGUAGES
+from speechkit.corpus.synthesis.languages.definitions import LANGUAGES
 from speechkit.corpus.synthesis.speakers import Population
 from speechkit.corpus.synthesis.task import ENGLISH, Task, read_task
-from speechkit.errors import OptionError
-from speechkit.language.lexicon import Lexicon, Pronunciation, read_lexicon
+from speechkit.language.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
+from speechkit.runtime.errors import OptionError
 
 
 @tool("""

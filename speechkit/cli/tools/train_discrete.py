@@ -4,26 +4,26 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.arrays import Array
 from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
 from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.bundle import write_bundle
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.io.archive.entries import Entry
 from speechkit.io.checkpoint import checkpoint_beside
-from speechkit.io.entries import Entry
-from speechkit.io.speakers import Speakers
 from speechkit.io.store import open_store
-from speechkit.language.lexicon import read_lexicon
-from speechkit.models.codebooks import read_codebooks
-from speechkit.models.discrete import MODEL_TYPE
-from speechkit.models.gmm_hmm import model_header
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import TranscriptOptions, Transcripts
-from speechkit.tally import Tally
-from speechkit.training.discrete_statistics import SmoothingOptions
-from speechkit.training.discrete_topology import LoopOptions, loop_phone_set
-from speechkit.training.discrete_trainer import BaumWelchOptions, DiscreteTrainer
+from speechkit.io.text.speakers import Speakers
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.models.discrete.codebooks import read_codebooks
+from speechkit.models.discrete.discrete_hmm import MODEL_TYPE
+from speechkit.models.gmm.gmm_hmm import model_header
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.failures import Tally
+from speechkit.training.discrete.statistics import SmoothingOptions
+from speechkit.training.discrete.topology import LoopOptions, loop_phone_set
+from speechkit.training.discrete.trainer import BaumWelchOptions, DiscreteTrainer
 from speechkit.training.examples import Labeller, load_examples
 
 

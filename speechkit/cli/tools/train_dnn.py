@@ -12,20 +12,20 @@ from click.core import ParameterSource
 
 from speechkit.cli.command import jobs_option_saying, option_group, seed_option, tallied, tool
 from speechkit.cli.memory import memory_option
-from speechkit.errors import InputError
 from speechkit.features.history import History
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.bundle import write_bundle
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside
 from speechkit.io.store import open_store
-from speechkit.models.gmm_hmm import model_header, read_model, read_projection
-from speechkit.models.network import MODEL_TYPE, NetworkHmm, read_network
+from speechkit.models.gmm.gmm_hmm import model_header, read_model, read_projection
+from speechkit.models.neural.network import MODEL_TYPE, NetworkHmm, read_network
+from speechkit.runtime.errors import InputError
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import open_alignments
-from speechkit.tally import Tally
-from speechkit.training.network_examples import estimate_priors, gather, read_labelled
-from speechkit.training.network_options import DescentOptions, ShapeOptions
-from speechkit.training.network_pools import POOL_BYTES
-from speechkit.training.network_start import inherited_shape, inherited_space, random_network
+from speechkit.training.neural.examples import estimate_priors, gather, read_labelled
+from speechkit.training.neural.initialisation import inherited_shape, inherited_space, random_network
+from speechkit.training.neural.options import DescentOptions, ShapeOptions
+from speechkit.training.neural.pools import POOL_BYTES
 
 _TORCH = 200 << 20  # bytes that PyTorch needs, beyond what any tool does
 
@@ -111,7 +111,7 @@ def train_dnn(
     If it is interrupted, the same command resumes from OUT.checkpoint.
     """
     _require_torch()
-    from speechkit.training.network_trainer import find_device, train
+    from speechkit.training.neural.trainer import find_device, train
 
     place = find_device(device)
     model = read_model(model_file)

@@ -4,10 +4,10 @@ import click
 
 from speechkit.cli.command import option_group, tallied, tool
 from speechkit.cli.console import say
-from speechkit.io.archive import create_archive
+from speechkit.io.archive.access import create_archive
+from speechkit.runtime.failures import Tally
 from speechkit.search.alignment import open_alignments
-from speechkit.search.tokens import read_tokens
-from speechkit.tally import Tally
+from speechkit.search.phone_tokens import read_tokens
 from speechkit.training import durations
 from speechkit.training.durations import DurationOptions, DurationStats
 

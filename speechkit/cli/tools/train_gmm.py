@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from speechkit.adapt.vtln import FamilyOptions
+from speechkit.adapt.vtln.estimation import FamilyOptions
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     encoding_option,
@@ -18,27 +18,27 @@ from speechkit.cli.command import (
 )
 from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
-from speechkit.errors import OptionError
 from speechkit.features.history import History
 from speechkit.features.space import Space, uniform_reader
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.bundle import write_bundle
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside, is_named_file
-from speechkit.io.speakers import Speakers
 from speechkit.io.store import open_store
-from speechkit.language.lexicon import read_lexicon
-from speechkit.models.gmm_hmm import model_header, read_projection
-from speechkit.parallel import on_cluster
+from speechkit.io.text.speakers import Speakers
+from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.models.gmm.gmm_hmm import model_header, read_projection
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.parallel import on_cluster
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
-from speechkit.search.pronouncer import Pronouncer
-from speechkit.search.transcripts import TranscriptOptions, Transcripts
-from speechkit.tally import Tally
 from speechkit.training.examples import Labeller, load_examples
-from speechkit.training.gmm_statistics import UpdateOptions
-from speechkit.training.spaces import SpaceOptions
+from speechkit.training.gmm.spaces import SpaceOptions
+from speechkit.training.gmm.statistics import UpdateOptions
+from speechkit.training.gmm.trainer import ScheduleOptions, Trainer
 from speechkit.training.topology import TopologyOptions, inherited_phone_set, new_phone_set
-from speechkit.training.trainer import ScheduleOptions, Trainer
 from speechkit.training.tying import TreeOptions
 
 

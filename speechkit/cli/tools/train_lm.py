@@ -4,10 +4,10 @@ import click
 
 from speechkit.cli.command import encoding_option, switch, tool
 from speechkit.cli.console import say
-from speechkit.language.arpa import write_arpa
-from speechkit.language.kneser_ney import train_kneser_ney
-from speechkit.language.perplexity import measure_perplexity
-from speechkit.language.sentences import in_case_of, read_sentences, read_vocabulary, respelled
+from speechkit.language.ngram.arpa import write_arpa
+from speechkit.language.ngram.kneser_ney import train_kneser_ney
+from speechkit.language.ngram.perplexity import measure_perplexity
+from speechkit.language.text.sentences import in_case_of, read_sentences, read_vocabulary, respelled
 
 
 @tool("train-lm --order 2 --vocabulary data/lexicon.txt --held-out data/test/text data/train/text lm.arpa")

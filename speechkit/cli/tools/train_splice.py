@@ -6,18 +6,18 @@ from functools import lru_cache
 
 import click
 
-from speechkit.adapt.enhancement import SHARED, environment_arrays
+from speechkit.adapt.splice.enhancement import SHARED, environment_arrays
 from speechkit.adapt.transform import EMS, SPLICE, transform_header
 from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
 from speechkit.cli.memory import memory_option
-from speechkit.errors import InputError, OptionError, first_few
 from speechkit.features.history import History
 from speechkit.features.space import Space, uniform_reader
-from speechkit.io.archive import Table, create_archive, open_table
-from speechkit.io.entries import Entry
+from speechkit.io.archive.access import Table, create_archive, open_table
+from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Kept, Store, open_store
-from speechkit.io.text import read_labels
-from speechkit.tally import Tally
+from speechkit.io.text.files import read_labels
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.failures import Tally
 from speechkit.training import stereo
 from speechkit.training.stereo import StereoOptions, Twins
 

@@ -6,15 +6,15 @@ from speechkit.cli.command import encoding_option, jobs_option, option_group, se
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.features.space import Space, uniform_reader
-from speechkit.io.archive import create_archive, open_archive
-from speechkit.io.bundle import write_bundle
+from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.store import open_store
-from speechkit.io.text import input_name
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.text.files import input_name
+from speechkit.io.text.transcripts import read_transcripts
+from speechkit.runtime.failures import Tally
 from speechkit.structure import training
 from speechkit.structure.model import model_header, require_structures
 from speechkit.structure.takes import read_takes
-from speechkit.tally import Tally
 
 
 @tool("train-structure data/train/text structures.h5 words.h5")

@@ -5,11 +5,11 @@ import click
 from speechkit.cli.command import jobs_option, option_group, tallied, tool
 from speechkit.features.history import History
 from speechkit.features.space import uniform_reader
-from speechkit.io.archive import create_archive, open_table
-from speechkit.io.bundle import write_bundle
-from speechkit.models.codebooks import codebooks_header
-from speechkit.tally import Tally
-from speechkit.training.lbg import VqOptions, even_sample, train_codebooks
+from speechkit.io.archive.access import create_archive, open_table
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.models.discrete.codebooks import codebooks_header
+from speechkit.runtime.failures import Tally
+from speechkit.training.discrete.lbg import VqOptions, even_sample, train_codebooks
 
 
 @tool("train-vq lpc.h5 codebooks.h5")

@@ -7,21 +7,21 @@ from pathlib import Path
 import click
 
 from speechkit.cli.command import encoding_option, jobs_option, option_group, switch, tallied, tool
-from speechkit.cli.confidences import ConfidenceOptions
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.datadir import read_audio_index, read_speakers
 from speechkit.corpus.folders import FolderOptions, read_folder, reworded
-from speechkit.errors import OptionError
 from speechkit.features.replay import Replay
+from speechkit.graph.hmm_graph import read_graph
 from speechkit.io.atomic import note_input
 from speechkit.io.store import open_store
-from speechkit.io.text import write_text
-from speechkit.models.stored import read_acoustic_model
+from speechkit.io.text.files import write_text
+from speechkit.models.files import read_acoustic_model
+from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.features import features_of
 from speechkit.pipeline.passes import Ear, both_passes, decoding
-from speechkit.pipeline.speech import features_of
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.failures import Tally
 from speechkit.search.decoder import DecodeOptions
-from speechkit.search.graph import read_graph
-from speechkit.tally import Tally
 
 log = logging.getLogger(__name__)
 

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from speechkit.arrays import Array
 from speechkit.corpus.augmentation.conditions import Condition, parse_conditions
 from speechkit.corpus.augmentation.mixing import mix
 from speechkit.corpus.augmentation.noise import Noises
 from speechkit.corpus.augmentation.reverberation import Rooms, reverberate
 from speechkit.corpus.augmentation.stretches import Span
 from speechkit.corpus.augmentation.tempo import change_tempo
-from speechkit.errors import OptionError
-from speechkit.io.audio import Audio
-from speechkit.options import Options, option
-from speechkit.seeding import keyed_rng
+from speechkit.io.audio.reading import Audio
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.seeding import keyed_rng
 
 _PLACEHOLDER = "{condition}"
 

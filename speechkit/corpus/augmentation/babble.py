@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.augmentation.mixing import power, speech_mask
 from speechkit.corpus.augmentation.sources import prepared_once
 from speechkit.corpus.augmentation.stretches import Span, stretch
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import AudioIndex, read_audio_index, read_speakers, require_data_dir
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.audio import AudioOptions
-from speechkit.io.speakers import Speakers
-from speechkit.seeding import keyed_rng
+from speechkit.io.audio.reading import AudioOptions
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.seeding import keyed_rng
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from speechkit.errors import OptionError
-from speechkit.io.speakers import Speakers
-from speechkit.seeding import keyed_rng
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.seeding import keyed_rng
 
 _WIDEST = 100  # dB each way; much further, and single precision would lose the weaker of the two
 

@@ -19,10 +19,10 @@ from speechkit.corpus.datadir import (
     spk2utt,
     tables_in,
 )
-from speechkit.errors import InputError, UtteranceError
 from speechkit.io.atomic import staged_folder
-from speechkit.io.text import read_table, write_table
-from speechkit.tally import Tally
+from speechkit.io.text.files import read_table, write_table
+from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.failures import Tally
 
 _ABOUT_THE_OLD_AUDIO = ("segments", "utt2dur", "utt2num_frames", "utt2num_samples")
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.augmentation import storage
 from speechkit.corpus.augmentation.mixing import power
 from speechkit.corpus.clips import clips
@@ -17,14 +16,15 @@ from speechkit.corpus.datadir import (
     require_data_dir,
     write_data_dir,
 )
-from speechkit.errors import OptionError, UtteranceError
 from speechkit.io.atomic import staged_folder
-from speechkit.io.audio import Audio, AudioOptions
-from speechkit.io.speakers import Speakers
-from speechkit.io.text import read_table, write_table
-from speechkit.options import Options, option
-from speechkit.seeding import keyed_rng
-from speechkit.tally import Tally
+from speechkit.io.audio.reading import Audio, AudioOptions
+from speechkit.io.text.files import read_table, write_table
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import OptionError, UtteranceError
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.seeding import keyed_rng
 
 
 @dataclass(frozen=True, kw_only=True)

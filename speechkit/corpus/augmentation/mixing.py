@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import UtteranceError
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import UtteranceError
 
 _FRAME = 0.02  # seconds
 _MARGIN = 10 ** (-16 / 10)  # frames this far below the level of the speech are not speech

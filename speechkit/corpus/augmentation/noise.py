@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.augmentation.babble import Babble
 from speechkit.corpus.augmentation.mixing import at_level_of, speech_mask
 from speechkit.corpus.augmentation.sources import audio_files, prepared_once, read_source
 from speechkit.corpus.augmentation.stretches import Span, stretch
 from speechkit.corpus.augmentation.synthetic_noise import NAMES, synthetic_noise
-from speechkit.errors import UtteranceError
-from speechkit.io.resampling import resample
+from speechkit.io.audio.resampling import resample
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import UtteranceError
 
 _ATTEMPTS = 20  # at a stretch that is not silent
 

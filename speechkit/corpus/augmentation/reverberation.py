@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from speechkit.arrays import Array
 from speechkit.corpus.augmentation.mixing import power
 from speechkit.corpus.augmentation.sources import audio_files, prepared_once, read_source
-from speechkit.errors import InputError
-from speechkit.io.resampling import resample
+from speechkit.io.audio.resampling import resample
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError
 
 _LONGEST = 30.0  # seconds
 _LEAD = 0.01  # seconds of silence before a response, for the resampling filter to ring into

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.audio import SUFFIXES, Audio, probe_audio, read_audio
+from speechkit.io.audio.reading import SUFFIXES, Audio, probe_audio, read_audio
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, UtteranceError
 
 _MOST_KEPT = 256  # waveforms; a corpus of noise can be larger than memory
 

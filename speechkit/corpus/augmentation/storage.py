@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.datadir import AudioIndex
-from speechkit.errors import InputError, UtteranceError
-from speechkit.io.audio import FULL_SCALE, LOUDEST_UNIT_FLOAT
+from speechkit.io.audio.reading import FULL_SCALE, LOUDEST_UNIT_FLOAT
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, UtteranceError
 
 FOLDER = "audio"
 

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.errors import InputError, OptionError
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError
 
 _CROSSFADE = 0.05  # seconds
 _SHORTEST = 0.02  # seconds

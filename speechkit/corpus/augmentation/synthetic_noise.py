@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from speechkit.arrays import Array
-from speechkit.seeding import keyed_rng
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.seeding import keyed_rng
 
 _SLOPES = {"white": 0.0, "pink": -0.5, "brown": -1.0, "hum": -0.75, "surf": -0.5}  # amplitude ∝ f ** slope
 NAMES = tuple(_SLOPES)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from speechkit.arrays import Array
+from speechkit.runtime.arrays import Array
 
 _HOP = 0.015  # seconds; frames are twice as long
 _TOLERANCE = 0.008  # seconds each way, which spans a period of any voice above 63 Hz

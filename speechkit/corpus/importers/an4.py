@@ -11,8 +11,8 @@ from speechkit.corpus.importers.layout import (
     not_found,
     require_audio,
 )
-from speechkit.errors import InputError
-from speechkit.io.text import read_lines
+from speechkit.io.text.files import read_lines
+from speechkit.runtime.errors import InputError
 
 _LINE = re.compile(r"(?P<words>.*)\((?P<stem>(?P<prompt>\w+)-(?P<speaker>[mf]\w+)-(?P<microphone>\w+))\)")
 

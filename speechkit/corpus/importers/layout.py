@@ -7,10 +7,10 @@ from pathlib import Path
 
 from speechkit.corpus.datadir import write_data_dir
 from speechkit.corpus.folders import files_within
-from speechkit.errors import InputError, first_few
-from speechkit.io.audio import SUFFIXES, probe_audio
+from speechkit.io.audio.reading import SUFFIXES, probe_audio
 from speechkit.io.commands import is_read_command
-from speechkit.io.text import nfc
+from speechkit.io.text.files import nfc
+from speechkit.runtime.errors import InputError, first_few
 
 
 @dataclass(frozen=True)

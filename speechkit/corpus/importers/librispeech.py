@@ -11,7 +11,7 @@ from speechkit.corpus.importers.layout import (
     not_found,
     require_audio,
 )
-from speechkit.io.text import read_lines, read_table
+from speechkit.io.text.files import read_lines, read_table
 
 # Held out from the training speech, so that the small train-clean-5 is a whole experiment.
 _HELD_OUT = {

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from speechkit.corpus.importers.layout import Corpus, Utterance, audio_by_stem, not_found
 from speechkit.corpus.kana import kana_phones
-from speechkit.errors import InputError
-from speechkit.io.audio import probe_audio
+from speechkit.io.audio.reading import probe_audio
+from speechkit.runtime.errors import InputError
 
 _PARTS = ("train",) * 5 + ("adapt", "dev") + ("test",) * 3  # by the last digit of a reading's number
 _DICTIONARY_SIZE = 2620

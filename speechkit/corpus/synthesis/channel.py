@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from speechkit.arrays import Array
+from speechkit.runtime.arrays import Array
 
 _BANDS = np.array([125, 250, 500, 1000, 2000, 4000, 8000])  # Hz
 _OCTAVES = np.log2(_BANDS / 1000)

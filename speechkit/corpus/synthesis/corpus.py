@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from speechkit.arrays import Array
 from speechkit.corpus.datadir import remove_stale_tables, tables_in, write_data_dir
-from speechkit.corpus.synthesis.languages import Language
+from speechkit.corpus.synthesis.languages.definitions import Language
 from speechkit.corpus.synthesis.phones import split_stress
 from speechkit.corpus.synthesis.speakers import Population, Speaker, draw_speaker
 from speechkit.corpus.synthesis.task import Task
 from speechkit.corpus.synthesis.timing import Pronunciations, Segment
 from speechkit.corpus.synthesis.utterance import speak
-from speechkit.io import ctm
+from speechkit.io.annotations import ctm
 from speechkit.io.atomic import Location, staged_folder
-from speechkit.io.text import write_text
-from speechkit.options import Options, option
-from speechkit.parallel import map_ordered
-from speechkit.progress import track
-from speechkit.seeding import keyed_rng
+from speechkit.io.text.files import write_text
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.parallel import map_ordered
+from speechkit.runtime.progress import track
+from speechkit.runtime.seeding import keyed_rng
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.synthesis.phones import NEUTRAL, PAUSE, Manner, Phone, Triple, Turbulence
 from speechkit.corpus.synthesis.speakers import Speaker
 from speechkit.corpus.synthesis.timing import Segment
+from speechkit.runtime.arrays import Array
 
 OFF = -120.0  # dB
 _TOKEN_SPREAD: Triple = (0.045, 0.04, 0.025)  # standard deviations of log F1, F2 and F3

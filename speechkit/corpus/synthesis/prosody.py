@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.synthesis.phones import Manner
 from speechkit.corpus.synthesis.speakers import Speaker
 from speechkit.corpus.synthesis.timing import Segment
+from speechkit.runtime.arrays import Array
 
 Melody: TypeAlias = Callable[[Sequence[Segment], Speaker, np.random.Generator], Array]
 

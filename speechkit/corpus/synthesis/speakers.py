@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.arrays import Array
 from speechkit.corpus.synthesis.channel import Channel, draw_channel
 from speechkit.corpus.synthesis.phones import PHONES, REFERENCE_LENGTH, Manner, Phone, Triple
-from speechkit.errors import OptionError
-from speechkit.options import Options, flag, option
-from speechkit.seeding import keyed_rng
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import OptionError
+from speechkit.runtime.options import Options, flag, option
+from speechkit.runtime.seeding import keyed_rng
 
 # For each gender, the median and the standard deviation of the logarithm.
 _TRACT_LENGTH = {"m": (REFERENCE_LENGTH, 0.03), "f": (15.1, 0.04)}

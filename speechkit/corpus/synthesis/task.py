@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit import limits
-from speechkit.corpus.synthesis import english
-from speechkit.corpus.synthesis.languages import LANGUAGES, Language
+from speechkit.corpus.synthesis.languages import english
+from speechkit.corpus.synthesis.languages.definitions import LANGUAGES, Language
 from speechkit.corpus.synthesis.timing import Pronunciations
-from speechkit.errors import InputError
 from speechkit.io.atomic import Location
-from speechkit.io.text import input_name, read_lines
+from speechkit.io.text.files import input_name, read_lines
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from speechkit.arrays import Array
 from speechkit.corpus.synthesis.gestures import OFF, Gesture
 from speechkit.corpus.synthesis.phones import NEUTRAL, Turbulence
 from speechkit.corpus.synthesis.speakers import Speaker
+from speechkit.runtime.arrays import Array
 
 _INERTIA = (12, 24, 24)  # ms, for F1, F2 and F3: a constriction opens faster than the tongue's body moves
 _LEAST_GAPS = (200, 300, 500)  # Hz from F1 to F2, F2 to F3 and F3 to F4

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from speechkit.arrays import Array
 from speechkit.corpus.synthesis.channel import record
 from speechkit.corpus.synthesis.gestures import plan_gestures
 from speechkit.corpus.synthesis.prosody import Melody, pitch_contour, voice_gain
@@ -13,6 +12,7 @@ from speechkit.corpus.synthesis.speakers import Speaker
 from speechkit.corpus.synthesis.timing import Segment
 from speechkit.corpus.synthesis.tracks import make_tracks
 from speechkit.corpus.synthesis.waveform import NOMINAL_RATE, render
+from speechkit.runtime.arrays import Array
 
 
 def speak(

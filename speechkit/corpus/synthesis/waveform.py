@@ -6,10 +6,10 @@ at a rate that is in proportion to the speaker's formants, `NOMINAL_RATE * scale
 
 import numpy as np
 
-from speechkit.arrays import Array
-from speechkit.compiled import vector_kernel
 from speechkit.corpus.synthesis.speakers import Speaker
 from speechkit.corpus.synthesis.tracks import Tracks
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import vector_kernel
 
 NOMINAL_RATE = 20000  # Hz; room for ten formants of the reference tract
 _UPPER_POLES = np.array([9500.0, 8500, 7500, 6500, 5500, 4500])  # Hz

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from speechkit.corpus.kana import kana_phones
-from speechkit.corpus.synthesis.japanese import PHONES
-from speechkit.corpus.synthesis.morae import is_moraic, plan_morae
-from speechkit.corpus.synthesis.pitch_accent import accent_contour
+from speechkit.corpus.synthesis.languages.japanese import PHONES
+from speechkit.corpus.synthesis.languages.morae import is_moraic, plan_morae
+from speechkit.corpus.synthesis.languages.pitch_accent import accent_contour
 from speechkit.corpus.synthesis.speakers import Population, draw_speaker
 from speechkit.corpus.synthesis.utterance import speak
 

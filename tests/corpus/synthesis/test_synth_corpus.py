@@ -7,10 +7,10 @@ import pytest
 import soundfile
 
 from speechkit.cli.main import run
-from speechkit.corpus.synthesis.english import LEXICON, draw_sentence
+from speechkit.corpus.synthesis.languages.english import LEXICON, draw_sentence
 from speechkit.corpus.synthesis.phones import PHONES, split_stress
-from speechkit.io.text import read_table
-from speechkit.io.transcripts import read_transcripts
+from speechkit.io.text.files import read_table
+from speechkit.io.text.transcripts import read_transcripts
 
 PARTS = ("train", "dev", "test")
 TINY = ("--train-speakers=2", "--dev-speakers=1", "--test-speakers=1", "--utterances=2")

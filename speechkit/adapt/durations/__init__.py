@@ -1,0 +1,1 @@
+"""Adapting duration models to a speaking rate."""

@@ -1,0 +1,1 @@
+"""Linear transforms of features or means: fMLLR, fSMAPLR and MLLR."""

@@ -1,0 +1,1 @@
+"""Feature enhancement in noise: SPLICE and Eigen-SPLICE."""

@@ -1,0 +1,1 @@
+"""Vocal tract length normalisation (VTLN), as a linear transform or by a grid of warps."""

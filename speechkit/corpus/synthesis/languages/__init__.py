@@ -1,0 +1,1 @@
+"""The words, timing and pitch of each language that the synthesiser speaks."""

@@ -1,0 +1,1 @@
+"""Front ends: from a waveform to frames of MFCCs, filter banks, LPC or mel-cepstra."""

@@ -1,0 +1,1 @@
+"""Building search graphs from transcripts, n-gram models and word lists."""

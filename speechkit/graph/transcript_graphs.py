@@ -1,0 +1,182 @@
+"""The graph of all the ways to say one transcript. Each utterance needs one, so the work is compiled."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from speechkit.graph.context import PDF, PHONE, POSITION, STATE
+from speechkit.graph.hmm_graph import JUNCTION, Graph
+from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer, Way
+from speechkit.graph.silence import SILENCE_LABEL
+from speechkit.models.hmm import Hmms
+from speechkit.models.phones import POSITIONS, SILENCE
+from speechkit.models.tree import descend
+from speechkit.runtime.arrays import Array, Integer
+from speechkit.runtime.compiling.kernels import brief_kernel, kernel
+from speechkit.runtime.grouping import by_group
+
+# A unit is a phone between two neighbours. A loose end is a unit that waits for its right neighbour.
+_UNIT = np.dtype([("label", "i4"), ("left", "i4"), ("right", "i4"), ("final", "f4")])
+_END = np.dtype([("unit", "i4"), ("phone", "i4"), ("right", "i4"), ("cost", "f4")])
+_LINK = np.dtype([("source", "i4"), ("target", "i4"), ("word", "i4"), ("cost", "f4")])
+_ANY = _FULL = -1
+
+
+def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
+    """Its nodes are in topological order, and only the start is a junction."""
+    sil_prob = sil_prob if words else 1.0
+    pause = (Way((SILENCE_LABEL,), -math.log(sil_prob)),) if sil_prob > 0 else ()
+    skip = -math.log1p(-sil_prob) if sil_prob < 1 else math.inf
+    # Slots take turns: a pause, a word, and so on to a last pause.
+    labels: list[int] = []
+    first_label, first_way, costs = [0], [0], []
+    for slot in [pause, *(s for word in words for s in (pronouncer.ways(word) or UNKNOWN_WORD, pause))]:
+        for way in slot:
+            labels += way.labels
+            first_label.append(len(labels))
+            costs.append(way.cost)
+        first_way.append(len(costs))
+    ways, spans, phones = (np.array(one, np.int32) for one in (first_way, first_label, labels))
+    slots = ways, spans, phones, np.array(costs), skip
+    room, count = 4 * len(labels), _FULL
+    while count == _FULL:
+        room *= 2
+        units, links = np.empty(room, _UNIT), np.empty(room, _LINK)
+        count, link_count = _link(*slots, hmms.has_context, units, links, np.empty(room, _END))
+    order, first_link = by_group(links["source"][:link_count], count)
+    tree = hmms.phones.first_state, hmms.tree.roots, hmms.tree.nodes, hmms.tree.questions
+    states, final, first_arc, target, word, cost = _expand(units[:count], links[order], first_link, *tree)
+    node_state = np.arange(JUNCTION, len(states), dtype=np.int32)
+    return Graph(tuple(words), states, node_state, final, first_arc, target, word, cost, start=0)
+
+
+@kernel
+def _add_new(values: Array, count: int, value: Integer) -> int:
+    for index in range(count):
+        if values[index] == value:
+            return count
+    values[count] = value
+    return count + 1
+
+
+@brief_kernel
+def _link(
+    first_way: Array,
+    first_label: Array,
+    labels: Array,
+    costs: Array,
+    skip: float,
+    has_context: Array,
+    units: Array,
+    links: Array,
+    ends: Array,
+) -> tuple[int, int]:
+    """Give each phone a unit for each pair of neighbours, or one for all if it has no context.
+
+    Unit 0 is the start. Gives the counts of units and links, or _FULL.
+    """
+    slots, room = len(first_way) - 1, len(units)
+    lefts, onward = np.empty(len(has_context), np.int32), np.empty(len(has_context), np.int32)
+    end = ends[0]
+    end["unit"], end["phone"], end["right"], end["cost"], units[0]["final"] = 0, SILENCE, _ANY, 0.0, np.inf
+    count, link_count, loose, loose_end = 1, 0, 0, 1
+    for slot in range(slots):
+        ahead = 0  # `onward` has the phones that can follow this slot
+        for later in range(slot + 1, min(slot + (3 if slot % 2 and skip < np.inf else 2), slots + 1)):
+            if later == slots:
+                ahead = _add_new(onward, ahead, np.int64(SILENCE))
+                break
+            for way in range(first_way[later], first_way[later + 1]):
+                ahead = _add_new(onward, ahead, (labels[first_label[way]] - 1) // POSITIONS)
+        front, back = loose_end, room  # ends within a way gather at the front, and the slot's at the back
+        for way in range(first_way[slot], first_way[slot + 1]):
+            low, high = loose, loose_end
+            word, cost = (slot + 1) // 2 * (slot % 2), costs[way]
+            for place in range(first_label[way], first_label[way + 1]):
+                phone, is_last = (labels[place] - 1) // POSITIONS, place + 1 == first_label[way + 1]
+                left_count, right_count, begun = 0, ahead if is_last else 1, front
+                for end in ends[low:high]:
+                    if end["right"] == phone or end["right"] == _ANY:
+                        left_count = _add_new(lefts, left_count, np.int64(end["phone"] * has_context[phone]))
+                if max(count, link_count, front + room - back) + (high - low) * right_count > room:
+                    return _FULL, 0
+                for pair in range(left_count * right_count):
+                    left = lefts[pair // right_count]
+                    right = onward[pair % right_count] if is_last else (labels[place + 1] - 1) // POSITIONS
+                    if has_context[phone] or pair == 0:
+                        unit = units[count]
+                        unit["label"], unit["left"], unit["right"] = labels[place], left, right
+                        unit["final"] = np.inf
+                        for end in ends[low:high]:
+                            fits = end["right"] == phone or end["right"] == _ANY
+                            if fits and end["phone"] * has_context[phone] == left:
+                                link = links[link_count]
+                                link["source"], link["target"] = end["unit"], count
+                                link["word"], link["cost"] = word, cost + end["cost"]
+                                link_count += 1
+                        count += 1
+                    front, back = front + 1 - is_last, back - is_last
+                    end = ends[back if is_last else front - 1]
+                    end["unit"], end["phone"], end["right"], end["cost"] = count - 1, phone, right, 0.0
+                low, high, word, cost = begun, front, 0, 0.0
+        if slot % 2 == 0 and skip < np.inf:
+            for end in ends[loose:loose_end]:
+                end["cost"] += skip
+        else:
+            loose = loose_end
+        for index in range(back, room):
+            ends[loose_end] = ends[index]
+            loose_end += 1
+    for end in ends[loose:loose_end]:
+        if end["right"] == SILENCE:
+            units[end["unit"]]["final"] = end["cost"]
+    return count, link_count
+
+
+@brief_kernel
+def _expand(
+    units: Array,
+    links: Array,
+    first_link: Array,
+    first_state: Array,
+    roots: Array,
+    tree: Array,
+    questions: Array,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Replace each unit by the chain of its states. Gives the arrays of a Graph."""
+    first_node = np.empty(len(units) + 1, np.int32)
+    first_node[0], first_node[1] = 0, 1
+    for index in range(1, len(units)):
+        phone = (units[index]["label"] - 1) // POSITIONS
+        first_node[index + 1] = first_node[index] + first_state[phone + 1] - first_state[phone]
+    nodes = first_node[-1]
+    arcs = len(links) + nodes - len(units)
+    states, final = np.empty((nodes - 1, 4), np.int32), np.empty(nodes, np.float32)
+    first_arc, target = np.empty(nodes + 1, np.int32), np.empty(arcs, np.int32)
+    word, cost = np.zeros(arcs, np.int32), np.zeros(arcs, np.float32)
+    arc = 0
+    for index in range(len(units)):
+        unit, last = units[index], first_node[index + 1] - 1
+        phone, position = (unit["label"] - 1) // POSITIONS, (unit["label"] - 1) % POSITIONS
+        for node in range(first_node[index], last + 1):
+            if index > 0:
+                row, state = states[node - 1], node - first_node[index]
+                pdf = descend(
+                    roots[first_state[phone] + state],
+                    unit["left"],
+                    unit["right"],
+                    np.int32(position),
+                    tree,
+                    questions,
+                )
+                row[PHONE], row[POSITION], row[STATE], row[PDF] = phone, position, state, pdf
+            first_arc[node], final[node] = arc, unit["final"] if node == last else np.inf
+            if node < last:
+                target[arc] = node + 1
+                arc += 1
+        for link in links[first_link[index] : first_link[index + 1]]:
+            target[arc], word[arc], cost[arc] = first_node[link["target"]], link["word"], link["cost"]
+            arc += 1
+    first_arc[nodes] = arc
+    return states, final, first_arc, target, word, cost

@@ -1,0 +1,1 @@
+"""Timed labels: CTM and Praat's TextGrids."""

@@ -1,0 +1,235 @@
+"""The HDF5 layout of an archive. A file is one of these, and a pipe carries a series of them.
+
+Entries go through h5py's low-level calls, which cost a third as much as its high-level ones.
+"""
+
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from speechkit.io.archive.entries import FORMAT_VERSION, Attributes, Entry, Header
+from speechkit.io.archive.hdf5_guards import HeapGuard, WriteGuard
+from speechkit.runtime import interrupts, limits
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SHARED = "%00shared"  # no key escapes to this name
+_MOST_COMPRESSION = 2000  # gzip reaches 1032
+_PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
+_TEXT = h5py.string_dtype()
+_STORED_TEXT, _HELD_TEXT = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
+
+
+def escape_key(key: str) -> bytes:
+    """Escape only what must be, so that `h5py.File(path)[key]` works for nearly every key."""
+    name = re.sub(r"%(?=2[5EF]|00)", "%25", key).replace("/", "%2F")
+    return b"%2E" if name == "." else name.encode()
+
+
+def unescape_key(name: str) -> str:
+    return re.sub(r"%(2[5EF])", lambda match: chr(int(match[1], 16)), name)
+
+
+def _plain(attributes: Any) -> dict[str, Any]:
+    values = {name: value.item() if isinstance(value, np.generic) else value for name, value in attributes}
+    return {name: v.decode(errors="replace") if isinstance(v, bytes) else v for name, v in values.items()}
+
+
+def _write_attributes(dataset: Any, attributes: Attributes) -> None:
+    for name, value in sorted(attributes.items()):
+        if type(value) is str:
+            attribute = h5py.h5a.create(dataset, name.encode(), _STORED_TEXT, _SCALAR)
+            attribute.write(np.array(value, _TEXT), mtype=_HELD_TEXT)
+        else:
+            h5py.Dataset(dataset).attrs[name] = value
+
+
+def _read_attributes(dataset: Any) -> dict[str, Any]:
+    texts, value = {}, np.empty((), _TEXT)
+    for index in range(h5py.h5a.get_num_attrs(dataset)):
+        attribute = h5py.h5a.open(dataset, index=index)
+        if attribute.shape != () or attribute.get_type() != _STORED_TEXT:
+            return _plain(h5py.Dataset(dataset).attrs.items())
+        attribute.read(value, mtype=_HELD_TEXT)
+        texts[attribute.name.decode()] = value.item().decode(errors="surrogateescape")
+    return texts
+
+
+@lru_cache
+def _stored_type(dtype: np.dtype[Any]) -> Any:
+    return h5py.h5t.py_create(dtype, logical=True)
+
+
+def _require_short(key: str, place: str = "") -> None:
+    if (size := len(key.encode())) > limits.KEY:
+        raise InputError(
+            f"{place}the key {key[:40]}... has {size} bytes, and the limit is {limits.KEY}; use shorter ids"
+        )
+
+
+def _require_small(key: str, size: int, place: str = "") -> None:
+    if size > limits.ARRAY:
+        raise InputError(
+            f"{place}{key} would take {size} bytes, and the limit for one matrix is {limits.ARRAY}; "
+            "make it again, in shorter parts"
+        )
+
+
+class Hdf5Writer:
+    def __init__(self, target: Path | BinaryIO, header: Header) -> None:
+        self._disk = WriteGuard(target) if isinstance(target, Path) else None
+        self._file: Any = None
+        try:
+            with interrupts.held():  # HDF5 would take an exception within `WriteGuard` for a failed write
+                self._begin(target if self._disk is None else self._disk, header)
+        except BaseException:
+            self.close()
+            raise
+
+    def _begin(self, target: object, header: Header) -> None:
+        # The 1.8 layout indexes a large group on disk, so memory does not grow with the number of keys.
+        self._file = h5py.File(target, "w", libver=("v108", "v108"), locking=False)
+        attributes = {"kind": header.kind, "format_version": FORMAT_VERSION, **header.attributes}
+        self._file.attrs.update(sorted(attributes.items()))
+        self._link = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+        self._link.set_char_encoding(h5py.h5t.CSET_UTF8)
+        self._timeless = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # equal content gives equal bytes
+        self._timeless.set_obj_track_times(False)
+        if header.shared:
+            group = self._file.create_group(_SHARED)
+            for name, array in sorted(header.shared.items()):
+                self._store(group.id, name, array, {})
+
+    def _store(self, group: Any, key: str, array: Array, attributes: Attributes) -> None:
+        _require_short(key)
+        _require_small(key, array.nbytes)
+        if not key or "\0" in key:
+            raise InputError(f"the key {key!r} is empty or holds a NUL character; give it another id")
+        name = escape_key(key)
+        if group.links.exists(name):
+            raise InputError(f"the key {key} occurs twice; give each utterance its own id")
+        array = array.astype(_TEXT) if array.dtype.kind in "UO" else np.asarray(array, order="C")
+        stored_type = _stored_type(array.dtype)
+        space = h5py.h5s.create_simple(array.shape)
+        dataset = h5py.h5d.create(group, name, stored_type, space, dcpl=self._timeless, lcpl=self._link)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
+        _write_attributes(dataset, attributes)
+
+    def write(self, entry: Entry) -> None:
+        with interrupts.held():
+            self._store(self._file.id, entry.key, entry.array, entry.attributes)
+        if self._disk is not None:
+            self._disk.raise_any_fault()
+
+    def close(self) -> None:
+        with interrupts.held():
+            if self._file is not None:
+                self._file.close()
+            if self._disk is not None:
+                self._disk.close()
+                self._disk.raise_any_fault()
+
+
+class Hdf5Reader:
+    """Random access by key. A file from another program, with no `kind`, holds features."""
+
+    def __init__(self, source: Path | BinaryIO, name: str) -> None:
+        self.name, self._source = name, source
+        with ExitStack() as stack:
+            file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
+            with self._damage_reported():
+                self._file = stack.enter_context(h5py.File(HeapGuard(file), "r", locking=False))
+            self._read_header(name)
+            self._opened = stack.pop_all()
+
+    def _read_header(self, name: str) -> None:
+        with self._damage_reported():
+            attributes = _plain(self._file.attrs.items())
+            version = attributes.pop("format_version", FORMAT_VERSION)
+            if version not in range(1, FORMAT_VERSION + 1):
+                raise InputError(
+                    f"{name} has format version {version}, but this speechkit reads up to {FORMAT_VERSION}; "
+                    "upgrade speechkit"
+                )
+            names = {unescape_key(stored): stored.encode() for stored in self._file if stored != _SHARED}
+            self._names = dict(sorted(names.items()))
+            for key in names:
+                _require_short(key, f"{name}: ")
+            self._most_bytes = max(_PLAUSIBLE, _MOST_COMPRESSION * self._file.id.get_filesize())
+            shared = {}
+            if self._file.id.links.exists(_SHARED.encode()):
+                group = self._open(self._file.id, _SHARED.encode())
+                shared = {unescape_key(n.decode()): self._load(group, n, n.decode()).array for n in group}
+        self.header = Header(str(attributes.pop("kind", "features")), attributes, shared)
+
+    @contextmanager
+    def _damage_reported(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError):
+            raise InputError(f"{self.name} is a damaged or incomplete HDF5 file; make it again") from None
+
+    def _open(self, group: Any, stored: bytes) -> Any:
+        if b"/" in stored:  # HDF5 would follow it as a path, through any link
+            raise ValueError(stored)
+        if group.links.get_info(stored).type != h5py.h5l.TYPE_HARD:
+            raise InputError(f"{self.name}: {stored.decode()} is a link; store the data in the file itself")
+        return h5py.h5o.open(group, stored)
+
+    def _load(self, group: Any, stored: bytes, key: str) -> Entry:
+        dataset = self._open(group, stored)
+        if not isinstance(dataset, h5py.h5d.DatasetID):
+            raise InputError(f"{self.name}: {key} is not a dataset; store one dataset per key at the root")
+        storage = dataset.get_create_plist()  # first, since even a virtual dataset's shape opens its sources
+        if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count():
+            raise InputError(f"{self.name}: {key} is kept in other files; store the data in the file itself")
+        shape, dtype = dataset.shape, dataset.dtype
+        size = math.prod(shape) * dtype.itemsize
+        _require_small(key, size, f"{self.name}: ")
+        if size > self._most_bytes:
+            raise InputError(f"{self.name}: {key} claims {size} bytes, which the file lacks; make it again")
+        if dtype.kind == "O":
+            array = np.asarray(h5py.Dataset(dataset).asstr()[()], dtype=object)
+        else:
+            array = np.empty(shape, dtype)
+            dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
+        return Entry(key, array, _read_attributes(dataset))
+
+    def sorted_keys(self) -> list[str]:
+        return list(self._names)
+
+    def narrow(self, wanted: Callable[[str], bool]) -> None:
+        """Forget the other keys."""
+        self._names = {key: stored for key, stored in self._names.items() if wanted(key)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Goes to a cluster whole, since it may be a spool on this machine. That suits transforms."""
+        assert isinstance(self._source, Path)
+        return type(self), (io.BytesIO(self._source.read_bytes()), self.name)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._names
+
+    def __getitem__(self, key: str) -> Entry:
+        stored = self._names[key]
+        with self._damage_reported():
+            return self._load(self._file.id, stored, key)
+
+    def __iter__(self) -> Iterator[Entry]:
+        return (self[key] for key in self._names)
+
+    def close(self) -> None:
+        self._opened.close()

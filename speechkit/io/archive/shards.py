@@ -1,0 +1,73 @@
+"""One of N parts of a job. A key's part depends on the key alone, so all tools and machines agree."""
+
+import hashlib
+import re
+from dataclasses import dataclass, replace
+from typing import Self
+
+from speechkit.io.archive.entries import Header
+from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.errors import InputError
+
+_MARK = "shard"  # the attribute of an archive that holds only one
+
+
+@dataclass(frozen=True)
+class Shard:
+    number: int  # from 1
+    count: int
+
+    @classmethod
+    def parse(cls, text: object) -> Self:
+        found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", str(text).strip())
+        if not found or not 1 <= int(found[1]) <= int(found[2]):
+            raise ValueError(f"{text} is not K/N with K from 1 to N, such as 3/8.")
+        return cls(int(found[1]), int(found[2]))
+
+    @classmethod
+    def of(cls, header: Header, name: str) -> Self | None:
+        """The shard that an archive holds, or None if it is whole."""
+        try:
+            return cls.parse(header.attributes[_MARK]) if _MARK in header.attributes else None
+        except ValueError:
+            raise InputError(
+                f"{name} is damaged: its attribute `{_MARK}` is not K/N; make it again"
+            ) from None
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.count}"
+
+    def holds(self, key: str) -> bool:
+        digest = hashlib.sha256(key.encode(errors="surrogatepass")).digest()
+        return int.from_bytes(digest[:8], "little") % self.count == self.number - 1
+
+
+def marked(header: Header, shard: Shard | None) -> Header:
+    """The header for an archive of that shard, or for a whole one."""
+    attributes = {name: value for name, value in header.attributes.items() if name != _MARK}
+    return replace(header, attributes=attributes | ({_MARK: str(shard)} if shard else {}))
+
+
+def marked_like(header: Header, source: Header) -> Header:
+    """The header for what was made from an archive with the header `source`."""
+    return marked(header, Shard.of(source, "the input"))
+
+
+def agreed_shard(wanted: Shard | None, header: Header, name: str) -> Shard | None:
+    """The shard that a tool works on: the one that it was given, or that its input holds."""
+    held = Shard.of(header, name)
+    if wanted and held and wanted != held:
+        raise InputError(f"{name} holds only shard {held}, not {wanted}; give that shard, or the whole")
+    return wanted or held
+
+
+def require_whole_speakers(header: Header, name: str, speakers: Speakers) -> None:
+    """Statistics from part of a speaker's speech would differ, unnoticed, from those of an unsharded run."""
+    if speakers.table is None or (held := Shard.of(header, name)) is None:
+        return
+    for speaker, keys in speakers.group(speakers.table).items():
+        if len(set(map(held.holds, keys))) > 1:
+            raise InputError(
+                f"{name} holds only shard {held}, and so only some of the speech of {speaker}; "
+                "merge the shards with copy-archive, and give this tool the whole"
+            )

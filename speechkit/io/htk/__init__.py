@@ -1,0 +1,1 @@
+"""HTK's parameter files and label files."""

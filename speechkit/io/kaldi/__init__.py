@@ -1,0 +1,1 @@
+"""Kaldi's matrices, compression, transforms and warp tables."""

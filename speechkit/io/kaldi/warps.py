@@ -1,0 +1,44 @@
+"""Kaldi's tables of VTLN warp factors: lines of `speaker warp`, or of `utterance warp`."""
+
+import math
+from collections.abc import Mapping
+from typing import TextIO
+
+from speechkit.io.atomic import Location
+from speechkit.io.specifiers import text_path
+from speechkit.io.text.files import check_key, excerpt, input_name, read_lines
+from speechkit.runtime.errors import InputError
+
+
+def warps_name(source: Location) -> str:
+    """What messages call a table."""
+    return input_name(text_path(source))
+
+
+def read_warps(source: Location) -> dict[str, float]:
+    warps: dict[str, float] = {}
+    name = warps_name(source)
+    for number, line in read_lines(text_path(source)):
+        where = f"{name}, line {number}"
+        try:
+            key, text = line.split()
+            warp = float(text)
+        except ValueError:
+            raise InputError(
+                f"{where}: `{excerpt(line)}` is not a warp; "
+                "write a speaker or utterance, then a number such as 0.95"
+            ) from None
+        check_key(key, where)
+        if not 0 < warp < math.inf:
+            raise InputError(f"{where}: the warp of {key} is {text}; give a positive number such as 0.95")
+        if key in warps:
+            raise InputError(f"{where}: {key} is listed twice; keep one line")
+        warps[key] = warp
+    if not warps:
+        raise InputError(f"{name} is empty; write one `speaker warp` or `utterance warp` on each line")
+    return warps
+
+
+def write_warps(stream: TextIO, mapping: Mapping[str, float]) -> None:
+    """Sorted as Kaldi wants them, and to 4 decimals."""
+    stream.writelines(f"{key} {mapping[key]:.4f}\n" for key in sorted(mapping))

@@ -1,0 +1,1 @@
+"""Text files, and the tables of transcripts, speakers and N-best lists."""

@@ -1,0 +1,251 @@
+"""The one reader and the one writer of text files, and Kaldi's `key value` tables on top of them."""
+
+import codecs
+import gzip
+import io
+import math
+import sys
+import unicodedata
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, TextIO, cast
+
+from speechkit.io.atomic import Location, note_input, staged_file
+from speechkit.io.specifiers import text_path
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.settings import legacy_encoding
+
+# Tried on files that are not Unicode, so one run can mix legacy and UTF-8 files. `--encoding` sets it.
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 1 << 20  # bytes
+_WIDEST_CHARACTER = 4  # bytes
+_QUOTED = 80  # characters
+
+
+class NotTextError(InputError):
+    """A binary file stands where text should."""
+
+
+def input_name(source: Location) -> str:
+    """What messages call an input."""
+    return "standard input" if str(source) == "-" else str(source)
+
+
+def excerpt(text: str) -> str:
+    """As much of a faulty line as a message should quote."""
+    return text if len(text) <= _QUOTED else text[:_QUOTED] + "..."
+
+
+@contextmanager
+def open_input(source: Location) -> Iterator[BinaryIO]:
+    if str(source) == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped to standard input; pipe a tool into this one, or name a file")
+        yield sys.stdin.buffer
+        return
+    try:
+        stream = Path(source).open("rb")  # noqa: SIM115 (faults in the caller's block are not ours to reword)
+    except FileNotFoundError:
+        raise InputError(f"{source} does not exist; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{source} is a folder, but a file is needed here; check the arguments") from None
+    except OSError as fault:
+        raise InputError(f"cannot read {source}: {fault.strerror}; check the path and its rights") from None
+    note_input(source)
+    with stream:
+        yield stream
+
+
+@contextmanager
+def open_output(target: Location) -> Iterator[BinaryIO]:
+    """Write atomically, through gzip if the name ends in .gz."""
+    with staged_file(target) as path, path.open("wb") as file:
+        if str(target).endswith(".gz"):
+            with gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as zipped:
+                yield cast(BinaryIO, zipped)
+        else:
+            yield file
+
+
+def damaged_gzip(name: str) -> InputError:
+    return InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again")
+
+
+def _long_line(name: str, number: int) -> InputError:
+    return InputError(
+        f"{name}, line {number}: over the limit of {limits.LINE:,} characters in a line; "
+        "check that this is the right file, and that it has line breaks"
+    )
+
+
+def _read_bytes(stream: BinaryIO | gzip.GzipFile, name: str, most: float = math.inf) -> bytes:
+    """Stop after `most` bytes, and give up on an endless line before it fills the memory."""
+    data, unbroken = io.BytesIO(), 0
+    while data.tell() <= most and (block := stream.read(_BLOCK)):
+        data.write(block)
+        unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
+        if unbroken > _WIDEST_CHARACTER * limits.LINE:
+            raise _long_line(name, data.getvalue().count(b"\n") + 1)
+    return data.getvalue()
+
+
+def _unzipped(data: bytes, name: str) -> bytes:
+    most = max(limits.GZIP_FREE, limits.GZIP_RATIO * len(data))
+    try:
+        data = _read_bytes(gzip.GzipFile(fileobj=io.BytesIO(data)), name, most)
+    except (OSError, EOFError, zlib.error):
+        raise damaged_gzip(name) from None
+    if len(data) > most:
+        raise InputError(
+            f"{name} expands beyond the limit of {limits.GZIP_RATIO} times its size; "
+            "if it is the right file, unpack it with gunzip"
+        )
+    return data
+
+
+def _check_line_lengths(text: str, name: str) -> None:
+    start = 0
+    while len(text) - start > limits.LINE:
+        if (end := text.rfind("\n", start, start + limits.LINE + 1)) < 0:
+            raise _long_line(name, text.count("\n", 0, start) + 1)
+        start = end + 1
+
+
+def _decode(data: bytes, name: str) -> str:
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data:
+        zeros = data[0::2].count(0), data[1::2].count(0)
+        if data.startswith((b"\x89HDF", b"\x89SPK")) or min(zeros) > max(zeros) // 4:
+            raise NotTextError(f"{name} is not a text file; check the order of the arguments")
+        if max(zeros) < max(2, data.count(b"\n")):  # in UTF-16, every line ending has a zero byte
+            line = data.count(b"\n", 0, data.index(b"\0")) + 1
+            raise InputError(f"{name}, line {line}: a zero byte, which text never has; remove it")
+        marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    legacy = legacy_encoding.get()
+    for encoding in [marked] if marked else filter(None, ["utf-8", legacy]):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError as fault:
+            line = data.count(b"\n", 0, fault.start) + 1
+    raise InputError(
+        f"{name}, line {line}: not valid {encoding} text; save it as UTF-8, "
+        "or name its encoding with --encoding (such as shift_jis, euc_jp or latin-1)"
+    )
+
+
+def nfc(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def read_text(source: Location, *, normalise: bool = True) -> str:
+    """Takes gzip, any Unicode encoding and any line ending.
+
+    Text is made NFC, unless `normalise` is off: a path must keep the form that it has on disk.
+    """
+    name = input_name(source)
+    with open_input(source) as stream:
+        data = _read_bytes(stream, name)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzipped(data, name)
+    # Files joined with `cat` have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+    text = _decode(data, name).replace("\ufeff", "").rstrip("\x1a")
+    del data
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    _check_line_lengths(text, name)
+    return nfc(text) if normalise else text
+
+
+def read_lines(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str]]:
+    """Yield `(line number, stripped line)` for each line that is not blank."""
+    for number, line in enumerate(io.StringIO(read_text(source, normalise=normalise)), start=1):
+        if line := line.strip():
+            yield number, line
+
+
+def check_key(key: str, where: str) -> None:
+    if len(key.encode(errors="replace")) > limits.KEY:
+        raise InputError(
+            f"{where}: the id {excerpt(key)} is over the limit of {limits.KEY:,} bytes; "
+            "shorten it, or put a space after it"
+        )
+
+
+def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str, str]]:
+    """Yield `(line number, key, value)`. A value may be empty. Keys are always made NFC."""
+    name = input_name(source)
+    for number, line in read_lines(source, normalise=normalise):
+        key, *rest = line.split(maxsplit=1)
+        check_key(key := nfc(key), f"{name}, line {number}")
+        yield number, key, "".join(rest)
+
+
+def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:
+    """`rows` are as from `read_keyed`. A key may repeat only with the same value."""
+    table: dict[str, str] = {}
+    for number, key, value in rows:
+        if table.setdefault(key, value) != value:
+            raise InputError(f"{name}, line {number}: {key} is listed twice; keep one line")
+    return table
+
+
+def read_table(source: Location, *, normalise: bool = True) -> dict[str, str]:
+    """Read lines of `key value`, in any order."""
+    return as_table(read_keyed(source, normalise=normalise), input_name(source))
+
+
+def read_utt2spk(source: Location) -> dict[str, str]:
+    table = read_table(source)
+    for key, speaker in table.items():
+        if len(speaker.split()) != 1:
+            raise InputError(
+                f"{input_name(source)}: the line for {key} is not `utterance speaker`; "
+                "give each utterance one speaker id, without spaces"
+            )
+        check_key(speaker, f"{input_name(source)}, the line for {key}")
+    return table
+
+
+def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]:
+    """The one-word label of each of `keys`. `kind` is what messages call a label."""
+    path = text_path(source)
+    table, name = read_table(path), input_name(path)
+    if unlisted := [key for key in keys if key not in table]:
+        raise InputError(
+            f"{name} gives no {kind} for {first_few(unlisted)}; add a line `utterance {kind}` for each"
+        )
+    for key in keys:
+        if len(table[key].split()) != 1:
+            raise InputError(
+                f"{name}: the line for {key} is not `utterance {kind}`; give one {kind}, without spaces"
+            )
+    return {key: table[key] for key in keys}
+
+
+@contextmanager
+def write_text(target: Location) -> Iterator[TextIO]:
+    """Write UTF-8, as `open_output` writes bytes."""
+    with open_output(target) as binary, io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
+        yield text
+
+
+def write_texts(texts: Iterable[tuple[Location | None, str]]) -> None:
+    """Write each text that has a target. None appears until all are written."""
+    with ExitStack() as outputs:
+        for target, text in texts:
+            if target is not None:
+                outputs.enter_context(write_text(target)).write(text)
+
+
+def write_table(target: Location, table: Mapping[str, str]) -> None:
+    """Write `key value` lines, sorted as Kaldi wants them."""
+    with write_text(target) as out:
+        out.writelines(f"{key} {table[key]}".rstrip() + "\n" for key in sorted(table))

@@ -1,0 +1,251 @@
+"""Grammars in BNF and in JSGF (W3C Note, 5 June 2000), whose right-hand sides share one syntax."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from speechkit.io.atomic import Location
+from speechkit.io.text.files import input_name, nfc
+from speechkit.language.cfg.grammar import Grammar, Rule, Symbol, checked_grammar
+from speechkit.language.cfg.grammar_tokens import Token, read_tokens, syntax_error
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError, first_few
+
+_CLOSING = {"(": ")", "[": "]"}
+
+
+@dataclass
+class _Alternative:
+    line: int
+    weight: float | None = None
+    items: list[list[Symbol]] = field(default_factory=list)  # each is what a * after it would repeat
+
+    @property
+    def body(self) -> tuple[Symbol, ...]:
+        return tuple(symbol for item in self.items for symbol in item)
+
+
+class _Reader:
+    def __init__(self, name: str, jsgf: bool) -> None:
+        self.name, self.jsgf = name, jsgf
+        self.title = ""  # JSGF's grammar name
+        self.names: list[str | None] = []
+        self.numbers: dict[str, int] = {}
+        self.first_uses: dict[str, int] = {}
+        self.word_lines: dict[str, int] = {}
+        self.definitions: dict[str, list[_Alternative]] = defaultdict(list)
+        self.public: list[str] = []
+        self.rules: list[Rule] = []
+
+    def _error(self, token: Token, cause: str) -> InputError:
+        return syntax_error(self.name, token.line, cause)
+
+    def _unnamed(self) -> int:
+        self.names.append(None)
+        return len(self.names) - 1
+
+    def _number(self, name: str) -> int:
+        if name not in self.numbers:
+            self.numbers[name] = len(self.names)
+            self.names.append(name)
+        return self.numbers[name]
+
+    def _local(self, name: str) -> str:
+        """JSGF may qualify a rule with its grammar's name, with or without the package."""
+        grammar, _, rule = name.rpartition(".")
+        return rule if grammar and grammar in (self.title, self.title.rpartition(".")[2]) else name
+
+    def _add(self, head: int, alternatives: Sequence[_Alternative]) -> int:
+        weights = [each.weight for each in alternatives if each.weight is not None]
+        largest = max(weights, default=1.0)
+        for each in alternatives:
+            if weights and each.weight is None:
+                cause = "this alternative has no weight, but others have; give one to all or to none"
+                raise syntax_error(self.name, each.line, cause)
+            if each.weight != 0:
+                cost = math.log(largest) - math.log(each.weight or 1.0)
+                self.rules.append(Rule(head, each.body, each.line, cost, bool(weights)))
+        return head
+
+    def _weight(self, token: Token) -> float:
+        try:
+            weight = float(token.text.strip().rstrip("fFdD"))  # Java's suffixes
+        except ValueError:
+            weight = math.nan
+        if not 0 <= weight < math.inf:
+            raise self._error(token, f"/{token.text}/ is not a weight; write a number of 0 or more, as /0.5/")
+        return weight
+
+    def _item(self, token: Token) -> list[Symbol]:
+        if token.kind != "name":
+            words = token.text.split()  # no word of a lexicon has a space
+            for word in words:
+                self.word_lines.setdefault(word, token.line)
+            return list(words)
+        if token.text in ("NULL", "VOID"):
+            return [] if token.text == "NULL" else [self._unnamed()]
+        self.first_uses.setdefault(self._local(token.text), token.line)
+        return [self._number(self._local(token.text))]
+
+    def _group(self, opening: Token, alternatives: Sequence[_Alternative]) -> list[Symbol]:
+        plain = len(alternatives) == 1 and alternatives[0].weight is None
+        item = alternatives[0].body if plain else (self._add(self._unnamed(), alternatives),)
+        if opening.kind == "(":
+            return list(item)
+        head = self._unnamed()
+        self.rules += [Rule(head, (), opening.line), Rule(head, item, opening.line)]
+        return [head]
+
+    def _repeat(self, token: Token, item: list[Symbol]) -> list[Symbol]:
+        once, head = self._unnamed(), self._unnamed()
+        # Left recursion reduces after every turn, so the stack does not grow.
+        self.rules += [
+            Rule(once, tuple(item), token.line),
+            Rule(head, (once,) if token.kind == "+" else (), token.line),
+            Rule(head, (head, once), token.line),
+        ]
+        return [head]
+
+    def _expansion(self, sign: Token, tokens: Sequence[Token], closing: Token) -> list[_Alternative]:
+        groups = [(sign, [_Alternative(sign.line)])]  # those still open
+        for token in (*tokens, closing):
+            opening, alternatives = groups[-1]
+            current = alternatives[-1]
+            if not current.items and token is not closing:
+                current.line = token.line
+            if self.jsgf and not current.items and token.kind in ("|", ")", "]", ";"):
+                raise self._error(token, f"nothing comes before {token.text}; write <NULL> for no words")
+            if token is closing:
+                if len(groups) > 1:
+                    raise self._error(opening, f"{opening.kind} is not closed; add {_CLOSING[opening.kind]}")
+            elif token.kind in ("name", "word", "quoted"):
+                current.items.append(self._item(token))
+            elif token.kind == "|":
+                alternatives.append(_Alternative(token.line))
+            elif token.kind in _CLOSING:
+                if len(groups) > limits.NESTING:
+                    raise InputError(
+                        f"{self.name}, line {token.line}: brackets nest deeper than the limit of "
+                        f"{limits.NESTING:,}; close some, or give the inner part a rule of its own"
+                    )
+                groups.append((token, [_Alternative(token.line)]))
+            elif token.kind == _CLOSING.get(opening.kind):
+                groups.pop()
+                groups[-1][1][-1].items.append(self._group(opening, alternatives))
+            elif token.kind in ("*", "+") and current.items:
+                current.items[-1] = self._repeat(token, current.items[-1])
+            elif token.kind == "weight":
+                if current.items or current.weight is not None:
+                    raise self._error(token, f"/{token.text}/ is out of place; a weight opens an alternative")
+                current.weight = self._weight(token)
+            elif token.kind in ("=", "::="):
+                advice = "end the rule before with ;" if self.jsgf else "start a rule with `<name> ::=`"
+                raise self._error(token, f"{token.text} is out of place; {advice}")
+            elif token.kind not in ("tag", "join"):
+                raise self._error(
+                    token, f"{token.text} is out of place; remove it, or quote the word it is in"
+                )
+        return groups[0][1]
+
+    def _define(self, tokens: Sequence[Token], closing: Token) -> str:
+        sign = "=" if self.jsgf else "::="
+        head = tokens[0]
+        if [token.kind for token in tokens[:2]] != ["name", sign] or not head.text:
+            raise self._error(head, f"a rule should start here, at {head.text}; write `<name> {sign} ...`")
+        if head.text in ("NULL", "VOID"):
+            raise self._error(head, f"<{head.text}> is built in; give the rule another name")
+        name = self._local(head.text)
+        if self.jsgf and name in self.definitions:
+            raise InputError(
+                f"{self.name}, line {head.line}: <{name}> is defined twice, first on line "
+                f"{self.definitions[name][0].line}; join the two with |, or rename one"
+            )
+        self._number(name)
+        self.definitions[name] += self._expansion(tokens[1], tokens[2:], closing)
+        return name
+
+    def _jsgf_statement(self, tokens: Sequence[Token], closing: Token) -> None:
+        keyword = tokens[0].text if tokens[0].kind == "word" else None
+        if keyword == "import":
+            raise InputError(
+                f"{self.name}, line {tokens[0].line}: imports are not read; copy those rules into this file"
+            )
+        if keyword == "grammar":
+            if len(tokens) != 2:
+                raise self._error(tokens[0], "write the grammar's name as `grammar name;`")
+            self.title = tokens[1].text
+        elif keyword == "public" and tokens[1:]:
+            self.public.append(self._define(tokens[1:], closing))
+        else:
+            self._define(tokens, closing)
+
+    def read_jsgf(self, tokens: Sequence[Token]) -> None:
+        first = 0
+        for index, token in enumerate(tokens):
+            if token.kind in (";", "end"):
+                if index > first:
+                    self._jsgf_statement(tokens[first:index], token)
+                    if token.kind == "end":
+                        raise self._error(token, "the last rule is not closed; end it with ;")
+                first = index + 1
+
+    def _check_line_breaks(self, tokens: Sequence[Token]) -> None:
+        """A forgotten | would silently make a sequence, and a spare one an empty alternative."""
+        depth = 0
+        for before, token in pairwise(tokens[1:]):
+            depth += (before.kind in _CLOSING) - (before.kind in _CLOSING.values())
+            if token.line == before.line:
+                continue
+            if token.kind == "|" and before.kind in ("|", "::="):
+                raise self._error(token, "nothing comes before |; remove it, or write <NULL> for no words")
+            if not depth and token.kind != "|" and before.kind not in ("|", "::=", "join"):
+                cause = (
+                    "start the line with `<name> ::=` or |, or end the one before with \\ to go on with it"
+                )
+                raise self._error(token, cause)
+
+    def read_bnf(self, tokens: Sequence[Token]) -> None:
+        starts = [index for index in range(1, len(tokens) - 1) if tokens[index + 1].kind == "::="]
+        for first, last in pairwise([0, *starts, len(tokens) - 1]):
+            if rule := tokens[first:last]:
+                rule = rule[:-1] if rule[1:] and rule[-1].kind == ";" else rule
+                self._define(rule, tokens[last])
+                self._check_line_breaks(rule)
+
+    def _tops(self, start: str | None) -> list[str]:
+        if start is not None:
+            top = self._local(nfc(start).removeprefix("<").removesuffix(">"))
+            if top not in self.definitions:
+                raise InputError(
+                    f"{self.name} has no rule <{top}> to start at; name one of {first_few(self.definitions)}"
+                )
+            return [top]
+        if self.jsgf and not self.public:
+            raise InputError(f"{self.name} has no public rule; put `public` before one, or give --start")
+        return self.public or list(self.definitions)[:1]
+
+    def grammar(self, start: str | None) -> Grammar:
+        if not self.definitions:
+            example = "public <name> = word | word word;" if self.jsgf else "<name> ::= word | word word"
+            raise InputError(f"{self.name} holds no rules; write some, such as `{example}`")
+        for name, line in self.first_uses.items():
+            if name not in self.definitions:
+                raise InputError(
+                    f"{self.name}, line {line}: <{name}> is undefined; add a rule for it, or mend its "
+                    "spelling (a word with angle brackets needs quotes)"
+                )
+        for name, alternatives in self.definitions.items():
+            self._add(self.numbers[name], alternatives)
+        root = self._unnamed()
+        self.rules += [Rule(root, (self.numbers[t],), self.definitions[t][0].line) for t in self._tops(start)]
+        return checked_grammar(self.name, self.names, self.rules, root, self.word_lines)
+
+
+def read_grammar(source: Location, start: str | None = None) -> Grammar:
+    """Read BNF or JSGF. Sentences come from `start`, or else BNF's first rule or any public one of JSGF."""
+    tokens, jsgf = read_tokens(source)
+    reader = _Reader(input_name(source), jsgf)
+    (reader.read_jsgf if jsgf else reader.read_bnf)(tokens)
+    return reader.grammar(start)

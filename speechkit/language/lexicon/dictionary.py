@@ -1,0 +1,139 @@
+"""Pronouncing dictionaries, as Kaldi, CMUdict, Sphinx and the Montreal Forced Aligner write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+
+from speechkit.io.atomic import Location
+from speechkit.io.text.files import input_name, read_lines, write_text
+from speechkit.runtime.errors import InputError
+
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_DECIMAL = re.compile(r"-?(\d*\.\d+|\d+\.?(?=[eE]-))([eE][-+]?\d+)?")
+_NO_LETTERS = re.compile(r"[\W\d_]+")
+_ROWS_FOR_FORM = 100  # always read, to see whether lines have probabilities
+_MARKUP = re.compile(r"<.*>|\[.*]|\{.*}")  # [noise] is an event, not the word "noise"
+
+
+@dataclass(frozen=True)
+class Pronunciation:
+    phones: tuple[str, ...]
+    probability: float = 1.0
+
+
+def is_markup(word: str) -> bool:
+    return bool(_MARKUP.fullmatch(word))
+
+
+def without_punctuation(word: str, *, keep: str = "") -> str:
+    """Strip punctuation from both ends."""
+    if is_markup(word):
+        return word
+    return word.strip("".join(c for c in word if unicodedata.category(c)[0] == "P" and c not in keep))
+
+
+def without_variant(word: str) -> str:
+    """A(2) is the second pronunciation of A."""
+    return _VARIANT.sub("", word)
+
+
+def _folded(word: str) -> str:
+    return word.casefold().replace("’", "'")
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    pronunciations: Mapping[str, tuple[Pronunciation, ...]]
+    name: str = "the lexicon"
+
+    @cached_property
+    def phones(self) -> list[str]:
+        return sorted(
+            {phone for ways in self.pronunciations.values() for way in ways for phone in way.phones}
+        )
+
+    @cached_property
+    def _by_folded(self) -> dict[str, str | None]:
+        """None marks a spelling that stands for words that sound different, such as US and us."""
+        index: dict[str, str | None] = {}
+        for word, ways in sorted(self.pronunciations.items()):
+            first = index.setdefault(_folded(word), word)
+            if first is not None and set(self.pronunciations[first]) != set(ways):
+                index[_folded(word)] = None
+        return index
+
+    def find(self, word: str) -> str | None:
+        """The entry for a word as a user typed it: exactly, in another case, or without its punctuation."""
+        if word in self.pronunciations:
+            return word
+        for form in (word, without_punctuation(word, keep="'’"), without_punctuation(word)):
+            if found := form if form in self.pronunciations else self._by_folded.get(_folded(form)):
+                return found
+        return None
+
+
+def _initials(word: str) -> str:
+    """The same for a word and for any entry that `find` could give it."""
+    return _NO_LETTERS.sub("", word.casefold())[:3]
+
+
+def _rows(source: Location, words: Iterable[str] | None) -> list[tuple[int, str, list[str]]]:
+    rows: list[tuple[int, str, list[str]]] = []
+    wanted = None if words is None else set(map(_initials, words))
+    for number, line in read_lines(source):
+        if (
+            wanted is not None
+            and len(rows) >= _ROWS_FOR_FORM
+            and _initials(line.split(None, 1)[0]) not in wanted
+        ):
+            continue
+        fields = line.split()
+        if "#" in line:
+            fields = list(takewhile(lambda field: not field.startswith("#"), fields))
+        if fields and not line.startswith(";;"):
+            rows.append((number, without_variant(fields[0]), fields[1:]))
+    return rows
+
+
+def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexicon:
+    """Read lines of `word [probability] phone ...`. Further columns of numbers are passed over.
+
+    Given `words`, it saves time by leaving out most of the entries that none of them could need.
+    """
+    name = input_name(source)
+    rows = _rows(source, words)
+    if not rows:
+        raise InputError(f"{name} holds no words; write one `word phone phone ...` on each line")
+    # A bare 1 could be a phone, as in X-SAMPA. It is a probability only if every line has one.
+    all_weighted = all(len(rest) > 1 and (rest[0] == "1" or _DECIMAL.fullmatch(rest[0])) for *_, rest in rows)
+    entries: dict[str, dict[tuple[str, ...], float]] = {}
+    for number, word, rest in rows:
+        probability = 1.0
+        if rest and (all_weighted or _DECIMAL.fullmatch(rest[0])):
+            probability = float(rest.pop(0))
+            while rest and _DECIMAL.fullmatch(rest[0]):
+                del rest[0]
+        if not rest:
+            raise InputError(f"{name}, line {number}: {word} has no phones; write `word phone phone ...`")
+        if not 0 < probability <= 1:
+            raise InputError(
+                f"{name}, line {number}: {word} has the probability {probability:g}; "
+                "give one above 0 and at most 1"
+            )
+        ways = entries.setdefault(word, {})
+        ways[tuple(rest)] = max(probability, ways.get(tuple(rest), 0.0))
+    return Lexicon(
+        {w: tuple(Pronunciation(*way) for way in ways.items()) for w, ways in entries.items()}, name
+    )
+
+
+def write_lexicon(target: Location, lexicon: Lexicon) -> None:
+    """Write Kaldi's lexicon.txt, or its lexiconp.txt if some probability is not 1."""
+    entries = [(word, way) for word, ways in sorted(lexicon.pronunciations.items()) for way in ways]
+    weighted = any(way.probability != 1 for _, way in entries)
+    with write_text(target) as out:
+        for word, way in entries:
+            print(word, *[float(way.probability)] * weighted, *way.phones, file=out)

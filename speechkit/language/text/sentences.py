@@ -1,0 +1,85 @@
+"""Text and vocabularies for training language models."""
+
+import logging
+import sys
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import groupby
+
+from speechkit.io.atomic import Location
+from speechkit.io.text.files import input_name, read_lines
+from speechkit.language.lexicon.dictionary import Lexicon, without_variant
+from speechkit.language.ngram.arpa import BEGIN, END
+from speechkit.runtime.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_MARKS = {BEGIN, END, BEGIN.upper(), END.upper()}
+
+_EPSILON = "<eps>"  # Kaldi's words.txt lists it, but it is no word
+
+
+def read_sentences(source: Location, *, plain: bool = False) -> list[list[str]]:
+    """Read a Kaldi `text` file, or with `plain` one that has no keys. Marks such as <s> divide sentences."""
+    name = input_name(source)
+    sentences: list[list[str]] = []
+    first_words: set[str] = set()
+    repeated = False
+    for number, line in read_lines(source):
+        words = list(map(sys.intern, line.split()))
+        repeated = repeated or words[0] in first_words
+        first_words.add(words[0])
+        if not plain:
+            if repeated:
+                raise InputError(
+                    f"{name}, line {number}: the utterance {words[0]} is listed twice; "
+                    "keep one line, or add --plain if lines do not start with an utterance id"
+                )
+            del words[0]
+        sentences += (list(run) for is_mark, run in groupby(words, _MARKS.__contains__) if not is_mark)
+    if not sentences:
+        shape = "word word ..." if plain else "utterance word word ..."
+        raise InputError(f"{name} holds no words; it needs lines of `{shape}`")
+    if plain and not repeated and all(any(c.isdigit() for c in word) for word in first_words):
+        log.warning("each line of %s seems to start with an utterance id; if so, drop --plain", name)
+    if not plain and all(word.isalpha() for word in first_words):
+        log.warning(
+            "the first word on each line of %s is taken as an utterance id; if it is not, add --plain", name
+        )
+    return sentences
+
+
+def read_vocabulary(source: Location) -> list[str]:
+    """Read a list with one word on each line, a lexicon, or Kaldi's words.txt."""
+    rows = [(number, line.split()) for number, line in read_lines(source) if not line.startswith(("#", ";;"))]
+    longer = [number for number, fields in rows if len(fields) > 1 and not fields[1].startswith("#")]
+    if not rows:
+        raise InputError(f"{input_name(source)} holds no words; write one on each line")
+    if any(fields == ["\\data\\"] for _, fields in rows):
+        raise InputError(f"{input_name(source)} is an ARPA model, not a list of words; check the arguments")
+    if len(rows) > 1 and 2 * len(longer) > len(rows):  # a single line is more likely a row of words
+        words = [without_variant(fields[0]) for _, fields in rows]
+    elif longer:
+        raise InputError(
+            f"{input_name(source)}, line {longer[0]}: more than one word; write one on each line"
+        )
+    else:
+        words = [fields[0] for _, fields in rows]
+    return [word for word in words if word not in _MARKS and word != _EPSILON]
+
+
+def in_case_of(sentences: Iterable[Sequence[str]], vocabulary: Sequence[str]) -> list[str]:
+    """The vocabulary in the letter case of the text, if that has only one, so that hypotheses will be too."""
+
+    def is_markup(word: str) -> bool:
+        return word[0] in "<[{"
+
+    letters = "".join(word for word in set().union(*sentences) if not is_markup(word))
+    recase = str.upper if letters.isupper() else str.lower if letters.islower() else str
+    return [word if is_markup(word) else recase(word) for word in vocabulary]
+
+
+def respelled(sentences: Iterable[Sequence[str]], vocabulary: Iterable[str]) -> list[list[str]]:
+    """Write each word as the vocabulary does, matching by the rule of `Lexicon.find`."""
+    find = cache(Lexicon(dict.fromkeys(vocabulary, ())).find)
+    return [[find(word) or word for word in sentence] for sentence in sentences]

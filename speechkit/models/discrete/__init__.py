@@ -1,0 +1,1 @@
+"""Codebooks, and HMMs with discrete output distributions."""

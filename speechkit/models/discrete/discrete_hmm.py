@@ -1,0 +1,88 @@
+"""HMMs with a discrete output distribution over each of several codebooks, and their file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from speechkit.features.history import History
+from speechkit.features.space import Space
+from speechkit.io.archive.bundle import Bundle
+from speechkit.models.discrete.codebooks import Codebooks
+from speechkit.models.hmm import Hmms
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.compiling.kernels import vector_kernel
+
+MODEL_TYPE = "discrete"
+MOST_NEIGHBOURS = 64
+
+_BLOCK = 1024  # frames
+
+
+@dataclass(frozen=True)
+class DiscreteHmm:
+    """A frame's likelihood is the product, over the codebooks, of Σ membership × P(codeword | pdf)."""
+
+    hmms: Hmms
+    codebooks: Codebooks
+    outputs: Array  # (pdfs, all codewords) each book's part of a row sums to 1
+    neighbours: int
+    fuzziness: float
+    name: str = "the model"
+
+    @property
+    def history(self) -> History:
+        return self.codebooks.history
+
+    @property
+    def space(self) -> Space:
+        return self.codebooks.space
+
+    def for_features(self, history: History) -> Self:
+        """There is no first-pass model, so this one serves adapted and unadapted features alike."""
+        return self
+
+    @cached_property
+    def _by_codeword(self) -> Array:
+        return np.ascontiguousarray(self.outputs.T, np.float32)
+
+    def scores(self, coded: Array, pdfs: Array) -> Array:
+        """(frames, len(pdfs)) The log-likelihoods of frames that are already quantised."""
+        mixed = np.zeros((coded.shape[1], len(coded), len(pdfs)), np.float32)
+        _mix(coded["code"], coded["weight"], self._by_codeword.take(pdfs, axis=1), mixed)
+        return np.log(mixed, out=mixed).sum(axis=0)
+
+    def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
+        for start in range(0, len(frames), _BLOCK):
+            block = frames[start : start + _BLOCK]
+            yield self.scores(self.codebooks.quantise(block, self.neighbours, self.fuzziness), pdfs)
+
+    def arrays(self) -> dict[str, Array]:
+        return {
+            **self.hmms.arrays(),
+            **self.codebooks.arrays(),
+            "discrete.outputs": self.outputs.astype(np.float32),
+            "discrete.neighbours": np.array([self.neighbours], np.int32),
+            "discrete.fuzziness": np.array([self.fuzziness]),
+        }
+
+    @classmethod
+    def load(cls, bundle: Bundle) -> Self:
+        hmms, codebooks = Hmms.load(bundle), Codebooks.load(bundle)
+        outputs = bundle.reals("discrete.outputs", hmms.tree.pdf_count, codebooks.first_code[-1], above=0)
+        neighbours = bundle.integers("discrete.neighbours", 1, least=1, below=MOST_NEIGHBOURS + 1).item()
+        fuzziness = bundle.reals("discrete.fuzziness", 1, above=1).item()
+        return cls(hmms, codebooks, outputs, neighbours, fuzziness, bundle.name)
+
+
+@vector_kernel
+def _mix(codes: Array, weights: Array, table: Array, mixed: Array) -> None:
+    for time in range(len(codes)):
+        for book in range(codes.shape[1]):
+            total = mixed[book, time]
+            for rank in range(codes.shape[2]):
+                row, weight = table[codes[time, book, rank]], weights[time, book, rank]
+                for pdf in range(len(row)):
+                    total[pdf] += weight * row[pdf]

@@ -1,0 +1,1 @@
+"""The hybrid of a neural network and HMMs."""

@@ -1,0 +1,38 @@
+"""The options with which `align` and `decode` write confidences."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from speechkit.io.annotations.ctm import write_ctm
+from speechkit.io.text.files import write_text
+from speechkit.runtime.options import Options, option
+from speechkit.search.confidence import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConfidenceOptions(Options):
+    write_confidence: str | None = option(
+        None, "Also write lines of `utterance confidence`, from 0 to 1.", shown_as="FILE"
+    )
+    write_word_confidence: str | None = option(
+        None, "Also write the times of words as CTM, with a confidence after each.", shown_as="FILE"
+    )
+
+    @property
+    def wanted(self) -> bool:
+        return bool(self.write_confidence or self.write_word_confidence)
+
+    def writer(self, stack: ExitStack) -> Callable[[str, Result], None]:
+        utterances, words = (
+            stack.enter_context(write_text(path)) if path else None
+            for path in (self.write_confidence, self.write_word_confidence)
+        )
+
+        def write(key: str, result: Result) -> None:
+            if utterances:
+                utterances.write(f"{key} {result.confidence:.4f}\n")
+            if words:
+                write_ctm(words, key, result.words)
+
+        return write

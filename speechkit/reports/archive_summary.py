@@ -1,0 +1,180 @@
+"""The summary of each kind of archive."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+from speechkit.features.history import History
+from speechkit.io.archive.access import Archive
+from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.entries import FORMAT_VERSION
+from speechkit.models.tree import FIELD, POSITION
+from speechkit.runtime.errors import first_few
+
+Rows: TypeAlias = Iterator[tuple[str, object]]
+
+
+def _bundle(archive: Archive) -> Bundle:
+    return Bundle(archive.name, archive.header.attributes, {entry.key: entry.array for entry in archive})
+
+
+def _phones(bundle: Bundle) -> Rows:
+    names = bundle.texts("phones.names")
+    unit = "words" if bundle.integers("phones.whole_word", 1)[0] else "phones"
+    yield unit, f"{len(names)}: {first_few(names, 12)}"
+
+
+def _utterances(archive: Archive) -> Rows:
+    lengths, widths = [], set()
+    for entry in archive:
+        lengths.append(len(entry.array) if entry.array.ndim else 0)
+        widths.add("x".join(map(str, entry.array.shape[1:])) or "1")
+    yield "utterances", len(lengths)
+    if History.from_attributes(archive.header.attributes).is_structure:
+        yield "edges", f"{max(lengths, default=0)} each, of {first_few(sorted(widths))} streams"
+        return
+    yield "frames", f"{sum(lengths)}, from {min(lengths, default=0)} to {max(lengths, default=0)} each"
+    if shift := archive.header.attributes.get("frame_shift"):
+        yield "duration", f"{sum(lengths) * shift / 60:.1f} min, at {1000 * shift:g} ms a frame"
+    if archive.header.kind == "alignment":
+        yield from _phones(Bundle(archive.name, {}, archive.header.shared))
+    else:
+        yield "dimension", first_few(sorted(widths))
+
+
+def _projection(bundle: Bundle) -> Rows:
+    if "projection" in bundle.arrays:
+        rows, columns = bundle.reals("projection", None, None).shape
+        yield "projection", f"from {columns - 1} to {rows} dimensions"
+    else:
+        yield "projection", "none"
+
+
+def _first_pass(bundle: Bundle) -> Rows:
+    yield "first pass", "a model for unadapted speech" if "first_pass.means" in bundle.arrays else "none"
+
+
+def _gmm(bundle: Bundle) -> Rows:
+    gaussians, dim = bundle.reals("gmm.means", None, None).shape
+    yield from (("gaussians", gaussians), ("dimension", dim))
+    yield from _projection(bundle)
+    yield from _first_pass(bundle)
+
+
+def _network(bundle: Bundle) -> Rows:
+    kinds = bundle.texts("network.nonlinearities")
+    shapes = [bundle.reals(f"network.{number}.weights", None, None).shape for number in range(len(kinds))]
+    left, right = bundle.integers("network.context", 2)
+    yield "splicing", f"{left} frames before and {right} after"
+    yield "layers", ", ".join(f"{units} {kind}" for (_, units), kind in zip(shapes, kinds, strict=True))
+    yield "parameters", sum((inputs + 1) * units for inputs, units in shapes)
+    yield "dimension", len(bundle.reals("network.mean", None))
+    yield from _projection(bundle)
+
+
+def _codebooks(bundle: Bundle) -> Rows:
+    dim = 0
+    for number, distance in enumerate(bundle.texts("codebooks.distances")):
+        size, width = bundle.reals(f"codebooks.{number}", None, None).shape
+        columns = f"columns {dim} to {dim + width - 1}" if width > 1 else f"column {dim}"
+        yield "" if number else "codebooks", f"{size} codewords for {columns}, {distance}"
+        dim += width
+    yield "dimension", dim
+
+
+def _discrete(bundle: Bundle) -> Rows:
+    yield from _codebooks(bundle)
+    neighbours, fuzziness = bundle.integers("discrete.neighbours", 1), bundle.reals("discrete.fuzziness", 1)
+    yield "fuzzy VQ", f"{neighbours[0]} neighbours, fuzziness {fuzziness[0]:g}" if neighbours[0] > 1 else "no"
+
+
+def _context(bundle: Bundle) -> str:
+    asked = set(bundle.integers("tree.nodes", None, 4, least=-(2**31))[:, FIELD].tolist())
+    return "place in the word" if asked == {POSITION} else "triphone" if asked else "none"
+
+
+def _model(archive: Archive) -> Rows:
+    bundle = _bundle(archive)
+    yield "type", bundle.attributes.get("model_type")
+    yield from _phones(bundle)
+    yield "context", _context(bundle)
+    yield "states", len(bundle.reals("self_loop", None))
+    densities = {"dnn": _network, "discrete": _discrete}.get(str(bundle.attributes.get("model_type")), _gmm)
+    yield from densities(bundle)
+
+
+def _graph(archive: Archive) -> Rows:
+    bundle = _bundle(archive)
+    yield "words", len(bundle.texts("words"))
+    yield "nodes", len(bundle.integers("node_state", None, least=-1))
+    yield "arcs", len(bundle.integers("arc_target", None))
+    yield "tree", bundle.attributes.get("tree")
+
+
+def _transforms(archive: Archive) -> Rows:
+    attributes = archive.header.attributes
+    structures: Counter[str] = Counter()
+    classes = set()
+    for entry in archive:
+        structures[entry.attributes.get("structure", "full")] += 1
+        classes.add(len(entry.array) if entry.array.ndim else 0)
+    yield "method", attributes.get("method")
+    if attributes.get("keyed_by") != "nothing":
+        yield f"{attributes.get('keyed_by')}s", structures.total()
+        yield "structure", ", ".join(f"{count} {name}" for name, count in structures.most_common())
+        unit = "components" if attributes.get("form") == "splice" else "classes"
+        yield unit, first_few(map(str, sorted(classes))) or "none"
+    yield "dimension", attributes.get("dim")
+    shared = Bundle(archive.name, attributes, archive.header.shared)
+    if "environments" in shared.arrays:
+        yield "models", first_few(shared.texts("environments"), 20)
+    if "eigen.variances" in shared.arrays:
+        yield "components", len(shared.reals("splice.maps", None, None, None))
+        yield "directions", len(shared.reals("eigen.variances", None))
+    yield from _projection(shared)
+    yield from _first_pass(shared)
+
+
+def _durations(archive: Archive) -> Rows:
+    attributes = archive.header.attributes
+    shared = Bundle(archive.name, attributes, archive.header.shared)
+    if not isinstance(shift := attributes.get("frame_shift"), float):
+        raise shared.damaged("frame_shift")
+    means = 1000 * shift * shared.reals("means", None, None).sum(axis=1)
+    yield "method", attributes.get("method")
+    yield from _phones(shared)
+    yield "units", len(means)
+    yield "edges", attributes.get("edges")
+    span = f"from {min(means, default=0):.0f} to {max(means, default=0):.0f} ms"
+    yield "means", f"{span}, at {1000 * shift:g} ms a frame"
+    if attributes.get("keyed_by") != "nothing":
+        ratios = [entry.attributes.get("ratio", 1.0) for entry in archive]
+        span = f"from {min(ratios, default=1):.3f} to {max(ratios, default=1):.3f}"
+        yield f"{attributes.get('keyed_by')}s", f"{len(ratios)}, with ratios {span}"
+
+
+def _structure_model(archive: Archive) -> Rows:
+    bundle = _bundle(archive)
+    words, (gaussians, streams) = bundle.texts("words"), bundle.reals("edges.means", None, None).shape
+    yield "words", f"{len(words)}: {first_few(words, 12)}"
+    yield "edges", f"{len(bundle.reals('edge_weights', None))} in a word, of {streams} streams"
+    sharing = "shared" if bundle.integers("shared", 1)[0] else "unshared"
+    yield "densities", f"{len(bundle.integers('edges.offsets', None)) - 1}, {sharing}"
+    yield "gaussians", f"{gaussians}, {'full' if 'edges.covariances' in bundle.arrays else 'diagonal'}"
+
+
+def describe(archive: Archive) -> Rows:
+    header = archive.header
+    yield "kind", f"{header.kind}, format version {FORMAT_VERSION}"
+    summaries: dict[str, Callable[[Archive], Rows]] = {
+        "model": _model,
+        "graph": _graph,
+        "transform": _transforms,
+        "durations": _durations,
+        "structure-model": _structure_model,
+        "codebooks": lambda archive: _codebooks(_bundle(archive)),
+    }
+    yield from summaries.get(header.kind, _utterances)(archive)
+    if header.kind not in ("alignment", "graph", "durations"):
+        for number, step in enumerate(History.from_attributes(header.attributes).steps):
+            yield "" if number else "history", step

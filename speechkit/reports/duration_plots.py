@@ -1,0 +1,89 @@
+"""Pictures of durations: figures 3 to 7 of Hirata, Kawabata and Hanazawa (1989)."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from speechkit.adapt.durations.rate import Stretch
+from speechkit.io.annotations.ctm import Segment
+from speechkit.io.text.layout import visible
+from speechkit.reports.plots import COLOURS, render
+from speechkit.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN = 99.5  # percent of the phones
+
+
+def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
+    """The pair of rates that differ most, and the lines of all the pairs from slower to faster."""
+    faster = sorted((one for one in stretches if one.ratio <= 1), key=lambda one: one.ratio)
+    shown = faster[0]
+
+    def draw(axes: "Axes") -> float:
+        grid = axes.figure.add_gridspec(2, 2, height_ratios=(2, 1))
+        axes.set_subplotspec(grid[0, :])
+        ends = np.array([0, shown.line.break_point, np.percentile(shown.before, _SHOWN)])
+        axes.plot(1000 * shown.before, 1000 * shown.after, ".", color="#999999", alpha=0.2, label="phones")
+        axes.plot(1000 * shown.lengths, 1000 * shown.medians, color=COLOURS[0], label="median")
+        axes.plot(1000 * ends, 1000 * shown.line(ends), "o-", color=COLOURS[1], label="broken line")
+        axes.set(
+            xlim=(0, 1000 * ends[-1]), ylim=(0, 1000 * ends[-1]), xlabel="slower (ms)", ylabel="faster (ms)"
+        )
+        axes.legend(frameon=False)
+        fitted = np.array([(one.ratio, one.line.slope, 1000 * one.line.break_point) for one in faster])
+        for column, label in enumerate(("slope a", "break point B (ms)")):
+            panel = axes.figure.add_subplot(grid[1, column], xlabel="ratio", ylabel=label)
+            panel.plot(fitted[:, 0], fitted[:, 1 + column], "o-", color=COLOURS[1])
+        return 7.5
+
+    return render(draw, f"Phone durations at a ratio of {shown.ratio:.2f}")
+
+
+@dataclass(frozen=True)
+class ScoredPath:
+    words: str
+    phones: Sequence[Segment]
+    scores: Mapping[str, Array]  # of each frame in its state: in all, and by any parts that the model has
+
+
+def plot_paths(key: str, paths: Sequence[ScoredPath], frame_shift: float) -> bytes:
+    def draw(axes: "Axes") -> float:
+        names, step = list(paths[0].scores), 1000 * frame_shift
+        grid = axes.figure.add_gridspec(
+            1 + len(names), 1, height_ratios=(0.3 * len(paths), *[1] * len(names))
+        )
+        axes.set_subplotspec(grid[0])
+        axes.set(ylim=(len(paths), 0), yticks=[])
+        panels = [
+            axes.figure.add_subplot(grid[1 + n], sharex=axes, ylabel=name) for n, name in enumerate(names)
+        ]
+        for row, (path, colour) in enumerate(zip(paths, COLOURS, strict=False)):
+            for label, start, end in path.phones:
+                axes.vlines(start * step, row, row + 1, color=colour, linewidth=0.8)
+                axes.text(
+                    (start + end) * step / 2,
+                    row + 0.5,
+                    visible(label),
+                    ha="center",
+                    va="center",
+                    color=colour,
+                )
+            for panel, values in zip(panels, path.scores.values(), strict=True):
+                times = (np.arange(len(values)) + 0.5) * step
+                # Paths mostly agree, and a solid line would hide the one under it.
+                panel.plot(times, values, "--" if row else "-", color=colour, linewidth=1)
+        for upper in (axes, *panels[:-1]):
+            upper.tick_params(labelbottom=False)
+        panels[-1].set_xlabel("ms")
+        labels = [
+            textwrap.shorten(visible(path.words), 80, placeholder="…") or "(no words)" for path in paths
+        ]
+        axes.figure.legend(panels[0].get_lines(), labels, loc="outside lower left", frameon=False)
+        return 2.0 + 1.5 * len(names)
+
+    return render(draw, visible(f"{key}: the log-likelihood of each frame"))

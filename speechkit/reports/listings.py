@@ -1,0 +1,67 @@
+"""Word errors as text: Kaldi's summary, results for each speaker or condition, and aligned errors."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from speechkit.io.text.layout import columns, visible
+from speechkit.scoring.edits import Counts, edit_of
+from speechkit.scoring.significance import PairedTest
+from speechkit.scoring.wer import Score
+
+_COMMONEST = 20
+
+
+def _percent(part: int, whole: int) -> str:
+    return f"{float(np.float32(100 * part / whole)):.2f}"  # Kaldi rounds from single precision
+
+
+def _rate(counts: Counts) -> str:
+    return (
+        f"{_percent(counts.errors, counts.words)} [ {counts.errors} / {counts.words}, "
+        f"{counts.insertions} ins, {counts.deletions} del, {counts.substitutions} sub ]"
+    )
+
+
+def kaldi_summary(score: Score) -> str:
+    """The three lines of Kaldi's compute-wer. No other listing says WER, since scripts grep for it."""
+    total = score.total
+    wrong, scored = total.wrong_utterances, total.utterances
+    return (
+        f"%WER {_rate(total)}{' [PARTIAL]' if score.absent else ''}\n"
+        f"%SER {_percent(wrong, scored)} [ {wrong} / {scored} ]\n"
+        f"Scored {scored} sentences, {score.absent} not present in hyp.\n"
+    )
+
+
+def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
+    rows = [[heading, "utterances", "words", "ins", "del", "sub", "wer"]]
+    for name, counts in groups.items():
+        numbers = counts.utterances, counts.words, counts.insertions, counts.deletions, counts.substitutions
+        wer = _percent(counts.errors, counts.words) if counts.words else "-"
+        rows.append([name, *map(str, numbers), wer])
+    return columns(rows, left=1)
+
+
+def comparison_summary(baseline: str, counts: Counts, test: PairedTest, balanced: float | None = None) -> str:
+    also = "" if balanced is None else f", balanced {balanced:.2f}"
+    return (
+        f"Against {visible(baseline)}: {_rate(counts)}{also}\n"
+        f"Difference {test.difference:+.2f}, 95% interval {test.low:+.2f} to {test.high:+.2f}, "
+        f"p = {test.p_bootstrap:.2g} (paired bootstrap), p = {test.p_t_test:.2g} (paired t-test)\n"
+    )
+
+
+def aligned_errors(score: Score) -> str:
+    """Each utterance that has an error, word against word, and then the commonest errors."""
+    blocks = []
+    errors: Counter[tuple[str, str, str]] = Counter()
+    for key, pairs in score.alignments.items():
+        if score.counts[key].errors:
+            edits = [(edit_of(pair), pair[0] or "***", pair[1] or "***") for pair in pairs]
+            errors.update(edit for edit in edits if edit[0] != "C")
+            kinds, said, heard = zip(*edits, strict=True)
+            blocks.append(columns([[key, "ref", *said], [key, "hyp", *heard], [key, "op", *kinds]]))
+    commonest = [[str(count), *edit] for edit, count in errors.most_common(_COMMONEST)]
+    return "\n".join([*blocks, columns([["count", "op", "ref", "hyp"], *commonest])])

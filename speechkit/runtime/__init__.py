@@ -1,0 +1,1 @@
+"""What every other package stands on: errors, limits, options, threads, signals, progress and caches."""

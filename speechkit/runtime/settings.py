@@ -1,0 +1,9 @@
+"""The settings of one run that every reader obeys. They travel with its work to threads and to a cluster."""
+
+from contextvars import ContextVar
+from typing import Any
+
+commands_allowed: ContextVar[bool] = ContextVar("commands_allowed", default=True)  # `--no-commands` clears it
+legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)  # `--encoding`
+
+SETTINGS: tuple[ContextVar[Any], ...] = (commands_allowed, legacy_encoding)

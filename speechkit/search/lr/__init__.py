@@ -1,0 +1,1 @@
+"""HMM-LR: search under a context-free grammar, with duration control."""

@@ -1,0 +1,55 @@
+"""The spoken phones of alignments, with their lengths."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from speechkit.graph.context import PHONE, STATE
+from speechkit.models.durations import place_of
+from speechkit.models.phones import UNKNOWN
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.failures import Tally
+from speechkit.search.alignment import STARTS, Alignment, Alignments
+
+
+@dataclass(frozen=True)
+class Tokens:
+    """Silence and unknown words are left out."""
+
+    phones: Array  # (tokens,)
+    places: Array  # (tokens,)
+    starts: Array  # (tokens,)
+    states: Array  # (tokens, most states) the frames in each
+
+    @property
+    def lengths(self) -> Array:
+        return self.states.sum(axis=1)
+
+    @classmethod
+    def of(cls, alignment: Alignment, most_states: int, edges: str) -> Self:
+        frames, starts = alignment.frames, np.flatnonzero(alignment.frames[:, STARTS])
+        states = np.zeros((len(starts), most_states), np.int32)
+        np.add.at(states, (np.cumsum(frames[:, STARTS]) - 1, frames[:, STATE]), 1)
+        places = np.asarray(place_of(edges, *alignment.contexts()[starts].T))
+        spoken = frames[starts, PHONE] > UNKNOWN
+        return cls(frames[starts, PHONE][spoken], places[spoken], starts[spoken], states[spoken])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            *(np.concatenate(arrays) for arrays in zip(*(vars(p).values() for p in parts), strict=True))
+        )
+
+
+def read_tokens(alignments: Alignments, edges: str, tally: Tally) -> Iterator[tuple[str, Tokens]]:
+    for key in alignments.sorted_keys():
+        try:
+            yield key, Tokens.of(alignments.of(key), int(alignments.phones.state_counts.max()), edges)
+        except UtteranceError as fault:
+            tally.skip(key, fault)
+        else:
+            tally.done += 1
+    tally.check()

@@ -1,0 +1,1 @@
+"""Training codebooks and discrete HMMs."""

@@ -1,0 +1,1 @@
+"""Training GMM-HMMs, with LDA, STC and speaker-adaptive training."""

@@ -1,0 +1,112 @@
+"""Learning the feature space along with the model: LDA, STC, and each training speaker's transform."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from speechkit.adapt.linear import fmllr
+from speechkit.adapt.linear.fsmaplr import Estimate, Estimator, FsmaplrOptions, reported
+from speechkit.adapt.speech import AlignedSpeech
+from speechkit.adapt.supervision import GuidedSpeaker, GuidedUtterance, aligned
+from speechkit.adapt.vtln import estimation as vtln
+from speechkit.adapt.vtln.estimation import FamilyOptions, WarpEstimator, WarpFamily, WarpOptions
+from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.features.space import apply_affine
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.hmm import Hmms
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.options import Options, option
+from speechkit.training.gmm import lda, stc
+from speechkit.training.gmm.batch import Batch, Utterance
+from speechkit.training.gmm.training_set import TrainingSet
+
+log = logging.getLogger(__name__)
+
+# More frames than these would hardly change a matrix, so larger sets are sampled.
+_STC_FRAMES = 200_000
+_SPEAKER_FRAMES = 30_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpaceOptions(Options):
+    lda_dim: int | None = option(
+        None, "Reduce the features, usually spliced ones, to this many dimensions by LDA.", least=1
+    )
+    stc: bool = option(False, "Learn a semi-tied covariance matrix (MLLT), which decorrelates the features.")
+    sat: bool = option(False, "Speaker-adaptive training, with an fMLLR transform for each speaker.")
+    vtln: bool = option(False, "Normalised training, with a linear VTLN warp for each speaker.")
+
+
+def estimate_lda(data: TrainingSet, hmms: Hmms, dim: int) -> Array:
+    """The classes are the pdfs of the first alignments, without silence."""
+
+    def accumulate(batch: Batch) -> lda.LdaStats:
+        _, speech = batch.speech_sample(hmms, 1)
+        return lda.accumulate(batch.frames[speech.times], speech.pdfs, len(hmms.self_loop))
+
+    data.restart(hmms)
+    return lda.solve(data.sum(accumulate), dim)
+
+
+def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
+    """Turn the frames and the means by a further matrix. Also gives its log-determinant."""
+    step = 1 + sum(data.speakers.values()) // _STC_FRAMES
+
+    def accumulate(batch: Batch) -> stc.StcStats:
+        times, speech = batch.speech_sample(model.hmms, step)
+        return stc.accumulate(model.gmms, batch.frames[times], speech)
+
+    stats = stc.centred(data.sum(accumulate), model.gmms)
+    if (matrix := stc.solve(stats)) is None:
+        log.warning("STC is left as it was, since some features are constant or copy others; remove those")
+        matrix = fmllr.identity(model.gmms.dim)
+    gain = fmllr.objective(stats, matrix) - fmllr.objective(stats, fmllr.identity(len(matrix)))
+    log.info("STC: the objective rose by %.4f per frame", gain / max(stats.count, 1))
+    data.project(matrix)
+    gmms = replace(model.gmms, means=apply_affine(matrix, model.gmms.means))
+    turned = replace(model, gmms=gmms, projection=model.space.then(matrix).projection)
+    return turned, np.linalg.slogdet(matrix[:, :-1])[1]
+
+
+def update_speakers(data: TrainingSet, model: GmmHmm, *, report: bool) -> float:
+    """Adapt each speaker's frames further. Gives the mean log-determinant of the new transforms."""
+    estimator = Estimator(model, model.gmms, FsmaplrOptions(classes=1, passes=1, silence_weight=0.0))
+
+    def estimate(speaker: str, utterances: Sequence[Utterance]) -> Estimate:
+        parts = [(one.frames, one.occupancy) for one in utterances]
+        return estimator.estimate(AlignedSpeech.joined(speaker, model.gmms.dim, parts))
+
+    estimates = data.each_speaker(estimate, _SPEAKER_FRAMES)
+    if report:
+        estimates = reported(estimates, "full")
+    transforms = np.array([found.transforms[0] for found in estimates])
+    data.adapt(transforms)
+    return float(np.average(np.linalg.slogdet(transforms[..., :-1])[1], weights=[*data.speakers.values()]))
+
+
+def update_warps(
+    data: TrainingSet, model: GmmHmm, layout: Layout, shape: FamilyOptions, *, report: bool
+) -> None:
+    """Warp each speaker's frames (Rokui et al., §4.2.1), always from the originals, since warps blur them."""
+    options = WarpOptions(**asdict(shape))
+    family = WarpFamily(layout, options)
+    estimator = WarpEstimator(model, model, family, options)
+
+    def estimate(name: str, utterances: Sequence[Utterance]) -> tuple[vtln.Warp, Array | None]:
+        guided = [
+            GuidedUtterance(example.key, frames, aligned(occupancy), example.deviation)
+            for example, frames, occupancy in utterances
+        ]
+        speaker = GuidedSpeaker(name, guided)
+        return estimator(speaker), speaker.deviation
+
+    data.unadapt()
+    warps, deviations = zip(*data.each_speaker(estimate, _SPEAKER_FRAMES), strict=True)
+    if report:
+        warps = tuple(vtln.reported(warps, options, centred=layout.centred))
+    # Nothing else keeps the speakers and the model from drifting together.
+    centre = np.exp(np.average(np.log([w.factor for w in warps]), weights=[w.frames + 1 for w in warps]))
+    pairs = zip(warps, deviations, strict=True)
+    data.adapt(np.array([family.transform(warp.factor / centre, deviation) for warp, deviation in pairs]))

@@ -1,0 +1,120 @@
+"""Maximum-likelihood estimation of mixtures and self-loops: accumulate, then solve."""
+
+from dataclasses import dataclass, fields, replace
+from operator import iadd
+from typing import Self
+
+import numpy as np
+
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.gmm.mixtures import Gmms
+from speechkit.runtime.arrays import Array, Frames, offsets_of
+from speechkit.runtime.compiling.kernels import vector_kernel
+from speechkit.runtime.options import Options, option
+from speechkit.search.forward_backward import Occupancy
+from speechkit.training.tree_statistics import mean_and_variance
+
+_LEAST_TRANSITION = 0.01
+_LEAST_WEIGHT = 1e-5
+_LEAST_OCCUPANCY = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateOptions(Options):
+    variance_floor: float = option(0.01, "Least variance, as a share of the variance of all frames.", above=0)
+    variance_prior: float = option(
+        50.0, "Frames' worth of the average variance that is mixed into each Gaussian's own.", least=0
+    )
+    min_gaussian_occupancy: float = option(
+        10.0, "Remove a Gaussian with fewer frames, unless it is the best of its state.", least=0
+    )
+
+
+@dataclass(frozen=True)
+class GmmStats:
+    occupancy: Array  # (gaussians,)
+    sums: Array  # (gaussians, dim)
+    squares: Array  # (gaussians, dim)
+    arrivals: Array  # (pdfs,)
+    log_likelihood: float
+    frames: float
+
+    def overall(self) -> tuple[Array, Array]:
+        return mean_and_variance(self.occupancy.sum(), self.sums.sum(axis=0), self.squares.sum(axis=0))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def __iadd__(self, other: Self) -> Self:
+        """In place, since large models are summed thousands of times."""
+        return type(self)(*map(iadd, vars(self).values(), vars(other).values()))
+
+
+def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames | None = None) -> GmmStats:
+    """With `twins`, `frames` only decide which Gaussian gets what: the moments are those of the twins."""
+    sums, squares = np.zeros((2, *gmms.means.shape))
+    stats = GmmStats(
+        np.zeros(len(sums)), sums, squares, np.zeros(len(gmms.sizes)), 0.0, occupancy.weights.sum()
+    )
+    log_likelihood = add_frames(stats, gmms, frames, occupancy, frames if twins is None else twins)
+    return replace(stats, log_likelihood=log_likelihood)
+
+
+def add_frames(stats: GmmStats, gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames) -> float:
+    """Add to the arrays of `stats`, and give the log-likelihood."""
+    shares = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
+    _add_moments(
+        twins, shares.times, shares.gaussians, shares.weights, stats.occupancy, stats.sums, stats.squares
+    )
+    stats.arrivals[:] += np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes))
+    return shares.log_likelihood
+
+
+@vector_kernel
+def _add_moments(
+    frames: Frames, times: Array, rows: Array, weights: Array, counts: Array, sums: Array, squares: Array
+) -> None:
+    for index in range(len(times)):
+        time, row, weight = np.uint64(times[index]), np.uint64(rows[index]), weights[index]
+        counts[row] += weight
+        for d in range(frames.shape[1]):
+            sums[row, d] += weight * frames[time, d]
+            squares[row, d] += weight * frames[time, d] * frames[time, d]
+
+
+def solve_mixtures(old: Gmms, stats: GmmStats, options: UpdateOptions) -> Gmms:
+    """One M-step. A Gaussian or a state that met no frames keeps what it had."""
+    seen = (stats.occupancy > _LEAST_OCCUPANCY)[:, None]
+    count = np.maximum(stats.occupancy, _LEAST_OCCUPANCY)[:, None]
+    means = np.where(seen, stats.sums / count, old.means)
+    scatter = np.where(seen, np.maximum(stats.squares - count * means**2, 0), 0)
+    average = scatter.sum(axis=0) / count.sum()
+    variances = (scatter + options.variance_prior * average) / (count + options.variance_prior)
+    variances = np.where(
+        seen, np.maximum(variances, options.variance_floor * stats.overall()[1]), old.variances
+    )
+
+    pdf = old.owners
+    total = np.add.reduceat(stats.occupancy, old.offsets[:-1])
+    visited = total > _LEAST_OCCUPANCY
+    heaviest = np.maximum.reduceat(stats.occupancy, old.offsets[:-1])[pdf]
+    kept = (stats.occupancy >= np.minimum(options.min_gaussian_occupancy, heaviest)) | ~visited[pdf]
+    weights = (
+        np.where(visited[pdf], np.maximum(stats.occupancy, _LEAST_WEIGHT * total[pdf]), old.weights) * kept
+    )
+    weights /= np.bincount(pdf, weights)[pdf]
+    weights, means, variances = (values[kept].astype(np.float32) for values in (weights, means, variances))
+    return Gmms(offsets_of(np.bincount(pdf[kept])), weights, means, variances)
+
+
+def solve(model: GmmHmm, stats: GmmStats, options: UpdateOptions) -> GmmHmm:
+    """The mixtures and the self-loops."""
+    gmms = solve_mixtures(model.gmms, stats, options)
+    total = np.add.reduceat(stats.occupancy, model.gmms.offsets[:-1])
+    stay = np.clip(
+        1 - stats.arrivals / np.maximum(total, _LEAST_OCCUPANCY), _LEAST_TRANSITION, 1 - _LEAST_TRANSITION
+    )
+    self_loop = np.where(total > _LEAST_OCCUPANCY, stay, model.hmms.self_loop).astype(np.float32)
+    return replace(
+        model, gmms=gmms, occupancy=total.astype(np.float32), hmms=replace(model.hmms, self_loop=self_loop)
+    )

@@ -1,0 +1,227 @@
+"""Training a GMM-HMM: a tree from the first alignments, then rounds of EM and of splitting Gaussians."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from speechkit.adapt.vtln.estimation import FamilyOptions
+from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.features.space import Space
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.io.checkpoint import Checkpoint
+from speechkit.io.store import Store
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.gmm.mixtures import Gmms
+from speechkit.models.hmm import Hmms
+from speechkit.models.tree import UNKNOWN_PDF
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import InputError, OptionError, first_few
+from speechkit.runtime.failures import Tally
+from speechkit.runtime.options import Options, option
+from speechkit.runtime.progress import track
+from speechkit.runtime.seeding import keyed_rng
+from speechkit.search.aligner import AlignOptions
+from speechkit.training import tree_statistics
+from speechkit.training.examples import Example, require_speech, wording
+from speechkit.training.gmm import statistics
+from speechkit.training.gmm.batch import Batch, Realigner
+from speechkit.training.gmm.progress import Progress
+from speechkit.training.gmm.spaces import (
+    SpaceOptions,
+    estimate_lda,
+    update_speakers,
+    update_stc,
+    update_warps,
+)
+from speechkit.training.gmm.splitting import split_gaussians
+from speechkit.training.gmm.statistics import GmmStats, UpdateOptions
+from speechkit.training.gmm.training_set import TrainingSet
+from speechkit.training.tree_statistics import ContextPile
+from speechkit.training.tying import TreeOptions, grow_tree, monophone_tree
+
+log = logging.getLogger(__name__)
+
+_FIRST_SELF_LOOP = 0.75
+_GROWING = 0.75  # the share of the iterations in which Gaussians are added
+_SETTLING = 10  # after a flat start, this many iterations all realign
+_SPACE_UPDATES = (2, 4, 6, 12)  # the iterations that begin by updating STC and the speakers' transforms
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleOptions(Options):
+    gaussians: int = option(
+        1000, "Gaussians in all, if there are frames enough. Each state gets one.", least=1
+    )
+    iterations: int = option(30, "Rounds of re-estimation.", least=1)
+    method: str = option(
+        "viterbi", "Learn from the best path, or from all paths.", choices=("viterbi", "baum-welch")
+    )
+    realign_interval: int = option(
+        5, "Iterations between realignments. The first 10 after a flat start all realign.", least=1
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainer:
+    examples: Sequence[Example]
+    store: Store
+    pronouncer: Pronouncer
+    schedule: ScheduleOptions
+    tree: TreeOptions
+    spaces: SpaceOptions
+    warps: FamilyOptions
+    update: UpdateOptions
+    align: AlignOptions
+    sil_prob: float
+    flat_start: bool
+    seed: int = 0
+    jobs: int = 1
+
+    def _tied(self, data: TrainingSet, tree: TreeOptions) -> Hmms:
+        """Tie the states of the first alignments."""
+        phones = self.pronouncer.phones
+
+        def count_states(batch: Batch) -> Array:
+            return np.bincount(batch.first_alignment.states(phones), minlength=phones.first_state[-1])
+
+        def accumulate(batch: Batch) -> ContextPile:
+            return ContextPile.of(tree_statistics.accumulate(batch.frames, batch.first_alignment, phones))
+
+        if self.flat_start:  # an even alignment meets only first pronunciations
+            words = {word for example in self.examples for word in example.words}
+            tied = monophone_tree(phones, self.pronouncer.states_in(words))
+        elif tree.leaves is None:
+            tied = monophone_tree(phones, data.sum(count_states) > 0)
+        else:
+            tied = grow_tree(data.sum(accumulate).merged(), phones, self.update.variance_floor, tree)
+        return Hmms(phones, tied, np.full(tied.pdf_count, _FIRST_SELF_LOOP, np.float32))
+
+    def _reduce(self, data: TrainingSet, space: Space, dim: int) -> Space:
+        """An LDA of untied states gives features to grow a tree on. Its leaves give the final LDA."""
+        if dim > space.dim:
+            raise OptionError(
+                f"--lda-dim is {dim}, but the features have only {space.dim}; splice them first"
+            )
+        matrix = estimate_lda(data, self._tied(data, TreeOptions()), dim)
+        if self.tree.leaves is not None:
+            data.project(matrix)
+            hmms = self._tied(data, self.tree)
+            data.unproject()
+            matrix = estimate_lda(data, hmms, dim)
+        data.project(matrix)
+        return space.then(matrix)
+
+    def _first_model(self, data: TrainingSet, space: Space) -> GmmHmm:
+        """One Gaussian for each tied state. A state with no frames gets that of all frames."""
+        hmms = self._tied(data, self.tree)
+        data.restart(hmms)
+        count = hmms.tree.pdf_count
+        unit = np.ones((count, space.dim), np.float32)
+        gmms = Gmms(np.arange(count + 1, dtype=np.int32), np.ones(count, np.float32), 0 * unit, unit)
+        model = GmmHmm(hmms, gmms, space.history, projection=space.projection)
+        stats = _expect(data, model)
+        mean, variance = (np.tile(row, (count, 1)).astype(np.float32) for row in stats.overall())
+        return statistics.solve(
+            replace(model, gmms=replace(gmms, means=mean, variances=variance)), stats, self.update
+        )
+
+    def _respaced(self, data: TrainingSet, model: GmmHmm, *, report: bool) -> tuple[GmmHmm, float]:
+        """Also gives the log-determinant that the change adds to each frame's likelihood."""
+        turned = adapted = 0.0
+        if self.spaces.stc:
+            model, turned = update_stc(data, model)
+        if self.spaces.sat:
+            adapted = update_speakers(data, model, report=report)
+        if self.spaces.vtln:
+            layout = Layout.of(model.history, model.gmms.dim, "the training set")
+            update_warps(data, model, layout, self.warps, report=report)
+        return model, turned + adapted
+
+    def _first_pass(self, data: TrainingSet, model: GmmHmm) -> Gmms:
+        """Each Gaussian's own frames, but as they were before adaptation."""
+        stats = data.sum(partial(Batch.accumulate, model=model, unadapted=True))
+        return statistics.solve(model, stats, replace(self.update, min_gaussian_occupancy=0.0)).gmms
+
+    @property
+    def _respacing(self) -> bool:
+        return self.spaces.stc or self.spaces.sat or self.spaces.vtln
+
+    def _begun(self, data: TrainingSet, space: Space) -> Progress:
+        if self.spaces.lda_dim is not None:
+            space = self._reduce(data, space, self.spaces.lda_dim)
+        model, log_determinant = self._first_model(data, space), 0.0
+        if self._respacing:  # so that the tree is grown in nearly the final space
+            model, log_determinant = self._respaced(data, model, report=True)
+            model = self._first_model(data, model.space)
+        return Progress(model, log_determinant)
+
+    def train(self, space: Space, tally: Tally, checkpoint: Checkpoint | None = None) -> GmmHmm:
+        """`space` is that of the examples. Utterances that fail the last realignment count as skipped."""
+        schedule, adaptive = self.schedule, self.spaces.sat or self.spaces.vtln
+        require_speech(self.examples)
+        realigner = Realigner(self.pronouncer, self.sil_prob, self.align, schedule.method == "viterbi")
+        data = TrainingSet(self.examples, self.store, realigner, self.jobs)
+        checkpoint = checkpoint or Checkpoint()
+        digests = sorted(example.digest for example in self.examples)
+        apart = ("examples", "store", "pronouncer", "jobs")
+        saved = checkpoint.resume(
+            "iteration",
+            inputs=(digests, wording(self.pronouncer, self.examples), replace(space, owner="")),
+            options={name: own for name, own in vars(self).items() if name not in apart},
+        )
+        progress = Progress.resume(saved.state, data, space.history) if saved else self._begun(data, space)
+        model, done = progress.model, saved.step if saved else 0
+        warn_of_untrained(model.hmms)
+        if self.tree.leaves is not None and not model.hmms.tree.has_context:
+            log.warning(
+                "no state was split by context, so these are monophones; "
+                "raise --leaves, or lower --min-split-gain and --min-leaf-frames"
+            )
+        states, growing = model.hmms.tree.pdf_count, max(1, round(_GROWING * schedule.iterations))
+
+        for iteration in track(
+            range(done + 1, schedule.iterations + 1), "iterations", schedule.iterations - done
+        ):
+            if self._respacing and iteration in _SPACE_UPDATES:
+                model, change = self._respaced(data, model, report=False)
+                progress.log_determinant += change
+            if (self.flat_start and iteration <= _SETTLING) or iteration % schedule.realign_interval == 0:
+                data.realign(model)
+            stats = _expect(data, model)
+            log.info(
+                "iteration %d: %d states, %d Gaussians, log-likelihood %.4f per frame over %.0f frames",
+                *(iteration, states, len(model.gmms.weights)),
+                *(stats.log_likelihood / stats.frames + progress.log_determinant, stats.frames),
+            )
+            model = statistics.solve(model, stats, self.update)
+            if iteration <= growing and iteration < schedule.iterations:
+                target = states + (schedule.gaussians - states) * iteration // growing
+                assert model.occupancy is not None
+                rng = keyed_rng(self.seed, str(iteration))
+                model = replace(model, gmms=split_gaussians(model.gmms, model.occupancy, target, rng))
+            progress.model = model
+            checkpoint.save(iteration, progress.state(data))
+
+        for key, fault in data.faults():
+            tally.retract(key, fault)
+        tally.check()
+        return replace(model, first_pass=self._first_pass(data, model)) if adaptive else model
+
+
+def _expect(data: TrainingSet, model: GmmHmm) -> GmmStats:
+    stats = data.sum(partial(Batch.accumulate, model=model))
+    if stats.frames == 0:
+        raise InputError("no utterance could be aligned; check the transcripts, or raise --retry-beam")
+    return stats
+
+
+def warn_of_untrained(hmms: Hmms) -> None:
+    untrained = np.flatnonzero(hmms.tree.roots[hmms.phones.first_state[:-1]] == -1 - UNKNOWN_PDF)[1:]
+    if len(untrained):
+        log.warning(
+            "the training speech lacks %s, so a general model of speech stands in; add words that have them",
+            first_few(hmms.phones.names[phone] for phone in untrained),
+        )

@@ -1,0 +1,1 @@
+"""Training neural networks, in PyTorch."""
