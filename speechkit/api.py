@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from speechkit.adapt.automatic import Voice
+from speechkit.adapt.automatic import SpeakerTransform
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph
@@ -21,7 +21,7 @@ from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.lexicon.spelling import narrowed, with_compounds
 from speechkit.models.files import read_acoustic_model
-from speechkit.pipeline.passes import Ear, Search, decoding
+from speechkit.pipeline.passes import AdaptableModel, Search, decoding
 from speechkit.pipeline.transcripts import Script, lexicon_for
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.aligner import AlignOptions
@@ -58,11 +58,14 @@ class Recogniser:
         if graphemes and lexicon is not None:
             raise InputError("lexicon and graphemes both say how words sound; give only one")
         stored = read_acoustic_model(fspath(model))
-        self._ear, self._replay = Ear(stored), Replay(stored.space.history, f"the speech for {stored.name}")
+        self._ear, self._replay = (
+            AdaptableModel(stored),
+            Replay(stored.space.history, f"the speech for {stored.name}"),
+        )
         self._lexicon = None if lexicon is None else read_lexicon(fspath(lexicon))
         self._graph = None if graph is None else read_graph(fspath(graph), stored.hmms, stored.name)
         self._graphemes = graphemes
-        self._voice: Voice | None = None
+        self._voice: SpeakerTransform | None = None
         if graphemes or lexicon is not None:
             self._warm_up()
 

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 from speechkit.adapt.transform import open_transforms
 from speechkit.features.history import History
-from speechkit.features.space import Space, apply_affine, as_square
+from speechkit.features.space import FeatureSpace, apply_affine, as_square
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.text.speakers import Speakers
@@ -24,7 +24,7 @@ _SPEAKERS_KEPT = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ListeningOptions(Options):
+class TransformOptions(Options):
     transform: str | None = option(
         None,
         "From est-fsmaplr, est-mllr, est-vtln-warp or Kaldi: adapt the model itself, and not the features.",
@@ -44,7 +44,7 @@ class ListeningOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TimedListeningOptions(ListeningOptions):
+class TransformAndDurationOptions(TransformOptions):
     utt2spk: str | None = option(
         None, "Lines of `utterance speaker`, for --transform or --durations.", shown_as="FILE"
     )
@@ -52,15 +52,15 @@ class TimedListeningOptions(ListeningOptions):
 
     def __post_init__(self) -> None:
         utt2spk = self.utt2spk if self.durations is None else None
-        ListeningOptions(transform=self.transform, utt2spk=utt2spk, log_likelihoods=self.log_likelihoods)
+        TransformOptions(transform=self.transform, utt2spk=utt2spk, log_likelihoods=self.log_likelihoods)
 
 
 def listener(
-    stack: ExitStack, model: StoredModel, archive: Archive, options: ListeningOptions
+    stack: ExitStack, model: StoredModel, archive: Archive, options: TransformOptions
 ) -> Callable[[Entry], tuple[AcousticModel, Frames]]:
     """Refuse an archive or transforms that do not fit the model."""
     if options.log_likelihoods:
-        columns = Space(History(), len(model.hmms.self_loop), f"the tied states of {model.name}")
+        columns = FeatureSpace(History(), len(model.hmms.self_loop), f"the tied states of {model.name}")
         read_scores = replace(columns.reader(archive.name, archive.header), remedy="give one column for each")
         return lambda entry: (GivenScores(model.hmms), read_scores(entry))
     if options.transform is None:

@@ -16,14 +16,14 @@ from speechkit.adapt.linear.fmllr import FmllrStats
 from speechkit.adapt.linear.fsmaplr import accumulate_classes, node_stats
 from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.adapt.supervision import GuidedSpeaker
+from speechkit.adapt.supervision import AdaptationData
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
 from speechkit.adapt.vtln.linear_warp import Layout
 from speechkit.features.history import History
 from speechkit.features.space import apply_affine, as_square
 from speechkit.io.archive.entries import Entry
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.gmm.mixtures import ClassView
+from speechkit.models.gmm.mixtures import ClassTransforms
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, UtteranceError, first_few
 from speechkit.runtime.options import Options, option
@@ -54,7 +54,7 @@ class AutoOptions(Options):
 
 
 @dataclass(frozen=True)
-class Voice:
+class SpeakerTransform:
     """How a model hears one speaker."""
 
     speaker: str
@@ -66,7 +66,9 @@ class Voice:
 
     def heard(self, model: GmmHmm, frames: Frames) -> tuple[GmmHmm, Frames]:
         """`frames` are as they are before any LDA or STC."""
-        moved = replace(model, gmms=model.gmms.seen_through(ClassView(self.classes, self.transforms)))
+        moved = replace(
+            model, gmms=model.gmms.with_transforms(ClassTransforms(self.classes, self.transforms))
+        )
         return moved, frames if self.front is None else apply_affine(self.front, frames)
 
     def entry(self) -> Entry:
@@ -106,7 +108,7 @@ class AutoEstimator:
         found = fmllr.solve(stats + prior, fmllr.free_elements("full", len(centre)), start, _SWEEPS)
         return start if found is None else found
 
-    def __call__(self, speaker: GuidedSpeaker, *, jobs: int = 1) -> Voice:
+    def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> SpeakerTransform:
         model, tree, front = self._model, self.tree, self._model.projection
         centre, factor = fmllr.identity(model.gmms.dim), 1.0
         if self._warper:
@@ -130,7 +132,7 @@ class AutoEstimator:
         nodes, one_class = [centre] * len(tree.parents), np.zeros_like(tree.classes)
         for remaining in range(_PASSES if spoken else 0, 0, -1):
             gmms = (self._unadapted if remaining == _PASSES else model).gmms
-            listener = gmms.seen_through(ClassView(one_class, nodes[0][None]))
+            listener = gmms.with_transforms(ClassTransforms(one_class, nodes[0][None]))
             classes = tree.classes if remaining == 1 else one_class
             stats = accumulate_classes(model, speech, listener, classes, _SILENCE_WEIGHT, jobs)
             sums = node_stats(stats, tree) if remaining == 1 else list(stats.classes)
@@ -139,7 +141,9 @@ class AutoEstimator:
             for node in range(1, len(sums)):
                 parent = nodes[tree.parents[node]]
                 nodes[node] = self._solved(sums[node], parent, parent, doubt * self._options.class_prior)
-        return Voice(speaker.name, front, np.array(nodes)[tree.leaves], tree.classes, factor, spoken)
+        return SpeakerTransform(
+            speaker.name, front, np.array(nodes)[tree.leaves], tree.classes, factor, spoken
+        )
 
 
 def _belief(model: GmmHmm, options: AutoOptions) -> Array:
@@ -158,7 +162,7 @@ def _belief(model: GmmHmm, options: AutoOptions) -> Array:
     return (uncentre * precisions[:, None]) @ uncentre.T
 
 
-def reported(voices: Iterable[Voice]) -> Iterator[Voice]:
+def reported(voices: Iterable[SpeakerTransform]) -> Iterator[SpeakerTransform]:
     """Pass the voices on. At the end, give their range, and name those that have no speech."""
     heard, silent = [], []
     for voice in voices:

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.features.space import Reader
+from speechkit.features.space import FrameReader
 from speechkit.io.archive.access import Table
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.runtime.arrays import Frames, offsets_of
 from speechkit.runtime.errors import UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import Alignments
 from speechkit.search.forward_backward import Occupancy
 
@@ -32,11 +32,11 @@ class AlignedSpeech:
 
 def speech_by_speaker(
     features: Table,
-    read: Reader,
+    read: FrameReader,
     alignments: Alignments,
     model: GmmHmm,
     groups: dict[str, list[str]],
-    tally: Tally,
+    failures: FailureCounter,
 ) -> Iterator[AlignedSpeech]:
     """A speaker whose every utterance is skipped still comes, with no frames."""
     for speaker, keys in groups.items():
@@ -46,18 +46,18 @@ def speech_by_speaker(
                 frames = read(features[key])
                 utterances.append((frames, alignments.of(key, len(frames)).occupancy(model.hmms)))
             except UtteranceError as fault:
-                tally.skip(key, fault)
+                failures.skip(key, fault)
             else:
-                tally.done += 1
+                failures.done += 1
         yield AlignedSpeech.joined(speaker, model.gmms.dim, utterances)
-    tally.check()
+    failures.check()
 
 
-def group_by_speaker(features: Table, speakers: Speakers, tally: Tally) -> dict[str, list[str]]:
-    tally.size = len(features)
+def group_by_speaker(features: Table, speakers: Speakers, failures: FailureCounter) -> dict[str, list[str]]:
+    failures.size = len(features)
     for key in features.sorted_keys():
         try:
             speakers.of(key)
         except UtteranceError as fault:
-            tally.skip(key, fault)
+            failures.skip(key, fault)
     return speakers.group(features.sorted_keys())

@@ -8,7 +8,7 @@ import numpy as np
 
 from speechkit.adapt.speech import group_by_speaker
 from speechkit.adapt.vtln.linear_warp import recorded_deviation
-from speechkit.features.space import Reader, apply_affine
+from speechkit.features.space import FrameReader, apply_affine
 from speechkit.graph.hmm_graph import Graph
 from speechkit.io.archive.access import Table
 from speechkit.io.archive.entries import Entry
@@ -18,7 +18,7 @@ from speechkit.models.gmm.mixtures import Posteriors
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array, Frames, offsets_of
 from speechkit.runtime.errors import UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import chunked, map_ordered
 from speechkit.runtime.progress import track
 from speechkit.search.aligner import AlignOptions, expected_occupancy
@@ -30,15 +30,17 @@ _CHUNK = 8192  # frames
 _LEAST_SHARE = 0.02  # of the likeliest state's, for a state to count
 
 
-Guide: TypeAlias = Callable[[GmmHmm, Frames], Occupancy]
-Guides: TypeAlias = Callable[[str, int], Guide]  # from an utterance's key and its number of frames
+Supervision: TypeAlias = Callable[[GmmHmm, Frames], Occupancy]
+SupervisionSource: TypeAlias = Callable[
+    [str, int], Supervision
+]  # from an utterance's key and its number of frames
 
 
-def aligned(path: Occupancy) -> Guide:
+def aligned(path: Occupancy) -> Supervision:
     return lambda *_: path
 
 
-def transcribed(graph: Graph, options: AlignOptions) -> Guide:
+def transcribed(graph: Graph, options: AlignOptions) -> Supervision:
     """Baum-Welch occupancies."""
     return lambda model, frames: expected_occupancy(model, graph, frames, options)
 
@@ -64,17 +66,17 @@ def speech_weights(hmms: Hmms, occupancy: Occupancy, silence_weight: float) -> A
 
 
 @dataclass(frozen=True)
-class GuidedUtterance:
+class AdaptationUtterance:
     key: str
     frames: Frames
-    guide: Guide
+    guide: Supervision
     deviation: Array | None = None  # by which the frames were divided
 
 
 @dataclass(frozen=True)
-class GuidedSpeaker:
+class AdaptationData:
     name: str
-    utterances: Sequence[GuidedUtterance]
+    utterances: Sequence[AdaptationUtterance]
     faults: dict[str, UtteranceError] = field(default_factory=dict)  # of utterances that no path explained
 
     @property
@@ -82,11 +84,13 @@ class GuidedSpeaker:
         return typical_deviation(one.deviation for one in self.utterances)
 
 
-def guided_reader(read: Reader, guides: Guides, *, warped: bool = True) -> Callable[[Entry], GuidedUtterance]:
-    def load(entry: Entry) -> GuidedUtterance:
+def guided_reader(
+    read: FrameReader, guides: SupervisionSource, *, warped: bool = True
+) -> Callable[[Entry], AdaptationUtterance]:
+    def load(entry: Entry) -> AdaptationUtterance:
         frames = read(entry)
         guide = guides(entry.key, len(frames))
-        return GuidedUtterance(
+        return AdaptationUtterance(
             entry.key, frames, guide, recorded_deviation(read.history, entry) if warped else None
         )
 
@@ -98,13 +102,13 @@ def typical_deviation(deviations: Iterable[Array | None]) -> Array | None:
     return np.exp(np.mean(known, axis=0)) if known else None
 
 
-def in_chunks(utterances: Sequence[GuidedUtterance]) -> Iterator[list[GuidedUtterance]]:
+def in_chunks(utterances: Sequence[AdaptationUtterance]) -> Iterator[list[AdaptationUtterance]]:
     return chunked(utterances, lambda one: len(one.frames), _CHUNK)
 
 
 def speech_shares(
-    speaker: GuidedSpeaker,
-    utterances: Sequence[GuidedUtterance],
+    speaker: AdaptationData,
+    utterances: Sequence[AdaptationUtterance],
     listener: GmmHmm,
     transform: Array,
     silence_weight: float,
@@ -132,31 +136,31 @@ def speech_shares(
 def estimate_speakers(
     estimate: Callable[..., R],
     features: Table,
-    load: Callable[[Entry], GuidedUtterance],
+    load: Callable[[Entry], AdaptationUtterance],
     speakers: Speakers,
     jobs: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> Iterator[R]:
     """Yield `estimate(speaker, jobs=...)`. A speaker whose every utterance is skipped still comes."""
-    groups = group_by_speaker(features, speakers, tally)
+    groups = group_by_speaker(features, speakers, failures)
     outer, inner = (jobs, 1) if len(groups) >= jobs else (1, jobs)
 
-    def read(name: str) -> GuidedSpeaker:
+    def read(name: str) -> AdaptationData:
         utterances, faults = [], {}
         for key in groups[name]:
             try:
                 utterances.append(load(features[key]))
             except UtteranceError as fault:
                 faults[key] = fault
-        return GuidedSpeaker(name, utterances, faults)
+        return AdaptationData(name, utterances, faults)
 
-    def work(speaker: GuidedSpeaker) -> tuple[R, dict[str, UtteranceError]]:
+    def work(speaker: AdaptationData) -> tuple[R, dict[str, UtteranceError]]:
         return estimate(speaker, jobs=inner), speaker.faults
 
     results = track(map_ordered(work, map(read, groups), jobs=outer, portable=True), "speakers", len(groups))
     for (found, faults), keys in zip(results, groups.values(), strict=True):
-        tally.done += len(keys) - len(faults)
+        failures.done += len(keys) - len(faults)
         for key, fault in sorted(faults.items()):
-            tally.skip(key, fault)
+            failures.skip(key, fault)
         yield found
-    tally.check()
+    failures.check()

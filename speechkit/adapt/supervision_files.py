@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from speechkit.adapt.supervision import Guides, aligned, transcribed, unguided
+from speechkit.adapt.supervision import SupervisionSource, aligned, transcribed, unguided
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.graph.transcripts import TranscriptOptions, Transcripts
@@ -29,7 +29,7 @@ class _Sources(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GuideOptions(AlignOptions, TranscriptOptions, _Sources):
+class SupervisionOptions(AlignOptions, TranscriptOptions, _Sources):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.alignment is not None and self.text is not None:
@@ -38,7 +38,7 @@ class GuideOptions(AlignOptions, TranscriptOptions, _Sources):
             raise OptionError("--text and --lexicon go together; give both, or neither")
 
 
-def open_guides(stack: ExitStack, model: GmmHmm, options: GuideOptions) -> Guides:
+def open_supervision(stack: ExitStack, model: GmmHmm, options: SupervisionOptions) -> SupervisionSource:
     hmms = model.hmms
     if options.alignment is not None:
         alignments = stack.enter_context(open_alignments(options.alignment))

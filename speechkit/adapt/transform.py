@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from speechkit.features.history import History
-from speechkit.features.space import Reader, Space, apply_affine
+from speechkit.features.space import FeatureSpace, FrameReader, apply_affine
 from speechkit.io.archive.access import Archive, Table, open_table
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Header
@@ -16,7 +16,7 @@ from speechkit.io.atomic import Location
 from speechkit.io.kaldi.transforms import KALDI
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.gmm.mixtures import ClassView
+from speechkit.models.gmm.mixtures import ClassTransforms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 
@@ -32,7 +32,7 @@ _FOR_ALL = "nothing"  # what an archive without entries is keyed by
 
 def transform_header(
     method: str,
-    space: Space,
+    space: FeatureSpace,
     speakers: Speakers | None,
     features: History,
     *,
@@ -69,7 +69,7 @@ class Transforms:
             raise InputError(f"{self.name} has a transform for each speaker; say who spoke with --utt2spk")
         # Kaldi's tables do not say what their keys are. As in transform-feats, --utt2spk decides.
         self.speakers = speakers if by_speaker or self.method == KALDI else Speakers()
-        self.space = Space.load(bundle, bundle.attributes.get("dim", 0))
+        self.space = FeatureSpace.load(bundle, bundle.attributes.get("dim", 0))
         self._adaptations = bundle.attributes.get("adaptations", 0)
         self.model = GmmHmm.load(bundle) if "classes" in bundle.arrays else None
         self.classes = np.zeros(1, np.int32)
@@ -80,7 +80,7 @@ class Transforms:
         if form == PROJECTED:
             self._front_width = bundle.reals("projection", None, None).shape[1]
 
-    def reader(self, archive: Archive, space: Space) -> Reader:
+    def reader(self, archive: Archive, space: FeatureSpace) -> FrameReader:
         """Read features into `space`, with a warning if they are not at the stage of those estimated on."""
         read = space.reader(archive.name, archive.header)
         if read.history.adaptations != self._adaptations and self.method != KALDI:
@@ -120,7 +120,7 @@ class Transforms:
             raise InputError(f"{self.name} is damaged: the transform for {speaker} is invalid; make it again")
         return array
 
-    def space_in(self, model: GmmHmm) -> Space:
+    def space_in(self, model: GmmHmm) -> FeatureSpace:
         """Where these act: in the model's space or, like a warp, before its LDA. Refuse other models."""
         if self.form in (SPLICE, EMS):
             raise InputError(f"{self.name} enhances features, and moves no model; use apply-transform")
@@ -144,7 +144,9 @@ class Transforms:
             means = apply_affine(self.of_speaker(speaker)[0], model.gmms.means)
             return replace(model, gmms=replace(model.gmms, means=means))
         classes = self.classes if self.model else np.zeros(len(model.gmms.weights), np.int32)
-        return replace(model, gmms=model.gmms.seen_through(ClassView(classes, self.of_speaker(speaker))))
+        return replace(
+            model, gmms=model.gmms.with_transforms(ClassTransforms(classes, self.of_speaker(speaker)))
+        )
 
 
 @contextmanager

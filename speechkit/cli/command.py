@@ -14,7 +14,7 @@ import click
 from speechkit.cli.console import say
 from speechkit.io.text.files import excerpt, read_lines
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, flag
 from speechkit.runtime.settings import commands_allowed, legacy_encoding
 
@@ -162,16 +162,16 @@ def option_group(
     return decorate
 
 
-def tallied(function: Callback, default: float = 5.0) -> Callback:
-    """Add `--max-failed`, pass the tool a `tally`, and close with its "done N, failed M"."""
+def counts_failures(function: Callback, default: float = 5.0) -> Callback:
+    """Add `--max-failed`, pass the tool a `failures`, and close with its "done N, failed M"."""
 
     @wraps(function)
     def count(*, max_failed: float, **values: Any) -> None:
         if math.isnan(max_failed):  # which passes any check of range
             raise OptionError("--max-failed is nan, but must be a number")
-        tally = Tally(max_failed)
-        function(**values, tally=tally)
-        say(tally)
+        failures = FailureCounter(max_failed)
+        function(**values, failures=failures)
+        say(failures)
 
     return click.option(
         "--max-failed",

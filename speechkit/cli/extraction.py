@@ -10,7 +10,14 @@ import click
 from click.core import ParameterSource
 
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import Callback, encoding_option, jobs_option, option_group, seed_option, tallied
+from speechkit.cli.command import (
+    Callback,
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    seed_option,
+)
 from speechkit.cli.console import say
 from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
@@ -25,7 +32,7 @@ from speechkit.io.kaldi.warps import read_warps, warps_name
 from speechkit.io.text.files import input_name
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.seeding import keyed_rng
 
 M = TypeVar("M", bound=MelOptions)
@@ -94,13 +101,20 @@ def extracting(function: Callback) -> Callback:
 
     @wraps(function)
     def bind(
-        *, audio: AudioOptions, seed: int, jobs: int, shard: Shard | None, tally: Tally, **own: Any
+        *,
+        audio: AudioOptions,
+        seed: int,
+        jobs: int,
+        shard: Shard | None,
+        failures: FailureCounter,
+        **own: Any,
     ) -> None:
         function(
-            **own, extract=partial(_extract, audio=audio, seed=seed, jobs=jobs, shard=shard, tally=tally)
+            **own,
+            extract=partial(_extract, audio=audio, seed=seed, jobs=jobs, shard=shard, failures=failures),
         )
 
-    bound = scheduler_option(shard_option(encoding_option(tallied(bind))))
+    bound = scheduler_option(shard_option(encoding_option(counts_failures(bind))))
     return option_group("audio", AudioOptions)(seed_option(jobs_option(bound)))
 
 
@@ -114,7 +128,7 @@ def _extract(
     seed: int,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     rate = front_end.options.rate
     index = read_audio_index(data)
@@ -138,13 +152,13 @@ def _extract(
         return Entry(clip.key, frames, attributes), changes
 
     changed = defaultdict(list)
-    index = audio_within(index, shard, tally)
+    index = audio_within(index, shard, failures)
     with create_archive(target, marked(front_end.history(**notes).header(), shard)) as write:
-        for key, (entry, changes) in tally.each(
+        for key, (entry, changes) in failures.each(
             compute, clips(index), total=len(index.segments), jobs=jobs, portable=True, together=recording_of
         ):
             write(entry)
             for change in changes:
                 changed[change].append(key)
     for change, keys in changed.items():
-        say(f"{len(keys)} of {tally.done} utterances {change}: {first_few(keys, 3)}")
+        say(f"{len(keys)} of {failures.done} utterances {change}: {first_few(keys, 3)}")

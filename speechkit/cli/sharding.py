@@ -11,7 +11,7 @@ from speechkit.corpus.datadir import AudioIndex
 from speechkit.io.archive.access import Archive, Table, open_archive, open_table
 from speechkit.io.archive.shards import Shard, agreed_shard, marked, require_whole_speakers
 from speechkit.io.text.speakers import Speakers
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 def _shard_option(unit: str) -> Callable[[Callback], Callback]:
@@ -28,16 +28,18 @@ speaker_shard_option = _shard_option("speakers")
 
 
 @contextmanager
-def open_features(source: str, shard: Shard | None, tally: Tally) -> Iterator[Archive]:
+def open_features(source: str, shard: Shard | None, failures: FailureCounter) -> Iterator[Archive]:
     """Outputs must be marked with the archive's `shard`, which may come from the tool before."""
     with open_archive(source, "features") as whole:
         archive = whole.within(shard)
-        tally.may_be_empty = archive.shard is not None
+        failures.may_be_empty = archive.shard is not None
         yield archive
 
 
 @contextmanager
-def open_speech(source: str, speakers: Speakers, shard: Shard | None, tally: Tally) -> Iterator[Table]:
+def open_speech(
+    source: str, speakers: Speakers, shard: Shard | None, failures: FailureCounter
+) -> Iterator[Table]:
     """The features of the shard's speakers. An utterance with no speaker goes by its own key."""
     with open_table(source, "features") as table:
         require_whole_speakers(table.header, table.name, speakers)
@@ -47,12 +49,12 @@ def open_speech(source: str, speakers: Speakers, shard: Shard | None, tally: Tal
         if shard:
             owners = speakers.table or {}
             table.narrow(lambda key: shard.holds(owners.get(key, key)))
-            tally.may_be_empty = True
+            failures.may_be_empty = True
         yield table
 
 
-def audio_within(index: AudioIndex, shard: Shard | None, tally: Tally) -> AudioIndex:
+def audio_within(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:
     if shard is None:
         return index
-    tally.may_be_empty = True
+    failures.may_be_empty = True
     return replace(index, segments={key: part for key, part in index.segments.items() if shard.holds(key)})

@@ -28,7 +28,7 @@ _Table = dict[str, str]
 
 
 @dataclass
-class Report:
+class Findings:
     errors: list[str] = field(default_factory=list)  # some tool would fail, or skip an utterance
     warnings: list[str] = field(default_factory=list)  # usable, but perhaps not what was meant
     utterances: int = 0
@@ -38,7 +38,7 @@ class Report:
     formats: Counter[tuple[int, int]] = field(default_factory=Counter)  # utterances by rate and channels
 
 
-def _read(path: Path, report: Report) -> _Table | None:
+def _read(path: Path, report: Findings) -> _Table | None:
     table: _Table = {}
     try:
         for number, key, value in read_keyed(path, normalise=path.suffix != ".scp"):
@@ -50,7 +50,9 @@ def _read(path: Path, report: Report) -> _Table | None:
     return table
 
 
-def _segments(folder: Path, table: _Table, recordings: Collection[str], report: Report) -> dict[str, Segment]:
+def _segments(
+    folder: Path, table: _Table, recordings: Collection[str], report: Findings
+) -> dict[str, Segment]:
     """Those that are worth checking against the audio."""
     path = folder / "segments"
     segments = {}
@@ -71,7 +73,7 @@ def _segments(folder: Path, table: _Table, recordings: Collection[str], report: 
     return segments
 
 
-def _check_keys(path: Path, table: _Table, wanted: Collection[str], source: str, report: Report) -> None:
+def _check_keys(path: Path, table: _Table, wanted: Collection[str], source: str, report: Findings) -> None:
     findings = report.errors if path.name in ("text", "utt2spk") else report.warnings
     findings += (
         f"{path} has no line for {key}; add one, or remove it from {source}"
@@ -83,7 +85,7 @@ def _check_keys(path: Path, table: _Table, wanted: Collection[str], source: str,
     )
 
 
-def _check_speakers(folder: Path, tables: dict[str, _Table], report: Report) -> None:
+def _check_speakers(folder: Path, tables: dict[str, _Table], report: Findings) -> None:
     speakers = tables.get("utt2spk", {})
     report.errors += (
         f"{folder / 'utt2spk'}: the line for {key} is not `utterance speaker`; give one id, without spaces"
@@ -103,7 +105,7 @@ def _check_speakers(folder: Path, tables: dict[str, _Table], report: Report) -> 
             )
 
 
-def _check_text(folder: Path, text: _Table, report: Report) -> None:
+def _check_text(folder: Path, text: _Table, report: Findings) -> None:
     for key, words in text.items():
         report.words.update(words.split())
         if not words:
@@ -122,7 +124,7 @@ def _listen(clip: Clip) -> tuple[float, tuple[int, int], bool] | str:
     return audio.duration, (audio.rate, audio.channels), not np.ptp(audio.samples)
 
 
-def _check_audio(index: AudioIndex, report: Report, jobs: int) -> None:
+def _check_audio(index: AudioIndex, report: Findings, jobs: int) -> None:
     results = map_ordered(lambda clip: (clip.key, _listen(clip)), clips(index), jobs=jobs)
     for key, result in track(results, "audio", len(index.segments)):
         if isinstance(result, str):
@@ -140,9 +142,9 @@ def _check_audio(index: AudioIndex, report: Report, jobs: int) -> None:
         )
 
 
-def validate_data_dir(folder: Path, *, audio: bool = True, jobs: int = 1) -> Report:
+def validate_data_dir(folder: Path, *, audio: bool = True, jobs: int = 1) -> Findings:
     require_data_dir(folder)
-    report = Report()
+    report = Findings()
     present = tables_in(folder)
     tables = {name: table for name in present if (table := _read(folder / name, report)) is not None}
     report.warnings += filter(None, (misnamed(folder / name) for name in ("segments", "text", "utt2spk")))

@@ -9,7 +9,7 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import marked
 from speechkit.io.atomic import Location
 from speechkit.runtime.arrays import Frames
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 def rewrite_features(
@@ -17,14 +17,14 @@ def rewrite_features(
     target: Location,
     step: Step,
     change: Callable[[str, Frames], Frames],
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Write `change(key, frames)` for each entry, with its attributes, and add `step` to the history."""
 
     def changed(entry: Entry) -> Entry:
         return Entry(entry.key, change(entry.key, frames_of(entry)), entry.attributes)
 
-    rewrite_entries(archive, target, step, changed, tally)
+    rewrite_entries(archive, target, step, changed, failures)
 
 
 def rewrite_entries(
@@ -32,12 +32,12 @@ def rewrite_entries(
     target: Location,
     step: Step,
     change: Callable[[Entry], Entry],
-    tally: Tally,
+    failures: FailureCounter,
     jobs: int = 1,
 ) -> None:
     """Write `change(entry)` for each entry, and add `step` to the history."""
     history = History.from_attributes(archive.header.attributes).then(step)
-    tally.may_be_empty = archive.shard is not None
+    failures.may_be_empty = archive.shard is not None
     with create_archive(target, marked(history.header(), archive.shard)) as write:
-        for _, entry in tally.each(change, archive, total=archive.count, jobs=jobs):
+        for _, entry in failures.each(change, archive, total=archive.count, jobs=jobs):
             write(entry)

@@ -28,7 +28,7 @@ def as_square(transform: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Reader:
+class FrameReader:
     """Turns the entries of one archive into frames of a space."""
 
     history: History  # of the frames that it gives
@@ -51,12 +51,14 @@ class Reader:
 
 def uniform_reader(name: str, header: Header) -> Callable[[Entry], Frames]:
     """For an archive that has no model to match: its first usable utterance sets the dimension."""
-    read: Reader | None = None
+    read: FrameReader | None = None
 
     def read_entry(entry: Entry) -> Frames:
         nonlocal read
         if read is None:
-            first = Space(History(), frames_of(entry).shape[1], f"its own first utterance, {entry.key}")
+            first = FeatureSpace(
+                History(), frames_of(entry).shape[1], f"its own first utterance, {entry.key}"
+            )
             read = first.reader(name, header)
         return read(entry)
 
@@ -64,7 +66,7 @@ def uniform_reader(name: str, header: Header) -> Callable[[Entry], Frames]:
 
 
 @dataclass(frozen=True)
-class Space:
+class FeatureSpace:
     """With a projection (LDA, STC), features are taken both before it and after it."""
 
     history: History  # before the projection
@@ -79,14 +81,14 @@ class Space:
         checksum = hashlib.sha256(self.projection.astype("<f4").tobytes()).hexdigest()[:16]
         return history.then(Step(PROJECTION, {"dim": self.dim, "checksum": checksum}))
 
-    def reader(self, name: str, header: Header) -> Reader:
+    def reader(self, name: str, header: Header) -> FrameReader:
         """Refuse an archive from another space."""
         found, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
         if self.projection is None or len(found.projections) > len(self.history.projections):
             found.require(self.projected(self.history), name=name, wanted_by=self.owner)
-            return Reader(found, self.dim, None, mismatch)
+            return FrameReader(found, self.dim, None, mismatch)
         found.require(self.history, name=name, wanted_by=self.owner)
-        return Reader(self.projected(found), self.projection.shape[1] - 1, self.projection, mismatch)
+        return FrameReader(self.projected(found), self.projection.shape[1] - 1, self.projection, mismatch)
 
     def unprojected(self) -> Self:
         if self.projection is None:

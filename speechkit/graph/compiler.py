@@ -7,7 +7,7 @@ import numpy as np
 from speechkit.graph.context import expand_to_states, share_labels
 from speechkit.graph.determinise import optimise
 from speechkit.graph.fst import AUXILIARY, BACKOFF, HOMOPHONE, Fst, FstBuilder
-from speechkit.graph.grammars import Grammar
+from speechkit.graph.grammars import GrammarFst
 from speechkit.graph.hmm_graph import Graph
 from speechkit.graph.openfst import compose
 from speechkit.graph.pronouncer import Pronouncer
@@ -24,19 +24,21 @@ def _lexicon_fst(words: tuple[str, ...], pronouncer: Pronouncer, sil_prob: float
     builder.final[between] = 0.0
     add_optional_silence(builder, after_word, between, sil_prob)
     builder.arc(between, between, BACKOFF, BACKOFF)
-    uses = Counter(way.labels for word in words for way in pronouncer.ways(word))
+    uses = Counter(way.labels for word in words for way in pronouncer.pronunciations(word))
     marked: Counter[tuple[int, ...]] = Counter()
     for number, word in enumerate(words, start=1):
-        for labels, cost in pronouncer.ways(word):
+        for labels, cost in pronouncer.pronunciations(word):
             mark = (HOMOPHONE + marked[labels],) if uses[labels] > 1 else ()
             marked[labels] += 1
             builder.path(between, after_word, labels + mark, number, cost)
     return builder.build()
 
 
-def _spelt_arcs(grammar: Grammar, pronouncer: Pronouncer) -> int:
+def _spelt_arcs(grammar: GrammarFst, pronouncer: Pronouncer) -> int:
     """About the size of L ∘ G, known before OpenFst takes the time and the memory to build it."""
-    lengths = np.array([1, *(sum(len(way.labels) for way in pronouncer.ways(w)) for w in grammar.words)])
+    lengths = np.array(
+        [1, *(sum(len(way.labels) for way in pronouncer.pronunciations(w)) for w in grammar.words)]
+    )
     return int(lengths[np.where(grammar.fst.input < AUXILIARY, grammar.fst.input, 0)].sum())
 
 
@@ -48,7 +50,7 @@ def _check_size(arcs: int, name: str) -> None:
         )
 
 
-def compile_graph(grammar: Grammar, pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
+def compile_graph(grammar: GrammarFst, pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
     _check_size(_spelt_arcs(grammar, pronouncer), grammar.name)
     phones = compose(_lexicon_fst(grammar.words, pronouncer, sil_prob), grammar.fst)
     if phones is None or not phones.output.any():

@@ -19,13 +19,13 @@ _NEVER = -99  # ARPA's log10 of zero
 
 
 @dataclass(frozen=True)
-class Grammar:
+class GrammarFst:
     fst: Fst  # label n is words[n − 1]
     words: tuple[str, ...]
     name: str
 
 
-def word_list_grammar(words: Sequence[str], pronouncer: Pronouncer, name: str, *, loop: bool) -> Grammar:
+def word_list_grammar(words: Sequence[str], pronouncer: Pronouncer, name: str, *, loop: bool) -> GrammarFst:
     """One word, or with `loop` one or more. All are equally likely."""
     words = sorted(set(words))
     if not words:
@@ -42,7 +42,7 @@ def word_list_grammar(words: Sequence[str], pronouncer: Pronouncer, name: str, *
         builder.arc(0, end, label, label, math.log(len(words)))
     if loop:
         builder.arc(end, 0, BACKOFF)
-    return Grammar(builder.build(), tuple(words), name)
+    return GrammarFst(builder.build(), tuple(words), name)
 
 
 def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[str]:
@@ -62,7 +62,7 @@ def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[
     return [word for word in candidates if word not in unknown]
 
 
-def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Grammar:
+def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> GrammarFst:
     """A state for each history that some n-gram extends.
 
     As in Kaldi, a back-off arc can be taken even where the longer n-gram exists.
@@ -112,7 +112,7 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
     *columns, cost = map(np.concatenate, zip(*parts, strict=True))
     source, target, label = (column.astype(np.int32) for column in columns)
     output = np.where(label == BACKOFF, EPSILON, label)
-    return Grammar(Fst(source, target, label, output, cost.astype(np.float32), final), tuple(words), name)
+    return GrammarFst(Fst(source, target, label, output, cost.astype(np.float32), final), tuple(words), name)
 
 
 def _costs(log10: Array) -> Array:

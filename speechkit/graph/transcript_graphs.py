@@ -7,7 +7,7 @@ import numpy as np
 
 from speechkit.graph.context import PDF, PHONE, POSITION, STATE
 from speechkit.graph.hmm_graph import JUNCTION, Graph
-from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer, Way
+from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer, Pronunciation
 from speechkit.graph.silence import SILENCE_LABEL
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
@@ -26,12 +26,15 @@ _ANY = _FULL = -1
 def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
     """Its nodes are in topological order, and only the start is a junction."""
     sil_prob = sil_prob if words else 1.0
-    pause = (Way((SILENCE_LABEL,), -math.log(sil_prob)),) if sil_prob > 0 else ()
+    pause = (Pronunciation((SILENCE_LABEL,), -math.log(sil_prob)),) if sil_prob > 0 else ()
     skip = -math.log1p(-sil_prob) if sil_prob < 1 else math.inf
     # Slots take turns: a pause, a word, and so on to a last pause.
     labels: list[int] = []
     first_label, first_way, costs = [0], [0], []
-    for slot in [pause, *(s for word in words for s in (pronouncer.ways(word) or UNKNOWN_WORD, pause))]:
+    for slot in [
+        pause,
+        *(s for word in words for s in (pronouncer.pronunciations(word) or UNKNOWN_WORD, pause)),
+    ]:
         for way in slot:
             labels += way.labels
             first_label.append(len(labels))

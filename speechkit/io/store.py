@@ -42,15 +42,15 @@ class Spilled:
         return array
 
 
-Kept: TypeAlias = Array | Spilled  # `len` and `shape` serve both
+StoredArray: TypeAlias = Array | Spilled  # `len` and `shape` serve both
 
 
-def fetch(kept: Kept) -> Array:
+def fetch(kept: StoredArray) -> Array:
     """The array, which must not be changed."""
     return kept.read_into(np.empty(kept.shape, kept.dtype)) if isinstance(kept, Spilled) else kept
 
 
-def fetch_joined(parts: Sequence[Kept]) -> Array:
+def fetch_joined(parts: Sequence[StoredArray]) -> Array:
     """The arrays end to end."""
     if len(parts) == 1:
         return fetch(parts[0])
@@ -101,7 +101,7 @@ class Store:
         with self._lock:
             self._room -= size
 
-    def keep(self, array: Array) -> Kept:
+    def keep(self, array: Array) -> StoredArray:
         with self._lock:
             if array.nbytes <= self._room:
                 self._room -= array.nbytes

@@ -16,11 +16,11 @@ from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.io.archive.entries import Attributes, Entry
 from speechkit.io.audio.reading import Mono, probe_audio
-from speechkit.io.store import Kept, Spilled, Store, fetch
+from speechkit.io.store import Spilled, Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import chunked
 
 log = logging.getLogger(__name__)
@@ -32,10 +32,10 @@ _BOOKKEEPING = 5000  # bytes for each utterance: its paths, times, words and att
 
 
 @dataclass(frozen=True)
-class Utterance:
+class UtteranceFeatures:
     key: str
     speaker: str  # or a part of one who has much speech
-    frames: Kept
+    frames: StoredArray
     attributes: Attributes
 
     @property
@@ -43,11 +43,11 @@ class Utterance:
         return Entry(self.key, fetch(self.frames), self.attributes)
 
 
-def _resident(kept: Kept) -> int:
+def _resident(kept: StoredArray) -> int:
     return 0 if isinstance(kept, Spilled) else kept.nbytes
 
 
-def memory_held(utterances: Sequence[Utterance]) -> int:
+def memory_held(utterances: Sequence[UtteranceFeatures]) -> int:
     return sum(_BOOKKEEPING + _resident(one.frames) for one in utterances)
 
 
@@ -85,11 +85,11 @@ def features_of(
     index: AudioIndex,
     speakers: Mapping[str, str],
     replay: Replay,
-    tally: Tally,
+    failures: FailureCounter,
     store: Store,
     jobs: int,
     reword: Callable[[str], str] = str,
-) -> tuple[list[Utterance], dict[str, float]]:
+) -> tuple[list[UtteranceFeatures], dict[str, float]]:
     """The utterances in order of key, and each recording's length in seconds. `reword` acts on faults."""
     rate, lengths = replay.options.rate, {}
     if low := [name for name, own in _rates(index).items() if own < rate]:
@@ -111,7 +111,7 @@ def features_of(
     every = clips(index, Mono(rate, replay.audio) if whole else None)
     store.reserve(_BOOKKEEPING * len(index.segments))
     statics, durations, utterances = {}, {}, []
-    computed = tally.each(static, every, total=len(index.segments), label="features", jobs=jobs)
+    computed = failures.each(static, every, total=len(index.segments), label="features", jobs=jobs)
     for key, (frames, duration) in computed:
         statics[key], durations[key] = store.keep(np.ascontiguousarray(frames)), duration
     for speaker, keys in _in_parts(speakers, {key: len(own) for key, own in statics.items()}):
@@ -119,5 +119,5 @@ def features_of(
         for entry in replay.entries({key: fetch(statics.pop(key)) for key in keys}):
             attributes = {**entry.attributes, "duration": durations[entry.key]}
             kept = store.keep(np.ascontiguousarray(entry.array))
-            utterances.append(Utterance(entry.key, speaker, kept, attributes))
+            utterances.append(UtteranceFeatures(entry.key, speaker, kept, attributes))
     return sorted(utterances, key=lambda one: one.key), lengths

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from speechkit.adapt.vtln.estimation import FamilyOptions
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.graph.context import PHONE
 from speechkit.io.checkpoint import Checkpoint, checkpoint_beside
 from speechkit.io.store import Store, fetch, open_store
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.pipeline.features import Utterance, memory_held
-from speechkit.pipeline.passes import Ear, first_pass
+from speechkit.pipeline.features import UtteranceFeatures, memory_held
+from speechkit.pipeline.passes import AdaptableModel, first_pass
 from speechkit.pipeline.transcripts import Script
 from speechkit.runtime.errors import InputError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import Alignment
 from speechkit.training.examples import Example, Labels, even_alignment
 from speechkit.training.gmm.spaces import SpaceOptions
@@ -34,9 +34,11 @@ _FRAMES_PER_GAUSSIAN = 100
 _FEW_FRAMES = 6000
 
 
-def _even_start(utterances: Sequence[Utterance], script: Script) -> list[tuple[Utterance, Alignment]]:
+def _even_start(
+    utterances: Sequence[UtteranceFeatures], script: Script
+) -> list[tuple[UtteranceFeatures, Alignment]]:
     """The shortest utterances, and any others that bring a phone which those lack."""
-    found: list[tuple[Utterance, Alignment]] = []
+    found: list[tuple[UtteranceFeatures, Alignment]] = []
     frames, heard = 0, set[int]()
     for one in sorted(utterances, key=lambda one: len(one.frames)):
         length = len(one.frames)
@@ -68,7 +70,7 @@ def checkpoints_for(out: Path) -> Iterator[tuple[Checkpoint, Checkpoint]]:
         yield mono, tri
 
 
-def _example(one: Utterance, alignment: Alignment, script: Script, store: Store) -> Example:
+def _example(one: UtteranceFeatures, alignment: Alignment, script: Script, store: Store) -> Example:
     """It shares the utterance's frames, which are stored already."""
     labels = Labels(one.key, one.speaker, script.words[one.key], alignment)
     whole = Example.kept(fetch(one.frames), labels, Store())
@@ -76,7 +78,7 @@ def _example(one: Utterance, alignment: Alignment, script: Script, store: Store)
 
 
 def train_for_alignment(
-    utterances: Sequence[Utterance],
+    utterances: Sequence[UtteranceFeatures],
     history: History,
     script: Script,
     memory: int,
@@ -85,7 +87,7 @@ def train_for_alignment(
 ) -> GmmHmm:
     """Monophones and then, given five minutes of speech, triphones with speaker-adaptive training."""
     frames = sum(len(one.frames) for one in utterances)
-    space = Space(history, utterances[0].frames.shape[1], "the new model")
+    space = FeatureSpace(history, utterances[0].frames.shape[1], "the new model")
     gaussians = max(1, frames // _FRAMES_PER_GAUSSIAN)
     if frames < _FEW_FRAMES:
         log.warning(
@@ -93,7 +95,7 @@ def train_for_alignment(
         )
 
     def trained(
-        start: Iterable[tuple[Utterance, Alignment]], schedule: ScheduleOptions, leaves: int | None
+        start: Iterable[tuple[UtteranceFeatures, Alignment]], schedule: ScheduleOptions, leaves: int | None
     ) -> GmmHmm:
         flat = leaves is None
         # A store for each training, which would otherwise find what the last one had cached.
@@ -119,14 +121,16 @@ def train_for_alignment(
                 jobs=jobs,
             )
             with _quietly():
-                return trainer.train(space, Tally(100, done=len(examples)), checkpoints[0 if flat else 1])
+                return trainer.train(
+                    space, FailureCounter(100, done=len(examples)), checkpoints[0 if flat else 1]
+                )
 
     schedule = ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25)
     model = trained(_even_start(utterances, script), schedule, None)
     if frames < _FRAMES_FOR_CONTEXT:
         return model
     schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
-    return trained(first_pass(Ear(model), utterances, script.search, jobs), schedule, 2000)
+    return trained(first_pass(AdaptableModel(model), utterances, script.search, jobs), schedule, 2000)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from speechkit.io.annotations.ctm import Interval
-from speechkit.io.store import Kept, Store, fetch
+from speechkit.io.store import Store, StoredArray, fetch
 from speechkit.search.confidence import Result
 
 
@@ -13,7 +13,7 @@ class Results:
     def __init__(self, store: Store) -> None:
         self.confidences: dict[str, float] = {}  # of every utterance that has been added
         self._store = store
-        self._tiers: dict[str, Kept] = {}
+        self._tiers: dict[str, StoredArray] = {}
 
     def add(self, key: str, result: Result) -> None:
         tiers = [

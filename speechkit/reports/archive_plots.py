@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from speechkit.io.annotations.ctm import Segment
+from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.text.layout import visible
 from speechkit.reports.plots import COLOURS, render
 from speechkit.runtime.arrays import Array
@@ -25,7 +25,7 @@ _MOST_ACROSS = 3
 
 
 def plot_tiers(
-    words: Sequence[Segment], phones: Sequence[Segment], span: range, frame_shift: float, title: str
+    words: Sequence[FrameSpan], phones: Sequence[FrameSpan], span: range, frame_shift: float, title: str
 ) -> bytes:
     """Words over phones, for the frames in `span`, in rows as on a page of music."""
     rows = math.ceil(len(span) * frame_shift / _ROW_SECONDS)

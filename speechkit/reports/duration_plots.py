@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from speechkit.adapt.durations.rate import Stretch
-from speechkit.io.annotations.ctm import Segment
+from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.text.layout import visible
 from speechkit.reports.plots import COLOURS, render
 from speechkit.runtime.arrays import Array
@@ -47,7 +47,7 @@ def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
 @dataclass(frozen=True)
 class ScoredPath:
     words: str
-    phones: Sequence[Segment]
+    phones: Sequence[FrameSpan]
     scores: Mapping[str, Array]  # of each frame in its state: in all, and by any parts that the model has
 
 

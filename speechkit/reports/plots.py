@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from speechkit.reports.tables import SYNTHETIC_NOTE, Section, distinct, format_number
-from speechkit.scoring.results import Published, Result, as_number
+from speechkit.scoring.results import Published, ResultRow, as_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,27 +62,27 @@ class _Painter:
         self.positions = {name: number for name, (number, _) in quantities.items()} if on_a_scale else {}
         self._unit = units[0] if on_a_scale else ""
 
-    def _name(self, row: Result) -> str:
+    def _name(self, row: ResultRow) -> str:
         return _short(row.system) + (f" ({_short(row.source)})" if isinstance(row, Published) else "")
 
-    def _series(self, rows: Sequence[Result]) -> list[list[Result]]:
-        series: dict[tuple[int, str], list[Result]] = {}
+    def _series(self, rows: Sequence[ResultRow]) -> list[list[ResultRow]]:
+        series: dict[tuple[int, str], list[ResultRow]] = {}
         for row in rows:
             source = row.source if isinstance(row, Published) else ""
             series.setdefault((self._systems.index(row.system), source), []).append(row)
         return [series[key] for key in sorted(series)]
 
-    def _colour(self, row: Result) -> str:
+    def _colour(self, row: ResultRow) -> str:
         return COLOURS[self._systems.index(row.system) % len(COLOURS)]
 
-    def _legend(self, axes: "Axes", handles: Sequence[Any], series: Sequence[Sequence[Result]]) -> None:
+    def _legend(self, axes: "Axes", handles: Sequence[Any], series: Sequence[Sequence[ResultRow]]) -> None:
         legend = axes.legend(
             handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
         )
         for text, rows in zip(legend.get_texts(), series, strict=True):
             text.set_text(self._name(rows[0]))  # set afterwards, since `legend` hides names that start with _
 
-    def lines(self, axes: "Axes", rows: Sequence[Result]) -> float:
+    def lines(self, axes: "Axes", rows: Sequence[ResultRow]) -> float:
         """Returns the height that the plot needs, in inches."""
         series, handles = self._series(rows), []
         for members in series:
@@ -114,7 +114,7 @@ class _Painter:
         self._legend(axes, handles, series)
         return max(4.2, 1.2 + 0.22 * len(series))
 
-    def bars(self, axes: "Axes", rows: Sequence[Result]) -> float:
+    def bars(self, axes: "Axes", rows: Sequence[ResultRow]) -> float:
         """Returns the height that the plot needs, in inches."""
         series, conditions = self._series(rows), distinct(row.condition for row in rows)
         handles = []

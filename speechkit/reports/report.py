@@ -12,7 +12,7 @@ from speechkit.io.text.files import input_name, open_input
 from speechkit.io.text.layout import visible
 from speechkit.reports.page import embedded, page_top
 from speechkit.reports.plots import plots
-from speechkit.reports.tables import SYNTHETIC_NOTE, Section, Table, distinct, tables
+from speechkit.reports.tables import SYNTHETIC_NOTE, ResultTable, Section, distinct, tables
 from speechkit.runtime.errors import InputError
 
 _PNG_START = b"\x89PNG\r\n\x1a\n"
@@ -31,7 +31,7 @@ class Report:
     images: dict[str, bytes]  # by file name
 
 
-def _table(table: Table) -> str:
+def _table(table: ResultTable) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         opening = [f'<{tag} class="label">'] * table.labels + [f"<{tag}>"] * (len(cells) - table.labels)
         return (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from speechkit.io.text.layout import columns
-from speechkit.scoring.results import Comparison, Labelled, Published, Result
+from speechkit.scoring.results import Comparison, Labelled, Published, ResultRow
 
 T = TypeVar("T")
 
@@ -17,7 +17,7 @@ class Section:
     """Everything about one metric in one experiment on one corpus."""
 
     about: Labelled  # the first row, which gives those three
-    results: list[Result] = field(default_factory=list)
+    results: list[ResultRow] = field(default_factory=list)
     published: list[Published] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
 
@@ -44,7 +44,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     caption: str
     header: list[str]
     rows: list[list[Cell]]
@@ -57,7 +57,7 @@ def distinct(items: Iterable[T]) -> list[T]:
 
 
 def gather(
-    results: Sequence[Result], published: Sequence[Published] = (), comparisons: Sequence[Comparison] = ()
+    results: Sequence[ResultRow], published: Sequence[Published] = (), comparisons: Sequence[Comparison] = ()
 ) -> list[Section]:
     """Sort rows into sections, in order of appearance.
 
@@ -85,13 +85,13 @@ def format_number(value: float, sign: str = "") -> str:
     return f"{value:{sign}.2f}" if value == 0 or 0.1 <= abs(value) < 1e9 else f"{value:{sign}.2g}"
 
 
-def _interval(row: Result | Comparison, sign: str = "") -> str:
+def _interval(row: ResultRow | Comparison, sign: str = "") -> str:
     if row.low is None or row.high is None:
         return ""
     return f"{format_number(row.low, sign)} to {format_number(row.high, sign)}"
 
 
-def _figure(row: Result | None) -> Cell:
+def _figure(row: ResultRow | None) -> Cell:
     if row is None:
         return Cell("")
     # Other people's figures keep the precision that they were given with.
@@ -100,18 +100,18 @@ def _figure(row: Result | None) -> Cell:
     )
 
 
-def _count(rows: Iterable[Result]) -> Cell:
+def _count(rows: Iterable[ResultRow]) -> Cell:
     counts = sorted({row.count for row in rows if row.count is not None})
     return Cell(" to ".join(map(str, distinct(counts[:1] + counts[-1:]))))
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _without_empty_columns(table: ResultTable) -> ResultTable:
     kept = [i for i in range(len(table.header)) if i < table.labels or any(row[i].text for row in table.rows)]
     rows = [[row[i] for i in kept] for row in table.rows]
-    return Table(table.caption, [table.header[i] for i in kept], rows, table.labels)
+    return ResultTable(table.caption, [table.header[i] for i in kept], rows, table.labels)
 
 
-def _by_system(section: Section, condition: str, count_name: str) -> Table:
+def _by_system(section: Section, condition: str, count_name: str) -> ResultTable:
     """A row for each system, with a column for each source of published figures."""
     ours = {row.system: row for row in section.results}
     theirs = {(row.system, section.credit(row)): row for row in section.published}
@@ -123,10 +123,10 @@ def _by_system(section: Section, condition: str, count_name: str) -> Table:
         cells = [Cell(system), Cell(figure.text), Cell(figure.detail), _count([row] if row else [])]
         rows.append(cells + [_figure(theirs.get((system, credit))) for credit in credits])
     caption = "" if condition in ("", "all") else f"condition: {condition}"
-    return Table(caption, ["system", section.metric, "95% interval", count_name, *credits], rows)
+    return ResultTable(caption, ["system", section.metric, "95% interval", count_name, *credits], rows)
 
 
-def _by_condition(section: Section, conditions: Sequence[str], count_name: str) -> Table:
+def _by_condition(section: Section, conditions: Sequence[str], count_name: str) -> ResultTable:
     """A row for each condition and a column for each system, with any published figure next to ours."""
     found = {(row.system, "", row.condition): row for row in section.results}
     found |= {(row.system, section.credit(row), row.condition): row for row in section.published}
@@ -141,10 +141,10 @@ def _by_condition(section: Section, conditions: Sequence[str], count_name: str) 
         for condition in conditions
     ]
     names = [f"{system} ({credit})" if credit else system for system, credit in series]
-    return Table(section.metric, ["condition", *names, count_name], rows)
+    return ResultTable(section.metric, ["condition", *names, count_name], rows)
 
 
-def _paired_tests(section: Section) -> Table:
+def _paired_tests(section: Section) -> ResultTable:
     header = ["system", "against", "condition", "difference", "95% interval", "p, bootstrap", "p, t-test"]
     rows = [
         [
@@ -154,10 +154,10 @@ def _paired_tests(section: Section) -> Table:
         ]
         for row in section.comparisons
     ]
-    return Table(f"paired tests of {section.metric}", header, rows, labels=3)
+    return ResultTable(f"paired tests of {section.metric}", header, rows, labels=3)
 
 
-def tables(section: Section) -> list[Table]:
+def tables(section: Section) -> list[ResultTable]:
     conditions = distinct(row.condition for row in [*section.results, *section.published])
     count_name = "words" if section.about.metric == "wer" else "count"
     made = []

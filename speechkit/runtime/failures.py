@@ -25,7 +25,7 @@ _ENOUGH_TO_DIAGNOSE = 10  # faults
 
 
 @dataclass
-class Tally:
+class FailureCounter:
     """A job that passes names every utterance that it skips. One that fails may name only the first."""
 
     max_failed: float = 5.0  # percent

@@ -4,6 +4,7 @@ from contextvars import ContextVar
 from typing import Any
 
 commands_allowed: ContextVar[bool] = ContextVar("commands_allowed", default=True)  # `--no-commands` clears it
-legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)  # `--encoding`
+# Tried on files that are not Unicode, so one run can mix legacy and UTF-8 files. `--encoding` sets it.
+legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
 
 SETTINGS: tuple[ContextVar[Any], ...] = (commands_allowed, legacy_encoding)

@@ -12,7 +12,7 @@ from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.scoring.edits import align_words, edit_of
-from speechkit.scoring.wer import Transcripts
+from speechkit.scoring.wer import WordStrings
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class Spelling:
 
 @dataclass(frozen=True)
 class Ranking:
-    reference: Transcripts
+    reference: WordStrings
     lists: Mapping[str, Mapping[int, Sequence[str]]]
     spell: Spelling
     ranks: Array  # of the right sentence, in sorted order of the keys; infinite if it is not there
@@ -44,7 +44,7 @@ class Ranking:
     @classmethod
     def of(
         cls,
-        reference: Transcripts,
+        reference: WordStrings,
         lists: Mapping[str, Mapping[int, Sequence[str]]],
         name: str,
         spell: Spelling,

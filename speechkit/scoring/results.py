@@ -33,7 +33,7 @@ class Labelled:
 
 
 @dataclass(frozen=True)
-class Result(Labelled):
+class ResultRow(Labelled):
     value: float
     low: float | None = None  # with `high`, a 95% interval
     high: float | None = None
@@ -41,7 +41,7 @@ class Result(Labelled):
 
 
 @dataclass(frozen=True)
-class Published(Result):
+class Published(ResultRow):
     """Someone else's figure."""
 
     source: str = ""

@@ -43,7 +43,7 @@ class WerOptions(Options):
 
 
 @dataclass(frozen=True)
-class Transcripts:
+class WordStrings:
     """The words of each utterance, and what messages call them."""
 
     words: Mapping[str, Sequence[str]]
@@ -113,7 +113,7 @@ def _compared_form(word: str, options: WerOptions) -> str:
 
 
 def _align_all(
-    reference: Transcripts, hypothesis: Transcripts, keys: Sequence[str], options: WerOptions
+    reference: WordStrings, hypothesis: WordStrings, keys: Sequence[str], options: WerOptions
 ) -> Score:
     said = [reference.words[key] for key in keys]
     heard = [hypothesis.words.get(key, ()) for key in keys]
@@ -129,7 +129,7 @@ def _align_all(
     return Score(alignments, len(reference.words.keys() - hypothesis.words.keys()))
 
 
-def _scored_keys(reference: Transcripts, hypothesis: Transcripts, mode: str) -> list[str]:
+def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> list[str]:
     wanted, given = reference.words.keys(), hypothesis.words.keys()
     absent, extra = sorted(wanted - given), sorted(given - wanted)
     if not wanted & given:
@@ -153,7 +153,7 @@ def _scored_keys(reference: Transcripts, hypothesis: Transcripts, mode: str) -> 
 
 
 def _warn_of_spelling(
-    reference: Transcripts, hypothesis: Transcripts, score: Score, options: WerOptions
+    reference: WordStrings, hypothesis: WordStrings, score: Score, options: WerOptions
 ) -> None:
     """Say so if letter case or punctuation alone accounts for a notable share of the errors."""
     vocabulary = {word for pairs in score.alignments.values() for pair in pairs for word in pair if word}
@@ -181,7 +181,7 @@ def _warn_of_spelling(
         )
 
 
-def score_words(reference: Transcripts, hypothesis: Transcripts, options: WerOptions) -> Score:
+def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> Score:
     """Align each hypothesis with its reference."""
     score = _align_all(reference, hypothesis, _scored_keys(reference, hypothesis, options.mode), options)
     if score.total.words == 0:

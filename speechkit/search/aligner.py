@@ -15,7 +15,7 @@ from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment
 from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_arcs
 from speechkit.search.forward_backward import Occupancy, forward_backward
-from speechkit.search.viterbi import Path, Search, best_path
+from speechkit.search.viterbi import Path, SearchSettings, best_path
 
 _ACOUSTIC_SCALE = 0.1  # Kaldi's scripts align at this scale, so that a beam means the same here
 
@@ -61,7 +61,7 @@ def _failure(graph: Graph, frames: Frames, options: AlignOptions) -> UtteranceEr
 def _complete_path(model: AcousticModel, graph: Graph, frames: Frames, options: AlignOptions) -> Path:
     for beam in options.beams:
         scores = scores_on_demand(model, frames, graph.pdfs)
-        path = best_path(graph, model.hmms, scores, Search(_ACOUSTIC_SCALE, beam))
+        path = best_path(graph, model.hmms, scores, SearchSettings(_ACOUSTIC_SCALE, beam))
         if path is not None and path.complete:
             return path
     raise _failure(graph, frames, options)

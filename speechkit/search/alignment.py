@@ -9,7 +9,7 @@ import numpy as np
 
 from speechkit.graph.context import PDF, PHONE, POSITION, STATE
 from speechkit.graph.hmm_graph import Graph
-from speechkit.io.annotations.ctm import Segment
+from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.archive.access import Table, open_table
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header
@@ -68,14 +68,14 @@ class Alignment:
         for start, end in zip(starts, [*starts[1:], len(self.frames)], strict=True):
             yield self.frames[start, PHONE], self.frames[start, POSITION], start, end
 
-    def phone_segments(self, phones: PhoneSet, *, pauses: bool = True) -> list[Segment]:
+    def phone_segments(self, phones: PhoneSet, *, pauses: bool = True) -> list[FrameSpan]:
         return [
-            Segment(phones.names[phone], start, end)
+            FrameSpan(phones.names[phone], start, end)
             for phone, position, start, end in self._phone_spans()
             if pauses or position != Position.NONE
         ]
 
-    def word_segments(self) -> list[Segment]:
+    def word_segments(self) -> list[FrameSpan]:
         spans: list[list[int]] = []
         for _, position, start, end in self._phone_spans():
             if position in (Position.BEGIN, Position.SINGLE):
@@ -83,12 +83,12 @@ class Alignment:
             elif position != Position.NONE:
                 spans[-1][1] = end
         # A path that stops short of the graph's end may have begun a word that it has not yet named.
-        return [Segment(word, *span) for word, span in zip(self.words, spans, strict=False)]
+        return [FrameSpan(word, *span) for word, span in zip(self.words, spans, strict=False)]
 
-    def all_word_segments(self) -> list[Segment]:
+    def all_word_segments(self) -> list[FrameSpan]:
         """A path that stops short may also have named a word that it has not begun, which gets no frames."""
         segments, end = self.word_segments(), len(self.frames)
-        return segments + [Segment(word, end, end) for word in self.words[len(segments) :]]
+        return segments + [FrameSpan(word, end, end) for word in self.words[len(segments) :]]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from speechkit.graph.context import PHONE
-from speechkit.io.annotations.ctm import Clock, Interval, Segment
+from speechkit.io.annotations.ctm import Clock, FrameSpan, Interval
 from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
@@ -51,11 +51,11 @@ def frame_confidences(model: AcousticModel, frames: Frames, alignment: Alignment
     return np.exp(-_SCALE * np.concatenate(parts))
 
 
-def rated(model: AcousticModel, frames: Frames, alignment: Alignment, clock: Clock) -> Result:
+def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment, clock: Clock) -> Result:
     """Each confidence is a mean over frames. An utterance's counts its pauses, which may hide speech."""
     each = frame_confidences(model, frames, alignment)
 
-    def intervals(segments: list[Segment]) -> tuple[Interval, ...]:
+    def intervals(segments: list[FrameSpan]) -> tuple[Interval, ...]:
         return tuple(
             replace(timed, confidence=float(each[start:end].mean()))
             for timed, (_, start, end) in zip(clock.intervals(segments), segments, strict=True)

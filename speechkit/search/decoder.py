@@ -9,7 +9,7 @@ from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.options import Options, option
-from speechkit.search.viterbi import Path, Search, best_path
+from speechkit.search.viterbi import Path, SearchSettings, best_path
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class DecodeOptions(Options):
 
 
 def decode_frames(model: AcousticModel, graph: Graph, frames: Frames, options: DecodeOptions) -> Path:
-    search = Search(1 / options.lm_weight, options.beam, options.max_active, options.word_ins_penalty)
+    search = SearchSettings(1 / options.lm_weight, options.beam, options.max_active, options.word_ins_penalty)
     for attempt in (
         search,
         replace(search, beam=_WIDER * search.beam, max_active=_WIDER * search.max_active),

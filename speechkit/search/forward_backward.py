@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.graph.hmm_graph import Graph
-from speechkit.models.gmm.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
+from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames, as_lazy, fill
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
@@ -40,15 +40,15 @@ class Occupancy:
 
 
 def forward_backward(
-    graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], beam: float = np.inf
+    graph: Graph, hmms: Hmms, blocks: Iterable[Array | LazyScores], beam: float = np.inf
 ) -> tuple[Occupancy, float] | None:
     """The occupancy and the total log-likelihood, or None if no path is within `beam` nats of the best.
 
     The graph's nodes must be in topological order, so that those alive at one frame form a narrow band.
     Deferred scores must come in one block.
     """
-    parts = [as_deferred(block) for block in blocks]
-    deferred = parts[0] if len(parts) == 1 else as_deferred(np.concatenate([part.table for part in parts]))
+    parts = [as_lazy(block) for block in blocks]
+    deferred = parts[0] if len(parts) == 1 else as_lazy(np.concatenate([part.table for part in parts]))
     scores = deferred.table
     common = (graph.first_arc, graph.arc_target, graph.arc_cost, graph.node_column, graph.final)
     transitions = hmms.transitions[graph.pdfs]
@@ -86,7 +86,7 @@ def _forward(
     transitions: Array,
     scores: Array,
     mixtures: Mixtures,
-    scorer: Scorer,
+    scorer: TiledFrames,
     start: int,
     beam: float,
     bands: Array,

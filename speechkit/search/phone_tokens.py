@@ -11,12 +11,12 @@ from speechkit.models.durations import place_of
 from speechkit.models.phones import UNKNOWN
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import STARTS, Alignment, Alignments
 
 
 @dataclass(frozen=True)
-class Tokens:
+class PhoneTokens:
     """Silence and unknown words are left out."""
 
     phones: Array  # (tokens,)
@@ -44,12 +44,14 @@ class Tokens:
         )
 
 
-def read_tokens(alignments: Alignments, edges: str, tally: Tally) -> Iterator[tuple[str, Tokens]]:
+def read_tokens(
+    alignments: Alignments, edges: str, failures: FailureCounter
+) -> Iterator[tuple[str, PhoneTokens]]:
     for key in alignments.sorted_keys():
         try:
-            yield key, Tokens.of(alignments.of(key), int(alignments.phones.state_counts.max()), edges)
+            yield key, PhoneTokens.of(alignments.of(key), int(alignments.phones.state_counts.max()), edges)
         except UtteranceError as fault:
-            tally.skip(key, fault)
+            failures.skip(key, fault)
         else:
-            tally.done += 1
-    tally.check()
+            failures.done += 1
+    failures.check()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechkit.graph.hmm_graph import Graph
-from speechkit.models.gmm.likelihoods import Deferred, Mixtures, Scorer, as_deferred, fill
+from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames, as_lazy, fill
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
@@ -26,7 +26,7 @@ _DONE, _NO_RECORDS, _NO_TOKENS = range(3)
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSettings:
     """A path costs `graph + word_penalty × words − acoustic_scale × (likelihoods + transitions)`."""
 
     acoustic_scale: float
@@ -44,7 +44,9 @@ class Path:
     complete: bool  # whether it ends where the graph allows
 
 
-def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], search: Search) -> Path | None:
+def best_path(
+    graph: Graph, hmms: Hmms, blocks: Iterable[Array | LazyScores], search: SearchSettings
+) -> Path | None:
     """`blocks` are log-likelihoods of `graph.pdfs`. Gives None if every path runs out of graph."""
     cells, transitions = graph.cells, -search.acoustic_scale * hmms.transitions[graph.pdfs]
     settings = (
@@ -57,7 +59,7 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], sear
     tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
     time, active, recorded = 0, 1, 0
 
-    def advance(scores: Deferred, ending: bool) -> None:
+    def advance(scores: LazyScores, ending: bool) -> None:
         nonlocal time, active, recorded, tokens, records
         first = time
         while True:
@@ -77,11 +79,11 @@ def best_path(graph: Graph, hmms: Hmms, blocks: Iterable[Array | Deferred], sear
                 records = np.concatenate([records, np.empty_like(records)])
 
     for block in blocks:
-        advance(as_deferred(block), False)
+        advance(as_lazy(block), False)
     if active == 0 or time == 0:
         return None
     frames, unfinished = time, active
-    advance(as_deferred(np.zeros((1, len(graph.pdfs)), np.float32)), True)
+    advance(as_lazy(np.zeros((1, len(graph.pdfs)), np.float32)), True)
     complete = active > 0
     ends = tokens[time % 2, :active] if complete else tokens[frames % 2, :unfinished]
     best = ends[np.argmin(ends["cost"])]
@@ -142,7 +144,7 @@ def _advance(
     transitions: Array,
     scores: Array,
     mixtures: Mixtures,
-    scorer: Scorer,
+    scorer: TiledFrames,
     first_row: int,
     scale: float,
     beam: float,

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header
@@ -92,7 +92,7 @@ class StructureModel:
     densities: EdgeDensities
     edge_weights: Array  # (edges,) they sum to 1
     shared: bool
-    space: Space
+    space: FeatureSpace
 
     @cached_property
     def pairs(self) -> tuple[Array, Array, Array]:
@@ -141,7 +141,12 @@ class StructureModel:
         weights = bundle.reals("edge_weights", ties.shape[1], above=0)
         shared = bool(bundle.integers("shared", 1, below=2)[0])
         return cls(
-            words, ties, EdgeDensities(gmms, covariances), weights, shared, Space.load(bundle, gmms.dim)
+            words,
+            ties,
+            EdgeDensities(gmms, covariances),
+            weights,
+            shared,
+            FeatureSpace.load(bundle, gmms.dim),
         )
 
 

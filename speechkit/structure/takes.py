@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.store import Kept, Store
+from speechkit.io.store import Store, StoredArray
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import InputError, UtteranceError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.structure.model import with_edges
 
 log = logging.getLogger(__name__)
@@ -19,9 +19,9 @@ def read_takes(
     name: str,
     archive: Archive,
     read: Callable[[Entry], Frames],
-    tally: Tally,
+    failures: FailureCounter,
     store: Store,
-) -> dict[str, list[Kept]]:
+) -> dict[str, list[StoredArray]]:
     """The (edges, streams) of every take of each different transcript. Those choose the utterances."""
 
     def listed() -> Iterator[Entry]:
@@ -36,7 +36,9 @@ def read_takes(
                 "give both for the same speech"
             )
         for key in sorted(lacking):
-            tally.skip(key, f"{archive.name} has no structure for it; compute one, or take it out of {name}")
+            failures.skip(
+                key, f"{archive.name} has no structure for it; compute one, or take it out of {name}"
+            )
 
     def read_labelled(entry: Entry) -> Frames:
         if not transcripts[entry.key]:
@@ -44,10 +46,10 @@ def read_takes(
         return read(entry)
 
     kept, edges = {}, 0
-    for key, structure in tally.each(read_labelled, listed(), label="reading"):
+    for key, structure in failures.each(read_labelled, listed(), label="reading"):
         edges = edges or len(structure)
         kept[key] = store.keep(with_edges(structure, edges, key, f"the structures in {archive.name} differ"))
-    takes: dict[str, list[Kept]] = {}
+    takes: dict[str, list[StoredArray]] = {}
     for key in sorted(kept):
         takes.setdefault(" ".join(transcripts[key]), []).append(kept[key])
     if lost := sorted({" ".join(words) for words in transcripts.values() if words} - takes.keys()):

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.features.space import Space
-from speechkit.io.store import Kept, fetch
+from speechkit.features.space import FeatureSpace
+from speechkit.io.store import StoredArray, fetch
 from speechkit.models.discrete.codebooks import EUCLIDEAN
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.runtime.arrays import Array, offsets_of
@@ -21,7 +21,7 @@ from speechkit.training.gmm.unlabelled import fit_mixture
 
 log = logging.getLogger(__name__)
 
-Takes: TypeAlias = Sequence[Kept]  # of one word, each (edges, streams)
+Takes: TypeAlias = Sequence[StoredArray]  # of one word, each (edges, streams)
 
 _STACK = 512  # takes that are worked on at once
 _MIXTURE_EDGES = 1_000_000  # from a larger set, mixtures learn from a sample of each word's takes
@@ -124,7 +124,7 @@ def _tied(centres: Array, size: int) -> Array:
 
 
 def train_structure(
-    takes: Mapping[str, Takes], space: Space, options: EdgeOptions, *, seed: int = 0, jobs: int = 1
+    takes: Mapping[str, Takes], space: FeatureSpace, options: EdgeOptions, *, seed: int = 0, jobs: int = 1
 ) -> StructureModel:
     words = tuple(sorted(takes))
     spoken = [takes[word] for word in words]

@@ -13,7 +13,7 @@ from speechkit.models.phones import UNKNOWN, PhoneSet
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, first_few
 from speechkit.runtime.options import Options, flag, option
-from speechkit.search.phone_tokens import Tokens
+from speechkit.search.phone_tokens import PhoneTokens
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class DurationStats:
     lengths: Counter[tuple[int, int, int]]  # the tokens that have each phone, place and length
 
     @classmethod
-    def of(cls, utterances: Iterable[Tokens], phones: PhoneSet) -> Self:
+    def of(cls, utterances: Iterable[PhoneTokens], phones: PhoneSet) -> Self:
         sums, squares = np.zeros((2, len(phones), PLACES, phones.state_counts.max()))
         lengths = Counter[tuple[int, int, int]]()
         for tokens in utterances:

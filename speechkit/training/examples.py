@@ -1,8 +1,10 @@
 """Reading the training set: frames, speakers, transcripts and first alignments."""
 
 import hashlib
+from collections import namedtuple
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Self
 
 import numpy as np
@@ -15,12 +17,12 @@ from speechkit.graph.silence import SILENCE_LABEL
 from speechkit.graph.transcripts import Transcripts
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.store import Kept, Store, fetch
+from speechkit.io.store import Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.phones import POSITIONS, SILENCE
 from speechkit.runtime.arrays import Array, Frames, ranges
 from speechkit.runtime.errors import InputError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import chunked
 from speechkit.search.aligner import too_short
 from speechkit.search.alignment import Alignment, Alignments
@@ -30,6 +32,9 @@ _MOST_CHUNK = 40_000
 _CHUNKS = 16
 _BOOKKEEPING = 1500  # bytes for each utterance: its key, speaker and places
 _PER_WORD = 80  # bytes
+
+# Stored checkpoints hold a hash of this spelling, so it must not change.
+_HashedPronunciation = namedtuple("Way", "labels cost")  # type: ignore[name-match]
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,8 @@ class Example:
     key: str
     speaker: str
     words: Sequence[str]
-    frames: Kept
-    states: Kept  # of its first alignment
+    frames: StoredArray
+    states: StoredArray  # of its first alignment
     digest: bytes  # of all that, to tell whether a checkpoint is of the same job
     deviation: Array | None
 
@@ -73,7 +78,7 @@ class Example:
 def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, silence: bool) -> Alignment:
     """Equal time for each state of the words' first pronunciations, with silence at each end if it fits."""
     phones = pronouncer.phones
-    ways = [pronouncer.ways(word) or UNKNOWN_WORD for word in words]
+    ways = [pronouncer.pronunciations(word) or UNKNOWN_WORD for word in words]
     usual = [label for way in ways for label in way[0].labels]
     shortest = [label for way in ways for label in min(way, key=lambda one: len(one.labels)).labels]
     padded = [[SILENCE_LABEL, *usual, SILENCE_LABEL]] if silence else []
@@ -111,7 +116,7 @@ def load_examples(
     features: Archive,
     read: Callable[[Entry], Frames],
     label: Labeller,
-    tally: Tally,
+    failures: FailureCounter,
     store: Store,
     *,
     warped: bool = False,
@@ -123,13 +128,14 @@ def load_examples(
         deviation = recorded_deviation(history, entry) if warped else None
         return Example.kept(frames, replace(label(entry.key, len(frames)), deviation=deviation), store)
 
-    return [example for _, example in tally.each(load, features, total=features.count, label="reading")]
+    return [example for _, example in failures.each(load, features, total=features.count, label="reading")]
 
 
 def wording(pronouncer: Pronouncer, examples: Iterable[Example]) -> object:
     """All that training takes from the lexicon, to tell whether a checkpoint is of the same job."""
-    words = {word for example in examples for word in example.words}
-    return pronouncer.phones, repr([(word, pronouncer.ways(word)) for word in sorted(words)])
+    words = sorted({word for example in examples for word in example.words})
+    spelt = [(word, tuple(starmap(_HashedPronunciation, pronouncer.pronunciations(word)))) for word in words]
+    return pronouncer.phones, repr(spelt)
 
 
 def require_speech(examples: Iterable[Example]) -> None:

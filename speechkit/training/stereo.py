@@ -11,7 +11,7 @@ import numpy as np
 from speechkit.adapt.splice import eigen_splice, splice
 from speechkit.adapt.splice.eigen_splice import EigenBiases
 from speechkit.adapt.splice.splice import Splice
-from speechkit.io.store import Kept, fetch, fetch_joined
+from speechkit.io.store import StoredArray, fetch, fetch_joined
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.parallel import Statistics, chunked, map_sum
@@ -42,22 +42,22 @@ class StereoOptions(Options):
 
 
 @dataclass(frozen=True)
-class Twins:
-    noisy: Kept
-    clean: Kept
+class StereoPair:
+    noisy: StoredArray
+    clean: StoredArray
 
     def noise(self) -> Frames:
         return fetch(self.noisy) - fetch(self.clean)
 
 
-def _summed(accumulate: Callable[[Frames, Frames], S], twins: Sequence[Twins], jobs: int) -> S:
-    def of_run(run: Sequence[Twins]) -> S:
+def _summed(accumulate: Callable[[Frames, Frames], S], twins: Sequence[StereoPair], jobs: int) -> S:
+    def of_run(run: Sequence[StereoPair]) -> S:
         return accumulate(fetch_joined([one.noisy for one in run]), fetch_joined([one.clean for one in run]))
 
     return map_sum(of_run, chunked(twins, lambda one: len(one.noisy), _CHUNK), jobs=jobs)
 
 
-def train_splice(twins: Sequence[Twins], options: StereoOptions, seed: int, jobs: int) -> Splice:
+def train_splice(twins: Sequence[StereoPair], options: StereoOptions, seed: int, jobs: int) -> Splice:
     gmm = fit_mixture([one.noisy for one in twins], options.gaussians, keyed_rng(seed, "splice"), jobs)
     each = sum(len(one.noisy) for one in twins) // len(gmm.weights)
     if options.maps == "full" and each < _FRAMES_FOR_COLUMN * (gmm.dim + 1):
@@ -67,7 +67,7 @@ def train_splice(twins: Sequence[Twins], options: StereoOptions, seed: int, jobs
 
 
 def train_biases(
-    shared: Splice, environments: Sequence[Sequence[Twins]], options: StereoOptions, jobs: int
+    shared: Splice, environments: Sequence[Sequence[StereoPair]], options: StereoOptions, jobs: int
 ) -> EigenBiases:
     stats = [_summed(partial(eigen_splice.accumulate, shared), twins, jobs) for twins in environments]
     eigen = EigenBiases.of(stats, options.prior_frames)

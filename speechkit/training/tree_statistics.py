@@ -59,7 +59,7 @@ class ContextStats:
 
 
 @dataclass(frozen=True)
-class ContextPile:
+class TreeStats:
     """A sum of ContextStats. Merging takes a sort, so parts wait until they outgrow what is merged."""
 
     parts: tuple[ContextStats, ...]

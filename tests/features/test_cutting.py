@@ -9,7 +9,7 @@ import pytest
 
 from speechkit.features.cutting import cut
 from speechkit.features.history import History, Step
-from speechkit.io.annotations.ctm import Clock, Segment, write_ctm
+from speechkit.io.annotations.ctm import Clock, FrameSpan, write_ctm
 from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.entries import Entry, Header
 
@@ -22,7 +22,7 @@ CUT = ("copy-archive", "--segments=segments", "in.h5", "out.h5")
 def test_the_times_of_a_ctm_give_exactly_the_words_frames(shift, length):
     history = History((Step("compute-mfcc", {"snip_edges": length is None, "frame_length": 25}),), shift)
     attributes = {} if length is None else {"duration": length * shift}
-    words = [Segment("w", *ends) for ends in pairwise(range(101))]
+    words = [FrameSpan("w", *ends) for ends in pairwise(range(101))]
     clock = Clock(shift, history.boundary_delay, attributes.get("duration"))
     write_ctm(ctm := io.StringIO(), "u", clock.intervals(words))
     for word, line in zip(words, ctm.getvalue().splitlines(), strict=True):

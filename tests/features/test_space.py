@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from speechkit.features.history import History
-from speechkit.features.space import Space, uniform_reader
+from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.io.archive.entries import Entry
 from speechkit.runtime.errors import InputError
 from tests import toy
@@ -24,7 +24,7 @@ def read(space, history, frames):
 
 
 def test_projections_compose_in_order():
-    space = Space(toy.HISTORY, 4, "model").then(FIRST).then(SECOND)
+    space = FeatureSpace(toy.HISTORY, 4, "model").then(FIRST).then(SECOND)
     assert space.dim == 2
     np.testing.assert_allclose(
         read(space, toy.HISTORY, FRAMES), mapped(SECOND, mapped(FIRST, FRAMES)), atol=1e-5
@@ -34,7 +34,7 @@ def test_projections_compose_in_order():
 @HISTORIES
 @pytest.mark.parametrize("matrix", [FIRST, FRAMES[:5].T], ids=["reducing", "square"])
 def test_features_are_projected_exactly_once(history, matrix):
-    space = Space(history, 4, "model").then(matrix)
+    space = FeatureSpace(history, 4, "model").then(matrix)
     after = read(space, history, FRAMES)
     np.testing.assert_allclose(after, mapped(matrix, FRAMES), atol=1e-5)
     np.testing.assert_array_equal(read(space, space.reader("feats", history.header()).history, after), after)
@@ -42,19 +42,19 @@ def test_features_are_projected_exactly_once(history, matrix):
 
 @HISTORIES
 def test_another_models_projection_is_refused(history):
-    ours, theirs = (Space(history, 4, "model").then(matrix) for matrix in (FIRST, FIRST + 1e-3))
+    ours, theirs = (FeatureSpace(history, 4, "model").then(matrix) for matrix in (FIRST, FIRST + 1e-3))
     with pytest.raises(InputError, match=r"feats does not match model: .* another model's"):
         read(ours, theirs.projected(history), FRAMES[:, :3])
 
 
 def test_features_of_another_kind_or_size_are_refused():
-    space = Space(toy.HISTORY, 4, "model").then(FIRST)
+    space = FeatureSpace(toy.HISTORY, 4, "model").then(FIRST)
     with pytest.raises(InputError, match="add-deltas"):
         read(space, replace(toy.HISTORY, steps=toy.HISTORY.steps[:1]), FRAMES)
     with pytest.raises(InputError, match="3 dimensions, not 4"):
         read(space, toy.HISTORY, FRAMES[:, :3])
     with pytest.raises(InputError, match="project"):
-        read(Space(toy.HISTORY, 3, "plain"), space.projected(toy.HISTORY), FRAMES[:, :3])
+        read(FeatureSpace(toy.HISTORY, 3, "plain"), space.projected(toy.HISTORY), FRAMES[:, :3])
 
 
 def test_without_a_model_the_first_utterance_sets_the_dimension():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from speechkit.features.history import History
-from speechkit.io.annotations.ctm import Segment
+from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.archive.access import open_archive
 from speechkit.io.htk.labels import write_labels
 from speechkit.io.text.transcripts import read_transcripts
@@ -75,7 +75,7 @@ def test_no_key_leaves_the_folder_and_each_comes_back(tools):
     for target in ("htk:deep/out", "all.mlf"):
         with write_labels(target, ".lab", 0.01) as write:
             for key in KEYS:
-                write(key, [Segment(key, 0, 1)])
+                write(key, [FrameSpan(key, 0, 1)])
         assert read_transcripts(target) == {key: [key] for key in KEYS}
     assert {str(path.parent) for path in Path().rglob("*") if path.suffix in (".htk", ".lab")} == {"deep/out"}
     np.testing.assert_equal(read("htk:deep/out"), dict.fromkeys(KEYS, FRAMES))

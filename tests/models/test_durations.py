@@ -10,7 +10,7 @@ from speechkit.features.history import History
 from speechkit.models.durations import FREE
 from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.models.phones import Position
-from speechkit.search.phone_tokens import Tokens
+from speechkit.search.phone_tokens import PhoneTokens
 from speechkit.training.durations import DurationOptions, DurationStats, train_durations
 from tests import planted_durations as planted
 from tests import toy
@@ -47,7 +47,7 @@ def assert_describes(durations, unit, group):
 
 def test_trimming_leaves_the_extremes_out_of_the_limits():
     lengths = np.arange(1, 102)
-    tokens = Tokens(
+    tokens = PhoneTokens(
         np.full(101, 2), *np.zeros((2, 101), int), np.column_stack([lengths, *np.zeros((2, 101), int)])
     )
     found = train_durations(DurationStats.of([tokens], PHONES), PHONES, 0.01, DurationOptions(trim=10))

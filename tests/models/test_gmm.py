@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from speechkit.models.gmm.likelihoods import fill
-from speechkit.models.gmm.mixtures import ClassView, Gmms
+from speechkit.models.gmm.mixtures import ClassTransforms, Gmms
 from speechkit.runtime.compiling.simd import LANES
 from tests import toy
 
@@ -56,7 +56,7 @@ def test_posteriors_follow_bayes_rule():
 
 def random_view(rng, gmms, count):
     transforms = np.eye(gmms.dim, gmms.dim + 1) + rng.normal(0, 0.3, (count, gmms.dim, gmms.dim + 1))
-    return ClassView(rng.integers(count, size=len(gmms.weights), dtype=np.int32), transforms)
+    return ClassTransforms(rng.integers(count, size=len(gmms.weights), dtype=np.int32), transforms)
 
 
 def test_one_class_in_model_space_is_feature_space_plus_the_log_determinant():

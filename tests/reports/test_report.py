@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from speechkit.reports.plots import plots
 from speechkit.reports.tables import as_text, gather
-from speechkit.scoring.results import Published, Result, format_rows, read_rows
+from speechkit.scoring.results import Published, ResultRow, format_rows, read_rows
 
 HEADER = "corpus\texperiment\tsystem\tcondition\tmetric\tvalue\tlow\thigh\tcount\n"
 ROW = "an4\ttest\tmono\tall\twer\t15.5\t12\t18\t773\n"
@@ -80,7 +80,7 @@ def test_synthetic_results_are_marked_everywhere(tools, figures):
 
 def test_numeric_conditions_make_lines_and_the_rest_bars(figures):
     values = {"10dB": 5.0, "-6dB": 40.0, "0dB": 20.0, "clean": 2.0}
-    rows = [Result("c", "e", "_s", condition, "wer", v, v - 1, v + 2) for condition, v in values.items()]
+    rows = [ResultRow("c", "e", "_s", condition, "wer", v, v - 1, v + 2) for condition, v in values.items()]
     foreign = Published("other", "e", "_s", "0dB", "wer", 99.0, source="A paper")
     (section,) = gather(rows, [foreign])
     assert [plot.kind for plot in plots(section)] == ["lines", "bars"]
@@ -94,7 +94,7 @@ def test_numeric_conditions_make_lines_and_the_rest_bars(figures):
 
 
 def test_no_published_figure_is_lost():
-    ours = Result("c", "test", "s", "all", "wer", 1.0)
+    ours = ResultRow("c", "test", "s", "all", "wer", 1.0)
     theirs = [
         Published("c", "test", "their system", "all", "wer", 22.5, source="A"),
         Published("c", "speed", "s", "all", "seconds", 33.5, source="B"),
@@ -104,8 +104,8 @@ def test_no_published_figure_is_lost():
 
 def test_a_users_text_stays_text(tools):
     nasty = ['<script>alert("x")</script>', r"$\frac$ & '", "=1+1", "../../up", "\x1b[2J"]
-    rows = [Result(name, name, name, name, name, 1.0) for name in nasty]
-    Path("results.tsv").write_text(format_rows(Result, rows))
+    rows = [ResultRow(name, name, name, name, name, 1.0) for name in nasty]
+    Path("results.tsv").write_text(format_rows(ResultRow, rows))
     assert "\x1b" not in tools("make-report", "--title", nasty[0], "results.tsv", "report.html").out
     page = Page("report.html")
     assert "script" not in page.tags
@@ -115,12 +115,12 @@ def test_a_users_text_stays_text(tools):
 
 @given(st.text("ab1 \t\n\"'=+-@#,;", min_size=1).filter(str.strip))
 def test_any_label_survives_the_file_and_is_no_formula(tmp_path, label):
-    text = format_rows(Result, [Result(label, label, label, label, "wer", 1.5)])
+    text = format_rows(ResultRow, [ResultRow(label, label, label, label, "wer", 1.5)])
     _, cells = csv.reader(io.StringIO(text), delimiter="\t")
     assert text.count("\t") == 16
     assert not cells[0].startswith(("=", "@", "+a", "-a"))
     (tmp_path / "r.tsv").write_text(text)
-    assert read_rows(Result, tmp_path / "r.tsv") == [Result(*[" ".join(label.split())] * 4, "wer", 1.5)]
+    assert read_rows(ResultRow, tmp_path / "r.tsv") == [ResultRow(*[" ".join(label.split())] * 4, "wer", 1.5)]
 
 
 @pytest.mark.parametrize(
@@ -135,8 +135,8 @@ def test_any_label_survives_the_file_and_is_no_formula(tmp_path, label):
 )
 def test_tables_saved_in_other_ways_read_the_same(tmp_path, content):
     (tmp_path / "r.tsv").write_text(content, encoding="utf-8")
-    assert read_rows(Result, tmp_path / "r.tsv") == [
-        Result("an4", "test", "mono", "all", "wer", 15.5, 12, 18, 773)
+    assert read_rows(ResultRow, tmp_path / "r.tsv") == [
+        ResultRow("an4", "test", "mono", "all", "wer", 15.5, 12, 18, 773)
     ]
 
 

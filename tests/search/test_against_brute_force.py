@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.viterbi import Search, best_path
+from speechkit.search.viterbi import SearchSettings, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, LEXICON, Task, cheapest
 
@@ -38,7 +38,9 @@ def test_the_decoder_finds_the_best_of_all_paths(tmp_path, seed, kind, language)
         scores = random_scores(rng, task, frames)
         routes = list(task.all_routes(scores))
         for scale, penalty in [(1.0, 0.0), (0.1, 0.0), (0.5, 2.0), (0.5, -4.0)]:
-            path = best_path(graph, task.hmms, blocks(scores, graph), Search(scale, word_penalty=penalty))
+            path = best_path(
+                graph, task.hmms, blocks(scores, graph), SearchSettings(scale, word_penalty=penalty)
+            )
             assert_is_best(path, graph, *cheapest(routes, scale, penalty))
 
 
@@ -51,7 +53,7 @@ def test_alignment_and_forward_backward_match_all_paths(tmp_path, seed, kind):
     graph = transcript_graph(words, task.pronouncer(), task.hmms, task.sil_prob)
     scores = random_scores(rng, task, 12) / 3
     routes = list(task.routes(words, scores))
-    path = best_path(graph, task.hmms, blocks(scores, graph), Search(0.7))
+    path = best_path(graph, task.hmms, blocks(scores, graph), SearchSettings(0.7))
     assert_is_best(path, graph, *cheapest(routes, 0.7))
 
     joint = np.array([route.log_likelihood - route.graph_cost for route in routes])

@@ -75,7 +75,7 @@ def test_the_n_best_are_those_of_brute_force(tmp_path, seed, kind, language, edg
     rng = np.random.default_rng([seed, KINDS.index(kind), len(language), len(edges or "")])
     task, (rules, cost_of) = Task.random(rng, tmp_path, kind), LANGUAGES[language]
     (tmp_path / "grammar").write_text(f"#JSGF V1.0;\ngrammar test;\npublic {rules}")
-    table = build_table(read_grammar(tmp_path / "grammar"), task.pronouncer().ways, "lexicon")
+    table = build_table(read_grammar(tmp_path / "grammar"), task.pronouncer().pronunciations, "lexicon")
     durations = edges and random_durations(rng, task.hmms.phones, edges)
     options = LrOptions(
         sil_prob=task.sil_prob,

@@ -17,7 +17,7 @@ from speechkit.models.phones import PhoneSet
 from speechkit.models.tree import Tree
 from speechkit.search import viterbi
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.viterbi import Search, best_path
+from speechkit.search.viterbi import SearchSettings, best_path
 from tests import toy
 from tests.search.brute_force import KINDS, Task
 
@@ -34,7 +34,7 @@ def one_state_phones(count):
     return Hmms(phones, Tree.without_context(numbers), np.full(count, 0.5)), table
 
 
-@pytest.mark.parametrize("search", [Search(0.3), Search(0.3, beam=6, max_active=20)])
+@pytest.mark.parametrize("search", [SearchSettings(0.3), SearchSettings(0.3, beam=6, max_active=20)])
 @pytest.mark.parametrize("room", [1, 7, 500])
 def test_a_full_traceback_store_changes_nothing(tmp_path, monkeypatch, room, search):
     rng = np.random.default_rng(room)
@@ -67,7 +67,7 @@ def test_one_frame_may_need_more_than_the_whole_traceback_store(monkeypatch):
 
     monkeypatch.setattr(viterbi, "_FIRST_RECORDS", 32)
     monkeypatch.setattr(viterbi, "_collect", bounded_collect)
-    assert best_path(graph, hmms, [np.zeros((4, 2), np.float32)], Search(1.0)).words == ["42"]
+    assert best_path(graph, hmms, [np.zeros((4, 2), np.float32)], SearchSettings(1.0)).words == ["42"]
 
 
 def winning_rank(first_costs, search):
@@ -87,7 +87,7 @@ def winning_rank(first_costs, search):
 @pytest.mark.parametrize("cap", [1, 2, 10, 49, 50, 1000])
 @pytest.mark.parametrize("costs", [np.arange(50) * 0.37, np.r_[np.arange(49) * 0.01, 500]])
 def test_max_active_keeps_just_that_many_of_the_best(costs, cap):
-    assert winning_rank(costs, Search(1.0, max_active=cap)) == min(cap, 50) - 1
+    assert winning_rank(costs, SearchSettings(1.0, max_active=cap)) == min(cap, 50) - 1
 
 
 def test_max_active_holds_when_costs_tie():
@@ -99,13 +99,13 @@ def test_max_active_holds_when_costs_tie():
             builder.path(0, end := builder.state(), (1, 2), 1 + word, 0.0)
             builder.final[end] = float(word != favoured)
         graph = Graph.from_fst(builder.build(), table, tuple(map(str, range(20))))
-        path = best_path(graph, hmms, [np.zeros((2, 2), np.float32)], Search(1.0, max_active=5))
+        path = best_path(graph, hmms, [np.zeros((2, 2), np.float32)], SearchSettings(1.0, max_active=5))
         survivors += path.words == [str(favoured)]
     assert survivors == 5
 
 
 def test_the_beam_keeps_just_what_is_within_it():
-    assert winning_rank(np.arange(50.0), Search(1.0, beam=7.5)) == 7
+    assert winning_rank(np.arange(50.0), SearchSettings(1.0, beam=7.5)) == 7
 
 
 def test_pruned_posteriors_still_add_up_to_one(tmp_path):

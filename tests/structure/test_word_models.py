@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from speechkit.features.history import History, Step
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import read_bundle
 from speechkit.structure.edges import StructureOptions, Structurer
 from speechkit.structure.model import KIND, EdgeDensities, StructureModel
@@ -76,7 +76,7 @@ def best(costs):
 
 def trained(takes, **options):
     dim = next(iter(takes.values())).shape[2]
-    return train_structure(takes, Space(HISTORY, dim, "model"), EdgeOptions(**options))
+    return train_structure(takes, FeatureSpace(HISTORY, dim, "model"), EdgeOptions(**options))
 
 
 def takes_around(centres, count, deviation=0.1):

@@ -9,7 +9,7 @@ from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.search.forward_backward import forward_backward
-from speechkit.search.viterbi import Search, best_path
+from speechkit.search.viterbi import SearchSettings, best_path
 from tests import toy
 
 FILES = ("lexicon", "text", "feats.h5")
@@ -65,7 +65,7 @@ def test_no_iteration_lowers_the_likelihood(tools, method):
             graph = transcript_graph(corpus.text[key].split(), pronouncer, model.hmms, 0.5)
             scores = [toy.scipy_likelihoods(model.gmms, frames)[:, graph.pdfs].astype(np.float32)]
             if method == "viterbi":
-                total -= best_path(graph, model.hmms, scores, Search(1.0)).cost
+                total -= best_path(graph, model.hmms, scores, SearchSettings(1.0)).cost
             else:
                 total += forward_backward(graph, model.hmms, scores)[1]
         totals.append(total)

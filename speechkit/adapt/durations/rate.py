@@ -12,7 +12,7 @@ import numpy as np
 
 from speechkit.models.durations import FREE, Durations
 from speechkit.runtime.arrays import Array
-from speechkit.search.phone_tokens import Tokens
+from speechkit.search.phone_tokens import PhoneTokens
 
 _LEAST_SLOPE = 0.05
 _LATEST_BREAK = 75  # the percentile of the phones' lengths
@@ -56,7 +56,7 @@ class Stretch:
         return cls(before, after, lengths, medians, best)
 
 
-def paired_lengths(first: Mapping[str, Tokens], second: Mapping[str, Tokens]) -> Array:
+def paired_lengths(first: Mapping[str, PhoneTokens], second: Mapping[str, PhoneTokens]) -> Array:
     """(2, tokens) In frames, from the utterances that have the same phones in both."""
     same = [key for key in first if key in second and np.array_equal(first[key].phones, second[key].phones)]
     return np.hstack([np.zeros((2, 0)), *([first[key].lengths, second[key].lengths] for key in same)])
@@ -88,7 +88,7 @@ class RateStats:
         return type(self)(self.counts + other.counts, self.frames + other.frames)
 
 
-def accumulate(durations: Durations, tokens: Tokens) -> RateStats:
+def accumulate(durations: Durations, tokens: PhoneTokens) -> RateStats:
     units, size = durations.units[tokens.phones, tokens.places], len(durations.limits)
     timed = units != FREE
     return RateStats(

@@ -20,7 +20,7 @@ from speechkit.adapt.speech import AlignedSpeech
 from speechkit.adapt.supervision import speech_weights
 from speechkit.io.archive.entries import Entry
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.gmm.mixtures import ClassView, Gmms
+from speechkit.models.gmm.mixtures import ClassTransforms, Gmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import OptionError, first_few
 from speechkit.runtime.options import Options, option
@@ -183,14 +183,16 @@ class Estimator:
                     gain += fmllr.objective(total, better) - fmllr.objective(total, root)
                     root, structure, candidates = better, name, [name]
                     break
-            listener = gmms.seen_through(ClassView(one_class, root[None]))
+            listener = gmms.with_transforms(ClassTransforms(one_class, root[None]))
 
         transforms = np.tile(root, (len(tree.leaves), 1, 1))
         if len(transforms) > 1 and structure == options.fmllr_update_type != "none":
             nodes = None
             for done in range(options.class_passes):
                 if done:
-                    stats = accumulate(gmms.seen_through(ClassView(tree.classes, transforms)), tree.classes)
+                    stats = accumulate(
+                        gmms.with_transforms(ClassTransforms(tree.classes, transforms)), tree.classes
+                    )
                 nodes = solve_tree(stats, tree, root, nodes, free, options)
                 before, transforms = transforms, nodes[tree.leaves]
                 gain += sum(map(fmllr.objective, stats.classes, transforms))

@@ -13,7 +13,7 @@ import scipy
 
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fsmaplr import Estimate
-from speechkit.adapt.supervision import GuidedSpeaker, GuidedUtterance, in_chunks, speech_shares
+from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, in_chunks, speech_shares
 from speechkit.features.space import apply_affine
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import Gmms, Posteriors
@@ -84,14 +84,14 @@ class MllrEstimator:
         self._prior = _normal_equations(gmms, MeanStats(count, count[:, None] * gmms.means))[0]
 
     def _accumulate(
-        self, speaker: GuidedSpeaker, listener: GmmHmm, utterances: Sequence[GuidedUtterance]
+        self, speaker: AdaptationData, listener: GmmHmm, utterances: Sequence[AdaptationUtterance]
     ) -> MeanStats:
         unit = fmllr.identity(listener.gmms.dim)
         return accumulate(
             listener.gmms, *speech_shares(speaker, utterances, listener, unit, self._options.silence_weight)
         )
 
-    def __call__(self, speaker: GuidedSpeaker, *, jobs: int = 1) -> Estimate:
+    def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> Estimate:
         model, options = self._model, self._options
         transform, gain, frames = fmllr.identity(model.gmms.dim), 0.0, 0.0
         for _ in range(options.passes if speaker.utterances else 0):

@@ -13,7 +13,7 @@ import numpy as np
 
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fmllr import FmllrStats
-from speechkit.adapt.supervision import GuidedSpeaker, GuidedUtterance, in_chunks, speech_shares
+from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, in_chunks, speech_shares
 from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
 from speechkit.features.space import as_square
 from speechkit.io.archive.entries import Entry
@@ -92,9 +92,9 @@ class Warp:
 class WarpFamily:
     """The transform of each ν, and the best of them for some statistics."""
 
-    def __init__(self, layout: Layout, options: WarpOptions, reluctance: float = 0.0) -> None:
-        """A warp costs `reluctance` × (log ν)² nats: a Gaussian prior."""
-        self._layout, self._options, self._reluctance = layout, options, reluctance
+    def __init__(self, layout: Layout, options: WarpOptions, prior_precision: float = 0.0) -> None:
+        """A warp costs `prior_precision` × (log ν)² nats: a Gaussian prior."""
+        self._layout, self._options, self._prior_precision = layout, options, prior_precision
         self._static = StaticWarp(layout.front_end, options.warp_function)
         self._offsets = layout.offsets(self._static.dim)
         ends = np.log([options.min_warp, options.max_warp])
@@ -154,7 +154,7 @@ class WarpFamily:
             stats = FmllrStats(stats.count, stats.linear * rows, stats.quadratic * rows[:, None])
         score = partial(self._scored, stats=stats, projection=projection, deviation=deviation)
         scores, maps = score(self._tabled)
-        scores -= self._reluctance * self._points**2
+        scores -= self._prior_precision * self._points**2
         best = int(scores.argmax())
         point, top, transform = self._points[best], scores[best], maps[best]
         first = np.clip(best - 1, 0, max(len(scores) - 3, 0))
@@ -162,7 +162,7 @@ class WarpFamily:
             bend, slope, _ = np.polyfit(near, scores[first : first + 3] - top, 2)
             if bend < 0 and near[0] < (peak := -slope / (2 * bend)) < near[-1]:
                 (refined,), (there,) = score(self._static(np.exp(peak))[None])
-                if (refined := refined - self._reluctance * peak**2) > top:
+                if (refined := refined - self._prior_precision * peak**2) > top:
                     point, top, transform = peak, refined, there
         unit = np.eye(*transform.shape) if projection is None else projection
         before = (unit * stats.linear).sum() - np.einsum("ij,ijk,ik->", unit, stats.quadratic, unit) / 2
@@ -180,15 +180,15 @@ class WarpEstimator:
 
     def _accumulate(
         self,
-        speaker: GuidedSpeaker,
+        speaker: AdaptationData,
         listener: GmmHmm,
         transform: Array,
-        utterances: Sequence[GuidedUtterance],
+        utterances: Sequence[AdaptationUtterance],
     ) -> FmllrStats:
         frames, shares = speech_shares(speaker, utterances, listener, transform, self.options.silence_weight)
         return fmllr.accumulate(self.model.gmms, frames, shares)
 
-    def __call__(self, speaker: GuidedSpeaker, *, jobs: int = 1) -> Warp:
+    def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> Warp:
         deviation, projection = speaker.deviation, self.model.projection
         found, listener = self.family.no_warp(speaker.name), self.unadapted
         sample = speaker.utterances[:: 1 + sum(len(one.frames) for one in speaker.utterances) // _SAMPLE]

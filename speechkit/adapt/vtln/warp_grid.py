@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from speechkit.adapt.speech import group_by_speaker
-from speechkit.adapt.supervision import GuidedUtterance, speech_weights, typical_deviation
+from speechkit.adapt.supervision import AdaptationUtterance, speech_weights, typical_deviation
 from speechkit.adapt.vtln.estimation import Warp, WarpFamily, WarpOptions
 from speechkit.corpus.clips import Clip, clips
 from speechkit.corpus.datadir import read_audio_index, read_speakers
@@ -22,7 +22,7 @@ from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import flag
 from speechkit.runtime.parallel import map_ordered
 from speechkit.runtime.progress import track
@@ -69,7 +69,10 @@ class GridSearch:
         return frames if self._model.projection is None else apply_affine(self._model.projection, frames)
 
     def _under(
-        self, waveforms: dict[str, Array], wanted: dict[str, tuple[GuidedUtterance, Array]], replay: Replay
+        self,
+        waveforms: dict[str, Array],
+        wanted: dict[str, tuple[AdaptationUtterance, Array]],
+        replay: Replay,
     ) -> dict[str, float]:
         made = replay.finished({key: replay.static(key, waveform) for key, waveform in waveforms.items()})
         scores = {}
@@ -86,14 +89,14 @@ class GridSearch:
                 ).log_likelihood
         return scores
 
-    def _speech(self, utterance: GuidedUtterance) -> Array:
+    def _speech(self, utterance: AdaptationUtterance) -> Array:
         """(time,) Each frame's weight. It is the same under every warp, so that their scores compare."""
         path = utterance.guide(self._model, self._projected(utterance.frames))
         weights = speech_weights(self._model.hmms, path, self._silence_weight)
         return np.bincount(path.times, weights, len(utterance.frames))
 
     def _score(
-        self, group: Sequence[Clip], load: Callable[[Entry], GuidedUtterance], jobs: int
+        self, group: Sequence[Clip], load: Callable[[Entry], AdaptationUtterance], jobs: int
     ) -> dict[str, _Scored | UtteranceError]:
         first, waveforms, wanted = self._replays[0], {}, {}
         results: dict[str, _Scored | UtteranceError] = {}
@@ -115,13 +118,13 @@ class GridSearch:
     def warps(
         self,
         family: WarpFamily,
-        load: Callable[[Entry], GuidedUtterance],
+        load: Callable[[Entry], AdaptationUtterance],
         speakers: Speakers,
         jobs: int,
-        tally: Tally,
+        failures: FailureCounter,
     ) -> Iterator[Warp]:
         """Each comes with the linear map of its warp."""
-        groups, results = group_by_speaker(self._features, speakers, tally), {}
+        groups, results = group_by_speaker(self._features, speakers, failures), {}
         for group in track(self._groups(), "speakers", None):
             results.update(self._score(group, load, jobs))
         absent = UtteranceError(f"{self._data} has no audio for it; give the data that it was made from")
@@ -129,12 +132,12 @@ class GridSearch:
             own = []
             for key in keys:
                 if isinstance(result := results.get(key, absent), UtteranceError):
-                    tally.skip(key, result)
+                    failures.skip(key, result)
                 else:
                     own.append(result)
-                    tally.done += 1
+                    failures.done += 1
             yield self._best(name, own, family)
-        tally.check()
+        failures.check()
 
     def _best(self, speaker: str, utterances: Sequence[_Scored], family: WarpFamily) -> Warp:
         totals = np.zeros(len(self.factors))

@@ -23,10 +23,10 @@ from speechkit.models.durations import Durations, open_durations
 from speechkit.reports.duration_plots import plot_stretches
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignments, open_alignments
-from speechkit.search.phone_tokens import Tokens, read_tokens
+from speechkit.search.phone_tokens import PhoneTokens, read_tokens
 
 _LEAST_PAIRS = 50  # phones
 _MOST_SENTENCES = 10_000  # of those in parallel; more would not move a line of two parameters
@@ -66,9 +66,9 @@ class _RateOptions(Options):
             raise OptionError("--prior-tokens serves only --method per-phone; add that, or leave it out")
 
 
-def _tokens(alignments: Alignments, edges: str) -> Iterator[tuple[str, Tokens]]:
+def _tokens(alignments: Alignments, edges: str) -> Iterator[tuple[str, PhoneTokens]]:
     """A rate can be measured on whatever is left, so damaged alignments are only named."""
-    return read_tokens(alignments, edges, Tally(max_failed=100))
+    return read_tokens(alignments, edges, FailureCounter(max_failed=100))
 
 
 def _stretches(sources: Sequence[str]) -> list[Stretch]:

@@ -4,12 +4,12 @@ from dataclasses import asdict
 
 import click
 
-from speechkit.cli.command import option_group, tallied, tool
+from speechkit.cli.command import counts_failures, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features import context
 from speechkit.features.rewriting import rewrite_features
 from speechkit.io.archive.shards import Shard
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 @tool("add-deltas normalised.h5 train.h5")
@@ -17,9 +17,9 @@ from speechkit.runtime.failures import Tally
 @click.argument("target")
 @option_group("options", context.DeltaOptions)
 @shard_option
-@tallied
+@counts_failures
 def add_deltas(
-    source: str, target: str, options: context.DeltaOptions, shard: Shard | None, tally: Tally
+    source: str, target: str, options: context.DeltaOptions, shard: Shard | None, failures: FailureCounter
 ) -> None:
     """Append deltas to the features in SOURCE, and write them to TARGET.
 
@@ -27,7 +27,7 @@ def add_deltas(
     Beyond either end of an utterance, the end frame repeats.
     """
     settings = asdict(options)
-    with open_features(source, shard, tally) as archive:
+    with open_features(source, shard, failures) as archive:
         rewrite_features(
-            archive, target, options.step(), lambda _, x: context.add_deltas(x, **settings), tally
+            archive, target, options.step(), lambda _, x: context.add_deltas(x, **settings), failures
         )

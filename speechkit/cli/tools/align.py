@@ -4,9 +4,9 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.adaptable import ListeningOptions, listener
+from speechkit.adapt.adaptable import TransformOptions, listener
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.features.history import History
@@ -22,10 +22,10 @@ from speechkit.io.text.files import write_text
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.confidences import ConfidenceOptions
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment, alignment_header
-from speechkit.search.confidence import Result, rated
+from speechkit.search.confidence import Result, with_confidences
 
 
 @tool("align --write-word-ctm words.ctm mono.h5 data/lexicon.txt data/train/text train.h5 ali.h5")
@@ -45,12 +45,12 @@ from speechkit.search.confidence import Result, rated
 @write_unknown_option
 @option_group("search", AlignOptions)
 @option_group("confidences", ConfidenceOptions)
-@option_group("listening", ListeningOptions)
+@option_group("listening", TransformOptions)
 @jobs_option
 @scheduler_option
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def align(
     model_file: str,
     lexicon_file: str,
@@ -66,10 +66,10 @@ def align(
     write_unknown: str | None,
     search: AlignOptions,
     confidences: ConfidenceOptions,
-    listening: ListeningOptions,
+    listening: TransformOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the HMM state of each frame of FEATURES, given the transcripts in TEXT, and write ALIGNMENTS.
 
@@ -79,7 +79,7 @@ def align(
     phones = model.hmms.phones
     transcripts, pronouncer = Transcripts.read(text, lexicon), Pronouncer(lexicon, phones)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_features(features, shard, tally))
+        archive = stack.enter_context(open_features(features, shard, failures))
         listen = listener(stack, model, archive, listening)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
         history = History.from_attributes(archive.header.attributes)
@@ -101,9 +101,13 @@ def align(
             heard_by, frames = listen(entry)
             graph = transcript_graph(transcripts.of(entry.key), pronouncer, model.hmms, wording.sil_prob)
             found, clock = align_frames(heard_by, graph, frames, search), history.clock(entry)
-            return found, clock, rated(heard_by, frames, found, clock) if confidences.wanted else None
+            return (
+                found,
+                clock,
+                with_confidences(heard_by, frames, found, clock) if confidences.wanted else None,
+            )
 
-        for key, (found, clock, result) in tally.each(
+        for key, (found, clock, result) in failures.each(
             align_one, archive, total=archive.count, jobs=jobs, portable=True
         ):
             write(found.entry(key))

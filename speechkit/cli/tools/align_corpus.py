@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, switch, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, switch, tool
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import Folder, FolderOptions, read_folder, reworded
@@ -24,12 +24,12 @@ from speechkit.models.gmm.gmm_hmm import model_header
 from speechkit.pipeline.destination import delivery, require_apart
 from speechkit.pipeline.features import features_of, usual_history
 from speechkit.pipeline.outputs import in_recording, write_alignments, write_tables
-from speechkit.pipeline.passes import Ear, both_passes
+from speechkit.pipeline.passes import AdaptableModel, both_passes
 from speechkit.pipeline.results import Results
 from speechkit.pipeline.review import Review
 from speechkit.pipeline.transcripts import Script, lexicon_for
 from speechkit.runtime.errors import InputError, OptionError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.aligner import AlignOptions
 
 log = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ def _read(root: Path, out: Path, options: FolderOptions, tiers: str) -> Folder:
 @jobs_option
 @memory_option
 @encoding_option
-@partial(tallied, default=50.0)
+@partial(counts_failures, default=50.0)
 def align_corpus(
     root: Path,
     out: Path,
@@ -92,7 +92,7 @@ def align_corpus(
     search: AlignOptions,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the times of the words and phones of each recording in FOLDER, and write them to the folder OUT.
 
@@ -111,7 +111,9 @@ def align_corpus(
     history = model.space.history if model else usual_history(folder.index)
     replay = Replay(history, f"the speech for {model_file}")
     with delivery(out, root, has_grids=True) as staged, open_store(memory, jobs) as store:
-        utterances, lengths = features_of(folder.index, folder.speakers, replay, tally, store, jobs, reworded)
+        utterances, lengths = features_of(
+            folder.index, folder.speakers, replay, failures, store, jobs, reworded
+        )
         voices, minutes = len({folder.speakers[one.key] for one in utterances}), sum(lengths.values()) / 60
         say(f"utterances {len(utterances)}, speakers {voices}, {minutes:.1f} min")
         if model is None:
@@ -127,11 +129,11 @@ def align_corpus(
             say(f"saved {out / 'model.h5'}, which --model takes")
         results = Results(store)
         for key, result in both_passes(
-            Ear(model), utterances, script.search, tally, store, jobs, adapt=adapt
+            AdaptableModel(model), utterances, script.search, failures, store, jobs, adapt=adapt
         ):
             results.add(key, in_recording(result, folder.index.segments[key].start))
         del utterances
-        skipped = folder.left_out | {folder.place(key): reason for key, reason in tally.reasons.items()}
+        skipped = folder.left_out | {folder.place(key): reason for key, reason in failures.reasons.items()}
         write_alignments(staged, folder, results, lengths)
         write_tables(staged, folder, results.confidences, skipped, unknown)
         review = Review(folder, results, skipped, unknown, out, Mono(replay.options.rate, replay.audio))

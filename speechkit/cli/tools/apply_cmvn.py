@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import click
 
-from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.command import counts_failures, encoding_option, option_group, tool, utt2spk_option
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.archive import frames_of
 from speechkit.features.cmvn import (
@@ -25,7 +25,7 @@ from speechkit.io.archive.shards import Shard, require_whole_speakers
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def _borrowed_stats(other: Archive, archive: Archive, speakers: Speakers) -> _St
 @option_group("options", CmvnOptions)
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def apply_cmvn(
     source: str,
     target: str,
@@ -92,7 +92,7 @@ def apply_cmvn(
     stats_from: str | None,
     options: CmvnOptions,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Subtract each speaker's mean from the features in SOURCE, and write them to TARGET.
 
@@ -105,14 +105,14 @@ def apply_cmvn(
         raise OptionError("SOURCE and --stats-from cannot both be standard input; name a file for one")
     speakers = Speakers.read(utt2spk)
     if stats_from is not None:
-        with open_features(source, shard, tally) as archive:
+        with open_features(source, shard, failures) as archive:
             with open_archive(stats_from, "features") as other:
                 change = _normaliser(_borrowed_stats(other, archive, speakers), options)
-            rewrite_entries(archive, target, options.step(per="other"), change, tally)
+            rewrite_entries(archive, target, options.step(per="other"), change, failures)
     elif utt2spk is None:
-        with open_features(source, shard, tally) as archive:
+        with open_features(source, shard, failures) as archive:
             change = _normaliser(lambda _, frames: accumulate(frames), options)
-            rewrite_entries(archive, target, options.step(per="utterance"), change, tally)
+            rewrite_entries(archive, target, options.step(per="utterance"), change, failures)
     else:
         with open_table(source, "features") as table:
             if len(table) and not speakers.group(table.sorted_keys()):
@@ -123,4 +123,4 @@ def apply_cmvn(
             totals = accumulate_speakers(table, speakers)
             change = _normaliser(lambda key, _: totals[speakers.of(key)], options)
             archive = Archive(table.name, table.header, table, len(table)).within(shard)
-            rewrite_entries(archive, target, options.step(per="speaker"), change, tally)
+            rewrite_entries(archive, target, options.step(per="speaker"), change, failures)

@@ -7,7 +7,7 @@ import click
 from speechkit.adapt.mapping import Mapper, MappingOptions
 from speechkit.adapt.splice.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.transform import EMS, SPLICE, open_transforms
-from speechkit.cli.command import encoding_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.command import counts_failures, encoding_option, option_group, tool, utt2spk_option
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
@@ -15,7 +15,7 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import open_alignments
 
 
@@ -34,7 +34,7 @@ from speechkit.search.alignment import open_alignments
 @click.option("--write-weights", metavar="ARCHIVE", help="Also write each frame's weight for each transform.")
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def apply_transform(
     transforms: str,
     features: str,
@@ -45,7 +45,7 @@ def apply_transform(
     enhancement: EnhancementOptions,
     write_weights: str | None,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Map FEATURES by TRANSFORMS, and write them to ADAPTED, for a GMM or a network to decode.
 
@@ -56,7 +56,7 @@ def apply_transform(
     with ExitStack() as stack:
         found = stack.enter_context(open_transforms(transforms, Speakers.read(utt2spk)))
         alignments = None if alignment is None else stack.enter_context(open_alignments(alignment))
-        archive = stack.enter_context(open_features(features, shard, tally))
+        archive = stack.enter_context(open_features(features, shard, failures))
         read = found.reader(archive, found.space)
         mapper: Mapper | Enhancer
         if found.form in (SPLICE, EMS):
@@ -75,6 +75,6 @@ def apply_transform(
             frames, weights = mapper(entry.key, read(entry))
             return Entry(entry.key, frames, entry.attributes), Entry(entry.key, weights)
 
-        for _, entries in tally.each(adapt, archive, total=archive.count):
+        for _, entries in failures.each(adapt, archive, total=archive.count):
             for write, entry in zip(writers, entries, strict=False):
                 write(entry)

@@ -4,12 +4,19 @@ from pathlib import Path
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    seed_option,
+    tool,
+)
 from speechkit.cli.console import say
 from speechkit.corpus.augmentation.augmenter import Augmenter, AugmentOptions
 from speechkit.corpus.augmentation.directory import augment_data_dir
 from speechkit.corpus.augmentation.synthetic_noise import NAMES
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 @tool("""
@@ -32,7 +39,7 @@ from speechkit.runtime.failures import Tally
 @seed_option
 @jobs_option
 @encoding_option
-@tallied
+@counts_failures
 def augment_data(
     data: str,
     target: str,
@@ -41,7 +48,7 @@ def augment_data(
     options: AugmentOptions,
     seed: int,
     jobs: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Write a changed copy of the data directory DATA, with its audio, to the data directory OUT.
 
@@ -52,6 +59,6 @@ def augment_data(
     OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (what was drawn).
     """
     augmenter = Augmenter(options, noises=noise, rooms=room, seed=seed)
-    versions = augment_data_dir(Path(data), Path(target), augmenter, tally, jobs=jobs)
+    versions = augment_data_dir(Path(data), Path(target), augmenter, failures, jobs=jobs)
     speakers, minutes = {each.speaker for each in versions}, sum(each.seconds for each in versions) / 60
     say(f"{target}: {len(versions)} utterances, {len(speakers)} speakers, {minutes:.1f} min")

@@ -13,9 +13,9 @@ from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.scoring.ranks import Ranking, Spelling
-from speechkit.scoring.results import Comparison, Result, format_rows
+from speechkit.scoring.results import Comparison, ResultRow, format_rows
 from speechkit.scoring.significance import bootstrap_interval, paired_test
-from speechkit.scoring.wer import Transcripts
+from speechkit.scoring.wer import WordStrings
 
 
 @tool("""
@@ -67,7 +67,7 @@ def compute_accuracy(
     """
     if compare is None and (write_comparison or baseline):
         raise OptionError("there is no second system to compare with; add --compare OTHER")
-    reference = Transcripts.read(ref)
+    reference = WordStrings.read(ref)
     spell = Spelling(None if lexicon is None else read_lexicon(lexicon), ignore_case)
     ranking, count = Ranking.of(reference, read_nbest(nbest), input_name(nbest), spell), len(reference.words)
     labels = (corpus or "").strip() or ref, experiment, system or Path(nbest).stem, condition
@@ -80,7 +80,7 @@ def compute_accuracy(
 
     for depth in range(1, top + 1):
         hits = ranking.hits(depth)
-        result = Result(
+        result = ResultRow(
             *labels, f"top{depth}" if depth > 1 else metric, round(100 * hits.mean(), 4), count=count
         )
         line = f"%TOP{depth} {100 * hits.mean():.2f} [ {hits.sum()} / {count} ]"
@@ -89,7 +89,7 @@ def compute_accuracy(
             result, line = replace(result, low=low, high=high), f"{line} {low:.2f} to {high:.2f}"
         results.append(result)
         printed.append(line)
-    files = [(write_results, format_rows(Result, results)), (write_errors, ranking.errors_by_kind())]
+    files = [(write_results, format_rows(ResultRow, results)), (write_errors, ranking.errors_by_kind())]
     if compare is not None:
         if len(sizes) < 2:
             raise InputError(

@@ -2,14 +2,14 @@
 
 import click
 
-from speechkit.cli.command import jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, jobs_option, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.structure.edges import StructureOptions, Structurer
 
 
@@ -19,9 +19,14 @@ from speechkit.structure.edges import StructureOptions, Structurer
 @option_group("options", StructureOptions)
 @jobs_option
 @shard_option
-@tallied
+@counts_failures
 def compute_structure(
-    features: str, structures: str, options: StructureOptions, jobs: int, shard: Shard | None, tally: Tally
+    features: str,
+    structures: str,
+    options: StructureOptions,
+    jobs: int,
+    shard: Shard | None,
+    failures: FailureCounter,
 ) -> None:
     """Write the edge vectors of each utterance in FEATURES to STRUCTURES. An utterance is one word.
 
@@ -29,10 +34,10 @@ def compute_structure(
     Bhattacharyya distance (eq. 1), which no scale or offset of a dimension changes. A word with fewer than
     two frames for each state is stretched first.
     """
-    with open_features(features, shard, tally) as archive:
+    with open_features(features, shard, failures) as archive:
         structure_of = Structurer(options, History.from_attributes(archive.header.attributes), archive.name)
 
         def change(entry: Entry) -> Entry:
             return Entry(entry.key, structure_of(frames_of(entry)))
 
-        rewrite_entries(archive, structures, structure_of.step, change, tally, jobs)
+        rewrite_entries(archive, structures, structure_of.step, change, failures, jobs)

@@ -13,9 +13,9 @@ from speechkit.reports import listings
 from speechkit.runtime.errors import OptionError
 from speechkit.scoring.balance import Balance
 from speechkit.scoring.grouping import by_condition
-from speechkit.scoring.results import Comparison, Result, format_rows
+from speechkit.scoring.results import Comparison, ResultRow, format_rows
 from speechkit.scoring.significance import bootstrap_interval
-from speechkit.scoring.wer import Score, Transcripts, WerOptions, compare_scores, score_words
+from speechkit.scoring.wer import Score, WerOptions, WordStrings, compare_scores, score_words
 
 log = logging.getLogger(__name__)
 
@@ -104,8 +104,8 @@ def compute_wer(
         raise OptionError("there is no second system to compare with; add --compare OTHER_HYP")
     if balance is not None and utt2condition is not None:
         raise OptionError("--balance cannot go with --utt2condition; score each condition on its own")
-    reference = Transcripts.read(ref)
-    score = score_words(reference, Transcripts.read(hyp), options)
+    reference = WordStrings.read(ref)
+    score = score_words(reference, WordStrings.read(hyp), options)
     if utt2uniq is not None:
         score = replace(score, originals=read_labels(utt2uniq, "original", score.alignments))
     parts = {"all" if condition is None else condition: score}
@@ -126,14 +126,14 @@ def compute_wer(
     results = []
     for name, part in parts.items():
         rate = balanced.rate(part) if balanced else part.total.wer
-        result = Result(*labels(name), round(rate, 4), count=part.total.words)
+        result = ResultRow(*labels(name), round(rate, 4), count=part.total.words)
         if interval := overall if part is score else _interval(part, seed):
             result = replace(result, low=round(interval[0], 4), high=round(interval[1], 4))
         results.append(result)
 
-    files = [(write_results, format_rows(Result, results))]
+    files = [(write_results, format_rows(ResultRow, results))]
     if compare is not None:
-        other = replace(score_words(reference, Transcripts.read(compare), options), originals=score.originals)
+        other = replace(score_words(reference, WordStrings.read(compare), options), originals=score.originals)
         whole = balanced.compare(other, seed=seed) if balanced else compare_scores(score, other, seed=seed)
         other_rate = balanced.rate(other) if balanced else None
         printed += listings.comparison_summary(baseline or compare, other.total, whole, other_rate)

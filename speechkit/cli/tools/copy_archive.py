@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import click
 
-from speechkit.cli.command import encoding_option, switch, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, switch, tool
 from speechkit.cli.sharding import shard_option
 from speechkit.corpus.datadir import Segment, read_segments
 from speechkit.features.cutting import cut
@@ -16,7 +16,7 @@ from speechkit.io.archive.merging import open_merged
 from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.files import input_name, nfc
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.progress import track
 
 
@@ -35,7 +35,9 @@ def _pieces(archive: Archive, segments: Mapping[str, Segment]) -> Iterator[_Piec
     yield from (_Piece(key, None) for keys in waiting.values() for key in keys)
 
 
-def _copy_segments(source: str, target: str, listing: str, compression: int | None, tally: Tally) -> None:
+def _copy_segments(
+    source: str, target: str, listing: str, compression: int | None, failures: FailureCounter
+) -> None:
     if listing == source == "-":
         raise OptionError("SOURCE and --segments cannot both be standard input; name a file for one")
     if not (segments := read_segments(listing)):
@@ -56,7 +58,7 @@ def _copy_segments(source: str, target: str, listing: str, compression: int | No
                 raise UtteranceError(f"{archive.name} has no {segment.recording}; mend it in segments")
             return cut(piece.whole, piece.key, segment.start, segment.end, history)
 
-        for _, entry in tally.each(take, _pieces(archive, segments), total=len(segments)):
+        for _, entry in failures.each(take, _pieces(archive, segments), total=len(segments)):
             write(entry)
 
 
@@ -84,7 +86,7 @@ def _copy_segments(source: str, target: str, listing: str, compression: int | No
 )
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def copy_archive(
     source: str,
     target: str,
@@ -92,7 +94,7 @@ def copy_archive(
     compress: bool,
     compression_method: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Copy the archive SOURCE, of any kind, to TARGET.
 
@@ -108,7 +110,7 @@ def copy_archive(
     if segments is not None and shard:
         raise OptionError("--segments does not go with --shard; cut the segments first, and shard those")
     if segments is not None:
-        _copy_segments(source, target, segments, compression, tally)
+        _copy_segments(source, target, segments, compression, failures)
         return
     with (
         open_merged(source, shard=shard) as archive,
@@ -116,4 +118,4 @@ def copy_archive(
     ):
         for entry in track(archive, "entries", archive.count):
             write(entry)
-            tally.done += 1
+            failures.done += 1

@@ -4,9 +4,9 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.adaptable import ListeningOptions, listener
+from speechkit.adapt.adaptable import TransformOptions, listener
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.history import History
 from speechkit.graph.hmm_graph import read_graph
@@ -17,9 +17,9 @@ from speechkit.io.htk.labels import write_labels
 from speechkit.io.text.files import write_text
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.confidences import ConfidenceOptions
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import Alignment, alignment_header
-from speechkit.search.confidence import Result, rated
+from speechkit.search.confidence import Result, with_confidences
 from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
 from speechkit.search.viterbi import Path
 
@@ -33,12 +33,12 @@ from speechkit.search.viterbi import Path
 @click.option("--write-word-mlf", metavar="FILE", help="Also write words as an MLF, or as labels in htk:DIR.")
 @option_group("search", DecodeOptions)
 @option_group("confidences", ConfidenceOptions)
-@option_group("listening", ListeningOptions)
+@option_group("listening", TransformOptions)
 @jobs_option
 @scheduler_option
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def decode(
     model_file: str,
     graph_file: str,
@@ -48,10 +48,10 @@ def decode(
     write_word_mlf: str | None,
     search: DecodeOptions,
     confidences: ConfidenceOptions,
-    listening: ListeningOptions,
+    listening: TransformOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the likeliest words for FEATURES, and write them to HYPOTHESES as `utterance word ...` lines.
 
@@ -60,7 +60,7 @@ def decode(
     model = read_acoustic_model(model_file)
     graph = read_graph(graph_file, model.hmms, model.name)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_features(features, shard, tally))
+        archive = stack.enter_context(open_features(features, shard, failures))
         listen = listener(stack, model, archive, listening)
         out = stack.enter_context(write_text(hypotheses))
         history = History.from_attributes(archive.header.attributes)
@@ -75,10 +75,14 @@ def decode(
             heard_by, frames = listen(entry)
             path = decode_frames(heard_by, graph, frames, search)
             found = Alignment.from_path(path, graph)
-            result = rated(heard_by, frames, found, history.clock(entry)) if confidences.wanted else None
+            result = (
+                with_confidences(heard_by, frames, found, history.clock(entry))
+                if confidences.wanted
+                else None
+            )
             return path, found, result
 
-        for key, (path, found, result) in tally.each(
+        for key, (path, found, result) in failures.each(
             decode_one, archive, total=archive.count, jobs=jobs, portable=True
         ):
             warn_if_partial(key, path)

@@ -4,9 +4,9 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.adapt.adaptable import TimedListeningOptions, listener
+from speechkit.adapt.adaptable import TransformAndDurationOptions, listener
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.features.history import History
 from speechkit.graph.pronouncer import Pronouncer
@@ -22,7 +22,7 @@ from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.durations import open_durations
 from speechkit.models.files import read_acoustic_model
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import alignment_header
 from speechkit.search.lr.hmm_lr import Answer, LrDecoder, LrOptions
 
@@ -41,12 +41,12 @@ from speechkit.search.lr.hmm_lr import Answer, LrDecoder, LrOptions
 @click.option("--write-parses", metavar="FILE", help="Also write lines of `utterance rank cost (parse)`.")
 @click.option("--write-alignment", metavar="ARCHIVE", help="Also write the best path, for adaptation.")
 @option_group("search", LrOptions)
-@option_group("listening", TimedListeningOptions)
+@option_group("listening", TransformAndDurationOptions)
 @jobs_option
 @scheduler_option
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def decode_lr(
     model_file: str,
     lexicon: str,
@@ -58,10 +58,10 @@ def decode_lr(
     write_parses: str | None,
     write_alignment: str | None,
     search: LrOptions,
-    listening: TimedListeningOptions,
+    listening: TransformAndDurationOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the likeliest sentences of GRAMMAR for FEATURES, and write each best one to HYPOTHESES.
 
@@ -74,9 +74,9 @@ def decode_lr(
     model = read_acoustic_model(model_file)
     phones = model.hmms.phones
     pronouncer = Pronouncer(read_lexicon(lexicon), phones)
-    table = build_table(read_grammar(grammar, start), pronouncer.ways, pronouncer.vocabulary)
+    table = build_table(read_grammar(grammar, start), pronouncer.pronunciations, pronouncer.vocabulary)
     with ExitStack() as stack:
-        archive = stack.enter_context(open_features(features, shard, tally))
+        archive = stack.enter_context(open_features(features, shard, failures))
         listen = listener(stack, model, archive, listening)
         shift, timing, durations = History.from_attributes(archive.header.attributes).frame_shift, None, None
         if listening.durations is not None:
@@ -94,7 +94,7 @@ def decode_lr(
         def decode_one(entry: Entry) -> Answer:
             return decoder(*listen(entry), timing.ratios(entry.key) if timing else None)
 
-        for key, answer in tally.each(decode_one, archive, total=archive.count, jobs=jobs, portable=True):
+        for key, answer in failures.each(decode_one, archive, total=archive.count, jobs=jobs, portable=True):
             out.write(" ".join([key, *answer.sentences[0].words]) + "\n")
             for rank, sentence in enumerate(answer.sentences, start=1):
                 if ranked:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import click
 import numpy as np
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.sharding import open_features, shard_option
 from speechkit.io.archive.bundle import read_bundle
 from speechkit.io.archive.entries import Entry
@@ -16,7 +16,7 @@ from speechkit.io.text.files import input_name, write_text
 from speechkit.io.text.nbest import nbest_line, read_scored_nbest
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.structure.model import KIND, StructureModel
 
@@ -71,7 +71,7 @@ def _other_costs(source: str, model: StructureModel) -> dict[str, dict[int, floa
 @jobs_option
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def decode_structure(
     model_file: str,
     structures: str,
@@ -80,7 +80,7 @@ def decode_structure(
     options: _RankOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Write the likeliest word of MODEL for each of STRUCTURES to HYPOTHESES.
 
@@ -90,7 +90,7 @@ def decode_structure(
     model = StructureModel.load(read_bundle(model_file, KIND))
     others, unlisted = _other_costs(options.combine, model) if options.combine else {}, []
     with ExitStack() as stack:
-        archive = stack.enter_context(open_features(structures, shard, tally))
+        archive = stack.enter_context(open_features(structures, shard, failures))
         read, out = model.reader(archive), stack.enter_context(write_text(hypotheses))
         ranked = stack.enter_context(write_text(write_nbest)) if write_nbest else None
 
@@ -102,14 +102,14 @@ def decode_structure(
             best = np.argsort(costs, kind="stable")[: options.nbest]
             return words[best], costs[best]
 
-        for key, (words, costs) in tally.each(rank, archive, total=archive.count, jobs=jobs):
+        for key, (words, costs) in failures.each(rank, archive, total=archive.count, jobs=jobs):
             out.write(f"{key} {model.words[words[0]]}\n")
             if ranked:
                 for place, (word, cost) in enumerate(zip(words, costs, strict=True), start=1):
                     ranked.write(nbest_line(key, place, cost, [model.words[word]]))
             if others and key not in others:
                 unlisted.append(key)
-        if unlisted and len(unlisted) == tally.done:
+        if unlisted and len(unlisted) == failures.done:
             raise InputError(
                 f"{options.combine} has no utterance of {archive.name}; give both for the same speech"
             )

@@ -2,7 +2,7 @@
 
 import click
 
-from speechkit.cli.command import encoding_option, switch, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, switch, tool
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.io.archive.access import create_archive, open_archive
@@ -11,7 +11,7 @@ from speechkit.io.store import open_store
 from speechkit.io.text.files import input_name
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.runtime.errors import InputError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.structure.model import KIND, StructureModel, model_header
 from speechkit.structure.takes import read_takes
 from speechkit.structure.training import enroll
@@ -25,9 +25,15 @@ from speechkit.structure.training import enroll
 @switch("--replace", "Forget what MODEL knows of a word that is enrolled again.")
 @memory_option
 @encoding_option
-@tallied
+@counts_failures
 def enroll_words(
-    model_file: str, text: str, structures: str, target: str, replace: bool, memory: int, tally: Tally
+    model_file: str,
+    text: str,
+    structures: str,
+    target: str,
+    replace: bool,
+    memory: int,
+    failures: FailureCounter,
 ) -> None:
     """Write to OUT the words of MODEL and those of TEXT, whose utterances are in STRUCTURES.
 
@@ -42,7 +48,7 @@ def enroll_words(
             f"give --replace to enrol them anew, or take them out of {input_name(text)}"
         )
     with open_archive(structures, "features") as archive, open_store(memory) as store:
-        takes = read_takes(transcripts, input_name(text), archive, model.reader(archive), tally, store)
+        takes = read_takes(transcripts, input_name(text), archive, model.reader(archive), failures, store)
         larger = enroll(model, takes)
     with create_archive(target, model_header(model.space.history)) as write:
         write_bundle(write, larger.arrays())

@@ -6,17 +6,24 @@ import click
 
 from speechkit.adapt.automatic import AutoEstimator, AutoOptions, reported
 from speechkit.adapt.supervision import estimate_speakers, guided_reader
-from speechkit.adapt.supervision_files import GuideOptions, open_guides
+from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
 from speechkit.adapt.transform import AFFINE, PROJECTED, class_arrays, transform_header
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    tool,
+    utt2spk_option,
+)
 from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_model
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 @tool("""
@@ -27,23 +34,23 @@ from speechkit.runtime.failures import Tally
 @click.argument("features")
 @click.argument("transforms")
 @utt2spk_option
-@option_group("guidance", GuideOptions)
+@option_group("guidance", SupervisionOptions)
 @option_group("options", AutoOptions)
 @jobs_option
 @scheduler_option
 @speaker_shard_option
 @encoding_option
-@tallied
+@counts_failures
 def est_adaptation(
     model_file: str,
     features: str,
     transforms: str,
     utt2spk: str | None,
-    guidance: GuideOptions,
+    guidance: SupervisionOptions,
     options: AutoOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Fit each speaker's FEATURES to MODEL, and write TRANSFORMS for decode --transform or apply-transform.
 
@@ -52,7 +59,7 @@ def est_adaptation(
     """
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
-        table = stack.enter_context(open_speech(features, speakers, shard, tally))
+        table = stack.enter_context(open_speech(features, speakers, shard, failures))
         read = model.space.unprojected().reader(table.name, table.header)
         history = History.from_attributes(table.header.attributes)
         estimator = AutoEstimator.for_features(model, history, f"the features of {table.name}", options)
@@ -60,6 +67,6 @@ def est_adaptation(
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header("auto", model.space, speakers, history, form=form, shared=shared)
         write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
-        load = guided_reader(read, open_guides(stack, model, guidance), warped=estimator.warps)
-        for voice in reported(estimate_speakers(estimator, table, load, speakers, jobs, tally)):
+        load = guided_reader(read, open_supervision(stack, model, guidance), warped=estimator.warps)
+        for voice in reported(estimate_speakers(estimator, table, load, speakers, jobs, failures)):
             write(voice.entry())

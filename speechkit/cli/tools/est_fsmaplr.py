@@ -6,13 +6,20 @@ from speechkit.adapt.linear.fsmaplr import Estimator, FsmaplrOptions, reported
 from speechkit.adapt.speech import group_by_speaker, speech_by_speaker
 from speechkit.adapt.transform import class_arrays, transform_header
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    tool,
+    utt2spk_option,
+)
 from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_model
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.progress import track
 from speechkit.search.alignment import open_alignments
 
@@ -33,7 +40,7 @@ from speechkit.search.alignment import open_alignments
 @scheduler_option
 @speaker_shard_option
 @encoding_option
-@tallied
+@counts_failures
 def est_fsmaplr(
     model_file: str,
     features: str,
@@ -43,7 +50,7 @@ def est_fsmaplr(
     options: FsmaplrOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the maps x → A x + b that best fit each speaker's FEATURES to MODEL, and write TRANSFORMS.
 
@@ -52,15 +59,15 @@ def est_fsmaplr(
     gets a simpler transform, or the identity, and a warning.
     """
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
-    with open_speech(features, speakers, shard, tally) as table, open_alignments(alignment) as alignments:
+    with open_speech(features, speakers, shard, failures) as table, open_alignments(alignment) as alignments:
         read = model.space.reader(table.name, table.header)
         alignments.renumber_for(model.hmms.phones, model.name)
         estimator = Estimator(model, model.for_features(read.history).gmms, options)
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header(estimator.method, model.space, speakers, read.history, shared=shared)
         with create_archive(transforms, marked_like(header, table.header)) as write:
-            groups = group_by_speaker(table, speakers, tally)
-            speech = speech_by_speaker(table, read, alignments, model, groups, tally)
+            groups = group_by_speaker(table, speakers, failures)
+            speech = speech_by_speaker(table, read, alignments, model, groups, failures)
             estimates = estimator.estimate_all(speech, len(groups), jobs)
             for found in reported(track(estimates, "speakers", len(groups)), options.fmllr_update_type):
                 write(found.entry())

@@ -6,11 +6,18 @@ import click
 
 from speechkit.adapt.linear.fsmaplr import reported
 from speechkit.adapt.linear.mllr import MllrEstimator, MllrOptions
-from speechkit.adapt.supervision import GuidedUtterance, estimate_speakers
-from speechkit.adapt.supervision_files import GuideOptions, open_guides
+from speechkit.adapt.supervision import AdaptationUtterance, estimate_speakers
+from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
 from speechkit.adapt.transform import MEANS, transform_header
 from speechkit.cli.cluster import scheduler_option
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool, utt2spk_option
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    tool,
+    utt2spk_option,
+)
 from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
@@ -18,7 +25,7 @@ from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 @tool("""
@@ -29,23 +36,23 @@ from speechkit.runtime.failures import Tally
 @click.argument("features")
 @click.argument("transforms")
 @utt2spk_option
-@option_group("guidance", GuideOptions)
+@option_group("guidance", SupervisionOptions)
 @option_group("options", MllrOptions)
 @jobs_option
 @scheduler_option
 @speaker_shard_option
 @encoding_option
-@tallied
+@counts_failures
 def est_mllr(
     model_file: str,
     features: str,
     transforms: str,
     utt2spk: str | None,
-    guidance: GuideOptions,
+    guidance: SupervisionOptions,
     options: MllrOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the map μ → A μ + b of MODEL's means that best fits each speaker's FEATURES, and write TRANSFORMS.
 
@@ -56,15 +63,15 @@ def est_mllr(
         raise OptionError("MLLR must know what was spoken; give --alignment, or --text and --lexicon")
     model, speakers = read_model(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
-        table = stack.enter_context(open_speech(features, speakers, shard, tally))
-        read, guides = model.space.reader(table.name, table.header), open_guides(stack, model, guidance)
+        table = stack.enter_context(open_speech(features, speakers, shard, failures))
+        read, guides = model.space.reader(table.name, table.header), open_supervision(stack, model, guidance)
         header = transform_header("mllr", model.space, speakers, read.history, form=MEANS)
         write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
 
-        def load(entry: Entry) -> GuidedUtterance:
-            return GuidedUtterance(entry.key, frames := read(entry), guides(entry.key, len(frames)))
+        def load(entry: Entry) -> AdaptationUtterance:
+            return AdaptationUtterance(entry.key, frames := read(entry), guides(entry.key, len(frames)))
 
         estimator = MllrEstimator(model, options)
-        estimates = estimate_speakers(estimator, table, load, speakers, jobs, tally)
+        estimates = estimate_speakers(estimator, table, load, speakers, jobs, failures)
         for found in reported(estimates, options.mllr_update_type):
             write(found.entry())

@@ -9,7 +9,14 @@ from speechkit.adapt.splice.enhancement import SHARED
 from speechkit.adapt.splice.pseudo_stereo import BiasEstimator, BiasOptions, read_clean_pool
 from speechkit.adapt.splice.splice import Splice
 from speechkit.adapt.transform import SPLICE, open_transforms, transform_header
-from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    seed_option,
+    tool,
+)
 from speechkit.cli.sharding import audio_within, shard_option
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import read_audio_index
@@ -18,7 +25,7 @@ from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +43,7 @@ log = logging.getLogger(__name__)
 @jobs_option
 @shard_option
 @encoding_option
-@tallied
+@counts_failures
 def est_splice(
     splice_file: str,
     clean_data: str,
@@ -46,7 +53,7 @@ def est_splice(
     seed: int,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Fit the biases of SPLICE, from train-splice, to each utterance of NOISY_DATA, and write them to OUT.
 
@@ -66,7 +73,7 @@ def est_splice(
             f"{found.name} knows only one environment; train it with --utt2env, or use --method map"
         )
     replay = Replay(space.history, f"the training set of {found.name}")
-    index = audio_within(read_audio_index(noisy_data), shard, tally)
+    index = audio_within(read_audio_index(noisy_data), shard, failures)
     pool = read_clean_pool(read_audio_index(clean_data), clean_data, replay, seed)
     estimator = BiasEstimator(splice, eigen, replay, pool, options, seed)
     method, plain = f"{options.method}-splice", dict[str, list[str]]()
@@ -74,12 +81,12 @@ def est_splice(
         method, space, Speakers(), space.history, form=SPLICE, shared=splice.arrays(SHARED)
     )
     with create_archive(target, marked(header, shard)) as write:
-        for key, entry in tally.each(estimator, clips(index), total=len(index.segments), jobs=jobs):
+        for key, entry in failures.each(estimator, clips(index), total=len(index.segments), jobs=jobs):
             write(entry)
             if "reason" in entry.attributes:
                 plain.setdefault(entry.attributes["reason"], []).append(key)
     for reason, keys in sorted(plain.items()):
         log.warning(
             "%d of %d utterances have %s, and get plain SPLICE: %s; leave some background around the speech",
-            *(len(keys), tally.done, reason, first_few(keys, 3)),
+            *(len(keys), failures.done, reason, first_few(keys, 3)),
         )

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from speechkit.adapt.supervision import estimate_speakers, guided_reader
-from speechkit.adapt.supervision_files import GuideOptions, open_guides
+from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
 from speechkit.adapt.transform import AFFINE, MEANS, transform_header
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions, reported
 from speechkit.adapt.vtln.linear_warp import Layout
@@ -16,10 +16,10 @@ from speechkit.adapt.vtln.warp_grid import GridSearch
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     CONFIGS,
+    counts_failures,
     encoding_option,
     jobs_option,
     option_group,
-    tallied,
     tool,
     utt2spk_option,
 )
@@ -34,7 +34,7 @@ from speechkit.io.text.files import write_text
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_model
 from speechkit.runtime.errors import InputError, OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 _GRID_SIZE = 21
 
@@ -65,7 +65,7 @@ def _stated_front_end(options: MfccOptions, histories: Mapping[str, History]) ->
 @click.argument("transforms")
 @utt2spk_option
 @click.option("--write-warps", "table_file", metavar="FILE", help="Also write lines of `speaker ν`.")
-@option_group("guidance", GuideOptions)
+@option_group("guidance", SupervisionOptions)
 @option_group("options", WarpOptions)
 @click.option(
     "--grid",
@@ -79,14 +79,14 @@ def _stated_front_end(options: MfccOptions, histories: Mapping[str, History]) ->
 @scheduler_option
 @speaker_shard_option
 @encoding_option
-@tallied
+@counts_failures
 def est_vtln_warp(
     model_file: str,
     features: str,
     transforms: str,
     utt2spk: str | None,
     table_file: str | None,
-    guidance: GuideOptions,
+    guidance: SupervisionOptions,
     options: WarpOptions,
     grid: str | None,
     grid_size: int,
@@ -94,7 +94,7 @@ def est_vtln_warp(
     _audio: AudioOptions,
     jobs: int,
     shard: Shard | None,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Find the warp ν that best fits each speaker's FEATURES to MODEL, and write its map to TRANSFORMS.
 
@@ -119,12 +119,15 @@ def est_vtln_warp(
         )
     space = model.space.unprojected()
     with ExitStack() as stack:
-        table = stack.enter_context(open_speech(features, speakers, shard, tally))
+        table = stack.enter_context(open_speech(features, speakers, shard, failures))
         history = History.from_attributes(table.header.attributes)
         read = space.reader(table.name, table.header)
         stated = _stated_front_end(front_end, {table.name: history, model.name: model.history})
         layout = Layout.of(history, space.dim, table.name, stated)
-        family, load = WarpFamily(layout, options), guided_reader(read, open_guides(stack, model, guidance))
+        family, load = (
+            WarpFamily(layout, options),
+            guided_reader(read, open_supervision(stack, model, guidance)),
+        )
         method, form = "vtln" if grid is None else "vtln-grid", MEANS if options.domain == "means" else AFFINE
         header = transform_header(method, space, speakers, history, form=form)
         write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
@@ -132,10 +135,10 @@ def est_vtln_warp(
 
         if grid is None:
             estimator = WarpEstimator(model, model.for_features(history), family, options)
-            warps = estimate_speakers(estimator, table, load, speakers, jobs, tally)
+            warps = estimate_speakers(estimator, table, load, speakers, jobs, failures)
         else:
             warps = GridSearch(model, table, grid, options, grid_size).warps(
-                family, load, speakers, jobs, tally
+                family, load, speakers, jobs, failures
             )
         factors = {}
         for warp in reported(warps, options, centred=layout.centred):

@@ -8,15 +8,15 @@ import click
 
 from speechkit.cli.command import encoding_option, seed_option, tool
 from speechkit.language.cfg.grammar_files import read_grammar
-from speechkit.language.cfg.lr_table import Spelling, Table, build_table
+from speechkit.language.cfg.lr_table import LrTable, Spelling, build_table
 from speechkit.language.cfg.sentence_model import SentenceModel
 from speechkit.language.cfg.task_entropy import Task, measure_task
-from speechkit.language.lexicon.dictionary import Pronunciation, read_lexicon
+from speechkit.language.lexicon.dictionary import LexiconEntry, read_lexicon
 from speechkit.runtime.errors import first_few
 from speechkit.runtime.seeding import keyed_rng
 
 
-def _table_rows(table: Table) -> Iterator[tuple[str, str]]:
+def _table_rows(table: LrTable) -> Iterator[tuple[str, str]]:
     grammar = table.grammar
     named = [rule for rule in grammar.rules if grammar.names[rule.head]]
     yield "vocabulary", f"{len(grammar.word_lines)} words"
@@ -42,7 +42,7 @@ def _task_rows(task: Task, recursive: bool) -> Iterator[tuple[str, str]]:
     yield "phone perplexity", "undefined" if perplexity is None else f"{perplexity:.2f}{bound}"
 
 
-def _spellings(words: Mapping[str, Sequence[Pronunciation]]) -> dict[str, Spelling]:
+def _spellings(words: Mapping[str, Sequence[LexiconEntry]]) -> dict[str, Spelling]:
     """With no model to number the phones, any labels do that tell their places in the word apart."""
     numbers: dict[tuple[str, bool, bool], int] = {}
 

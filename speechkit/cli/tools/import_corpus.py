@@ -14,7 +14,7 @@ from speechkit.corpus.importers import an4, fsdd, librispeech, wanikani
 from speechkit.corpus.importers.layout import Corpus
 from speechkit.io.atomic import staged_folder
 from speechkit.io.text.files import write_table
-from speechkit.language.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon, write_lexicon
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, read_lexicon, write_lexicon
 from speechkit.language.ngram.arpa import NgramModel, read_arpa, write_arpa
 from speechkit.language.ngram.kneser_ney import train_kneser_ney
 from speechkit.runtime.errors import InputError, first_few
@@ -33,7 +33,7 @@ def _closed_lexicon(source: str | Path, vocabulary: set[str]) -> Lexicon:
         # A match without the apostrophe is a guess: DOGS' is not in a dictionary that has only DOGS.
         if found is None or found.casefold() != word.casefold():
             continue
-        ways: dict[tuple[str, ...], Pronunciation] = {}
+        ways: dict[tuple[str, ...], LexiconEntry] = {}
         for way in dictionary.pronunciations[found]:
             phones = tuple(re.sub(r"(?<=^[A-Z]{2})[012]$", "", phone) for phone in way.phones)
             ways.setdefault(phones, replace(way, phones=phones))
@@ -53,7 +53,7 @@ def _lexicon(corpus: Corpus, given: str | None) -> Lexicon:
         )
     if isinstance(corpus.lexicon, Path):
         return read_lexicon(corpus.lexicon)
-    return Lexicon({word: tuple(map(Pronunciation, ways)) for word, ways in corpus.lexicon.items()})
+    return Lexicon({word: tuple(map(LexiconEntry, ways)) for word, ways in corpus.lexicon.items()})
 
 
 def _language_model(corpus: Corpus, given: str | None) -> NgramModel | None:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from speechkit.cli.command import encoding_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, option_group, seed_option, tool
 from speechkit.cli.console import say
 from speechkit.corpus.augmentation.joining import JoinOptions, join_data_dir
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 
 @tool("join-data --max-length 7 --pad 0.3 data/train data/train_strings")
@@ -16,11 +16,11 @@ from speechkit.runtime.failures import Tally
 @option_group("options", JoinOptions)
 @seed_option
 @encoding_option
-@tallied
-def join_data(data: str, target: str, options: JoinOptions, seed: int, tally: Tally) -> None:
+@counts_failures
+def join_data(data: str, target: str, options: JoinOptions, seed: int, failures: FailureCounter) -> None:
     """Shuffle each speaker's utterances in the data directory DATA, and write them to OUT in strings.
 
     Each utterance is used once. Pauses hold faint noise, since digital silence upsets models. OUT also
     gets utt2parts, the utterances of each string.
     """
-    say(f"{target}: {join_data_dir(Path(data), Path(target), options, seed, tally)} strings")
+    say(f"{target}: {join_data_dir(Path(data), Path(target), options, seed, failures)} strings")

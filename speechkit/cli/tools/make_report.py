@@ -12,7 +12,7 @@ from speechkit.io.text.files import input_name, write_text
 from speechkit.reports.report import build_report, read_picture
 from speechkit.reports.tables import as_text, gather
 from speechkit.runtime.errors import InputError, OptionError
-from speechkit.scoring.results import Comparison, Published, Result, format_rows, read_rows
+from speechkit.scoring.results import Comparison, Published, ResultRow, format_rows, read_rows
 
 
 @tool(
@@ -66,7 +66,7 @@ def make_report(
         and Path(str(write_results)).resolve().parent == Path(results).resolve()
     ):
         raise OptionError(f"the next run would read {write_results} as a result; write it outside {results}")
-    rows = read_rows(Result, results)
+    rows = read_rows(ResultRow, results)
     if not rows:
         raise InputError(
             f"{input_name(results)} holds no results; write some with compute-wer --write-results"
@@ -80,7 +80,7 @@ def make_report(
     with ExitStack() as outputs:
         out = outputs.enter_context(write_text(page))
         if write_results is not None:
-            outputs.enter_context(write_text(write_results)).write(format_rows(Result, rows))
+            outputs.enter_context(write_text(write_results)).write(format_rows(ResultRow, rows))
         made = build_report(sections, title=title, stem=page.stem, pictures=pictures)
         out.write(made.page)
         for name, png in made.images.items():

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import click
 import numpy as np
 
-from speechkit.adapt.adaptable import TimedListeningOptions, listener
+from speechkit.adapt.adaptable import TransformAndDurationOptions, listener
 from speechkit.cli.command import encoding_option, option_group, tool
 from speechkit.features.history import History
 from speechkit.io.archive.access import open_archive
@@ -21,7 +21,7 @@ from speechkit.reports.duration_plots import ScoredPath, plot_paths
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.search.alignment import Alignment, open_alignments
-from speechkit.search.phone_tokens import Tokens
+from speechkit.search.phone_tokens import PhoneTokens
 
 
 def _scores(model: AcousticModel, frames: Frames, alignment: Alignment) -> dict[str, Array]:
@@ -35,7 +35,7 @@ def _scores(model: AcousticModel, frames: Frames, alignment: Alignment) -> dict[
 
 def _table(alignment: Alignment, model: AcousticModel, durations: Durations | None, shift: float) -> str:
     phones, step = model.hmms.phones, 1000 * shift
-    tokens = Tokens.of(alignment, phones.state_counts.max(), durations.edges if durations else "word")
+    tokens = PhoneTokens.of(alignment, phones.state_counts.max(), durations.edges if durations else "word")
     rows = [["phone", "start", "ms", *(("mean", "least", "most") if durations else ())]]
     for phone, place, start, length in zip(
         tokens.phones, tokens.places, tokens.starts, tokens.lengths, strict=True
@@ -57,7 +57,7 @@ def _table(alignment: Alignment, model: AcousticModel, durations: Durations | No
 @click.option(
     "--compare", metavar="ARCHIVE", help="Also draw its path in these alignments, such as a wrong one."
 )
-@option_group("listening", TimedListeningOptions)
+@option_group("listening", TransformAndDurationOptions)
 @encoding_option
 def plot_alignment(
     model_file: str,
@@ -66,7 +66,7 @@ def plot_alignment(
     png: str,
     key: str | None,
     compare: str | None,
-    listening: TimedListeningOptions,
+    listening: TransformAndDurationOptions,
 ) -> None:
     """Print the durations of one utterance's phones in ALIGNMENTS, and draw its frames' scores to PNG.
 

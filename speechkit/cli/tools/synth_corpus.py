@@ -8,7 +8,7 @@ from speechkit.corpus.synthesis.corpus import CorpusOptions, write_corpus
 from speechkit.corpus.synthesis.languages.definitions import LANGUAGES
 from speechkit.corpus.synthesis.speakers import Population
 from speechkit.corpus.synthesis.task import ENGLISH, Task, read_task
-from speechkit.language.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, read_lexicon
 from speechkit.runtime.errors import OptionError
 
 
@@ -73,7 +73,7 @@ def synth_corpus(
 
 def _own_task(sentences: str, path: str | None, language: str) -> Task:
     if path is None:
-        entries = {w: tuple(Pronunciation(tuple(f)) for f in forms) for w, forms in ENGLISH.lexicon.items()}
+        entries = {w: tuple(LexiconEntry(tuple(f)) for f in forms) for w, forms in ENGLISH.lexicon.items()}
         lexicon = Lexicon(entries, "the built-in lexicon")
     else:
         lexicon = read_lexicon(path)

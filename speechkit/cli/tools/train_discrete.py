@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.graph.pronouncer import Pronouncer
@@ -20,7 +20,7 @@ from speechkit.models.discrete.codebooks import read_codebooks
 from speechkit.models.discrete.discrete_hmm import MODEL_TYPE
 from speechkit.models.gmm.gmm_hmm import model_header
 from speechkit.runtime.arrays import Array
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.training.discrete.statistics import SmoothingOptions
 from speechkit.training.discrete.topology import LoopOptions, loop_phone_set
 from speechkit.training.discrete.trainer import BaumWelchOptions, DiscreteTrainer
@@ -41,7 +41,7 @@ from speechkit.training.examples import Labeller, load_examples
 @jobs_option
 @memory_option
 @encoding_option
-@tallied
+@counts_failures
 def train_discrete(
     lexicon_file: str,
     text: str,
@@ -55,7 +55,7 @@ def train_discrete(
     write_unknown: str | None,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Train MODEL on FEATURES, whose transcripts are in TEXT and pronunciations in LEXICON.
 
@@ -78,7 +78,7 @@ def train_discrete(
         label = Labeller(transcripts, Speakers.read(None), pronouncer, None, silence=wording.sil_prob > 0)
         store = stack.enter_context(open_store(memory, jobs))
         trainer = DiscreteTrainer(
-            examples=load_examples(archive, quantise, label, tally, store),
+            examples=load_examples(archive, quantise, label, failures, store),
             store=store,
             pronouncer=pronouncer,
             codebooks=codebooks,
@@ -88,4 +88,4 @@ def train_discrete(
             sil_prob=wording.sil_prob,
             jobs=jobs,
         )
-        write_bundle(write, trainer.train(tally, checkpoint).arrays())
+        write_bundle(write, trainer.train(failures, checkpoint).arrays())

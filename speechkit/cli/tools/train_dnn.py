@@ -10,7 +10,7 @@ from importlib import import_module
 import click
 from click.core import ParameterSource
 
-from speechkit.cli.command import jobs_option_saying, option_group, seed_option, tallied, tool
+from speechkit.cli.command import counts_failures, jobs_option_saying, option_group, seed_option, tool
 from speechkit.cli.memory import memory_option
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive, open_archive
@@ -20,7 +20,7 @@ from speechkit.io.store import open_store
 from speechkit.models.gmm.gmm_hmm import model_header, read_model, read_projection
 from speechkit.models.neural.network import MODEL_TYPE, NetworkHmm, read_network
 from speechkit.runtime.errors import InputError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import open_alignments
 from speechkit.training.neural.examples import estimate_priors, gather, read_labelled
 from speechkit.training.neural.initialisation import inherited_shape, inherited_space, random_network
@@ -86,7 +86,7 @@ def _given_shape_options() -> list[str]:
 @seed_option
 @jobs_option_saying("Results can vary with it, by rounding.")
 @memory_option
-@tallied
+@counts_failures
 def train_dnn(
     model_file: str,
     alignment: str,
@@ -100,7 +100,7 @@ def train_dnn(
     seed: int,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Train the network OUT to tell, from FEATURES, which tied state of MODEL each frame has in ALIGNMENTS.
 
@@ -129,7 +129,7 @@ def train_dnn(
         history = space.history if space and matrix is not None else own
         write = stack.enter_context(create_archive(out, model_header(history, MODEL_TYPE)))
         store = stack.enter_context(open_store(memory - _TORCH - POOL_BYTES))
-        examples = gather(read_labelled(archive, space, alignments, hmms, shape, tally, store), seed=seed)
+        examples = gather(read_labelled(archive, space, alignments, hmms, shape, failures, store), seed=seed)
         priors = estimate_priors(examples, hmms.tree.pdf_count)
         network = initial.network if initial else random_network(shape, examples, priors, seed=seed)
         network = train(network, examples, descent, place, seed=seed, jobs=jobs, checkpoint=checkpoint)

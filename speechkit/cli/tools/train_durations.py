@@ -2,10 +2,10 @@
 
 import click
 
-from speechkit.cli.command import option_group, tallied, tool
+from speechkit.cli.command import counts_failures, option_group, tool
 from speechkit.cli.console import say
 from speechkit.io.archive.access import create_archive
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import open_alignments
 from speechkit.search.phone_tokens import read_tokens
 from speechkit.training import durations
@@ -19,15 +19,17 @@ from speechkit.training.durations import DurationOptions, DurationStats
 @click.argument("alignment_file", metavar="ALIGNMENTS")
 @click.argument("target", metavar="DURATIONS")
 @option_group("options", DurationOptions)
-@tallied
-def train_durations(alignment_file: str, target: str, options: DurationOptions, tally: Tally) -> None:
+@counts_failures
+def train_durations(
+    alignment_file: str, target: str, options: DurationOptions, failures: FailureCounter
+) -> None:
     """Measure the phones in ALIGNMENTS, from align, and write DURATIONS.
 
     Each phone gets its least, greatest and mean duration, and each of its states a mean and a variance
     (Hirata et al., 1989, §3.3). Silence may last any time.
     """
     with open_alignments(alignment_file) as alignments:
-        tokens = (own for _, own in read_tokens(alignments, options.edges, tally))
+        tokens = (own for _, own in read_tokens(alignments, options.edges, failures))
         stats = DurationStats.of(tokens, alignments.phones)
         found = durations.train_durations(stats, alignments.phones, alignments.frame_shift, options)
     with create_archive(target, found.header("trained")):

@@ -8,18 +8,18 @@ import click
 from speechkit.adapt.vtln.estimation import FamilyOptions
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
+    counts_failures,
     encoding_option,
     jobs_option,
     option_group,
     seed_option,
-    tallied,
     tool,
     utt2spk_option,
 )
 from speechkit.cli.memory import memory_option
 from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
 from speechkit.features.history import History
-from speechkit.features.space import Space, uniform_reader
+from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcripts import TranscriptOptions, Transcripts
 from speechkit.io.archive.access import create_archive, open_archive
@@ -30,7 +30,7 @@ from speechkit.io.text.speakers import Speakers
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.gmm.gmm_hmm import model_header, read_projection
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import on_cluster
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
@@ -68,7 +68,7 @@ from speechkit.training.tying import TreeOptions
 @memory_option
 @scheduler_option
 @encoding_option
-@tallied
+@counts_failures
 def train_gmm(
     lexicon_file: str,
     text: str,
@@ -89,7 +89,7 @@ def train_gmm(
     seed: int,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Train MODEL on FEATURES, whose transcripts are in TEXT and pronunciations in LEXICON.
 
@@ -142,7 +142,7 @@ def train_gmm(
             store = stack.enter_context(open_store(0, beside=shared))
         else:
             store = stack.enter_context(open_store(memory, jobs))
-        examples = load_examples(archive, read, label, tally, store, warped=spaces.vtln)
+        examples = load_examples(archive, read, label, failures, store, warped=spaces.vtln)
         trainer = Trainer(
             examples=examples,
             store=store,
@@ -158,5 +158,5 @@ def train_gmm(
             seed=seed,
             jobs=jobs,
         )
-        space = earlier or Space(history, examples[0].frames.shape[1], model)
-        write_bundle(write, trainer.train(space, tally, checkpoint).arrays())
+        space = earlier or FeatureSpace(history, examples[0].frames.shape[1], model)
+        write_bundle(write, trainer.train(space, failures, checkpoint).arrays())

@@ -8,18 +8,25 @@ import click
 
 from speechkit.adapt.splice.enhancement import SHARED, environment_arrays
 from speechkit.adapt.transform import EMS, SPLICE, transform_header
-from speechkit.cli.command import encoding_option, jobs_option, option_group, seed_option, tallied, tool
+from speechkit.cli.command import (
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    seed_option,
+    tool,
+)
 from speechkit.cli.memory import memory_option
 from speechkit.features.history import History
-from speechkit.features.space import Space, uniform_reader
+from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.io.archive.access import Table, create_archive, open_table
 from speechkit.io.archive.entries import Entry
-from speechkit.io.store import Kept, Store, open_store
+from speechkit.io.store import Store, StoredArray, open_store
 from speechkit.io.text.files import read_labels
 from speechkit.runtime.errors import InputError, OptionError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.training import stereo
-from speechkit.training.stereo import StereoOptions, Twins
+from speechkit.training.stereo import StereoOptions, StereoPair
 
 
 def _twin_keys(clean: Table, noisy: Table, utt2uniq: str | None) -> dict[str, str]:
@@ -34,16 +41,16 @@ def _twin_keys(clean: Table, noisy: Table, utt2uniq: str | None) -> dict[str, st
 
 
 def _read_twins(
-    clean: Table, noisy: Table, twin_of: Mapping[str, str], store: Store, tally: Tally
-) -> dict[str, Twins]:
+    clean: Table, noisy: Table, twin_of: Mapping[str, str], store: Store, failures: FailureCounter
+) -> dict[str, StereoPair]:
     read, read_clean = (uniform_reader(table.name, table.header) for table in (noisy, clean))
 
     @lru_cache(None)
-    def clean_frames(key: str) -> Kept:
+    def clean_frames(key: str) -> StoredArray:
         return store.keep(read_clean(clean[key]))
 
-    def load(entry: Entry) -> Twins:
-        twins = Twins(store.keep(read(entry)), clean_frames(twin_of[entry.key]))
+    def load(entry: Entry) -> StereoPair:
+        twins = StereoPair(store.keep(read(entry)), clean_frames(twin_of[entry.key]))
         if twins.noisy.shape != twins.clean.shape:
             shapes = (" × ".join(map(str, frames.shape)) for frames in (twins.noisy, twins.clean))
             raise InputError(
@@ -52,7 +59,7 @@ def _read_twins(
             )
         return twins
 
-    loaded = dict(tally.each(load, noisy, total=len(noisy), label="reading"))
+    loaded = dict(failures.each(load, noisy, total=len(noisy), label="reading"))
     if not any(one.noise().any() for one in loaded.values()):
         raise InputError(f"{noisy.name} adds no noise to {clean.name}; check the order of the arguments")
     return loaded
@@ -79,7 +86,7 @@ def _read_twins(
 @jobs_option
 @memory_option
 @encoding_option
-@tallied
+@counts_failures
 def train_splice(
     clean_file: str,
     noisy_file: str,
@@ -90,7 +97,7 @@ def train_splice(
     seed: int,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Train SPLICE on the features CLEAN and NOISY, which hold the same utterances, frame for frame.
 
@@ -112,8 +119,8 @@ def train_splice(
         labels = (
             dict.fromkeys(twin_of, "") if utt2env is None else read_labels(utt2env, "environment", twin_of)
         )
-        loaded = _read_twins(clean, noisy, twin_of, stack.enter_context(open_store(memory, jobs)), tally)
-        environments: dict[str, list[Twins]] = {}
+        loaded = _read_twins(clean, noisy, twin_of, stack.enter_context(open_store(memory, jobs)), failures)
+        environments: dict[str, list[StereoPair]] = {}
         for key in sorted(loaded, key=lambda key: (labels[key], key)):
             environments.setdefault(labels[key], []).append(loaded[key])
         if options.ems:
@@ -125,6 +132,6 @@ def train_splice(
             eigen = stereo.train_biases(shared, list(environments.values()), options, jobs)
             arrays = shared.arrays(SHARED) | eigen.arrays()
     form = EMS if options.ems else SPLICE
-    space = Space(history, next(iter(loaded.values())).noisy.shape[1], target)
+    space = FeatureSpace(history, next(iter(loaded.values())).noisy.shape[1], target)
     with create_archive(target, transform_header(form, space, None, history, form=form, shared=arrays)):
         pass  # everything is shared, so there are no entries

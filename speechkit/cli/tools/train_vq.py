@@ -2,13 +2,13 @@
 
 import click
 
-from speechkit.cli.command import jobs_option, option_group, tallied, tool
+from speechkit.cli.command import counts_failures, jobs_option, option_group, tool
 from speechkit.features.history import History
 from speechkit.features.space import uniform_reader
 from speechkit.io.archive.access import create_archive, open_table
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.models.discrete.codebooks import codebooks_header
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.training.discrete.lbg import VqOptions, even_sample, train_codebooks
 
 
@@ -17,8 +17,8 @@ from speechkit.training.discrete.lbg import VqOptions, even_sample, train_codebo
 @click.argument("codebooks")
 @option_group("options", VqOptions)
 @jobs_option
-@tallied
-def train_vq(features: str, codebooks: str, options: VqOptions, jobs: int, tally: Tally) -> None:
+@counts_failures
+def train_vq(features: str, codebooks: str, options: VqOptions, jobs: int, failures: FailureCounter) -> None:
     """Train CODEBOOKS on FEATURES by the LBG algorithm, for train-discrete.
 
     Features from compute-lpc get three: the spectrum by the WLR distance, the Δ-cepstrum and the power.
@@ -28,7 +28,7 @@ def train_vq(features: str, codebooks: str, options: VqOptions, jobs: int, tally
         history = History.from_attributes(table.header.attributes)
         with create_archive(codebooks, codebooks_header(history)) as write:
             read = uniform_reader(table.name, table.header)
-            usable = tally.each(read, table, total=len(table), label="reading")
+            usable = failures.each(read, table, total=len(table), label="reading")
             lengths = {key: len(frames) for key, frames in usable}
             utterances = (read(table[key]) for key in lengths)
             sample = even_sample(utterances, sum(lengths.values()), options.max_frames)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, option_group, switch, tallied, tool
+from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, switch, tool
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.datadir import read_audio_index, read_speakers
 from speechkit.corpus.folders import FolderOptions, read_folder, reworded
@@ -18,9 +18,9 @@ from speechkit.io.text.files import write_text
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.confidences import ConfidenceOptions
 from speechkit.pipeline.features import features_of
-from speechkit.pipeline.passes import Ear, both_passes, decoding
+from speechkit.pipeline.passes import AdaptableModel, both_passes, decoding
 from speechkit.runtime.errors import OptionError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.search.decoder import DecodeOptions
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 @jobs_option
 @memory_option
 @encoding_option
-@tallied
+@counts_failures
 def transcribe(
     model_file: str,
     graph_file: str,
@@ -50,7 +50,7 @@ def transcribe(
     confidences: ConfidenceOptions,
     jobs: int,
     memory: int,
-    tally: Tally,
+    failures: FailureCounter,
 ) -> None:
     """Write what is said in each recording of FOLDER to the file OUT, as lines of `name word word ...`.
 
@@ -78,8 +78,12 @@ def transcribe(
         text, write_confidences = stack.enter_context(write_text(out)), confidences.writer(stack)
         store = stack.enter_context(open_store(memory, jobs))
         store.reserve(graph.size)
-        utterances, _ = features_of(index, speakers, replay, tally, store, jobs, str if is_data else reworded)
+        utterances, _ = features_of(
+            index, speakers, replay, failures, store, jobs, str if is_data else reworded
+        )
         decode = decoding(graph, search)
-        for key, result in both_passes(Ear(model), utterances, decode, tally, store, jobs, adapt=adapt):
+        for key, result in both_passes(
+            AdaptableModel(model), utterances, decode, failures, store, jobs, adapt=adapt
+        ):
             text.write(f"{key} {result.text}".rstrip() + "\n")
             write_confidences(key, result)

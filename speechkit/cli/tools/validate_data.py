@@ -6,13 +6,13 @@ import click
 
 from speechkit.cli.command import encoding_option, jobs_option, switch, tool
 from speechkit.cli.console import printable, say
-from speechkit.corpus.validation import Report, validate_data_dir
+from speechkit.corpus.validation import Findings, validate_data_dir
 from speechkit.io.text.files import write_text
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.runtime.errors import InputError
 
 
-def _summary(report: Report) -> str:
+def _summary(report: Findings) -> str:
     facts = [
         f"{report.utterances} utterances",
         f"{report.speakers} speakers",

@@ -22,7 +22,7 @@ from speechkit.corpus.datadir import (
 from speechkit.io.atomic import staged_folder
 from speechkit.io.text.files import read_table, write_table
 from speechkit.runtime.errors import InputError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 
 _ABOUT_THE_OLD_AUDIO = ("segments", "utt2dur", "utt2num_frames", "utt2num_samples")
 
@@ -74,7 +74,7 @@ def _tables(
 
 
 def augment_data_dir(
-    source: Path, target: Path, augmenter: Augmenter, tally: Tally, *, jobs: int = 1
+    source: Path, target: Path, augmenter: Augmenter, failures: FailureCounter, *, jobs: int = 1
 ) -> list[Version]:
     """Write the augmented `source` to `target`. The tally counts the utterances of `source`."""
     require_data_dir(source)
@@ -104,7 +104,7 @@ def augment_data_dir(
                 made.append(Version(key, name, clip.key, condition.name, seconds, json.dumps(drawn)))
             return made
 
-        results = tally.each(augment, clips(index), total=len(index.segments), jobs=jobs)
+        results = failures.each(augment, clips(index), total=len(index.segments), jobs=jobs)
         versions = [version for _, made in results for version in made]
         tables = _tables(versions, inherited, speakers, target.resolve())
         for name, table in tables.items():

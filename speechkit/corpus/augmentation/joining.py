@@ -22,7 +22,7 @@ from speechkit.io.text.files import read_table, write_table
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import OptionError, UtteranceError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.seeding import keyed_rng
 
@@ -66,7 +66,9 @@ def _joined(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Genera
     return waveform + level * rng.standard_normal(len(waveform)), rate
 
 
-def join_data_dir(source: Path, target: Path, options: JoinOptions, seed: int, tally: Tally) -> int:
+def join_data_dir(
+    source: Path, target: Path, options: JoinOptions, seed: int, failures: FailureCounter
+) -> int:
     """Gives the number of strings. The tally counts the utterances of `source`."""
     require_data_dir(source)
     index = read_audio_index(source)
@@ -87,16 +89,16 @@ def join_data_dir(source: Path, target: Path, options: JoinOptions, seed: int, t
                     if not sound.samples.any():
                         raise UtteranceError("it is digital silence; check the recording")
                 except UtteranceError as fault:
-                    tally.skip(clip.key, fault)
+                    failures.skip(clip.key, fault)
                 else:
                     sounds[clip.key] = sound
-                    tally.done += 1
+                    failures.done += 1
             rng = keyed_rng(seed, speaker)
             for number, string in enumerate(_strings(sorted(sounds), options, rng), start=1):
                 parts[key := f"{speaker}-{number:04}"] = string
                 waveform, rate = _joined([sounds[part] for part in string], options, rng)
                 storage.write_float_wav(storage.audio_path(staged, key), waveform, rate)
-        tally.check()
+        failures.check()
         write_data_dir(
             staged,
             recordings={key: str(storage.audio_path(target.resolve(), key)) for key in parts},

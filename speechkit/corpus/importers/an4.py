@@ -5,7 +5,7 @@ from pathlib import Path
 
 from speechkit.corpus.importers.layout import (
     Corpus,
-    Utterance,
+    ImportedUtterance,
     audio_by_stem,
     files_under,
     not_found,
@@ -17,7 +17,7 @@ from speechkit.runtime.errors import InputError
 _LINE = re.compile(r"(?P<words>.*)\((?P<stem>(?P<prompt>\w+)-(?P<speaker>[mf]\w+)-(?P<microphone>\w+))\)")
 
 
-def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[Utterance]:
+def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[ImportedUtterance]:
     lines = []
     for number, line in read_lines(listing):
         if not (match := _LINE.fullmatch(line)):
@@ -27,7 +27,7 @@ def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[Utte
         lines.append(match)
     require_audio([line["stem"] for line in lines], audio, folder)
     return [
-        Utterance(
+        ImportedUtterance(
             key="-".join(line.group("speaker", "prompt", "microphone")),
             audio=audio[line["stem"]],
             speaker=line["speaker"],

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from speechkit.corpus.importers.layout import Corpus, Utterance, audio_by_stem, not_found
+from speechkit.corpus.importers.layout import Corpus, ImportedUtterance, audio_by_stem, not_found
 
 _DIGITS = {
     "ZERO": ("Z IH R OW", "Z IY R OW"),
@@ -22,12 +22,14 @@ _MEN = ("george", "jackson", "lucas", "nicolas", "theo", "yweweler")
 
 def read(folder: Path) -> Corpus:
     words = list(_DIGITS)
-    parts: dict[str, list[Utterance]] = {"train": [], "dev": [], "test": []}
+    parts: dict[str, list[ImportedUtterance]] = {"train": [], "dev": [], "test": []}
     for stem, audio in audio_by_stem(folder).items():
         if name := re.fullmatch(r"([0-9])_(\S+)_([0-9]+)", stem):
             digit, speaker, take = int(name[1]), name[2], int(name[3])
             part = "test" if take < 5 else "dev" if take < 10 else "train"
-            parts[part].append(Utterance(f"{speaker}-{digit}-{take:02}", audio, speaker, words[digit]))
+            parts[part].append(
+                ImportedUtterance(f"{speaker}-{digit}-{take:02}", audio, speaker, words[digit])
+            )
     if not any(parts.values()):
         raise not_found(folder, "FSDD", "audio named like recordings/7_jackson_32.wav")
     lexicon = {word: [tuple(phones.split()) for phones in ways] for word, ways in _DIGITS.items()}

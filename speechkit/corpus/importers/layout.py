@@ -14,7 +14,7 @@ from speechkit.runtime.errors import InputError, first_few
 
 
 @dataclass(frozen=True)
-class Utterance:
+class ImportedUtterance:
     key: str  # starts with the speaker, which Kaldi's own scripts need
     audio: Path
     speaker: str
@@ -23,7 +23,7 @@ class Utterance:
 
 @dataclass(frozen=True)
 class Corpus:
-    parts: Mapping[str, Sequence[Utterance]]  # train, test and so on
+    parts: Mapping[str, Sequence[ImportedUtterance]]  # train, test and so on
     genders: Mapping[str, str]
     lexicon: Path | Mapping[str, Sequence[tuple[str, ...]]] | None = None  # a file, or each word's phones
     dictionary: Path | None = None  # a general one to take the words from, for a corpus with no lexicon

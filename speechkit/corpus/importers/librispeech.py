@@ -5,7 +5,7 @@ from pathlib import Path
 
 from speechkit.corpus.importers.layout import (
     Corpus,
-    Utterance,
+    ImportedUtterance,
     audio_by_stem,
     files_under,
     not_found,
@@ -41,11 +41,11 @@ def read(folder: Path) -> Corpus:
     }
     audio = audio_by_stem(folder)
     require_audio(list(lines), audio, folder)
-    parts: dict[str, list[Utterance]] = {"train": [], "dev": [], "test": []}
+    parts: dict[str, list[ImportedUtterance]] = {"train": [], "dev": [], "test": []}
     for key, (subset, text) in lines.items():
         speaker = key.partition("-")[0]
         part = subset if subset.startswith(("dev-", "test-")) else _HELD_OUT.get(speaker, "train")
-        parts.setdefault(part, []).append(Utterance(key, audio[key], speaker, text))
+        parts.setdefault(part, []).append(ImportedUtterance(key, audio[key], speaker, text))
     # `folder` may be a link, or be above or below the root.
     roots = folder.absolute(), listings[0].parent.parent.parent.parent
     speakers = _first_file(root / "SPEAKERS.TXT" for root in roots)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from speechkit.corpus.importers.layout import Corpus, Utterance, audio_by_stem, not_found
+from speechkit.corpus.importers.layout import Corpus, ImportedUtterance, audio_by_stem, not_found
 from speechkit.corpus.kana import kana_phones
 from speechkit.io.audio.reading import probe_audio
 from speechkit.runtime.errors import InputError
@@ -32,7 +32,7 @@ def read(folder: Path) -> Corpus:
             raise InputError(f"{audio}: the reading in 【】 is not kana; rename or remove the file")
         lexicon.setdefault(reading, set()).add(phones)
         speaker = _speaker(audio)
-        spoken.append(Utterance("_".join(f"{speaker}-{stem}".split()), audio, speaker, reading))
+        spoken.append(ImportedUtterance("_".join(f"{speaker}-{stem}".split()), audio, speaker, reading))
     if not spoken:
         raise not_found(folder, "the WaniKani audio", "files named like lib/mp3/一層【いっそう】.mp3")
     part_of = {reading: _PARTS[number % 10] for number, reading in enumerate(sorted(lexicon))}

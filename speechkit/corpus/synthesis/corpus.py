@@ -12,7 +12,7 @@ from speechkit.corpus.synthesis.languages.definitions import Language
 from speechkit.corpus.synthesis.phones import split_stress
 from speechkit.corpus.synthesis.speakers import Population, Speaker, draw_speaker
 from speechkit.corpus.synthesis.task import Task
-from speechkit.corpus.synthesis.timing import Pronunciations, Segment
+from speechkit.corpus.synthesis.timing import PlannedPhone, Pronunciations
 from speechkit.corpus.synthesis.utterance import speak
 from speechkit.io.annotations import ctm
 from speechkit.io.atomic import Location, staged_folder
@@ -66,7 +66,7 @@ def write_corpus(
     }
     with staged_folder(target) as staged:
 
-        def perform(prompt: _Prompt) -> list[Segment]:
+        def perform(prompt: _Prompt) -> list[PlannedPhone]:
             rng = keyed_rng(seed, prompt.key)
             segments = language.plan(prompt.words, task.lexicon, prompt.speaker, rng)
             samples = speak(segments, prompt.speaker, options.sample_frequency, rng, language.melody)
@@ -118,16 +118,18 @@ def _write_wav(path: Path, samples: Array, sample_rate: int) -> None:
         out.writeframes(samples.tobytes())
 
 
-def _write_boundaries(folder: Path, prompts: Sequence[_Prompt], timings: Sequence[list[Segment]]) -> None:
+def _write_boundaries(
+    folder: Path, prompts: Sequence[_Prompt], timings: Sequence[list[PlannedPhone]]
+) -> None:
     tick = 0.001  # seconds; the timings are in milliseconds
     with write_text(folder / "phones.ctm") as phones, write_text(folder / "words.ctm") as words:
         for prompt, segments in zip(prompts, timings, strict=True):
-            spans = (ctm.Segment(s.label, s.start, s.end) for s in segments)
+            spans = (ctm.FrameSpan(s.label, s.start, s.end) for s in segments)
             ctm.write_ctm(phones, prompt.key, ctm.Clock(tick).intervals(spans))
             for place, group in groupby(segments, lambda segment: segment.word):
                 if place is not None:
                     run = list(group)
-                    word = ctm.Segment(prompt.words[place], run[0].start, run[-1].end)
+                    word = ctm.FrameSpan(prompt.words[place], run[0].start, run[-1].end)
                     ctm.write_ctm(words, prompt.key, ctm.Clock(tick).intervals([word]))
 
 

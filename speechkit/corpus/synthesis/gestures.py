@@ -7,7 +7,7 @@ import numpy as np
 
 from speechkit.corpus.synthesis.phones import NEUTRAL, PAUSE, Manner, Phone, Triple, Turbulence
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import Segment
+from speechkit.corpus.synthesis.timing import PlannedPhone
 from speechkit.runtime.arrays import Array
 
 OFF = -120.0  # dB
@@ -35,7 +35,9 @@ class Gesture:
     burst: bool = False  # the turbulence starts at once and dies away, rather than lasting
 
 
-def plan_gestures(segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> list[Gesture]:
+def plan_gestures(
+    segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator
+) -> list[Gesture]:
     """Gestures that fill the segments exactly. The first and last segments are pauses."""
     gestures: list[Gesture] = []
     for index, segment in enumerate(segments):
@@ -60,7 +62,9 @@ def plan_gestures(segments: Sequence[Segment], speaker: Speaker, rng: np.random.
     return gestures
 
 
-def _geminate(segment: Segment, after: Segment, speaker: Speaker, rng: np.random.Generator) -> Gesture:
+def _geminate(
+    segment: PlannedPhone, after: PlannedPhone, speaker: Speaker, rng: np.random.Generator
+) -> Gesture:
     """The next consonant's constriction, made early. With none to follow, it is a glottal stop."""
     held = _targets(after if after.phone.turbulence else segment, speaker, rng)
     held = replace(held, duration=segment.duration, glide=held.formants, bandwidths=_CONSTRICTED)
@@ -68,7 +72,11 @@ def _geminate(segment: Segment, after: Segment, speaker: Speaker, rng: np.random
 
 
 def _palatalise(
-    before: Segment, segment: Segment, after: Segment, speaker: Speaker, rng: np.random.Generator
+    before: PlannedPhone,
+    segment: PlannedPhone,
+    after: PlannedPhone,
+    speaker: Speaker,
+    rng: np.random.Generator,
 ) -> Iterator[Gesture]:
     """The consonant, then a short y."""
     phone, gliding = segment.phone, round(_GLIDE_SHARE * segment.duration)
@@ -79,7 +87,11 @@ def _palatalise(
 
 
 def _articulate(
-    before: Segment, segment: Segment, after: Segment, speaker: Speaker, rng: np.random.Generator
+    before: PlannedPhone,
+    segment: PlannedPhone,
+    after: PlannedPhone,
+    speaker: Speaker,
+    rng: np.random.Generator,
 ) -> Iterator[Gesture]:
     phone = segment.phone
     base = _targets(segment, speaker, rng)
@@ -116,7 +128,7 @@ def _articulate(
             yield from _stop(before, segment, after, base, rng)
 
 
-def _targets(segment: Segment, speaker: Speaker, rng: np.random.Generator) -> Gesture:
+def _targets(segment: PlannedPhone, speaker: Speaker, rng: np.random.Generator) -> Gesture:
     phone, habit = segment.phone, speaker.habits[segment.label]
     ends = np.array([phone.formants, phone.glide or phone.formants], float)
     if phone.manner is Manner.VOWEL and not segment.stressed and segment.label != "ER":
@@ -134,7 +146,7 @@ def _closure(base: Gesture, duration: int) -> Gesture:
 
 
 def _stop(
-    before: Segment, segment: Segment, after: Segment, base: Gesture, rng: np.random.Generator
+    before: PlannedPhone, segment: PlannedPhone, after: PlannedPhone, base: Gesture, rng: np.random.Generator
 ) -> Iterator[Gesture]:
     """Closure, then burst and aspiration. The stop ends where the next phone's voicing starts."""
     phone = segment.phone

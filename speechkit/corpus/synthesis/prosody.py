@@ -7,22 +7,22 @@ import numpy as np
 
 from speechkit.corpus.synthesis.phones import Manner
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import Segment
+from speechkit.corpus.synthesis.timing import PlannedPhone
 from speechkit.runtime.arrays import Array
 
-Melody: TypeAlias = Callable[[Sequence[Segment], Speaker, np.random.Generator], Array]
+Melody: TypeAlias = Callable[[Sequence[PlannedPhone], Speaker, np.random.Generator], Array]
 
 _ACCENT_WIDTH = 90  # ms
 _FINAL_FALL = 180  # ms
 _WANDER_STEP = 120  # ms
 
 
-def _progress(segments: Sequence[Segment]) -> Array:
+def _progress(segments: Sequence[PlannedPhone]) -> Array:
     """From 0 where speech starts to 1 where it ends."""
     return np.interp(np.arange(segments[-1].end), [segments[0].end, segments[-1].start], [0, 1])
 
 
-def _phrase_ends(segments: Sequence[Segment]) -> Array:
+def _phrase_ends(segments: Sequence[PlannedPhone]) -> Array:
     """Rises from 0 to 1 before each pause, and falls back during it."""
     nearness = np.zeros(segments[-1].end)
     times = np.arange(len(nearness))
@@ -33,7 +33,7 @@ def _phrase_ends(segments: Sequence[Segment]) -> Array:
     return nearness
 
 
-def pitch_contour(segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> Array:
+def pitch_contour(segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator) -> Array:
     """Hz: a declining line, a rise on each stressed vowel, and a fall before each pause."""
     times = np.arange(segments[-1].end)
     shape = -_progress(segments) - 0.7 * _phrase_ends(segments)
@@ -45,7 +45,9 @@ def pitch_contour(segments: Sequence[Segment], speaker: Speaker, rng: np.random.
     return to_hertz(shape, segments, speaker, rng)
 
 
-def to_hertz(shape: Array, segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> Array:
+def to_hertz(
+    shape: Array, segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator
+) -> Array:
     """Centre a melody on the speaker's pitch, scale it by their range, and let it wander."""
     times = np.arange(len(shape))
     shape = shape - np.median(shape[segments[0].end : segments[-1].start])
@@ -54,6 +56,6 @@ def to_hertz(shape: Array, segments: Sequence[Segment], speaker: Speaker, rng: n
     return speaker.pitch * np.exp(speaker.pitch_range * shape + wander + rng.normal(0, 0.03))
 
 
-def voice_gain(segments: Sequence[Segment]) -> Array:
+def voice_gain(segments: Sequence[PlannedPhone]) -> Array:
     """An amplitude: the voice weakens as the breath runs out, and before each pause."""
     return 10 ** ((2 - 4 * _progress(segments) - 8 * _phrase_ends(segments)) / 20)

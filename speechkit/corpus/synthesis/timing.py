@@ -20,7 +20,7 @@ _OBSTRUENTS = (Manner.STOP, Manner.FRICATIVE, Manner.AFFRICATE)
 
 
 @dataclass(frozen=True)
-class Segment:
+class PlannedPhone:
     label: str
     word: int | None = None  # its word's place in the sentence; None for a pause
     stressed: bool = False  # a consonant takes this from the vowel that it leads to in its word
@@ -39,15 +39,15 @@ class Segment:
 
 def plan_segments(
     words: Sequence[str], lexicon: Pronunciations, speaker: Speaker, rng: np.random.Generator
-) -> list[Segment]:
+) -> list[PlannedPhone]:
     """Segments that follow each other without a gap, from an opening pause to a closing one."""
-    untimed = [Segment(SILENCE)]
+    untimed = [PlannedPhone(SILENCE)]
     for place, word in enumerate(words):
         phones = _spell(choose_form(lexicon[word], speaker, rng), place)
         untimed += phones
         may_pause = any(segment.stressed for segment in phones)
         if place == len(words) - 1 or (may_pause and rng.random() < _PAUSE_CHANCE):
-            untimed.append(Segment(SILENCE))
+            untimed.append(PlannedPhone(SILENCE))
 
     rate = speaker.speaking_rate * np.exp(rng.normal(0, 0.05))
     segments, now = [], 0
@@ -71,17 +71,17 @@ def choose_form(forms: Sequence[Sequence[str]], speaker: Speaker, rng: np.random
     return others[rng.integers(len(others))] if others and rng.random() < speaker.second_form else first
 
 
-def _spell(form: Sequence[str], place: int) -> list[Segment]:
+def _spell(form: Sequence[str], place: int) -> list[PlannedPhone]:
     segments, stressed = [], False
     for symbol in reversed(form):
         label, stress = split_stress(symbol)
         if PHONES[label].manner is Manner.VOWEL:
             stressed = stress
-        segments.append(Segment(label, place, stressed))
+        segments.append(PlannedPhone(label, place, stressed))
     return segments[::-1]
 
 
-def _context_factor(segments: Sequence[Segment], index: int) -> float:
+def _context_factor(segments: Sequence[PlannedPhone], index: int) -> float:
     before, segment, after = segments[index - 1 : index + 2]
     factor = 1.0
     if segment.phone.manner is Manner.VOWEL:

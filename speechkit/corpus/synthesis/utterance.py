@@ -9,14 +9,14 @@ from speechkit.corpus.synthesis.channel import record
 from speechkit.corpus.synthesis.gestures import plan_gestures
 from speechkit.corpus.synthesis.prosody import Melody, pitch_contour, voice_gain
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import Segment
+from speechkit.corpus.synthesis.timing import PlannedPhone
 from speechkit.corpus.synthesis.tracks import make_tracks
 from speechkit.corpus.synthesis.waveform import NOMINAL_RATE, render
 from speechkit.runtime.arrays import Array
 
 
 def speak(
-    segments: Sequence[Segment],
+    segments: Sequence[PlannedPhone],
     speaker: Speaker,
     sample_rate: int,
     rng: np.random.Generator,

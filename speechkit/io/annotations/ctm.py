@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
 
-class Segment(NamedTuple):
+class FrameSpan(NamedTuple):
     label: str
     start: int  # frames
     end: int
@@ -36,7 +36,7 @@ class Clock:
         time = int(1000 * (frame * self.frame_shift + self.delay) + 1e-6) if frame else 0
         return (time if self.duration is None else min(time, int(1000 * self.duration))) / 1000
 
-    def intervals(self, segments: Iterable[Segment]) -> list[Interval]:
+    def intervals(self, segments: Iterable[FrameSpan]) -> list[Interval]:
         return [Interval(label, self(start), self(end)) for label, start, end in segments]
 
 

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from speechkit.io.annotations.ctm import Segment
+from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.atomic import staged_folder
 from speechkit.io.htk import parameters as htk
 from speechkit.io.kaldi.matrices import decode_name
@@ -24,7 +24,7 @@ _ESCAPE = re.compile(r"((?:\\[0-3][0-7][0-7])+)|\\(.)")
 
 Lines: TypeAlias = Iterable[tuple[int, str]]
 Said: TypeAlias = Iterator[tuple[str, list[str]]]
-WriteLabels: TypeAlias = Callable[[str, Iterable[Segment]], None]
+WriteLabels: TypeAlias = Callable[[str, Iterable[FrameSpan]], None]
 
 
 class _Token(NamedTuple):
@@ -144,7 +144,7 @@ def write_labels(target: str, suffix: str, frame_shift: float) -> Iterator[Write
     """Write an MLF or, to `htk:DIR`, a label file for each key. As in HTK, frame t starts at t × shift."""
     period = round(frame_shift * htk.TICKS)
 
-    def lines(segments: Iterable[Segment]) -> str:
+    def lines(segments: Iterable[FrameSpan]) -> str:
         return "".join(
             f"{start * period} {end * period} {_quoted(label)}\n" for label, start, end in segments
         )
@@ -155,7 +155,7 @@ def write_labels(target: str, suffix: str, frame_shift: float) -> Iterator[Write
     if specifier:
         with staged_folder(specifier.path) as folder:
 
-            def write_file(key: str, segments: Iterable[Segment]) -> None:
+            def write_file(key: str, segments: Iterable[FrameSpan]) -> None:
                 (folder / on_disk(htk.file_name(key, suffix))).write_text(
                     lines(segments), "utf-8", newline="\n"
                 )
@@ -164,7 +164,7 @@ def write_labels(target: str, suffix: str, frame_shift: float) -> Iterator[Write
         return
     with write_text(target) as out:
 
-        def write(key: str, segments: Iterable[Segment]) -> None:
+        def write(key: str, segments: Iterable[FrameSpan]) -> None:
             out.write(f'"*/{htk.file_name(key, suffix)}"\n{lines(segments)}.\n')
 
         out.write(MLF_MARK + "\n")

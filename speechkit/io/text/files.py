@@ -18,8 +18,6 @@ from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.settings import legacy_encoding
 
-# Tried on files that are not Unicode, so one run can mix legacy and UTF-8 files. `--encoding` sets it.
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

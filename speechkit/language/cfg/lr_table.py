@@ -46,7 +46,7 @@ class Conflicts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class LrTable:
     grammar: Grammar
     productions: Sequence[Production]
     empty: Mapping[int, Production]  # the cheapest way for a symbol to derive no words
@@ -162,7 +162,7 @@ class _Builder:
             branch(*queue.pop())
 
 
-def build_table(grammar: Grammar, spell: Callable[[str], Spelling], vocabulary: str) -> Table:
+def build_table(grammar: Grammar, spell: Callable[[str], Spelling], vocabulary: str) -> LrTable:
     """`spell` gives nothing for an unknown word, and `vocabulary` says in messages where it should be."""
     spellings = {word: ways for word in grammar.word_lines if (ways := spell(word))}
     grammar.require_words(spellings, vocabulary)
@@ -171,4 +171,4 @@ def build_table(grammar: Grammar, spell: Callable[[str], Spelling], vocabulary: 
     builder.add_states_between_words()
     first_inner = len(builder.states)
     builder.add_states_inside_words(spellings)
-    return Table(grammar, productions, empty, builder.states, first_inner)
+    return LrTable(grammar, productions, empty, builder.states, first_inner)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import NamedTuple
 
-from speechkit.language.cfg.lr_table import Table
+from speechkit.language.cfg.lr_table import LrTable
 from speechkit.language.cfg.productions import Production
 
 Step = int | str  # a reduction by this production, or to this word
@@ -41,7 +41,7 @@ class Parser:
     A word's phones are all popped together, so inside a word each state replaces the one before.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: LrTable) -> None:
         self.table = table
         self._pairs: list[tuple[int, int]] = []
         self._numbers: dict[tuple[int, int], int] = {}

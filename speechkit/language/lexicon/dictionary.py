@@ -19,7 +19,7 @@ _MARKUP = re.compile(r"<.*>|\[.*]|\{.*}")  # [noise] is an event, not the word "
 
 
 @dataclass(frozen=True)
-class Pronunciation:
+class LexiconEntry:
     phones: tuple[str, ...]
     probability: float = 1.0
 
@@ -46,7 +46,7 @@ def _folded(word: str) -> str:
 
 @dataclass(frozen=True)
 class Lexicon:
-    pronunciations: Mapping[str, tuple[Pronunciation, ...]]
+    pronunciations: Mapping[str, tuple[LexiconEntry, ...]]
     name: str = "the lexicon"
 
     @cached_property
@@ -126,7 +126,7 @@ def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexico
         ways = entries.setdefault(word, {})
         ways[tuple(rest)] = max(probability, ways.get(tuple(rest), 0.0))
     return Lexicon(
-        {w: tuple(Pronunciation(*way) for way in ways.items()) for w, ways in entries.items()}, name
+        {w: tuple(LexiconEntry(*way) for way in ways.items()) for w, ways in entries.items()}, name
     )
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice, product
 
-from speechkit.language.lexicon.dictionary import Lexicon, Pronunciation, is_markup, without_punctuation
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, without_punctuation
 
 _JOINS = re.compile(r"[-‐‑–—/_]+")
 _MOST_WAYS = 8
@@ -27,7 +27,7 @@ def letters_of(word: str) -> tuple[str, ...]:
 
 
 def grapheme_lexicon(words: Iterable[str]) -> Lexicon:
-    spelt = {word: (Pronunciation(own),) for word in sorted(set(words)) if (own := letters_of(word))}
+    spelt = {word: (LexiconEntry(own),) for word in sorted(set(words)) if (own := letters_of(word))}
     plain = Lexicon({without_punctuation(word).lower(): ways for word, ways in spelt.items()})
     # Maße and Masse are one word to a search that ignores case, so such words are also listed as typed.
     lost = {word: ways for word, ways in spelt.items() if plain.find(word) is None}
@@ -57,7 +57,7 @@ def with_compounds(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
         if len(entries := [entry for part in parts if (entry := lexicon.find(part))]) == len(parts):
             ways = islice(product(*(lexicon.pronunciations[entry] for entry in entries)), _MOST_WAYS)
             added[word] = tuple(
-                Pronunciation(
+                LexiconEntry(
                     tuple(phone for way in chain for phone in way.phones),
                     max(math.prod(way.probability for way in chain), 1e-30),
                 )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import Bundle, read_bundle
 from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
@@ -94,8 +94,8 @@ class Codebooks:
         return offsets_of(np.array([book.codewords.shape[1] for book in self.books]))
 
     @property
-    def space(self) -> Space:
-        return Space(self.history, int(self.first_column[-1]), self.name)
+    def space(self) -> FeatureSpace:
+        return FeatureSpace(self.history, int(self.first_column[-1]), self.name)
 
     def quantise(self, frames: Frames, neighbours: int = 1, fuzziness: float = 2.0) -> Array:
         """(frames, books, neighbours) of MEMBERSHIP. Weights go as distance^(−1 / (fuzziness − 1))."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import Bundle
 from speechkit.models.discrete.codebooks import Codebooks
 from speechkit.models.hmm import Hmms
@@ -37,7 +37,7 @@ class DiscreteHmm:
         return self.codebooks.history
 
     @property
-    def space(self) -> Space:
+    def space(self) -> FeatureSpace:
         return self.codebooks.space
 
     def for_features(self, history: History) -> Self:

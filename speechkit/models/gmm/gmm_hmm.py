@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import Bundle, read_bundle
 from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
-from speechkit.models.gmm.likelihoods import Deferred
+from speechkit.models.gmm.likelihoods import LazyScores
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.models.hmm import AcousticModel, Hmms
 from speechkit.runtime.arrays import Array, Frames
@@ -29,8 +29,8 @@ class GmmHmm:
     first_pass: Gmms | None = None  # after adaptive training: the same Gaussians, fitted to unadapted speech
 
     @property
-    def space(self) -> Space:
-        return Space(self.history, self.gmms.dim, self.name, self.projection)
+    def space(self) -> FeatureSpace:
+        return FeatureSpace(self.history, self.gmms.dim, self.name, self.projection)
 
     @property
     def delta_blocks(self) -> int:
@@ -57,7 +57,7 @@ class GmmHmm:
         hmms = Hmms.load(bundle)
         pdfs = hmms.tree.pdf_count
         gmms = Gmms.load(bundle, "gmm", pdfs)
-        space = Space.load(bundle, gmms.dim)
+        space = FeatureSpace.load(bundle, gmms.dim)
         occupancy = bundle.reals("occupancy", pdfs, above=-1) if "occupancy" in bundle.arrays else None
         adaptive = any(key.startswith("first_pass.") for key in bundle.arrays)
         first_pass = Gmms.load(bundle, "first_pass", pdfs) if adaptive else None
@@ -68,7 +68,7 @@ class GmmHmm:
 
 def scores_on_demand(
     model: AcousticModel, frames: Frames, pdfs: Array, *, whole: bool = False
-) -> Iterator[Array | Deferred]:
+) -> Iterator[Array | LazyScores]:
     """The model's log-likelihoods. Mixtures put off each one until a search needs it."""
     if isinstance(model, GmmHmm):
         return model.gmms.deferred(frames, pdfs, whole=whole)
@@ -87,7 +87,7 @@ def read_model(source: Location) -> GmmHmm:
     return GmmHmm.load(bundle)
 
 
-def read_projection(source: Location) -> Space:
+def read_projection(source: Location) -> FeatureSpace:
     """The space of a model that has LDA or STC."""
     model = read_model(source)
     if model.projection is None:

@@ -47,7 +47,7 @@ class Mixtures(NamedTuple):
         return cls(rows.reshape(-1), constants.astype(np.float32), *shape, int(np.diff(offsets).max()))
 
 
-class Scorer(NamedTuple):
+class TiledFrames(NamedTuple):
     """What `fill` needs besides the mixtures."""
 
     pdfs: Array  # (columns,)
@@ -56,18 +56,18 @@ class Scorer(NamedTuple):
     scratch: Array  # (largest + 1, LANES)
 
 
-class Deferred(NamedTuple):
+class LazyScores(NamedTuple):
     """A table of log-likelihoods in which NaN stands for one that has not been needed yet."""
 
     table: Array  # (frames, columns) float32
     mixtures: Mixtures
-    scorer: Scorer
+    scorer: TiledFrames
 
     @classmethod
     def of(cls, mixtures: Mixtures, views: Array, pdfs: Array) -> Self:
         """`views` (classes, frames, dim) are the frames as each class sees them."""
         scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
-        scorer = Scorer(
+        scorer = TiledFrames(
             pdfs.astype(np.int32, copy=False), in_tiles(views, mixtures.centre), len(views), scratch
         )
         return cls(np.full((views.shape[1], len(pdfs)), np.nan, np.float32), mixtures, scorer)
@@ -79,19 +79,19 @@ class Deferred(NamedTuple):
 
 _NO_REALS, _NO_INTEGERS = np.zeros(0, np.float32), np.zeros(0, np.int32)
 _NO_MIXTURES = Mixtures(_NO_REALS, _NO_REALS, _NO_INTEGERS, _NO_INTEGERS, _NO_REALS, 0)
-_NO_SCORER = Scorer(_NO_INTEGERS, _NO_REALS, 0, _NO_REALS)
+_NO_SCORER = TiledFrames(_NO_INTEGERS, _NO_REALS, 0, _NO_REALS)
 
 
-def as_deferred(block: Array | Deferred) -> Deferred:
+def as_lazy(block: Array | LazyScores) -> LazyScores:
     """A plain table is one that has nothing left to work out."""
-    if isinstance(block, Deferred):
+    if isinstance(block, LazyScores):
         return block
-    return Deferred(np.require(block, np.float32, ["C", "W"]), _NO_MIXTURES, _NO_SCORER)
+    return LazyScores(np.require(block, np.float32, ["C", "W"]), _NO_MIXTURES, _NO_SCORER)
 
 
 @brief_kernel
 def in_tiles(views: Array, centre: Array) -> Array:
-    """See `Scorer.tiles`."""
+    """See `TiledFrames.tiles`."""
     count, length, dim = views.shape
     tiles = np.zeros(((length + LANES - 1) // LANES, count, dim + dim % 2, LANES), np.float32)
     for view in range(count):
@@ -134,7 +134,7 @@ def score_tile(
 
 
 @kernel
-def fill(table: Array, mixtures: Mixtures, scorer: Scorer, time: int, column: int) -> None:
+def fill(table: Array, mixtures: Mixtures, scorer: TiledFrames, time: int, column: int) -> None:
     """Score one column for the whole tile that holds `time`."""
     if scorer.views == 0:
         return
@@ -145,14 +145,14 @@ def fill(table: Array, mixtures: Mixtures, scorer: Scorer, time: int, column: in
 
 
 @kernel
-def _fill_all(table: Array, mixtures: Mixtures, scorer: Scorer) -> None:
+def _fill_all(table: Array, mixtures: Mixtures, scorer: TiledFrames) -> None:
     for time in range(0, len(table), LANES):
         for column in range(table.shape[1]):
             fill(table, mixtures, scorer, time, column)
 
 
 @kernel
-def share(
+def gaussian_posteriors(
     mixtures: Mixtures,
     views: Array,
     times: Array,

@@ -9,7 +9,7 @@ import numpy as np
 
 from speechkit.features.space import apply_affine
 from speechkit.io.archive.bundle import Bundle
-from speechkit.models.gmm.likelihoods import Deferred, Mixtures, in_tiles, share
+from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, gaussian_posteriors, in_tiles
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.simd import LANES
 from speechkit.runtime.grouping import by_group
@@ -18,7 +18,7 @@ _BLOCK = 1 << 18  # scores, which should stay in the cache
 
 
 @dataclass(frozen=True)
-class ClassView:
+class ClassTransforms:
     """Model-space CMLLR: each Gaussian sees a frame as A x + b of its class, and gains log|A|."""
 
     classes: Array  # (gaussians,)
@@ -31,7 +31,7 @@ class Gmms:
     weights: Array  # (gaussians,)
     means: Array  # (gaussians, dim)
     variances: Array  # (gaussians, dim)
-    view: ClassView | None = None
+    view: ClassTransforms | None = None
 
     @property
     def dim(self) -> int:
@@ -58,7 +58,7 @@ class Gmms:
         constants = (self._unviewed.constants + gains[self.view.classes]).astype(np.float32)
         return self._unviewed._replace(constants=constants, classes=self.view.classes.astype(np.int32))
 
-    def seen_through(self, view: ClassView) -> "Gmms":
+    def with_transforms(self, view: ClassTransforms) -> "Gmms":
         """These Gaussians with another view, which spares working out their coefficients again."""
         viewed = replace(self, view=view)
         vars(viewed).update(_unviewed=self._unviewed)
@@ -78,11 +78,11 @@ class Gmms:
         """What `score_tile` takes."""
         return self._mixtures, in_tiles(self._views(frames), self._mixtures.centre)
 
-    def deferred(self, frames: Frames, pdfs: Array, *, whole: bool = False) -> Iterator[Deferred]:
+    def deferred(self, frames: Frames, pdfs: Array, *, whole: bool = False) -> Iterator[LazyScores]:
         """Yield blocks of (frames, len(pdfs)), whose scores are worked out only when they are asked for."""
         block = max(len(frames), 1) if whole else LANES * max(4, _BLOCK // (LANES * max(len(pdfs), 64)))
         for start in range(0, len(frames), block):
-            yield Deferred.of(self._mixtures, self._views(frames[start : start + block]), pdfs)
+            yield LazyScores.of(self._mixtures, self._views(frames[start : start + block]), pdfs)
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
         """Yield blocks of (frames, len(pdfs))."""
@@ -94,7 +94,7 @@ class Gmms:
         found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         order, first_item = by_group(pdfs, len(self.sizes))
         task = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
-        count, log_likelihood = share(self._mixtures, self._views(frames), *task, *found)
+        count, log_likelihood = gaussian_posteriors(self._mixtures, self._views(frames), *task, *found)
         return Posteriors(found[0][:count], found[1][:count], found[2][:count], log_likelihood)
 
     def arrays(self, prefix: str) -> dict[str, Array]:

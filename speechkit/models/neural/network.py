@@ -8,7 +8,7 @@ import numpy as np
 
 from speechkit.features.context import splice
 from speechkit.features.history import History
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import Bundle, read_bundle
 from speechkit.io.atomic import Location
 from speechkit.models.hmm import Hmms
@@ -120,8 +120,8 @@ class NetworkHmm:
     projection: Array | None = None  # LDA and STC
 
     @property
-    def space(self) -> Space:
-        return Space(self.history, self.network.dim, self.name, self.projection)
+    def space(self) -> FeatureSpace:
+        return FeatureSpace(self.history, self.network.dim, self.name, self.projection)
 
     def for_features(self, history: History) -> Self:
         """A network has no first-pass model, so it serves adapted and unadapted features alike."""
@@ -143,7 +143,7 @@ class NetworkHmm:
         hmms = Hmms.load(bundle)
         network = Network.load(bundle, hmms.tree.pdf_count)
         priors = bundle.reals("priors", hmms.tree.pdf_count, above=0)
-        space = Space.load(bundle, network.dim)
+        space = FeatureSpace.load(bundle, network.dim)
         return cls(hmms, network, priors, space.history, bundle.name, space.projection)
 
 

@@ -16,7 +16,7 @@ import distributed
 
 from speechkit import __version__
 from speechkit.runtime.cluster.packing import pack
-from speechkit.runtime.cluster.worker import Job, Message, Report
+from speechkit.runtime.cluster.worker import Job, Message, TaskOutcome
 from speechkit.runtime.parallel import ClusterError
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class _Grouper:
         if group:
             yield group
 
-    def learn(self, report: Report, size: int, threads: int) -> None:
+    def learn(self, report: TaskOutcome, size: int, threads: int) -> None:
         wanted = max(_TASK_SECONDS, threads / _TASKS_PER_SECOND)
         growth = min(wanted / max(report.seconds, 1e-6), _TASK_BYTES / size, 4)
         self._count = max(1, int(len(report.results) * growth))
@@ -85,7 +85,7 @@ def _replay(messages: list[Message]) -> None:
         logging.getLogger(name).log(level, "%s", text)
 
 
-def _results(report: Report) -> Iterator[Any]:
+def _results(report: TaskOutcome) -> Iterator[Any]:
     for messages, result in zip(report.messages, report.results, strict=False):
         _replay(messages)
         yield result

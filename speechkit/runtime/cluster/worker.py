@@ -30,7 +30,7 @@ class Job:
 
 
 @dataclass
-class Report:
+class TaskOutcome:
     """What a task sends back. It stops at the first fault."""
 
     results: list[Any] = field(default_factory=list)
@@ -39,7 +39,7 @@ class Report:
     seconds: float = 0.0
 
 
-_report: ContextVar[Report | None] = ContextVar("report", default=None)
+_report: ContextVar[TaskOutcome | None] = ContextVar("report", default=None)
 _jobs: dict[int, Job] = {}  # by the identity of the packed job, for as long as Dask keeps that here
 _unpacking = threading.Lock()
 
@@ -71,8 +71,8 @@ def _unpacked(packed: "array[int]") -> Job:
         return _jobs[id(packed)]
 
 
-def _run(packed: "array[int]", items: bytes) -> Report:
-    _report.set(report := Report())
+def _run(packed: "array[int]", items: bytes) -> TaskOutcome:
+    _report.set(report := TaskOutcome())
     try:
         job = _unpacked(packed)
         for setting, value in zip(SETTINGS, job.settings, strict=True):
@@ -89,5 +89,5 @@ def _run(packed: "array[int]", items: bytes) -> Report:
 
 
 def run_task(packed: "array[int]", items: bytes) -> bytes:
-    """Takes a packed `Job` and a packed list, and gives a packed `Report`."""
+    """Takes a packed `Job` and a packed list, and gives a packed `TaskOutcome`."""
     return pack(Context().run(_run, packed, items))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechkit.graph.silence import SilenceOptions
-from speechkit.language.cfg.lr_table import Table
+from speechkit.language.cfg.lr_table import LrTable
 from speechkit.language.cfg.parser import Ending
 from speechkit.models.durations import Durations
 from speechkit.models.hmm import AcousticModel
@@ -57,7 +57,7 @@ class Answer:
 class LrDecoder:
     """Threads may share it. Each has its own parser."""
 
-    def __init__(self, table: Table, options: LrOptions, durations: Durations | None = None) -> None:
+    def __init__(self, table: LrTable, options: LrOptions, durations: Durations | None = None) -> None:
         self._table, self._options, self._durations = table, options, durations
         self._own = threading.local()
 

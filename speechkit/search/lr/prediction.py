@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechkit.language.cfg.lr_table import Table
+from speechkit.language.cfg.lr_table import LrTable
 from speechkit.language.cfg.parser import Ending, Move, Parser
 from speechkit.models.durations import FREE, Durations, place_of
 from speechkit.models.hmm import Hmms
@@ -55,7 +55,7 @@ class Predictions:
     """Node 0 is the start. Costs are in nats at the grammar's scale. It serves one thread."""
 
     def __init__(
-        self, table: Table, hmms: Hmms, durations: Durations | None, sil_prob: float, word_cost: float
+        self, table: LrTable, hmms: Hmms, durations: Durations | None, sil_prob: float, word_cost: float
     ) -> None:
         self.parser, self.hmms, self._durations = Parser(table), hmms, durations
         self._word_cost = word_cost

@@ -61,7 +61,7 @@ def position_tree(pronouncer: Pronouncer, words: Iterable[str], options: LoopOpt
     seen = {
         divmod(label - 1, POSITIONS)
         for word in words
-        for way in pronouncer.ways(word)
+        for way in pronouncer.pronunciations(word)
         for label in way.labels
     }
     first = {phone for phone, position in seen if position in _INITIAL}

@@ -17,7 +17,7 @@ from speechkit.models.discrete.discrete_hmm import DiscreteHmm
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.parallel import map_sum
 from speechkit.runtime.progress import track
@@ -118,7 +118,7 @@ class DiscreteTrainer:
                 lost.add(example.key)
         return stats
 
-    def train(self, tally: Tally, checkpoint: Checkpoint | None = None) -> DiscreteHmm:
+    def train(self, failures: FailureCounter, checkpoint: Checkpoint | None = None) -> DiscreteHmm:
         """Utterances that fail the last round count as skipped."""
         runs = in_runs(self.examples)
         model, iterations = self._first_model(runs), self.schedule.iterations
@@ -147,6 +147,6 @@ class DiscreteTrainer:
             state = {"outputs": model.outputs, "self_loop": model.hmms.self_loop}
             checkpoint.save(iteration, state | {"lost": np.array(sorted(lost), object)})
         for key in sorted(lost):
-            tally.retract(key, "no path fits its transcript to its audio; check them, or raise --beam")
-        tally.check()
+            failures.retract(key, "no path fits its transcript to its audio; check them, or raise --beam")
+        failures.check()
         return model

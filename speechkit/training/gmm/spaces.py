@@ -9,7 +9,7 @@ import numpy as np
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fsmaplr import Estimate, Estimator, FsmaplrOptions, reported
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.adapt.supervision import GuidedSpeaker, GuidedUtterance, aligned
+from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
 from speechkit.adapt.vtln import estimation as vtln
 from speechkit.adapt.vtln.estimation import FamilyOptions, WarpEstimator, WarpFamily, WarpOptions
 from speechkit.adapt.vtln.linear_warp import Layout
@@ -96,10 +96,10 @@ def update_warps(
 
     def estimate(name: str, utterances: Sequence[Utterance]) -> tuple[vtln.Warp, Array | None]:
         guided = [
-            GuidedUtterance(example.key, frames, aligned(occupancy), example.deviation)
+            AdaptationUtterance(example.key, frames, aligned(occupancy), example.deviation)
             for example, frames, occupancy in utterances
         ]
-        speaker = GuidedSpeaker(name, guided)
+        speaker = AdaptationData(name, guided)
         return estimator(speaker), speaker.deviation
 
     data.unadapt()

@@ -9,7 +9,7 @@ import numpy as np
 
 from speechkit.adapt.vtln.estimation import FamilyOptions
 from speechkit.adapt.vtln.linear_warp import Layout
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.io.checkpoint import Checkpoint
 from speechkit.io.store import Store
@@ -19,7 +19,7 @@ from speechkit.models.hmm import Hmms
 from speechkit.models.tree import UNKNOWN_PDF
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, first_few
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.progress import track
 from speechkit.runtime.seeding import keyed_rng
@@ -39,7 +39,7 @@ from speechkit.training.gmm.spaces import (
 from speechkit.training.gmm.splitting import split_gaussians
 from speechkit.training.gmm.statistics import GmmStats, UpdateOptions
 from speechkit.training.gmm.training_set import TrainingSet
-from speechkit.training.tree_statistics import ContextPile
+from speechkit.training.tree_statistics import TreeStats
 from speechkit.training.tying import TreeOptions, grow_tree, monophone_tree
 
 log = logging.getLogger(__name__)
@@ -87,8 +87,8 @@ class Trainer:
         def count_states(batch: Batch) -> Array:
             return np.bincount(batch.first_alignment.states(phones), minlength=phones.first_state[-1])
 
-        def accumulate(batch: Batch) -> ContextPile:
-            return ContextPile.of(tree_statistics.accumulate(batch.frames, batch.first_alignment, phones))
+        def accumulate(batch: Batch) -> TreeStats:
+            return TreeStats.of(tree_statistics.accumulate(batch.frames, batch.first_alignment, phones))
 
         if self.flat_start:  # an even alignment meets only first pronunciations
             words = {word for example in self.examples for word in example.words}
@@ -99,7 +99,7 @@ class Trainer:
             tied = grow_tree(data.sum(accumulate).merged(), phones, self.update.variance_floor, tree)
         return Hmms(phones, tied, np.full(tied.pdf_count, _FIRST_SELF_LOOP, np.float32))
 
-    def _reduce(self, data: TrainingSet, space: Space, dim: int) -> Space:
+    def _reduce(self, data: TrainingSet, space: FeatureSpace, dim: int) -> FeatureSpace:
         """An LDA of untied states gives features to grow a tree on. Its leaves give the final LDA."""
         if dim > space.dim:
             raise OptionError(
@@ -114,7 +114,7 @@ class Trainer:
         data.project(matrix)
         return space.then(matrix)
 
-    def _first_model(self, data: TrainingSet, space: Space) -> GmmHmm:
+    def _first_model(self, data: TrainingSet, space: FeatureSpace) -> GmmHmm:
         """One Gaussian for each tied state. A state with no frames gets that of all frames."""
         hmms = self._tied(data, self.tree)
         data.restart(hmms)
@@ -149,7 +149,7 @@ class Trainer:
     def _respacing(self) -> bool:
         return self.spaces.stc or self.spaces.sat or self.spaces.vtln
 
-    def _begun(self, data: TrainingSet, space: Space) -> Progress:
+    def _begun(self, data: TrainingSet, space: FeatureSpace) -> Progress:
         if self.spaces.lda_dim is not None:
             space = self._reduce(data, space, self.spaces.lda_dim)
         model, log_determinant = self._first_model(data, space), 0.0
@@ -158,7 +158,9 @@ class Trainer:
             model = self._first_model(data, model.space)
         return Progress(model, log_determinant)
 
-    def train(self, space: Space, tally: Tally, checkpoint: Checkpoint | None = None) -> GmmHmm:
+    def train(
+        self, space: FeatureSpace, failures: FailureCounter, checkpoint: Checkpoint | None = None
+    ) -> GmmHmm:
         """`space` is that of the examples. Utterances that fail the last realignment count as skipped."""
         schedule, adaptive = self.schedule, self.spaces.sat or self.spaces.vtln
         require_speech(self.examples)
@@ -206,8 +208,8 @@ class Trainer:
             checkpoint.save(iteration, progress.state(data))
 
         for key, fault in data.faults():
-            tally.retract(key, fault)
-        tally.check()
+            failures.retract(key, fault)
+        failures.check()
         return replace(model, first_pass=self._first_pass(data, model)) if adaptive else model
 
 

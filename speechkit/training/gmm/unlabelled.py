@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from speechkit.io.store import Kept, fetch
+from speechkit.io.store import StoredArray, fetch
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.parallel import map_sum
@@ -37,7 +37,7 @@ def _seeds(points: Frames, count: int, rng: np.random.Generator) -> Array:
     return np.array(chosen)
 
 
-def fit_mixture(utterances: Sequence[Kept], size: int, rng: np.random.Generator, jobs: int) -> Gmms:
+def fit_mixture(utterances: Sequence[StoredArray], size: int, rng: np.random.Generator, jobs: int) -> Gmms:
     """EM for `size` components, or as many as the frames can feed."""
     step = 1 + sum(map(len, utterances)) // (_FRAMES_EACH * max(size, 32))
     # Copies, since a view would hold its whole utterance.

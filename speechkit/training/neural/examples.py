@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.features.space import Space, uniform_reader
+from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store, fetch
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
-from speechkit.runtime.failures import Tally
+from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.seeding import keyed_rng
 from speechkit.search.alignment import Alignments
 from speechkit.training.neural.options import ShapeOptions
@@ -38,11 +38,11 @@ class Examples:
 
 def read_labelled(
     features: Archive,
-    space: Space | None,
+    space: FeatureSpace | None,
     alignments: Alignments,
     hmms: Hmms,
     shape: ShapeOptions,
-    tally: Tally,
+    failures: FailureCounter,
     store: Store,
 ) -> dict[str, list[Piece]]:
     """The pieces of each utterance. Without `space`, the first utterance sets the dimension."""
@@ -53,7 +53,7 @@ def read_labelled(
         pdfs = alignments.of(entry.key, len(frames)).occupancy(hmms).pdfs
         return cut(frames, pdfs, shape.left_context, shape.right_context, store)
 
-    labelled = dict(tally.each(load, features, total=features.count, label="reading"))
+    labelled = dict(failures.each(load, features, total=features.count, label="reading"))
     if len(labelled) < 2:
         raise InputError(f"{features.name} has only one usable utterance, and one is held out; give more")
     return labelled

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from speechkit.features.space import Space
+from speechkit.features.space import FeatureSpace
 from speechkit.models.hmm import Hmms
 from speechkit.models.neural.network import LINEAR, Layer, Network, NetworkHmm
 from speechkit.runtime.arrays import Array
@@ -61,7 +61,9 @@ def inherited_shape(initial: NetworkHmm, asked: ShapeOptions, given: Collection[
     return shape
 
 
-def inherited_space(initial: NetworkHmm, hmms: Hmms, model_name: str, projection: Space | None) -> Space:
+def inherited_space(
+    initial: NetworkHmm, hmms: Hmms, model_name: str, projection: FeatureSpace | None
+) -> FeatureSpace:
     """The space in which to go on training `initial`, which must have the tied states of `hmms`."""
     if initial.hmms.fingerprint != hmms.fingerprint:
         raise InputError(

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.io.store import Kept, Store, fetch_joined
+from speechkit.io.store import Store, StoredArray, fetch_joined
 from speechkit.runtime.arrays import Array, Frames, offsets_of, ranges
 
 POOL_BYTES = 256 << 20
@@ -25,8 +25,8 @@ _BOOKKEEPING = 1000  # bytes for each piece
 class Piece:
     """A stretch of an utterance, with its context on both sides. Beyond an end, the end frame repeats."""
 
-    frames: Kept
-    pdfs: Kept  # of the frames that are not context
+    frames: StoredArray
+    pdfs: StoredArray  # of the frames that are not context
     left: int  # frames of context before those
 
 

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 
 from speechkit.corpus.synthesis.phones import PHONES
 from speechkit.corpus.synthesis.speakers import Population, draw_speaker
-from speechkit.corpus.synthesis.timing import Segment, plan_segments
+from speechkit.corpus.synthesis.timing import PlannedPhone, plan_segments
 from speechkit.corpus.synthesis.utterance import speak
 
 RATE = 16000
@@ -21,10 +21,10 @@ def plain_speaker(**ranges):
 
 def say(speaker, take, *phones, rate=RATE):
     """The samples of each `(phone, ms)`, and then those of the closing pause."""
-    segments = [Segment("sil", duration=200)]
+    segments = [PlannedPhone("sil", duration=200)]
     for label, duration in phones:
-        segments.append(Segment(label, 0, True, segments[-1].end, duration))
-    segments.append(Segment("sil", start=segments[-1].end, duration=200))
+        segments.append(PlannedPhone(label, 0, True, segments[-1].end, duration))
+    segments.append(PlannedPhone("sil", start=segments[-1].end, duration=200))
     samples = speak(segments, speaker, rate, np.random.default_rng(take)).astype(float)
     return [samples[s.start * rate // 1000 : s.end * rate // 1000] for s in segments[1:]]
 

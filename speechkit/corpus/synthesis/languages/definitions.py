@@ -11,13 +11,13 @@ from speechkit.corpus.synthesis.languages.pitch_accent import accent_contour
 from speechkit.corpus.synthesis.phones import PHONES, Phone, split_stress
 from speechkit.corpus.synthesis.prosody import Melody, pitch_contour
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import Pronunciations, Segment, plan_segments
+from speechkit.corpus.synthesis.timing import PlannedPhone, Pronunciations, plan_segments
 
 
 @dataclass(frozen=True)
 class Language:
     phones: Mapping[str, Phone]
-    plan: Callable[[Sequence[str], Pronunciations, Speaker, np.random.Generator], list[Segment]]
+    plan: Callable[[Sequence[str], Pronunciations, Speaker, np.random.Generator], list[PlannedPhone]]
     melody: Melody
     marks_stress: bool
 

@@ -9,7 +9,7 @@ import scipy
 from speechkit.corpus.synthesis.languages.japanese import allophone
 from speechkit.corpus.synthesis.phones import SILENCE, Manner
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import EDGE_PAUSE, Pronunciations, Segment, choose_form
+from speechkit.corpus.synthesis.timing import EDGE_PAUSE, PlannedPhone, Pronunciations, choose_form
 from speechkit.runtime.arrays import Array
 
 MORA = 175  # ms at a rate of 1: the slow isolated words of Hirata et al.
@@ -32,14 +32,14 @@ _ELASTICITY = {
 _EDGE_ELASTICITY = 0.45  # what is left of it in an initial consonant and in the last mora
 
 
-def is_moraic(segment: Segment) -> bool:
+def is_moraic(segment: PlannedPhone) -> bool:
     """Whether a mora ends with this segment."""
     return segment.phone.manner is Manner.VOWEL or segment.label in ("N", "q")
 
 
 def plan_morae(
     words: Sequence[str], lexicon: Pronunciations, speaker: Speaker, rng: np.random.Generator
-) -> list[Segment]:
+) -> list[PlannedPhone]:
     """Segments that follow each other without a gap, from an opening pause to a closing one."""
     spoken = _spell([choose_form(lexicon[word], speaker, rng) for word in words], speaker, rng)
     spreads = _PHRASE_SPREAD * rng.standard_normal() + _TOKEN_SPREAD * rng.standard_normal(len(spoken))
@@ -47,26 +47,26 @@ def plan_morae(
     lead, tail = rng.uniform(*EDGE_PAUSE, 2)
     lengths = [lead, *_expected_durations(spoken, speaker) * variation, tail]
     segments, now = [], 0
-    for segment, length in zip([Segment(SILENCE), *spoken, Segment(SILENCE)], lengths, strict=True):
+    for segment, length in zip([PlannedPhone(SILENCE), *spoken, PlannedPhone(SILENCE)], lengths, strict=True):
         segments.append(replace(segment, start=now, duration=max(round(length), _SHORTEST)))
         now = segments[-1].end
     return segments
 
 
-def _spell(forms: Sequence[Sequence[str]], speaker: Speaker, rng: np.random.Generator) -> list[Segment]:
+def _spell(forms: Sequence[Sequence[str]], speaker: Speaker, rng: np.random.Generator) -> list[PlannedPhone]:
     labels = [label for form in forms for label in form]
     places = [place for place, form in enumerate(forms) for _ in form]
-    segments: list[Segment] = []
+    segments: list[PlannedPhone] = []
     for index, (nasal, devoiced) in enumerate(rng.random((len(labels), 2))):
         # Speakers avoid devoicing two morae running.
         follows = index > 1 and is_moraic(segments[-2]) and not segments[-2].phone.voiced
         devoice = devoiced < _DEVOICING_CHANCE and not (follows and segments[-2].label != "q")
         sound = allophone(labels, index, nasal_g=nasal < speaker.second_form, devoice=devoice)
-        segments.append(Segment(labels[index], places[index], stressed=True, allophone=sound))
+        segments.append(PlannedPhone(labels[index], places[index], stressed=True, allophone=sound))
     return segments
 
 
-def _expected_durations(spoken: Sequence[Segment], speaker: Speaker) -> Array:
+def _expected_durations(spoken: Sequence[PlannedPhone], speaker: Speaker) -> Array:
     """Bend every phone by one tempo, each by its own elasticity, until the mean mora is the speaker's."""
     slow, elasticity = np.array([_in_context(spoken, index) for index in range(len(spoken))]).T
     slow *= [speaker.habits[segment.label].duration for segment in spoken]
@@ -75,7 +75,7 @@ def _expected_durations(spoken: Sequence[Segment], speaker: Speaker) -> Array:
     return np.asarray(slow * np.exp(-log_tempo * elasticity))
 
 
-def _in_context(spoken: Sequence[Segment], index: int) -> tuple[float, float]:
+def _in_context(spoken: Sequence[PlannedPhone], index: int) -> tuple[float, float]:
     """A phone's duration in slow speech, and its elasticity."""
     segment, last = spoken[index], index == len(spoken) - 1
     phone = segment.phone

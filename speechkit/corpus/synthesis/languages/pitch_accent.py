@@ -8,7 +8,7 @@ import scipy
 from speechkit.corpus.synthesis.languages.morae import is_moraic
 from speechkit.corpus.synthesis.prosody import to_hertz
 from speechkit.corpus.synthesis.speakers import Speaker
-from speechkit.corpus.synthesis.timing import Segment
+from speechkit.corpus.synthesis.timing import PlannedPhone
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.seeding import keyed_rng
 
@@ -17,7 +17,7 @@ _INERTIA = 35  # ms
 _LOW_START, _HIGH, _FALLEN = 0.3, 1.4, -0.3  # in units of the speaker's pitch range
 
 
-def accent_contour(segments: Sequence[Segment], speaker: Speaker, rng: np.random.Generator) -> Array:
+def accent_contour(segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator) -> Array:
     """Hz for each millisecond."""
     moraic = [segment for segment in segments if is_moraic(segment)]
     # A lexicon marks no accents, so the first word's is drawn from its phones: the same in every take.
