@@ -6,9 +6,10 @@ from speechkit.io.archive.access import create_archive
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.durations import open_durations
 from speechkit.models.phones import PhoneSet, Position
+from speechkit.models.topology import Topology
 from speechkit.search.alignment import Alignment, alignment_header
 
-PHONES = PhoneSet(("sil", "spn", "a", "k", "o", "q"), np.array([1, 1, 3, 3, 3, 1], np.int32))
+PHONES = PhoneSet(("sil", "spn", "a", "k", "o", "q"), Topology.left_to_right([1, 1, 3, 3, 3, 1]))
 STATE_MEANS = {"sil": [20], "spn": [9], "a": [8, 20, 12], "k": [5, 4, 6], "o": [15, 30, 15], "q": [25]}
 WORDS = ("k a", "a k o", "o", "k o q k a", "a o", "a", "spn")
 SHIFT = 0.003

@@ -15,8 +15,9 @@ from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.pipe import PipeWriter
-from speechkit.models.gmm.gmm_hmm import GmmHmm, model_header, read_model
+from speechkit.models.gmm.gmm_hmm import GmmHmm, read_gmm_hmm
 from speechkit.models.gmm.mixtures import Gmms
+from speechkit.models.header import model_header
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "speechkit"]
@@ -113,7 +114,7 @@ def scipy_moved_likelihoods(gmms, classes, transforms, frames):
 
 def state_of(model_file, phone, state, left="sil", right="sil", position=1):
     """The weights, means, variances and self-loop of one state in one context."""
-    model = read_model(model_file)
+    model = read_gmm_hmm(model_file)
     phones, gmms = model.hmms.phones, model.gmms
     context = np.array([[phones.index(left), phones.index(right), position]])
     (pdf,) = model.hmms.tree.pdfs(np.array([phones.first_state[phones.index(phone)] + state]), context)

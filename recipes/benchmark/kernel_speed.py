@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from speechkit.io.archive.access import open_archive
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 
 _SIDE = 2048
 
@@ -23,7 +23,7 @@ def _gflops(operations: int, work: Callable[[], object]) -> float:
 
 
 def main(model_file: str, features: str) -> None:
-    model = read_model(model_file)
+    model = read_gmm_hmm(model_file)
     with open_archive(features, "features") as archive:
         read = model.space.reader(archive.name, archive.header)
         frames = np.concatenate([read(entry) for entry in islice(archive, 10)])
@@ -31,7 +31,8 @@ def main(model_file: str, features: str) -> None:
     with threadpool_limits(1):
         peak = _gflops(2 * _SIDE**3, lambda: matrix[0] @ matrix[1])
     scoring = _gflops(
-        4 * model.gmms.means.size * len(frames), lambda: sum(map(len, model.log_likelihoods(frames, pdfs)))
+        4 * model.gmms.means.size * len(frames),
+        lambda: sum(map(len, model.scorer.log_likelihoods(frames, pdfs))),
     )
     sys.stdout.write(f"sgemm {peak:.1f}\nlikelihoods {scoring:.1f}\n")
 

@@ -16,6 +16,7 @@ from speechkit.models.given_scores import GivenScores
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.hmm import AcousticModel
 from speechkit.models.neural.network import NetworkHmm
+from speechkit.models.scorer import Scorer
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.options import Options, option
@@ -41,6 +42,10 @@ class TransformOptions(Options):
             raise OptionError("--transform cannot adapt --log-likelihoods; give one or the other")
         if self.utt2spk is not None and self.transform is None:
             raise OptionError("--utt2spk serves only --transform; add that, or leave it out")
+
+    def scorer_for(self, model: StoredModel) -> Scorer:
+        """The scorer whose frame rate the results will have: the model's, unless the scores are given."""
+        return (GivenScores(model.hmms) if self.log_likelihoods else model).scorer
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ def unguided(model: GmmHmm, frames: Frames) -> Occupancy:
     count = len(model.gmms.sizes)
     prior = np.zeros(count) if model.occupancy is None else np.log(model.occupancy + 1)
     parts, lengths = [], []
-    for scores in model.log_likelihoods(frames, np.arange(count)):
+    for scores in model.scorer.log_likelihoods(frames, np.arange(count)):
         scores += prior
         scores -= scores.max(axis=1, keepdims=True)
         times, pdfs = np.nonzero(scores >= np.log(_LEAST_SHARE))

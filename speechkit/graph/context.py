@@ -7,6 +7,8 @@ import numpy as np
 from speechkit.graph.fst import AUXILIARY, EPSILON, FIRST_PHONE, Fst
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
+from speechkit.models.topology import EXIT, EXIT_TO_OTHER, Topology
+from speechkit.models.tree import RIGHT
 from speechkit.runtime.arrays import Array, offsets_of, ranges
 from speechkit.runtime.compiling.kernels import kernel
 from speechkit.runtime.grouping import numbered
@@ -15,35 +17,67 @@ PHONE, POSITION, STATE, PDF = range(4)  # the columns of a table of HMM states
 
 
 def expand_to_states(phones: Fst, hmms: Hmms) -> tuple[Fst, Array]:
-    """Replace each phone by the chain of its HMM states. Label n stands for row n − 1 of the table."""
-    if hmms.tree.has_context:
+    """H ∘ C ∘ `phones`: each phone's arc becomes its HMM. Gives that transducer, and a table of HMM states.
+
+    Label n stands for row n − 1 of the table, and is on each arc that enters that state.
+    """
+    if hmms.has_context.any():
         phones, neighbours = _with_context(phones, len(hmms.phones))
     else:
         neighbours = np.zeros((len(phones.input), 2), np.int32)
     is_phone = (phones.input != EPSILON) & (phones.input < AUXILIARY)
     phone, position = np.divmod(np.where(is_phone, phones.input - 1, 0), POSITIONS)
-    lengths = np.where(is_phone, hmms.phones.state_counts[phone], 1)
-    arc = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
-    step = ranges(0, lengths)
-    first, last = step == 0, step == lengths[arc] - 1
-    fresh = len(phones.final) + offsets_of(~last)  # the state between each link of a chain and the next
+    # Any other arc is treated as an HMM of one state, whose label it keeps.
+    topology = hmms.phones.topology.followed_by(Topology.left_to_right([1]))
+    hmm = np.where(is_phone, phone, len(hmms.phones))
 
-    emits = is_phone[arc]
-    of, state = arc[emits], step[emits]
+    # An instance is one state of the HMM of one arc.
+    sizes = topology.state_counts[hmm]
+    owner, state = np.repeat(np.arange(len(hmm), dtype=np.int32), sizes), ranges(0, sizes)
+    emits = is_phone[owner]
+    of = owner[emits]
     contexts = np.column_stack([neighbours[of], position[of]])
-    pdf = hmms.tree.pdfs(hmms.phones.first_state[phone[of]] + state, contexts)
-    labels = phones.input[arc]
+    pdf = hmms.tree.pdfs(hmms.phones.first_state[phone[of]] + state[emits], contexts)
+    table = np.column_stack([phone[of], position[of], state[emits], pdf]).astype(np.int32)
+    labels = phones.input[owner]
     labels[emits] = np.arange(1, len(of) + 1)
+
+    # An instance that can only leave its phone needs no state of its own: the old arc's target serves.
+    is_last = _only_exits(topology)[topology.first_state[hmm[owner]] + state]
+    fresh = len(phones.final) + offsets_of(~is_last)
+    reached = np.where(is_last, phones.target[owner], fresh[:-1])
+
+    first_instance, arc_counts = offsets_of(sizes)[:-1], topology.arc_counts[hmm]
+    arc_owner = np.repeat(np.arange(len(hmm), dtype=np.int32), arc_counts)
+    arcs = ranges(topology.first_arc[topology.first_state[hmm]], arc_counts)
+    sources = first_instance[arc_owner] + topology.sources[arcs]
+    is_barred = (topology.targets[arcs] == EXIT_TO_OTHER) & (neighbours[:, RIGHT] == phone)[arc_owner]
+    arc_owner, arcs, sources = (
+        column[~is_last[sources] & ~is_barred] for column in (arc_owner, arcs, sources)
+    )
+    is_inner = topology.targets[arcs] >= 0
+    entered = first_instance[arc_owner] + topology.targets[arcs] * is_inner
+
     states = Fst(
-        source=np.where(first, phones.source[arc], fresh[:-1] - 1),
-        target=np.where(last, phones.target[arc], fresh[:-1]),
-        input=labels,
-        output=phones.output[arc] * first,
-        cost=phones.cost[arc] * first,
-        final=np.concatenate([phones.final, np.full(fresh[-1] - len(phones.final), np.inf, np.float32)]),
+        source=np.append(phones.source, reached[sources]),
+        target=np.append(
+            reached[first_instance], np.where(is_inner, reached[entered], phones.target[arc_owner])
+        ),
+        input=np.append(labels[first_instance], np.where(is_inner, labels[entered], EPSILON)),
+        output=np.append(phones.output, np.full(len(arcs), EPSILON, np.int32)),
+        cost=np.append(phones.cost, topology.costs[arcs]),
+        final=np.append(phones.final, np.full(fresh[-1] - len(phones.final), np.inf, np.float32)),
         start=phones.start,
     )
-    return states, np.column_stack([phone[of], position[of], state, pdf]).astype(np.int32)
+    return states, table
+
+
+def _only_exits(topology: Topology) -> Array:
+    """(states,) True for the states whose one arc leaves the phone, at no cost."""
+    first = topology.first_arc[:-1]
+    return (
+        (np.diff(topology.first_arc) == 1) & (topology.targets[first] == EXIT) & (topology.costs[first] == 0)
+    )
 
 
 def share_labels(states: Fst, table: Array) -> tuple[Fst, Array]:

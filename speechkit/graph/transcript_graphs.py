@@ -11,6 +11,7 @@ from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer, Pronunciation
 from speechkit.graph.silence import SILENCE_LABEL
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
+from speechkit.models.topology import EXIT, EXIT_TO_OTHER
 from speechkit.models.tree import descend
 from speechkit.runtime.arrays import Array, Integer
 from speechkit.runtime.compiling.kernels import brief_kernel, kernel
@@ -24,7 +25,10 @@ _ANY = _FULL = -1
 
 
 def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
-    """Its nodes are in topological order, and only the start is a junction."""
+    """The graph of `words` in every pronunciation, with silence of probability `sil_prob` around each.
+
+    Its HMMs are in topological order, and only the start is a junction. An unknown word becomes `spn`.
+    """
     sil_prob = sil_prob if words else 1.0
     pause = (Pronunciation((SILENCE_LABEL,), -math.log(sil_prob)),) if sil_prob > 0 else ()
     skip = -math.log1p(-sil_prob) if sil_prob < 1 else math.inf
@@ -48,8 +52,12 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
         units, links = np.empty(room, _UNIT), np.empty(room, _LINK)
         count, link_count = _link(*slots, hmms.has_context, units, links, np.empty(room, _END))
     order, first_link = by_group(links["source"][:link_count], count)
-    tree = hmms.phones.first_state, hmms.tree.roots, hmms.tree.nodes, hmms.tree.questions
-    states, final, first_arc, target, word, cost = _expand(units[:count], links[order], first_link, *tree)
+    topology, tree = hmms.phones.topology, hmms.tree
+    states, final, first_arc, target, word, cost = _expand(
+        *(units[:count], links[order], first_link),
+        *(topology.first_state, topology.first_arc, topology.targets, topology.costs),
+        *(tree.roots, tree.nodes, tree.questions),
+    )
     node_state = np.arange(JUNCTION, len(states), dtype=np.int32)
     return Graph(tuple(words), states, node_state, final, first_arc, target, word, cost, start=0)
 
@@ -143,43 +151,48 @@ def _expand(
     links: Array,
     first_link: Array,
     first_state: Array,
+    first_hmm_arc: Array,
+    hmm_targets: Array,
+    hmm_costs: Array,
     roots: Array,
     tree: Array,
     questions: Array,
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Replace each unit by the chain of its states. Gives the arrays of a Graph."""
-    first_node = np.empty(len(units) + 1, np.int32)
+    """Replace each unit by its HMM, whose exits take the unit's links. Gives the arrays of a Graph."""
+    first_node, room = np.empty(len(units) + 1, np.int32), first_link[1]
     first_node[0], first_node[1] = 0, 1
     for index in range(1, len(units)):
         phone = (units[index]["label"] - 1) // POSITIONS
         first_node[index + 1] = first_node[index] + first_state[phone + 1] - first_state[phone]
+        for step in range(first_hmm_arc[first_state[phone]], first_hmm_arc[first_state[phone + 1]]):
+            room += 1 if hmm_targets[step] >= 0 else first_link[index + 1] - first_link[index]
     nodes = first_node[-1]
-    arcs = len(links) + nodes - len(units)
     states, final = np.empty((nodes - 1, 4), np.int32), np.empty(nodes, np.float32)
-    first_arc, target = np.empty(nodes + 1, np.int32), np.empty(arcs, np.int32)
-    word, cost = np.zeros(arcs, np.int32), np.zeros(arcs, np.float32)
+    first_arc, target = np.empty(nodes + 1, np.int32), np.empty(room, np.int32)
+    word, cost = np.zeros(room, np.int32), np.zeros(room, np.float32)
     arc = 0
     for index in range(len(units)):
-        unit, last = units[index], first_node[index + 1] - 1
+        unit = units[index]
         phone, position = (unit["label"] - 1) // POSITIONS, (unit["label"] - 1) % POSITIONS
-        for node in range(first_node[index], last + 1):
+        for node in range(first_node[index], first_node[index + 1]):
+            first_arc[node], exit_cost = arc, np.float32(np.inf if index > 0 else 0)
             if index > 0:
                 row, state = states[node - 1], node - first_node[index]
-                pdf = descend(
-                    roots[first_state[phone] + state],
-                    unit["left"],
-                    unit["right"],
-                    np.int32(position),
-                    tree,
-                    questions,
-                )
+                number = first_state[phone] + state
+                pdf = descend(roots[number], unit["left"], unit["right"], np.int32(position), tree, questions)
                 row[PHONE], row[POSITION], row[STATE], row[PDF] = phone, position, state, pdf
-            first_arc[node], final[node] = arc, unit["final"] if node == last else np.inf
-            if node < last:
-                target[arc] = node + 1
-                arc += 1
-        for link in links[first_link[index] : first_link[index + 1]]:
-            target[arc], word[arc], cost[arc] = first_node[link["target"]], link["word"], link["cost"]
-            arc += 1
+                for step in range(first_hmm_arc[number], first_hmm_arc[number + 1]):
+                    to = hmm_targets[step]
+                    if to >= 0:
+                        target[arc], cost[arc] = first_node[index] + to, hmm_costs[step]
+                        arc += 1
+                    elif to == EXIT or (to == EXIT_TO_OTHER and unit["right"] != phone):
+                        exit_cost = hmm_costs[step]
+            final[node] = unit["final"] + exit_cost
+            if exit_cost < np.inf:
+                for link in links[first_link[index] : first_link[index + 1]]:
+                    target[arc], word[arc] = first_node[link["target"]], link["word"]
+                    cost[arc] = link["cost"] + exit_cost
+                    arc += 1
     first_arc[nodes] = arc
-    return states, final, first_arc, target, word, cost
+    return states, final, first_arc, target[:arc], word[:arc], cost[:arc]

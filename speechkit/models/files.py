@@ -4,24 +4,19 @@ from typing import TypeAlias
 
 from speechkit.io.archive.bundle import read_bundle
 from speechkit.io.atomic import Location
-from speechkit.models.discrete import discrete_hmm as discrete
 from speechkit.models.discrete.discrete_hmm import DiscreteHmm
-from speechkit.models.gmm import gmm_hmm
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.neural import network
+from speechkit.models.header import DISCRETE, GMM, NETWORK
 from speechkit.models.neural.network import NetworkHmm
 from speechkit.runtime.errors import InputError
 
 StoredModel: TypeAlias = GmmHmm | NetworkHmm | DiscreteHmm
 
-_MODEL_TYPES: dict[str, type[StoredModel]] = {
-    gmm_hmm.MODEL_TYPE: GmmHmm,
-    network.MODEL_TYPE: NetworkHmm,
-    discrete.MODEL_TYPE: DiscreteHmm,
-}
+_MODEL_TYPES: dict[str, type[StoredModel]] = {GMM: GmmHmm, NETWORK: NetworkHmm, DISCRETE: DiscreteHmm}
 
 
 def read_acoustic_model(source: Location) -> StoredModel:
+    """The GMM-HMM, network or discrete HMM that `source` holds."""
     bundle = read_bundle(source, "model")
     if (found := str(bundle.attributes.get("model_type"))) not in _MODEL_TYPES:
         raise InputError(f"{bundle.name} is a model of the unknown type {found}; upgrade speechkit")

@@ -1,7 +1,6 @@
-"""What search knows of an acoustic model: its HMMs, and a log-likelihood for each frame and pdf."""
+"""What search knows of an acoustic model: its HMMs, and a scorer of their pdfs."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, Self
@@ -10,12 +9,15 @@ import numpy as np
 
 from speechkit.io.archive.bundle import Bundle
 from speechkit.models.phones import SILENCE, PhoneSet
+from speechkit.models.scorer import Scorer
 from speechkit.models.tree import NO, Tree
-from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
 class Hmms:
+    """The phones with their topology, the tree that ties their states to pdfs, and the self-loops."""
+
     phones: PhoneSet
     tree: Tree
     self_loop: Array  # (pdfs,) the probability of staying for another frame
@@ -28,16 +30,16 @@ class Hmms:
 
     @cached_property
     def is_silence(self) -> Array:
-        """(pdfs,) Silence has no context, so its roots are leaves."""
-        silence = (
-            -1 - self.tree.roots[self.phones.first_state[SILENCE] : self.phones.first_state[SILENCE + 1]]
-        )
+        """(pdfs,) True for the pdfs of the silence phone."""
+        first, end = self.phones.first_state[SILENCE : SILENCE + 2]
+        silence = -1 - self.tree.roots[first:end]  # silence has no context, so its roots are leaves
         return np.isin(np.arange(len(self.self_loop)), silence)
 
     @cached_property
     def has_context(self) -> Array:
-        """(phones,) Whether the tree of any of its states asks a question."""
-        return np.logical_or.reduceat(self.tree.roots >= 0, self.phones.first_state[:-1])
+        """(phones,) True for the phones whose pdfs or arcs depend on their neighbours or position."""
+        asks = np.logical_or.reduceat(self.tree.roots >= 0, self.phones.first_state[:-1])
+        return asks | self.phones.topology.depends_on_next
 
     @cached_property
     def phone_pdfs(self) -> Array:
@@ -51,12 +53,14 @@ class Hmms:
             links, phones = np.unique(pairs, axis=0).T
         return owns
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
-        """Equal for models that number their pdfs alike, and so can share a graph."""
+        """A hash that is equal for models with the same topology and pdf numbers, which can share a graph."""
         digest = hashlib.sha256("\n".join(self.phones.names).encode())
         for array in (self.phones.state_counts, self.tree.roots, self.tree.nodes, self.tree.questions):
             digest.update(array.astype("<i4").tobytes())
+        if not (topology := self.phones.topology).is_left_to_right:
+            digest.update(repr([array.tolist() for array in topology.arrays().values()]).encode())
         return digest.hexdigest()[:16]
 
     def arrays(self) -> dict[str, Array]:
@@ -70,12 +74,10 @@ class Hmms:
 
 
 class AcousticModel(Protocol):
+    """All that alignment and decoding take from a model."""
+
     @property
     def hmms(self) -> Hmms: ...
 
-    def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
-        """Yield float32 blocks of (frames, len(pdfs)) that together cover the utterance, in order.
-
-        The model sees the whole utterance, in case it looks at neighbouring frames. Blocks keep memory flat.
-        """
-        ...
+    @property
+    def scorer(self) -> Scorer: ...

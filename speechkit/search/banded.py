@@ -1,7 +1,8 @@
 """The quick way to align: Viterbi search in a band of each transcript's graph, for many utterances at once.
 
-The nodes of such a graph are in topological order, so those within the beam lie close together, and plain
-arrays can stand for the tokens of `viterbi.py`. What is too long for that is left to the search there.
+The HMMs of such a graph are in topological order, so the nodes within the beam lie close together, and plain
+arrays can stand for the tokens of `viterbi.py`. Threads that return to Python for each short utterance lose
+more in handing over the GIL than a second core gains. What is too long for this is left to `viterbi.py`.
 """
 
 from collections.abc import Sequence
@@ -11,13 +12,13 @@ import numpy as np
 
 from speechkit.graph.context import PDF
 from speechkit.graph.hmm_graph import JUNCTION, Graph
-from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.gmm.likelihoods import Mixtures, score_tile
+from speechkit.models.gmm.likelihoods import Mixtures, TiledFrames, score_tile
+from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Array, Frames, offsets_of
 from speechkit.runtime.compiling.kernels import kernel
 from speechkit.runtime.compiling.simd import LANES, load, store
 
-STAYS, UNALIGNED = -1, -2  # in place of an arc
+UNALIGNED = -1  # in place of a node
 
 _ROOM = 1 << 22  # nodes in the bands of all the frames of one utterance
 _MOST_FRAMES = 1 << 18  # in one call, counted once for each class of a transform
@@ -36,6 +37,7 @@ class JoinedGraphs(NamedTuple):
 
     @classmethod
     def of(cls, graphs: Sequence[Graph]) -> Self:
+        """Join graphs from `transcript_graph`, renumbering their nodes and arcs."""
         first_node = offsets_of(np.array([len(graph.final) for graph in graphs]))
         first_arc = offsets_of(np.array([len(graph.arc_target) for graph in graphs]))
         parts = [
@@ -47,20 +49,26 @@ class JoinedGraphs(NamedTuple):
         return cls(first_node, pdfs, final, np.append(arcs, first_arc[-1]), target, cost)
 
 
-def best_arcs(
-    model: GmmHmm, graphs: JoinedGraphs, frames: Frames, offsets: Array, scale: float, beams: Sequence[float]
-) -> Array:
-    """(time,) The arc that leads into each frame, under the first beam in which its utterance has a path.
+def best_nodes(
+    model: AcousticModel,
+    graphs: JoinedGraphs,
+    frames: Frames,
+    offsets: Array,
+    scale: float,
+    beams: Sequence[float],
+) -> Array | None:
+    """(time,) The node of each frame on its utterance's best path, under the first beam that leaves one.
 
-    `offsets` are where the utterances start. Arcs rise along a path, and from one utterance to the next.
+    `offsets` are where the utterances start in `frames`, and `scale` is the acoustic scale. An utterance
+    with no path, or too long for the room here, is UNALIGNED. Gives None if the scorer gives no tiles.
     """
-    arcs = np.full(len(frames), UNALIGNED, np.int32)
-    if len(frames) * model.gmms.view_count <= _MOST_FRAMES:
-        costs = -scale * model.hmms.transitions
-        tiled = *model.gmms.tiled(frames), model.gmms.view_count
-        room = np.empty(_ROOM, np.int32)
-        _search(graphs, costs, *tiled, offsets.astype(np.int64), scale, np.array(beams, float), room, arcs)
-    return arcs
+    if (tiled := model.scorer.tiled(frames, _MOST_FRAMES)) is None:
+        return None
+    nodes, costs = np.full(len(frames), UNALIGNED, np.int32), -scale * model.hmms.transitions
+    (mixtures, tiles), step_back = tiled, model.hmms.phones.topology.longest_step_back
+    offsets, room = offsets.astype(np.int64), np.empty(_ROOM, np.int32)
+    _search(graphs, costs, mixtures, tiles, offsets, scale, np.array(beams, float), step_back, room, nodes)
+    return nodes
 
 
 @kernel
@@ -68,21 +76,21 @@ def _search(
     graphs: JoinedGraphs,
     transitions: Array,
     mixtures: Mixtures,
-    tiles: Array,
-    views: int,
+    tiled: TiledFrames,
     offsets: Array,
     scale: float,
     beams: Array,
-    taken: Array,
-    arcs: Array,
+    step_back: int,
+    before: Array,
+    nodes: Array,
 ) -> None:
-    """`taken[rows[time] + node]` is the arc by which the best path to that node reached it at that time."""
+    """Fill `nodes`. `before[rows[time] + node]` is where the best path to that node stood a frame earlier."""
     first_node, pdfs, final, first_arc, target, arc_cost = graphs
-    scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
+    _, tiles, class_count, scratch = tiled
     scores = np.empty(len(transitions) * LANES, np.float32)  # of each pdf, in the tile that `scored` names
     scored = np.zeros(len(transitions), np.int64)  # counted from 1
     now, following = np.empty(len(pdfs)), np.empty(len(pdfs))
-    rows = np.empty(len(arcs), np.int64)
+    rows = np.empty(len(nodes), np.int64)
     for utterance in range(len(offsets) - 1):
         start, end = np.int64(first_node[utterance]), np.int64(first_node[utterance + 1])
         for beam in beams:
@@ -90,7 +98,8 @@ def _search(
                 now[node] = following[node] = np.inf
             low, high, limit, used, now[start] = start, start + 1, _NEVER, np.int64(0), 0.0
             for time in range(offsets[utterance], offsets[utterance + 1]):
-                if used + end - low > len(taken):
+                low = max(start, low - step_back)
+                if used + end - low > len(before):
                     used = np.int64(-1)
                     break
                 row = rows[time] = used - low
@@ -101,14 +110,16 @@ def _search(
                     if not cost <= limit:
                         continue
                     if index != start:
-                        own = np.uint64(pdfs[here])
-                        if cost + transitions[own, 0] <= following[here]:
-                            following[here], taken[np.uint64(row + index)] = cost + transitions[own, 0], STAYS
-                        cost += transitions[own, 1]
+                        source_pdf = np.uint64(pdfs[here])
+                        staying = cost + transitions[source_pdf, 0]
+                        if staying <= following[here]:
+                            following[here], before[np.uint64(row + index)] = staying, index
+                        cost += transitions[source_pdf, 1]
                     for arc in range(np.uint64(first_arc[here]), np.uint64(first_arc[np.uint64(index + 1)])):
                         there = np.uint64(target[arc])
                         if cost + arc_cost[arc] < following[there]:
-                            following[there], taken[np.uint64(row + target[arc])] = cost + arc_cost[arc], arc
+                            following[there] = cost + arc_cost[arc]
+                            before[np.uint64(row + target[arc])] = index
                             reach = max(reach, target[arc] + 1)
                 used, best, tile = used + reach - low, np.inf, time // LANES
                 for index in range(low, reach):
@@ -117,7 +128,7 @@ def _search(
                         pdf = np.int64(pdfs[here])
                         if scored[np.uint64(pdf)] != tile + 1:
                             scored[np.uint64(pdf)] = tile + 1
-                            score_tile(mixtures, tiles, views, tile, pdf, scratch)
+                            score_tile(mixtures, tiles, class_count, tile, pdf, scratch)
                             store(scores, pdf * LANES, load(scratch, 0))
                         following[here] -= scale * scores[np.uint64(pdf * LANES + time % LANES)]
                         best = min(best, following[here])
@@ -135,7 +146,5 @@ def _search(
                     last, least = node, now[node] + transitions[pdfs[node], 1] + final[node]
             if last >= 0:
                 for time in range(offsets[utterance + 1] - 1, offsets[utterance] - 1, -1):
-                    arcs[time] = taken[rows[time] + last]
-                    while arcs[time] != STAYS and first_arc[last] > arcs[time]:  # back to the arc's source
-                        last -= 1
+                    nodes[time], last = last, before[rows[time] + last]
                 break

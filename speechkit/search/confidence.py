@@ -45,15 +45,18 @@ def frame_confidences(model: AcousticModel, frames: Frames, alignment: Alignment
     """(time,) The likelihood of the aligned phone's best state over that of the best of all, flattened."""
     owns, parts, start = model.hmms.phone_pdfs, [], 0
     phones = np.ascontiguousarray(alignment.frames[:, PHONE])
-    for scores in model.log_likelihoods(frames, np.arange(owns.shape[1])):
+    for scores in model.scorer.log_likelihoods(frames, np.arange(owns.shape[1])):
         parts.append(_shortfalls(scores, phones[start : start + len(scores)], owns))
         start += len(scores)
     return np.exp(-_SCALE * np.concatenate(parts))
 
 
 def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment, clock: Clock) -> Result:
-    """Each confidence is a mean over frames. An utterance's counts its pauses, which may hide speech."""
-    each = frame_confidences(model, frames, alignment)
+    """The words and phones of `alignment`, each with its times and its mean confidence over its frames.
+
+    `clock` is that of the features. The utterance's confidence counts its pauses too, which may hide speech.
+    """
+    each, clock = frame_confidences(model, frames, alignment), model.scorer.clock(clock)
 
     def intervals(segments: list[FrameSpan]) -> tuple[Interval, ...]:
         return tuple(

@@ -4,7 +4,6 @@ import logging
 from dataclasses import dataclass, replace
 
 from speechkit.graph.hmm_graph import Graph
-from speechkit.models.gmm.gmm_hmm import scores_on_demand
 from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError
@@ -33,12 +32,13 @@ class DecodeOptions(Options):
 
 
 def decode_frames(model: AcousticModel, graph: Graph, frames: Frames, options: DecodeOptions) -> Path:
+    """The best path through `graph` for one utterance. If none reaches the end, a wider search is tried."""
     search = SearchSettings(1 / options.lm_weight, options.beam, options.max_active, options.word_ins_penalty)
     for attempt in (
         search,
         replace(search, beam=_WIDER * search.beam, max_active=_WIDER * search.max_active),
     ):
-        path = best_path(graph, model.hmms, scores_on_demand(model, frames, graph.pdfs), attempt)
+        path = best_path(graph, model.hmms, model.scorer.lazy_log_likelihoods(frames, graph.pdfs), attempt)
         if path is not None and path.complete:
             return path
     if path is None or not options.allow_partial:
@@ -47,5 +47,6 @@ def decode_frames(model: AcousticModel, graph: Graph, frames: Frames, options: D
 
 
 def warn_if_partial(key: str, path: Path) -> None:
+    """Warn that the utterance `key` did not reach the end of the graph, if `path` did not."""
     if not path.complete:
         log.warning("%s is a partial result: %s", key, _UNFINISHED)

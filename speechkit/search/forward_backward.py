@@ -44,19 +44,19 @@ def forward_backward(
 ) -> tuple[Occupancy, float] | None:
     """The occupancy and the total log-likelihood, or None if no path is within `beam` nats of the best.
 
-    The graph's nodes must be in topological order, so that those alive at one frame form a narrow band.
-    Deferred scores must come in one block.
+    `blocks` are log-likelihoods of `graph.pdfs`, and lazy ones must come in one block. Only arcs within an
+    HMM may lead to an earlier node, so that the nodes alive at one frame form a narrow band.
     """
     parts = [as_lazy(block) for block in blocks]
-    deferred = parts[0] if len(parts) == 1 else as_lazy(np.concatenate([part.table for part in parts]))
-    scores = deferred.table
+    lazy = parts[0] if len(parts) == 1 else as_lazy(np.concatenate([part.table for part in parts]))
+    scores = lazy.table
     common = (graph.first_arc, graph.arc_target, graph.arc_cost, graph.node_column, graph.final)
     transitions = hmms.transitions[graph.pdfs]
     room = 64 * len(scores)
     bands = np.empty((len(scores), 3), np.int64)
     while True:
         lattice = np.empty((room, 2))
-        total = _forward(*common, transitions, *deferred, graph.start, float(beam), bands, lattice)
+        total = _forward(*common, transitions, *lazy, graph.start, float(beam), bands, lattice)
         if not np.isnan(total):
             break
         room *= 4
@@ -86,7 +86,7 @@ def _forward(
     transitions: Array,
     scores: Array,
     mixtures: Mixtures,
-    scorer: TiledFrames,
+    tiled: TiledFrames,
     start: int,
     beam: float,
     bands: Array,
@@ -108,18 +108,22 @@ def _forward(
                 for arc in range(first_arc[node], first_arc[node + 1]):
                     target = arc_target[arc]
                     entering[target] = _log_add(entering[target], leaving - arc_cost[arc])
-                    high = max(high, target + 1)
+                    low, high = min(low, target), max(high, target + 1)
             if time == len(scores):
                 total = _log_add(total, leaving - final[node])
-            elif column >= 0 and max(entering[node], alpha[node]) > -np.inf:
+            node += 1
+        if time == len(scores):
+            break
+        for node in range(low, high):
+            column = node_column[node]
+            if column >= 0 and max(entering[node], alpha[node]) > -np.inf:
                 if np.isnan(scores[time, column]):
-                    fill(scores, mixtures, scorer, time, column)
+                    fill(scores, mixtures, tiled, time, column)
                 entering[node] += scores[time, column]
                 alpha[node] = _log_add(
                     entering[node], alpha[node] + transitions[column, 0] + scores[time, column]
                 )
                 best = max(best, alpha[node])
-            node += 1
         if best == -np.inf:
             break
         first, end = high, low
@@ -153,11 +157,11 @@ def _backward(
 ) -> None:
     """Turn `lattice` into posteriors. `onward` is the likelihood of the rest, on entering a node next."""
     onward = np.full(len(final), -np.inf)
-    reach = len(final)
+    later_low, later_high = len(final), len(final)  # the band of the frame after
     for time in range(len(scores) - 1, -1, -1):
         low, high, place = bands[time, 0], bands[time, 1], bands[time, 2]
         betas = np.full(high - low, -np.inf)
-        for node in range(max(reach, high) - 1, low - 1, -1):
+        for node in range(max(later_high, high) - 1, low - 1, -1):
             column = node_column[node]
             if column >= 0 and (node >= high or lattice[place + node - low, 0] == -np.inf):
                 continue
@@ -169,7 +173,7 @@ def _backward(
                 betas[node - low] = _log_add(staying, leaving + transitions[column, 1])
             else:
                 onward[node] = leaving
-        for node in range(low, max(reach, high)):
+        for node in range(min(later_low, low), max(later_high, high)):
             onward[node] = -np.inf
         for node in range(low, high):
             beta, cell = betas[node - low], lattice[place + node - low]
@@ -178,4 +182,4 @@ def _backward(
             likely = cell[0] + beta - total > -20
             cell[0] = np.exp(cell[0] + beta - total) if likely else 0.0
             cell[1] = np.exp(cell[1] + beta - total) if likely else 0.0
-        reach = high
+        later_low, later_high = low, high

@@ -27,7 +27,10 @@ _DONE, _NO_RECORDS, _NO_TOKENS = range(3)
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """A path costs `graph + word_penalty × words − acoustic_scale × (likelihoods + transitions)`."""
+    """The weights and the pruning of a search.
+
+    A path costs `graph + word_penalty × words − acoustic_scale × (likelihoods + transitions)`.
+    """
 
     acoustic_scale: float
     beam: float = np.inf
@@ -37,6 +40,8 @@ class SearchSettings:
 
 @dataclass(frozen=True)
 class Path:
+    """One way through a graph that explains an utterance, or the part of it heard so far."""
+
     nodes: Array  # each HMM state visited
     lengths: Array  # its frames
     words: list[str]
@@ -44,55 +49,85 @@ class Path:
     complete: bool  # whether it ends where the graph allows
 
 
-def best_path(
-    graph: Graph, hmms: Hmms, blocks: Iterable[Array | LazyScores], search: SearchSettings
-) -> Path | None:
-    """`blocks` are log-likelihoods of `graph.pdfs`. Gives None if every path runs out of graph."""
-    cells, transitions = graph.cells, -search.acoustic_scale * hmms.transitions[graph.pdfs]
-    settings = (
-        float(search.acoustic_scale),
-        float(search.beam),
-        float(search.word_penalty),
-        search.max_active,
-    )
-    tokens, records = np.empty((2, _FIRST_TOKENS), _TOKEN), np.empty((_FIRST_RECORDS, 3), np.int32)
-    tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
-    time, active, recorded = 0, 1, 0
+class Decoder:
+    """The search of one utterance: `advance` it by blocks of scores, look at `partial` paths, and `finish`.
 
-    def advance(scores: LazyScores, ending: bool) -> None:
-        nonlocal time, active, recorded, tokens, records
-        first = time
+    It keeps only the paths that are still alive, so an utterance may be of any length.
+    """
+
+    def __init__(self, graph: Graph, hmms: Hmms, settings: SearchSettings) -> None:
+        self._graph, self._settings = graph, settings
+        self._transitions = -settings.acoustic_scale * hmms.transitions[graph.pdfs]
+        self._tokens = np.empty((2, _FIRST_TOKENS), _TOKEN)  # the rows take turns, frame by frame
+        self._tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
+        self._records = np.empty((_FIRST_RECORDS, 3), np.int32)
+        self._time, self._active, self._recorded = 0, 1, 0
+
+    def advance(self, scores: Array | LazyScores) -> None:
+        """Take in the next frames, as log-likelihoods of the shape (frames, len(graph.pdfs))."""
+        lazy = as_lazy(scores)
+        if lazy.table.shape[1:] != self._graph.pdfs.shape:  # the kernel does not check its indices
+            raise ValueError(
+                f"scores of the shape {lazy.table.shape} do not fit {len(self._graph.pdfs)} pdfs"
+            )
+        self._time, self._active = self._step_through(lazy, ending=False)
+
+    def partial(self) -> Path | None:
+        """The best path so far, wherever it stands. None before the first frame, or if no path is left."""
+        if self._active == 0 or self._time == 0:
+            return None
+        tokens = self._tokens[self._time % 2, : self._active]
+        return self._path(tokens[np.argmin(tokens["cost"])], complete=False)
+
+    def finish(self) -> Path | None:
+        """The best path that ends where the graph allows or, if there is none, the `partial` one."""
+        if self._active == 0 or self._time == 0:
+            return None
+        no_scores = as_lazy(np.zeros((1, len(self._graph.pdfs)), np.float32))
+        time, ended = self._step_through(no_scores, ending=True)
+        return self._path(self._tokens[time % 2, 0], complete=True) if ended else self.partial()
+
+    def _step_through(self, scores: LazyScores, *, ending: bool) -> tuple[int, int]:
+        """Run the kernel over `scores`, with the room it needs. Gives the time and the count of tokens."""
+        settings, time, active = self._settings, self._time, self._active
+        weights = float(settings.acoustic_scale), float(settings.beam), float(settings.word_penalty)
         while True:
             resumed = time
-            outcome, time, active, recorded = _advance(
-                cells, transitions, scores.table, scores.mixtures, scores.scorer, time - first, *settings,
-                ending, tokens, records, time, active, recorded,
+            outcome, time, active, self._recorded = _advance(
+                self._graph.cells, self._transitions, *scores, time - self._time, *weights,
+                settings.max_active, ending, self._tokens, self._records, time, active, self._recorded,
             )  # fmt: skip
             if outcome == _DONE:
-                return
+                return time, active
             if outcome == _NO_TOKENS:
-                tokens, old = np.empty((2, 2 * tokens.shape[1]), _TOKEN), tokens
-                tokens[:, : old.shape[1]] = old
+                full, self._tokens = self._tokens, np.empty((2, 2 * self._tokens.shape[1]), _TOKEN)
+                self._tokens[:, : full.shape[1]] = full
                 continue
-            recorded = _collect(records, recorded, tokens[time % 2, :active])
-            if 2 * recorded + active > len(records) // 2 or time == resumed:
-                records = np.concatenate([records, np.empty_like(records)])
+            self._recorded = _collect(self._records, self._recorded, self._tokens[time % 2, :active])
+            if 2 * self._recorded + active > len(self._records) // 2 or time == resumed:
+                self._records = np.concatenate([self._records, np.empty_like(self._records)])
 
+    def _path(self, token: np.void, *, complete: bool) -> Path:
+        """The path that leads to `token`, traced back through the records."""
+        steps = _trace(self._records, int(token["record"]))
+        if token["arc"] != _NONE:  # taken at the last frame, and not yet written down
+            steps = np.vstack([steps, np.array([token["arc"], self._time - 1], np.int32)])
+        cells, (arcs, times) = self._graph.cells, steps.T
+        taken = cells[arcs]
+        emits = taken["column"] >= 0
+        words = [self._graph.words[word - 1] for word in taken["label"].tolist() if word]
+        lengths = np.diff(times[emits], append=self._time)
+        return Path(cells["label"][taken["link"][emits]], lengths, words, float(token["cost"]), complete)
+
+
+def best_path(
+    graph: Graph, hmms: Hmms, blocks: Iterable[Array | LazyScores], settings: SearchSettings
+) -> Path | None:
+    """What a `Decoder` finishes with after `blocks`, which are the log-likelihoods of `graph.pdfs`."""
+    decoder = Decoder(graph, hmms, settings)
     for block in blocks:
-        advance(as_lazy(block), False)
-    if active == 0 or time == 0:
-        return None
-    frames, unfinished = time, active
-    advance(as_lazy(np.zeros((1, len(graph.pdfs)), np.float32)), True)
-    complete = active > 0
-    ends = tokens[time % 2, :active] if complete else tokens[frames % 2, :unfinished]
-    best = ends[np.argmin(ends["cost"])]
-    arcs, times = _trace(records, best["record"]).T
-    taken = cells[arcs]
-    emits = taken["column"] >= 0
-    words = [graph.words[word - 1] for word in taken["label"].tolist() if word]
-    lengths = np.diff(times[emits], append=frames)
-    return Path(cells["label"][taken["link"][emits]], lengths, words, float(best["cost"]), complete)
+        decoder.advance(block)
+    return decoder.finish()
 
 
 @kernel
@@ -144,7 +179,7 @@ def _advance(
     transitions: Array,
     scores: Array,
     mixtures: Mixtures,
-    scorer: TiledFrames,
+    tiled: TiledFrames,
     first_row: int,
     scale: float,
     beam: float,
@@ -219,7 +254,7 @@ def _advance(
                 emits = arc["column"] >= 0
                 if emits:
                     if np.isnan(scores[row, arc["column"]]):
-                        fill(scores, mixtures, scorer, row, arc["column"])
+                        fill(scores, mixtures, tiled, row, arc["column"])
                     reached -= scale * scores[row, arc["column"]]
                     if ending or not reached < next_limit:
                         continue

@@ -135,7 +135,8 @@ def wording(pronouncer: Pronouncer, examples: Iterable[Example]) -> object:
     """All that training takes from the lexicon, to tell whether a checkpoint is of the same job."""
     words = sorted({word for example in examples for word in example.words})
     spelt = [(word, tuple(starmap(_HashedPronunciation, pronouncer.pronunciations(word)))) for word in words]
-    return pronouncer.phones, repr(spelt)
+    phones = pronouncer.phones
+    return (phones.names, *phones.topology.arrays().values(), phones.whole_word), repr(spelt)
 
 
 def require_speech(examples: Iterable[Example]) -> None:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from speechkit.graph.pronouncer import is_special
 from speechkit.language.lexicon.dictionary import Lexicon
-from speechkit.models.phones import MOST_STATES, PhoneSet, special_phone
+from speechkit.models.phones import PhoneSet, special_phone
+from speechkit.models.topology import MOST_STATES, Topology
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options, option
 
@@ -42,7 +41,7 @@ def new_phone_set(lexicon: Lexicon, words: Iterable[str], options: TopologyOptio
     names = sorted(lengths)
     counts = [options.states or min(_STATES_PER_PHONE * lengths[name], MOST_STATES) for name in names]
     counts = [options.silence_states or _STATES_PER_PHONE, _STATES_PER_PHONE, *counts]
-    return PhoneSet(("sil", "spn", *names), np.array(counts, np.int32), options.whole_word)
+    return PhoneSet(("sil", "spn", *names), Topology.left_to_right(counts), options.whole_word)
 
 
 def inherited_phone_set(aligned: PhoneSet, name: str, lexicon: Lexicon, options: TopologyOptions) -> PhoneSet:
@@ -58,5 +57,5 @@ def inherited_phone_set(aligned: PhoneSet, name: str, lexicon: Lexicon, options:
                 f"{flag} contradicts the HMMs of {name}; leave it out, or train without --alignment"
             )
     added = [] if aligned.whole_word else [phone for phone in lexicon.phones if aligned.index(phone) is None]
-    counts += [counts[-1]] * len(added)
-    return PhoneSet((*aligned.names, *added), np.array(counts, np.int32), aligned.whole_word)
+    topology = aligned.topology.followed_by(Topology.left_to_right([counts[-1]] * len(added)))
+    return PhoneSet((*aligned.names, *added), topology, aligned.whole_word)

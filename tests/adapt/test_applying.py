@@ -11,7 +11,7 @@ from scipy.special import softmax
 from speechkit.adapt.transform import open_transforms
 from speechkit.features.history import History
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from tests import toy
 
 SPEAKERS, FIRST_PASS = "--utt2spk=utt2spk", "--alignment=ali.h5"
@@ -23,7 +23,7 @@ FILES = ("lexicon", "text", "feats.h5")
 @pytest.fixture
 def corpus(tools, system):
     """A few utterances, mixed.h5 whose states straddle classes, and tree.h5 with five transforms."""
-    hmms, rng = read_model("model.h5").hmms, np.random.default_rng(0)
+    hmms, rng = read_gmm_hmm("model.h5").hmms, np.random.default_rng(0)
     toy.write_model("mixed.h5", hmms, toy.random_gmms(rng, [3] * len(hmms.self_loop), 4))
     few = toy.sample_corpus(16).write()
     tools(*ESTIMATE, "--classes=5", "mixed.h5", "feats.h5", "tree.h5")
@@ -38,7 +38,7 @@ def pdfs_of(model, aligned):
 def test_the_weighted_sum_equals_a_slow_loop(tools, corpus, weighting):
     options = (SPEAKERS, FIRST_PASS, "--weighting", weighting, "--write-weights=weights.h5")
     tools("apply-transform", *options, "tree.h5", "feats.h5", "adapted.h5")
-    model, speakers = read_model("mixed.h5"), dict(toy.read_rows("utt2spk"))
+    model, speakers = read_gmm_hmm("mixed.h5"), dict(toy.read_rows("utt2spk"))
     with open_transforms("tree.h5", Speakers(speakers)) as transforms:
         classes = transforms.classes
     stacks, aligned, adapted, weights = map(
@@ -70,7 +70,7 @@ def test_restore_gives_the_transform_between_stc_and_its_inverse(tools, corpus):
     tools(*TRAIN, "--stc", "--gaussians=1", *FILES, "stc.h5")
     tools(*ESTIMATE, "--classes=1", "stc.h5", "feats.h5", "new.h5")
     tools("apply-transform", SPEAKERS, "--restore", "new.h5", "feats.h5", "restored.h5")
-    stc, stacks = read_model("stc.h5").projection[:, :4], toy.read_arrays("new.h5")
+    stc, stacks = read_gmm_hmm("stc.h5").projection[:, :4], toy.read_arrays("new.h5")
     assert np.abs(stc - np.eye(4)).max() > 0.01
     restored = toy.read_arrays("restored.h5")
     for key, speaker in toy.read_rows("utt2spk"):
@@ -97,7 +97,7 @@ def test_one_transform_finds_the_same_paths_in_either_space(tools, corpus):
 
 
 def test_a_tree_of_transforms_finds_the_paths_of_full_covariance_gaussians(tools, corpus):
-    gmms, speakers = read_model("mixed.h5").gmms, dict(toy.read_rows("utt2spk"))
+    gmms, speakers = read_gmm_hmm("mixed.h5").gmms, dict(toy.read_rows("utt2spk"))
     with open_transforms("tree.h5", Speakers(speakers)) as transforms:
         scores = {
             key: toy.scipy_moved_likelihoods(
@@ -111,7 +111,7 @@ def test_a_tree_of_transforms_finds_the_paths_of_full_covariance_gaussians(tools
 
 
 def test_given_log_likelihoods_find_the_ordinary_paths(tools, corpus):
-    gmms = read_model("model.h5").gmms
+    gmms = read_gmm_hmm("model.h5").gmms
     scores = {key: toy.scipy_likelihoods(gmms, frames) for key, frames in corpus.features.items()}
     toy.write_features("scores.h5", scores, History())
     assert searched(tools, "mixed.h5", "scores.h5", "--log-likelihoods") == searched(
@@ -121,7 +121,7 @@ def test_given_log_likelihoods_find_the_ordinary_paths(tools, corpus):
 
 def test_written_pdfs_are_those_of_the_alignment(tools, corpus):
     tools("align", "--write-pdfs=pdfs.h5", "model.h5", *FILES, "new.h5")
-    model, aligned = read_model("model.h5"), toy.read_arrays("new.h5")
+    model, aligned = read_gmm_hmm("model.h5"), toy.read_arrays("new.h5")
     np.testing.assert_equal(
         toy.read_arrays("pdfs.h5"), {key: pdfs_of(model, aligned[key]) for key in corpus.text}
     )
@@ -157,7 +157,7 @@ def test_the_archive_is_the_same_for_any_jobs(tools, corpus):
 
 def test_more_classes_than_gaussians_gives_one_each_and_a_warning(tools, corpus):
     log = tools(*ESTIMATE, "--classes=200", "model.h5", "feats.h5", "new.h5").err
-    count = len(np.unique(read_model("model.h5").gmms.means, axis=0))
+    count = len(np.unique(read_gmm_hmm("model.h5").gmms.means, axis=0))
     assert len(toy.read_arrays("new.h5")["s0"]) == count
     assert "warning" in log and f"only {count}" in log
 

@@ -10,7 +10,7 @@ from speechkit.features.history import History
 from speechkit.features.space import apply_affine, as_square
 from speechkit.io.archive.access import create_archive, open_table
 from speechkit.io.archive.entries import Entry
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.search.alignment import Alignment, alignment_header, open_alignments
 from tests import toy
 
@@ -101,7 +101,7 @@ def test_projected_transforms_serve_features_and_models_alike(tools, lengths):
     ):
         tools(*line.split())
     tools("est-vtln-warp", *GUIDED, "lda.h5", "some.h5", "warp.h5")
-    front = read_model("lda.h5").projection @ as_square(toy.read_arrays("warp.h5")[speaker][0])
+    front = read_gmm_hmm("lda.h5").projection @ as_square(toy.read_arrays("warp.h5")[speaker][0])
 
     def decoded(*arguments):
         tools("decode", "--write-confidence=sure", *arguments, "hyp")

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from tests import toy
 
 IDENTITY = np.eye(4, 5)
@@ -41,7 +41,7 @@ def likelihood_of(speaker, model_file, silence_weight=1.0):
     """The speaker's mean log-likelihood as a function of the transform, straight from its definition."""
     keys = [key for key, owner in toy.read_rows("utt2spk") if owner == speaker]
     frames, aligned = (np.concatenate([*map(toy.read_arrays(f).get, keys)]) for f in ("feats.h5", "ali.h5"))
-    model = read_model(model_file)
+    model = read_gmm_hmm(model_file)
     pdfs = -1 - model.hmms.tree.roots[model.hmms.phones.first_state[aligned[:, 0]] + aligned[:, 2]]
     weights = np.where(aligned[:, 0] == 0, silence_weight, 1.0)
 

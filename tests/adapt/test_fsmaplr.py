@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from speechkit.adapt.linear.fsmaplr import Estimator, FsmaplrOptions
 from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
-from speechkit.models.gmm.gmm_hmm import GmmHmm, read_model
+from speechkit.models.gmm.gmm_hmm import GmmHmm, read_gmm_hmm
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.search.forward_backward import Occupancy
 from tests import toy
@@ -22,7 +22,7 @@ EXACT = {"fmllr_min_count": 0, "fmllr_num_iters": 1000, "silence_weight": 1, "pa
 
 @pytest.fixture
 def hmms(_trained):
-    return read_model(_trained[0] / "model.h5").hmms
+    return read_gmm_hmm(_trained[0] / "model.h5").hmms
 
 
 def random_model(hmms, size):

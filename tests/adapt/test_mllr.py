@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from speechkit.adapt.linear import fmllr, mllr
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.gmm.mixtures import Posteriors
 from tests import toy
 
@@ -45,5 +45,5 @@ def test_the_prior_weighs_as_many_frames_as_it_says(tools, system):
     toy.write_lines("utt2spk", dict.fromkeys(system.text, "all"))
     count = sum(map(len, system.features.values()))
     tools(*ESTIMATE, "--alignment=ali.h5", f"--prior-frames={count}", "model.h5", "feats.h5", "mllr.h5")
-    means, (found,) = read_model("model.h5").gmms.means, toy.read_arrays("mllr.h5")["all"]
+    means, (found,) = read_gmm_hmm("model.h5").gmms.means, toy.read_arrays("mllr.h5")["all"]
     np.testing.assert_allclose(means @ found[:, :4].T + found[:, 4], means + 0.5, atol=0.06)

@@ -16,7 +16,7 @@ from speechkit.features.front_ends.filter_banks import MfccOptions
 from speechkit.features.history import History
 from speechkit.io.kaldi.warps import read_warps
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.gmm.mixtures import Posteriors
 from tests import toy
 
@@ -124,12 +124,12 @@ def test_normalised_variances_are_undone_around_the_warp(tools, lengths):
 
 def test_normalised_training_fits_better_and_keeps_a_first_pass(tools, lengths):
     def spread():
-        return np.log(read_model("other.h5").gmms.variances).mean()
+        return np.log(read_gmm_hmm("other.h5").gmms.variances).mean()
 
     retrain(tools, "train.h5")
     plain = spread()
     retrain(tools, "train.h5", "--vtln", "--utt2spk=adults/train/utt2spk")
-    model = read_model("other.h5")
+    model = read_gmm_hmm("other.h5")
     assert spread() < plain - 0.02 and spread() < np.log(model.first_pass.variances).mean() - 0.02
     tools(*ESTIMATE, *TEXT, "other.h5", "test.h5", "trans.h5")
     assert correlation(lengths) >= 0.95
@@ -143,9 +143,9 @@ def test_normalised_training_fits_better_and_keeps_a_first_pass(tools, lengths):
 def test_the_model_moves_by_the_opposite_warp(tools, lengths, domain):
     imposed = ("--min-warp=0.97", "--max-warp=0.97", "--singular-floor=1e-6", f"--domain={domain}")
     assert "warning" not in tools(*ESTIMATE, *imposed, "model.h5", "test.h5", "trans.h5").err
-    model, frames = read_model("model.h5"), next(iter(toy.read_arrays("test.h5").values()))[40:45]
+    model, frames = read_gmm_hmm("model.h5"), next(iter(toy.read_arrays("test.h5").values()))[40:45]
     with open_transforms("trans.h5", Speakers.read("test/utt2spk")) as transforms:
-        (found,) = transforms.moved(model, min(lengths)).log_likelihoods(frames, np.array([7]))
+        (found,) = transforms.moved(model, min(lengths)).scorer.log_likelihoods(frames, np.array([7]))
     b, gmms = np.kron(np.eye(3), StaticWarp(MfccOptions(), "linear")(1 / 0.97)[:, :-1]), model.gmms
     expected = np.zeros(len(frames))
     for one in range(*gmms.offsets[7:9]):

@@ -8,7 +8,7 @@ import pytest
 
 from speechkit.features.history import History
 from speechkit.models.durations import FREE
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.phones import Position
 from speechkit.search.phone_tokens import PhoneTokens
 from speechkit.training.durations import DurationOptions, DurationStats, train_durations
@@ -150,7 +150,7 @@ def test_each_speaker_is_decoded_with_their_own_durations(tools, system, said):
 def test_given_log_likelihoods_rank_sentences_as_the_model_does(tools, system, said):
     tools("train-durations", "ali.h5", "durations.h5")
     tools(*DECODE, "--durations=durations.h5", *INPUTS)
-    (sentences, costs), gmms = ranked(), read_model("model.h5").gmms
+    (sentences, costs), gmms = ranked(), read_gmm_hmm("model.h5").gmms
     scores = {key: toy.scipy_likelihoods(gmms, system.features[key]) for key, *_ in said}
     toy.write_features("test.h5", scores, History())
     tools(*DECODE, "--durations=durations.h5", "--log-likelihoods", *INPUTS)

@@ -10,7 +10,8 @@ import pytest
 from speechkit.features.history import ADAPTATION, Step
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.bundle import write_bundle
-from speechkit.models.gmm.gmm_hmm import model_header, read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
+from speechkit.models.header import model_header
 from tests import toy
 
 DECODE = ("decode", "model.h5", "graph.h5", "feats.h5", "hyp")
@@ -49,7 +50,7 @@ def test_a_graph_serves_any_model_with_the_same_tree(tools, system):
 @pytest.fixture
 def adaptive(tools, system):
     """Gives model.h5 a projection, and a first-pass model whose Gaussians are those of the wrong states."""
-    model = read_model("model.h5")
+    model = read_gmm_hmm("model.h5")
     wrong = replace(model.gmms, means=model.gmms.means[::-1])
     model = replace(model, projection=np.eye(4, 5, dtype="f4"), first_pass=wrong)
     toy.write_model("first.h5", model.hmms, wrong)

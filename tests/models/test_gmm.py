@@ -63,9 +63,9 @@ def test_one_class_in_model_space_is_feature_space_plus_the_log_determinant():
     rng = np.random.default_rng(0)
     gmms, frames = toy.random_gmms(rng, SIZES, 4), rng.normal(0, 2, (300, 4)).astype(np.float32)
     view = random_view(rng, gmms, 1)
-    matrix, offset = view.transforms[0, :, :4], view.transforms[0, :, 4]
+    matrix, offset = view.matrices[0, :, :4], view.matrices[0, :, 4]
     expected = scores(gmms, frames @ matrix.T + offset, range(5)) + np.log(abs(np.linalg.det(matrix)))
-    np.testing.assert_allclose(scores(replace(gmms, view=view), frames, range(5)), expected, atol=1e-4)
+    np.testing.assert_allclose(scores(replace(gmms, transforms=view), frames, range(5)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("pdfs", [[3, 0, 2, 1, 4], [0], [4]])
@@ -73,8 +73,8 @@ def test_several_classes_equal_full_covariance_gaussians(pdfs):
     rng = np.random.default_rng(0)
     gmms, frames = toy.random_gmms(rng, SIZES, 4), rng.normal(0, 2, (300, 4)).astype(np.float32)
     view = random_view(rng, gmms, 5)
-    moved = replace(gmms, view=view)
-    expected = toy.scipy_moved_likelihoods(gmms, view.classes, view.transforms, frames)[:, pdfs]
+    moved = replace(gmms, transforms=view)
+    expected = toy.scipy_moved_likelihoods(gmms, view.classes, view.matrices, frames)[:, pdfs]
     np.testing.assert_allclose(scores(moved, frames, pdfs), expected, rtol=1e-5, atol=1e-4)
     posteriors = moved.posteriors(frames, np.arange(300), np.full(300, pdfs[0]), np.ones(300))
     assert posteriors.log_likelihood == pytest.approx(expected[:, 0].sum(), rel=1e-5)
@@ -84,7 +84,7 @@ def test_several_classes_equal_full_covariance_gaussians(pdfs):
 def test_a_deferred_score_brings_only_its_own_tile(length):
     rng = np.random.default_rng(length)
     gmms, frames = toy.random_gmms(rng, SIZES, 5), rng.normal(0, 3, (length, 5)).astype(np.float32)
-    (deferred,) = gmms.deferred(frames, np.array([4, 3, 1]))
+    (deferred,) = gmms.lazy_log_likelihoods(frames, np.array([4, 3, 1]))
     fill(*deferred, length - 1, 1)
     expected = np.full((length, 3), np.nan)
     start = (length - 1) // LANES * LANES

@@ -9,7 +9,8 @@ from scipy.special import expit, log_softmax
 from speechkit.features.context import splice
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.bundle import write_bundle
-from speechkit.models.gmm.gmm_hmm import model_header, read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
+from speechkit.models.header import model_header
 from speechkit.models.neural.network import Layer, Network, NetworkHmm, read_network
 from speechkit.runtime.errors import InputError
 from tests import toy
@@ -20,7 +21,7 @@ FUNCTIONS = {"relu": lambda x: x * (x > 0), "tanh": np.tanh, "sigmoid": expit, "
 @pytest.fixture
 def model(system):
     """A random network with every kind of layer, also written to dnn.h5."""
-    rng, hmms = np.random.default_rng(0), read_model("model.h5").hmms
+    rng, hmms = np.random.default_rng(0), read_gmm_hmm("model.h5").hmms
     sizes = [24, 9, 8, 7, hmms.tree.pdf_count]
     layers = tuple(
         Layer(rng.standard_normal((rows, columns), "f4"), rng.standard_normal(columns, "f4"), kind)

@@ -16,7 +16,7 @@ from praatio import textgrid
 from scipy.signal import resample_poly
 
 from speechkit.cli.main import run
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.reports.spectrogram import spectrogram
 from tests import toy
 
@@ -51,7 +51,7 @@ def test_boundaries_are_the_synthesisers(trained):
             errors += [own.start - start for own, (_, start, _) in zip(found["phones"], truth, strict=True)]
     assert len(errors) > 0.9 * sum(map(len, trained.phones.values()))
     assert np.mean(np.abs(errors) <= 0.0201) >= 0.9
-    assert read_model(trained.model).first_pass is not None  # this much speech gets adaptive training
+    assert read_gmm_hmm(trained.model).first_pass is not None  # this much speech gets adaptive training
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from speechkit.cli.tools import plot_alignment
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.reports.plots import COLOURS
 from tests import planted_durations as planted
 from tests import toy
@@ -43,7 +43,7 @@ def test_two_paths_are_tabulated_and_drawn(tools, system):
 
 def test_each_frame_is_scored_in_its_own_state(tools, system, drawn):
     tools("plot-alignment", "--key=u002", *INPUTS)
-    names, expected = read_model("model.h5").hmms.phones.names, []
+    names, expected = read_gmm_hmm("model.h5").hmms.phones.names, []
     for frame, (phone, _, state, _) in zip(
         system.features["u002"], toy.read_arrays("ali.h5")["u002"], strict=True
     ):

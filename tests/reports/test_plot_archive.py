@@ -10,6 +10,7 @@ from matplotlib.image import imread
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.models.phones import PhoneSet
+from speechkit.models.topology import Topology
 from speechkit.reports.plots import COLOURS
 from speechkit.search.alignment import Alignment, alignment_header
 from tests import toy
@@ -45,7 +46,7 @@ def write_transforms(matrices, warps, method, form="affine"):
 
 @pytest.mark.parametrize(("frames", "ends"), [(":", [0.2, 0.5]), ("30:70", [0, 0.5])])
 def test_a_word_lies_over_its_phones(tools, frames, ends):
-    phones = PhoneSet(("sil", "spn", "a", "b"), np.ones(4, np.int32))
+    phones = PhoneSet(("sil", "spn", "a", "b"), Topology.left_to_right([1] * 4))
     states = np.array([[0, 0, 0], [2, 1, 0], [3, 3, 0], [0, 0, 0]])
     with create_archive("ali.h5", alignment_header(phones, 0.01)) as write:
         write(Alignment.from_states(states, np.array([20, 15, 15, 50]), ["$AB"]).entry("short"))

@@ -15,6 +15,7 @@ from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.ngram.arpa import read_arpa
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet
+from speechkit.models.topology import EXIT, EXIT_TO_OTHER, Topology
 from speechkit.models.tree import Tree
 
 KINDS = ["monophone", "triphone", "whole-word"]
@@ -52,6 +53,18 @@ def _random_tree(rng, counts, depth):
 
     roots = [grow(depth if phone > 1 else 0) for phone, count in enumerate(counts) for _ in range(count)]
     return Tree(np.array(roots, np.int32), np.array(nodes, np.int32).reshape(-1, 4), questions), len(pdfs)
+
+
+def _hmms_with_skips(rng, count):
+    """Kaldi's silence, whose inner states form a cycle. Other phones skip, go back or leave early."""
+    inner = [{target: 1 / 3 for target in (1, 2, 3, 4) if target != state} for state in (1, 2, 3)]
+    silence = [{1: 0.2, 2: 0.3, 3: 0.5}, *inner, {EXIT: 1.0}]
+    shapes = [
+        [{1: 0.6, 2: 0.4}, {2: 1.0}, {EXIT: 1.0}],
+        [{2: 1.0}, {EXIT: 0.7}, {1: 0.5, EXIT: 0.5}],
+        [{1: 0.3, EXIT_TO_OTHER: 0.7}, {EXIT: 1.0}],
+    ]
+    return [silence, *(shapes[number % 3] for number in rng.permutation(count - 1))]
 
 
 def random_ngrams(rng, order):
@@ -92,14 +105,22 @@ class Task:
     sil_prob: float
     language: str | int
     grams: dict
+    arcs: list | None = None  # of each state of each phone, as {target: probability}; None for left to right
 
     @classmethod
-    def random(cls, rng, folder, kind, language="loop", sil_prob=None):
+    def random(cls, rng, folder, kind, language="loop", sil_prob=None, skips=False):
         names = ("sil", "spn", *(sorted(LEXICON) if kind == "whole-word" else "abc"))
         counts = rng.integers(1, 3, len(names)).astype(np.int32)
         counts[2] = 2  # or the sentences of the shortest word would be too many to list
+        arcs = _hmms_with_skips(rng, len(names)) if skips else None
+        topology = Topology.from_arcs(arcs) if skips else Topology.left_to_right(counts)
+        counts = topology.state_counts
         tree, pdfs = _random_tree(rng, counts, 3 if kind == "triphone" else 0)
-        hmms = Hmms(PhoneSet(names, counts, kind == "whole-word"), tree, rng.uniform(0.1, 0.9, pdfs))
+        hmms = Hmms(
+            PhoneSet(names, topology, kind == "whole-word"),
+            tree,
+            rng.uniform(0.1, 0.9, pdfs),
+        )
         lines = [f"{word} {p} {phones}\n" for word, ways in LEXICON.items() for phones, p in ways.items()]
         (folder / "lexicon").write_text("".join(lines))
         grams = {}
@@ -112,7 +133,7 @@ class Task:
                 lines += [f"{grams[g][0]} {' '.join(g)} {grams[g][1] or ''}" for g in listed]
             (folder / "lm.arpa").write_text("\n".join([*lines, "\\end\\\n"]))
         sil_prob = rng.choice([0, 0.2, 0.5, 0.7]) if sil_prob is None else sil_prob
-        return cls(folder, hmms, float(sil_prob), language, grams)
+        return cls(folder, hmms, float(sil_prob), language, grams, arcs)
 
     def pronouncer(self):
         return Pronouncer(read_lexicon(self.folder / "lexicon"), self.hmms.phones)
@@ -142,7 +163,8 @@ class Task:
         return ways
 
     def _size(self, phones):
-        return sum(self.hmms.phones.state_counts[phone] for phone, _ in phones)
+        """No more than the fewest frames that the phones take."""
+        return len(phones) if self.arcs else sum(self.hmms.phones.state_counts[phone] for phone, _ in phones)
 
     def sentences(self, frames):
         shortest = {word: min(self._size(phones) for phones, _ in self._ways(word)) for word in LEXICON}
@@ -158,17 +180,32 @@ class Task:
         allowed = len(words) == 1 or (words and self.language == "loop")
         return len(words) * math.log(len(LEXICON)) if allowed else math.inf
 
-    def _visits(self, phones):
+    def _visits(self, phones, most):
+        """(states visited, cost) for each way through the phones' HMMs that has at most `most` visits."""
         tree, counts = self.hmms.tree, self.hmms.phones.state_counts.tolist()
         around = [0, *(phone for phone, _ in phones), 0]
-        for index, (phone, position) in enumerate(phones):
-            context = (around[index], around[index + 2], position)
-            for state in range(counts[phone]):
-                link = tree.roots[sum(counts[:phone]) + state]
+
+        def onward(index, state, visits, cost):
+            if index == len(phones):
+                yield visits, cost
+            elif len(visits) < most:
+                phone, position = phones[index]
+                context, link = (
+                    (around[index], around[index + 2], position),
+                    tree.roots[sum(counts[:phone]) + state],
+                )
                 while link >= 0:
                     field, question, no, yes = tree.nodes[link]
                     link = yes if tree.questions[question, context[field]] else no
-                yield phone, position, state, int(-1 - link)
+                visits = [*visits, (phone, position, state, int(-1 - link))]
+                plain = {state + 1 if state + 1 < counts[phone] else EXIT: 1.0}
+                for target, probability in (self.arcs[phone][state] if self.arcs else plain).items():
+                    if target != EXIT_TO_OTHER or context[1] != phone:
+                        yield from onward(
+                            index + (target < 0), max(target, 0), visits, cost - math.log(probability)
+                        )
+
+        return onward(0, 0, [], 0.0)
 
     def routes(self, words, scores, language_cost=0.0):
         """Every pronunciation, choice of silences and set of durations. `scores` are (frames, pdfs)."""
@@ -179,8 +216,8 @@ class Task:
             spoken = [(p + more, c + cost) for p, c in spoken for more, cost in choices]
             spoken = [(phones, cost) for phones, cost in spoken if self._size(phones) <= len(scores)]
         stay, table = self.hmms.self_loop.tolist(), scores.tolist()
-        for phones, cost in spoken:
-            visits = list(self._visits(phones))
+        ways = [(v, cost + more) for phones, cost in spoken for v, more in self._visits(phones, len(scores))]
+        for visits, cost in ways:
             for cuts in combinations(range(1, len(scores)), len(visits) - 1) if visits else []:
                 frames, total = [], 0.0
                 for visit, (start, end) in zip(visits, pairwise([0, *cuts, len(scores)]), strict=True):

@@ -44,14 +44,29 @@ def test_the_decoder_finds_the_best_of_all_paths(tmp_path, seed, kind, language)
             assert_is_best(path, graph, *cheapest(routes, scale, penalty))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(8))
-def test_alignment_and_forward_backward_match_all_paths(tmp_path, seed, kind):
+@pytest.mark.parametrize("language", ["loop", 2])
+@pytest.mark.parametrize("kind", KINDS[:2])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_decoder_finds_the_best_path_through_hmms_with_skips(tmp_path, seed, kind, language):
     rng = np.random.default_rng([seed, KINDS.index(kind)])
-    task = Task.random(rng, tmp_path, kind)
+    task = Task.random(rng, tmp_path, kind, language, sil_prob=0.6, skips=True)
+    graph, scores = task.graph(), random_scores(rng, task, 5)
+    routes = list(task.all_routes(scores))
+    for scale, penalty in [(1.0, 0.0), (0.5, 2.0), (0.5, -4.0)]:
+        path = best_path(graph, task.hmms, blocks(scores, graph), SearchSettings(scale, word_penalty=penalty))
+        assert_is_best(path, graph, *cheapest(routes, scale, penalty))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "skips, seed", [*((False, seed) for seed in range(8)), (True, 0), (True, 1), (True, 3)]
+)
+def test_alignment_and_forward_backward_match_all_paths(tmp_path, seed, kind, skips):
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    task = Task.random(rng, tmp_path, kind, sil_prob=0.5 if skips else None, skips=skips)
     words = rng.choice([*LEXICON, "UNHEARD"], 1 + seed % 3).tolist()
     graph = transcript_graph(words, task.pronouncer(), task.hmms, task.sil_prob)
-    scores = random_scores(rng, task, 12) / 3
+    scores = random_scores(rng, task, 9 if skips else 12) / 3
     routes = list(task.routes(words, scores))
     path = best_path(graph, task.hmms, blocks(scores, graph), SearchSettings(0.7))
     assert_is_best(path, graph, *cheapest(routes, 0.7))

@@ -6,15 +6,16 @@ from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.runtime.arrays import offsets_of
 from speechkit.search import banded
 from speechkit.search.aligner import AlignOptions, best_occupancy
-from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_arcs
+from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_nodes
 from tests import toy
 from tests.search.brute_force import KINDS, LEXICON, Task
 
 
+@pytest.mark.parametrize("skips", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_batch_gets_the_paths_of_the_general_search(tmp_path, monkeypatch, kind):
+def test_a_batch_gets_the_paths_of_the_general_search(tmp_path, monkeypatch, kind, skips):
     rng = np.random.default_rng(KINDS.index(kind))
-    task = Task.random(rng, tmp_path, kind)
+    task = Task.random(rng, tmp_path, kind, sil_prob=0.5 if skips else None, skips=skips)
     model = GmmHmm(
         task.hmms, toy.random_gmms(rng, rng.integers(1, 4, task.hmms.tree.pdf_count), 5), toy.HISTORY
     )
@@ -25,7 +26,7 @@ def test_a_batch_gets_the_paths_of_the_general_search(tmp_path, monkeypatch, kin
 
     def search(room):
         monkeypatch.setattr(banded, "_ROOM", room)
-        left = best_arcs(model, joined, frames, offsets, 0.1, [np.inf])[offsets[:-1]] == UNALIGNED
+        left = best_nodes(model, joined, frames, offsets, 0.1, [np.inf])[offsets[:-1]] == UNALIGNED
         found, faults = best_occupancy(
             model, joined, graphs.__getitem__, frames, offsets, AlignOptions(beam=np.inf)
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from speechkit.io.text.files import read_table
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.search import confidence
 from speechkit.search.alignment import open_alignments
 from tests import toy
@@ -28,7 +28,7 @@ def slowly(model, frames, phones):
 def test_confidences_equal_a_slow_obvious_version(tools, system, line):
     noisy = toy.sample_corpus(6, seed=1, noise=4).write()
     tools(*line, *OUTPUTS)
-    model, found, rows = read_model("model.h5"), read_table("utterances"), toy.read_rows("words")
+    model, found, rows = read_gmm_hmm("model.h5"), read_table("utterances"), toy.read_rows("words")
     assert found.keys() == noisy.text.keys() and min(map(float, found.values())) < 0.95
     with open_alignments("path.h5") as alignments:
         for key, frames in noisy.features.items():

@@ -11,9 +11,10 @@ from speechkit.graph import compiler
 from speechkit.graph.fst import EPSILON, FstBuilder
 from speechkit.graph.hmm_graph import Graph
 from speechkit.graph.transcript_graphs import transcript_graph
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet
+from speechkit.models.topology import Topology
 from speechkit.models.tree import Tree
 from speechkit.search import viterbi
 from speechkit.search.forward_backward import forward_backward
@@ -29,7 +30,7 @@ def summary(path):
 def one_state_phones(count):
     """HMMs, and their table of states."""
     numbers = np.arange(count, dtype=np.int32)
-    phones = PhoneSet(tuple(map(str, numbers)), np.ones(count, np.int32))
+    phones = PhoneSet(tuple(map(str, numbers)), Topology.left_to_right([1] * count))
     table = np.column_stack([numbers, 0 * numbers, 0 * numbers, numbers])
     return Hmms(phones, Tree.without_context(numbers), np.full(count, 0.5)), table
 
@@ -227,7 +228,7 @@ def test_ctm_boundaries_lie_midway_between_frame_centres(tools, system, snip_edg
 
     with h5py.File("click.h5") as file:
         history = History.from_attributes(file.attrs)
-    fresh, gmms = toy.sample_corpus(1, seed=2, noise=0.3).write(), read_model("model.h5").gmms
+    fresh, gmms = toy.sample_corpus(1, seed=2, noise=0.3).write(), read_gmm_hmm("model.h5").gmms
     toy.write_features("feats.h5", {"u000": toy.scipy_likelihoods(gmms, fresh.features["u000"])}, history)
     tools("align", "--log-likelihoods", *CTM)
     starts = [start for start, _, _ in spans("phones")["u000"]]

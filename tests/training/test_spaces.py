@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from scipy.special import softmax
 
 from speechkit.features.history import History
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.search.forward_backward import Occupancy
 from speechkit.training.gmm import lda, stc
@@ -84,11 +84,11 @@ def fit(gmms, frames, pdfs):
 
 
 def test_training_with_stc_wins_back_what_mixing_the_dimensions_lost(tools, system):
-    unmixed = fit(read_model("model.h5").gmms, *aligned(read_model("model.h5")))
+    unmixed = fit(read_gmm_hmm("model.h5").gmms, *aligned(read_gmm_hmm("model.h5")))
     toy.write_features("feats.h5", {key: frames @ MIXING.T for key, frames in system.features.items()})
     tools(*TRAIN, *FILES, "plain.h5")
     tools(*TRAIN, "--stc", "--iterations=12", *FILES, "stc.h5")
-    plain, turned = read_model("plain.h5"), read_model("stc.h5")
+    plain, turned = read_gmm_hmm("plain.h5"), read_gmm_hmm("stc.h5")
     assert fit(plain.gmms, *aligned(plain)) + np.linalg.slogdet(MIXING)[1] < unmixed - 0.3
     found = fit(turned.gmms, *aligned(turned)) + np.linalg.slogdet(turned.projection[:, :4] @ MIXING)[1]
     assert found == pytest.approx(unmixed, abs=0.02)
@@ -99,7 +99,7 @@ def test_training_with_lda_drops_the_dimensions_that_are_only_noise(tools, syste
     noisy = {key: np.hstack([rng.normal(0, 30, (len(x), 2)), x]) for key, x in system.features.items()}
     toy.write_features("feats.h5", noisy)
     tools(*TRAIN, "--lda-dim=3", *FILES, "lda.h5")
-    model = read_model("lda.h5")
+    model = read_gmm_hmm("lda.h5")
     assert model.projection.shape == (3, 7)
     assert np.abs(30 * model.projection[:, :2]).max() < 0.1
     frames, pdfs = aligned(model)
@@ -123,7 +123,7 @@ def test_adaptive_training_beats_plain_training_and_keeps_a_model_for_each_pass(
     for name in ("plain.h5", "sat.h5"):
         tools(*ESTIMATE, "--silence-weight=0", name, "feats.h5", "new.h5")
         tools("apply-transform", SPEAKERS, "new.h5", "feats.h5", "adapted.h5")
-        model, matrices = read_model(name), np.concatenate([*toy.read_arrays("new.h5").values()])[..., :4]
+        model, matrices = read_gmm_hmm(name), np.concatenate([*toy.read_arrays("new.h5").values()])[..., :4]
         whole = matrices if model.projection is None else matrices @ model.projection[:, :4]
         fits[name] = fit(model.gmms, *aligned(model, "adapted.h5")) + np.linalg.slogdet(whole)[1].mean()
     assert fits["sat.h5"] > fits["plain.h5"] + 0.05
@@ -153,7 +153,7 @@ def test_a_projection_is_inherited_and_told_from_another(tools, system, history)
     tools("apply-transform", SPEAKERS, "identity.h5", "feats.h5", "projected.h5")
     for features in ("feats.h5", "projected.h5"):
         tools(*brief, "--projection=lda.h5", "lexicon", "text", features, "heir.h5")
-        heir, source = read_model("heir.h5"), read_model("lda.h5")
+        heir, source = read_gmm_hmm("heir.h5"), read_gmm_hmm("lda.h5")
         assert heir.history == source.history
         np.testing.assert_array_equal(heir.projection, source.projection)
         np.testing.assert_allclose(heir.gmms.means, source.gmms.means, atol=1e-5)
@@ -177,7 +177,7 @@ def test_degenerate_features_give_a_finite_model(tools, system, change, options)
     few = toy.sample_corpus(40).write()
     toy.write_features("feats.h5", {key: change(frames) for key, frames in few.features.items()})
     assert "nan" not in tools(*TRAIN, "--iterations=2", *options, *FILES, "new.h5").err
-    assert np.isfinite(read_model("new.h5").projection).all()
+    assert np.isfinite(read_gmm_hmm("new.h5").projection).all()
 
 
 @pytest.mark.parametrize(

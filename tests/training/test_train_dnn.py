@@ -9,7 +9,8 @@ from speechkit.features.space import apply_affine
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.store import Store
-from speechkit.models.gmm.gmm_hmm import model_header, read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
+from speechkit.models.header import model_header
 from speechkit.models.neural.network import read_network
 from speechkit.training.neural import pools as network_pools
 from speechkit.training.neural.examples import gather
@@ -36,7 +37,7 @@ def held_out_accuracy(outcome):
 def write_projected_model(path, seed=0):
     """Gives the space of a copy of model.h5 that has a random projection."""
     projection = np.random.default_rng(seed).standard_normal((4, 5), "f4")
-    model = replace(read_model("model.h5"), projection=projection)
+    model = replace(read_gmm_hmm("model.h5"), projection=projection)
     with create_archive(path, model_header(model.history)) as write:
         write_bundle(write, model.arrays())
     return model.space
@@ -82,7 +83,7 @@ def test_a_planted_corpus_is_learned_decoded_and_aligned(system, tools):
     tools("decode", "--lm-weight=1", "dnn.h5", "graph.h5", "feats.h5", "hyp")
     assert sum(" ".join(words) == unseen.text[key] for key, *words in toy.read_rows("hyp")) >= 27
     tools("align", "dnn.h5", "lexicon", "text", "feats.h5", "new.h5")
-    names = np.array(read_model("model.h5").hmms.phones.names)
+    names = np.array(read_gmm_hmm("model.h5").hmms.phones.names)
     right = [names[rows[:, 0]] == unseen.phones[key] for key, rows in toy.read_arrays("new.h5").items()]
     assert np.concatenate(right).mean() > 0.98
 

@@ -7,7 +7,7 @@ import pytest
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.language.lexicon.dictionary import read_lexicon
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.search.forward_backward import forward_backward
 from speechkit.search.viterbi import SearchSettings, best_path
 from tests import toy
@@ -59,7 +59,7 @@ def test_no_iteration_lowers_the_likelihood(tools, method):
     for iterations in range(1, 7):
         exact = ("--beam=inf", "--realign-interval=1", "--sil-prob=0.5", "--method", method)
         train(tools, *exact, "--iterations", iterations)
-        model, total = read_model("new.h5"), 0.0
+        model, total = read_gmm_hmm("new.h5"), 0.0
         pronouncer = Pronouncer(read_lexicon("lexicon"), model.hmms.phones)
         for key, frames in corpus.features.items():
             graph = transcript_graph(corpus.text[key].split(), pronouncer, model.hmms, 0.5)
@@ -102,7 +102,7 @@ def test_a_planted_context_rule_is_recovered_across_words(tools, system):
     tools("align", "model.h5", *FILES, "ali.h5")
     tree = ("--leaves=100", "--min-leaf-frames=20", "--min-split-gain=40")
     train(tools, "--alignment=ali.h5", *tree, "--iterations=3")
-    assert read_model("new.h5").hmms.tree.pdf_count == read_model("model.h5").hmms.tree.pdf_count + 2
+    assert read_gmm_hmm("new.h5").hmms.tree.pdf_count == read_gmm_hmm("model.h5").hmms.tree.pdf_count + 2
     for other in ("sil", "a", "b", "c"):
         assert toy.state_of("new.h5", "b", 0, left=other)[1][0, 3] == pytest.approx(
             4 + 5 * (other == "c"), abs=0.5
@@ -118,13 +118,13 @@ def test_a_planted_context_rule_is_recovered_across_words(tools, system):
         "--min-split-gain=0",
         "--iterations=1",
     )
-    assert read_model("new.h5").hmms.tree.pdf_count == 12
+    assert read_gmm_hmm("new.h5").hmms.tree.pdf_count == 12
 
 
 def test_whole_word_models_recognise_their_words(tools):
     toy.sample_corpus(150).write()
     train(tools, "--whole-word", "--states=4")
-    assert read_model("new.h5").hmms.phones.names[2:] == tuple(sorted(toy.LEXICON))
+    assert read_gmm_hmm("new.h5").hmms.phones.names[2:] == tuple(sorted(toy.LEXICON))
     fresh = toy.sample_corpus(100, seed=1, noise=0.5)
     isolated = {key: words for key, words in fresh.text.items() if words in toy.LEXICON}
     assert set(isolated.values()) == set(toy.LEXICON)
@@ -162,8 +162,8 @@ def test_degenerate_features_give_a_finite_model(tools, change, method):
     features = {key: change(frames).astype(np.float32) for key, frames in corpus.features.items()}
     toy.write_features("feats.h5", features)
     assert "nan" not in train(tools, "--gaussians=30", "--iterations=4", "--method", method)
-    model = read_model("new.h5")  # which refuses NaN, and variances of zero
-    scores = next(model.log_likelihoods(features["u000"], np.arange(model.hmms.tree.pdf_count)))
+    model = read_gmm_hmm("new.h5")  # which refuses NaN, and variances of zero
+    scores = next(model.scorer.log_likelihoods(features["u000"], np.arange(model.hmms.tree.pdf_count)))
     np.testing.assert_allclose(
         scores, toy.scipy_likelihoods(model.gmms, features["u000"]), rtol=1e-3, atol=0.1
     )

@@ -82,8 +82,8 @@ def align(
         archive = stack.enter_context(open_features(features, shard, failures))
         listen = listener(stack, model, archive, listening)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
-        history = History.from_attributes(archive.header.attributes)
-        shift, write_confidences = history.frame_shift, confidences.writer(stack)
+        history, scorer = History.from_attributes(archive.header.attributes), listening.scorer_for(model)
+        shift, write_confidences = scorer.frame_shift(history.frame_shift), confidences.writer(stack)
         header = marked(alignment_header(phones, shift), archive.shard)
         write = stack.enter_context(create_archive(alignments, header))
         word_ctm, phone_ctm = (
@@ -103,7 +103,7 @@ def align(
             found, clock = align_frames(heard_by, graph, frames, search), history.clock(entry)
             return (
                 found,
-                clock,
+                scorer.clock(clock),
                 with_confidences(heard_by, frames, found, clock) if confidences.wanted else None,
             )
 

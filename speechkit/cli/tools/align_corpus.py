@@ -20,7 +20,7 @@ from speechkit.io.store import open_store
 from speechkit.io.text.files import nfc, write_text
 from speechkit.language.lexicon.dictionary import write_lexicon
 from speechkit.models.files import read_acoustic_model
-from speechkit.models.gmm.gmm_hmm import model_header
+from speechkit.models.header import model_header
 from speechkit.pipeline.destination import delivery, require_apart
 from speechkit.pipeline.features import features_of, usual_history
 from speechkit.pipeline.outputs import in_recording, write_alignments, write_tables

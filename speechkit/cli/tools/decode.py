@@ -64,12 +64,13 @@ def decode(
         listen = listener(stack, model, archive, listening)
         out = stack.enter_context(write_text(hypotheses))
         history = History.from_attributes(archive.header.attributes)
+        shift = listening.scorer_for(model).frame_shift(history.frame_shift)
         write_confidences = confidences.writer(stack)
-        header = marked(alignment_header(model.hmms.phones, history.frame_shift), archive.shard)
+        header = marked(alignment_header(model.hmms.phones, shift), archive.shard)
         write = stack.enter_context(create_archive(write_alignment, header)) if write_alignment else None
         mlf = None
         if write_word_mlf:
-            mlf = stack.enter_context(write_labels(write_word_mlf, ".rec", history.frame_shift))
+            mlf = stack.enter_context(write_labels(write_word_mlf, ".rec", shift))
 
         def decode_one(entry: Entry) -> tuple[Path, Alignment, Result | None]:
             heard_by, frames = listen(entry)

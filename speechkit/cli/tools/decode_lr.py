@@ -21,7 +21,7 @@ from speechkit.language.cfg.lr_table import build_table
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.durations import open_durations
 from speechkit.models.files import read_acoustic_model
-from speechkit.runtime.errors import OptionError
+from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import alignment_header
 from speechkit.search.lr.hmm_lr import Answer, LrDecoder, LrOptions
@@ -73,12 +73,15 @@ def decode_lr(
         raise OptionError("--duration-weight serves only --durations; add that, or leave it out")
     model = read_acoustic_model(model_file)
     phones = model.hmms.phones
+    if not phones.topology.is_left_to_right:
+        raise InputError(f"{model.name} has HMMs with skips, which HMM-LR cannot verify; use decode")
     pronouncer = Pronouncer(read_lexicon(lexicon), phones)
     table = build_table(read_grammar(grammar, start), pronouncer.pronunciations, pronouncer.vocabulary)
     with ExitStack() as stack:
         archive = stack.enter_context(open_features(features, shard, failures))
         listen = listener(stack, model, archive, listening)
         shift, timing, durations = History.from_attributes(archive.header.attributes).frame_shift, None, None
+        shift = listening.scorer_for(model).frame_shift(shift)
         if listening.durations is not None:
             timing = stack.enter_context(
                 open_durations(listening.durations, Speakers.read(listening.utt2spk))

@@ -22,7 +22,7 @@ from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.failures import FailureCounter
 
 
@@ -57,7 +57,7 @@ def est_adaptation(
     A VTLN warp is the prior of fSMAPLR's root. So one word gives a warp, a sentence a little more, and
     minutes a whole tree of transforms. The defaults serve every amount.
     """
-    model, speakers = read_model(model_file), Speakers.read(utt2spk)
+    model, speakers = read_gmm_hmm(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
         table = stack.enter_context(open_speech(features, speakers, shard, failures))
         read = model.space.unprojected().reader(table.name, table.header)

@@ -18,7 +18,7 @@ from speechkit.cli.sharding import open_speech, speaker_shard_option
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.progress import track
 from speechkit.search.alignment import open_alignments
@@ -58,7 +58,7 @@ def est_fsmaplr(
     its parent's transform as a prior (Kanagawa et al., 2017, eq. 8 to 11). A speaker with too little speech
     gets a simpler transform, or the identity, and a warning.
     """
-    model, speakers = read_model(model_file), Speakers.read(utt2spk)
+    model, speakers = read_gmm_hmm(model_file), Speakers.read(utt2spk)
     with open_speech(features, speakers, shard, failures) as table, open_alignments(alignment) as alignments:
         read = model.space.reader(table.name, table.header)
         alignments.renumber_for(model.hmms.phones, model.name)

@@ -23,7 +23,7 @@ from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard, marked_like
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
 
@@ -61,7 +61,7 @@ def est_mllr(
     """
     if guidance.alignment is None and guidance.text is None:
         raise OptionError("MLLR must know what was spoken; give --alignment, or --text and --lexicon")
-    model, speakers = read_model(model_file), Speakers.read(utt2spk)
+    model, speakers = read_gmm_hmm(model_file), Speakers.read(utt2spk)
     with ExitStack() as stack:
         table = stack.enter_context(open_speech(features, speakers, shard, failures))
         read, guides = model.space.reader(table.name, table.header), open_supervision(stack, model, guidance)

@@ -32,7 +32,7 @@ from speechkit.io.audio.reading import AudioOptions
 from speechkit.io.kaldi.warps import write_warps
 from speechkit.io.text.files import write_text
 from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_model
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.failures import FailureCounter
 
@@ -112,7 +112,7 @@ def est_vtln_warp(
         raise OptionError("--grid-size serves only --grid; add that, or leave it out")
     if table_file == transforms:
         raise OptionError(f"--write-warps and TRANSFORMS are both {transforms}; give each its own file")
-    model, speakers = read_model(model_file), Speakers.read(utt2spk)
+    model, speakers = read_gmm_hmm(model_file), Speakers.read(utt2spk)
     if options.domain != "features" and model.projection is not None:
         raise InputError(
             f"a warp cannot move Gaussians behind the LDA or STC of {model.name}; leave out --domain"

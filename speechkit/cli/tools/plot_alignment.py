@@ -26,7 +26,7 @@ from speechkit.search.phone_tokens import PhoneTokens
 
 def _scores(model: AcousticModel, frames: Frames, alignment: Alignment) -> dict[str, Array]:
     pdfs, chosen = np.unique(alignment.occupancy(model.hmms).pdfs, return_inverse=True)
-    tables = {"in all": np.concatenate(list(model.log_likelihoods(frames, pdfs)))}
+    tables = {"in all": np.concatenate(list(model.scorer.log_likelihoods(frames, pdfs)))}
     if isinstance(model, DiscreteHmm):
         coded = model.codebooks.quantise(frames, model.neighbours, model.fuzziness)
         tables |= {f"codebook {n + 1}": model.scores(coded[:, [n]], pdfs) for n in range(coded.shape[1])}

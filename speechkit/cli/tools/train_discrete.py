@@ -17,8 +17,7 @@ from speechkit.io.store import open_store
 from speechkit.io.text.speakers import Speakers
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.discrete.codebooks import read_codebooks
-from speechkit.models.discrete.discrete_hmm import MODEL_TYPE
-from speechkit.models.gmm.gmm_hmm import model_header
+from speechkit.models.header import DISCRETE, model_header
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.failures import FailureCounter
 from speechkit.training.discrete.statistics import SmoothingOptions
@@ -70,7 +69,7 @@ def train_discrete(
         read = codebooks.space.reader(archive.name, archive.header)
         pronouncer = Pronouncer(lexicon, loop_phone_set(lexicon, loops))
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, wording))
-        write = stack.enter_context(create_archive(model, model_header(codebooks.history, MODEL_TYPE)))
+        write = stack.enter_context(create_archive(model, model_header(codebooks.history, DISCRETE)))
 
         def quantise(entry: Entry) -> Array:
             return codebooks.quantise(read(entry), smoothing.neighbours, smoothing.fuzziness)

@@ -17,8 +17,9 @@ from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside
 from speechkit.io.store import open_store
-from speechkit.models.gmm.gmm_hmm import model_header, read_model, read_projection
-from speechkit.models.neural.network import MODEL_TYPE, NetworkHmm, read_network
+from speechkit.models.gmm.gmm_hmm import read_gmm_hmm, read_projection
+from speechkit.models.header import NETWORK, model_header
+from speechkit.models.neural.network import NetworkHmm, read_network
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import open_alignments
@@ -114,7 +115,7 @@ def train_dnn(
     from speechkit.training.neural.trainer import find_device, train
 
     place = find_device(device)
-    model = read_model(model_file)
+    model = read_gmm_hmm(model_file)
     hmms, space = model.hmms, None if projection is None else read_projection(projection)
     initial = None if init is None else read_network(init)
     if initial:
@@ -127,7 +128,7 @@ def train_dnn(
         matrix = space.projection if space else None
         own = History.from_attributes(archive.header.attributes)
         history = space.history if space and matrix is not None else own
-        write = stack.enter_context(create_archive(out, model_header(history, MODEL_TYPE)))
+        write = stack.enter_context(create_archive(out, model_header(history, NETWORK)))
         store = stack.enter_context(open_store(memory - _TORCH - POOL_BYTES))
         examples = gather(read_labelled(archive, space, alignments, hmms, shape, failures, store), seed=seed)
         priors = estimate_priors(examples, hmms.tree.pdf_count)

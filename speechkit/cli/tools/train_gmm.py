@@ -28,7 +28,8 @@ from speechkit.io.checkpoint import checkpoint_beside, is_named_file
 from speechkit.io.store import open_store
 from speechkit.io.text.speakers import Speakers
 from speechkit.language.lexicon.dictionary import read_lexicon
-from speechkit.models.gmm.gmm_hmm import model_header, read_projection
+from speechkit.models.gmm.gmm_hmm import read_projection
+from speechkit.models.header import model_header
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import on_cluster

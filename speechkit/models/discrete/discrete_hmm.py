@@ -12,18 +12,21 @@ from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import Bundle
 from speechkit.models.discrete.codebooks import Codebooks
 from speechkit.models.hmm import Hmms
+from speechkit.models.scorer import Scorer
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
 
-MODEL_TYPE = "discrete"
 MOST_NEIGHBOURS = 64
 
 _BLOCK = 1024  # frames
 
 
 @dataclass(frozen=True)
-class DiscreteHmm:
-    """A frame's likelihood is the product, over the codebooks, of Σ membership × P(codeword | pdf)."""
+class DiscreteHmm(Scorer):
+    """HMMs with discrete output distributions. The model is its own scorer.
+
+    A frame's likelihood is the product, over the codebooks, of Σ membership × P(codeword | pdf).
+    """
 
     hmms: Hmms
     codebooks: Codebooks
@@ -31,6 +34,10 @@ class DiscreteHmm:
     neighbours: int
     fuzziness: float
     name: str = "the model"
+
+    @property
+    def scorer(self) -> Self:
+        return self
 
     @property
     def history(self) -> History:

@@ -1,21 +1,17 @@
 """The GMM-HMM acoustic model, and its file."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
-from speechkit.io.archive.bundle import Bundle, read_bundle
-from speechkit.io.archive.entries import Header
+from speechkit.io.archive.bundle import Bundle
 from speechkit.io.atomic import Location
-from speechkit.models.gmm.likelihoods import LazyScores
 from speechkit.models.gmm.mixtures import Gmms
-from speechkit.models.hmm import AcousticModel, Hmms
-from speechkit.runtime.arrays import Array, Frames
+from speechkit.models.header import GMM, read_model_bundle
+from speechkit.models.hmm import Hmms
+from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
-
-MODEL_TYPE = "gmm"
 
 
 @dataclass(frozen=True)
@@ -43,8 +39,9 @@ class GmmHmm:
             return self
         return replace(self, gmms=self.first_pass, first_pass=None)
 
-    def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
-        return self.gmms.log_likelihoods(frames, pdfs)
+    @property
+    def scorer(self) -> Gmms:
+        return self.gmms
 
     def arrays(self) -> dict[str, Array]:
         arrays = {**self.hmms.arrays(), **self.gmms.arrays("gmm"), **self.space.arrays()}
@@ -66,30 +63,14 @@ class GmmHmm:
         return cls(hmms, gmms, space.history, bundle.name, space.projection, occupancy, first_pass)
 
 
-def scores_on_demand(
-    model: AcousticModel, frames: Frames, pdfs: Array, *, whole: bool = False
-) -> Iterator[Array | LazyScores]:
-    """The model's log-likelihoods. Mixtures put off each one until a search needs it."""
-    if isinstance(model, GmmHmm):
-        return model.gmms.deferred(frames, pdfs, whole=whole)
-    return model.log_likelihoods(frames, pdfs)
-
-
-def model_header(history: History, model_type: str = MODEL_TYPE) -> Header:
-    """It does not depend on training, so a bad output path is found before the work is done."""
-    return Header("model", {"model_type": model_type, **history.attributes()})
-
-
-def read_model(source: Location) -> GmmHmm:
-    bundle = read_bundle(source, "model")
-    if (found := bundle.attributes.get("model_type")) != MODEL_TYPE:
-        raise InputError(f"{bundle.name} is a model of the type {found}, but this takes one from train-gmm")
-    return GmmHmm.load(bundle)
+def read_gmm_hmm(source: Location) -> GmmHmm:
+    """The GMM-HMM in `source`. Refuses any other type of model."""
+    return GmmHmm.load(read_model_bundle(source, GMM))
 
 
 def read_projection(source: Location) -> FeatureSpace:
     """The space of a model that has LDA or STC."""
-    model = read_model(source)
+    model = read_gmm_hmm(source)
     if model.projection is None:
         raise InputError(
             f"{model.name} has no projection (no LDA or STC); give one trained with --lda-dim or --stc"

@@ -25,35 +25,45 @@ from speechkit.runtime.compiling.simd import (
     subtract,
 )
 
-_NEGLIGIBLE = np.exp(-10.0)  # a Gaussian this much less likely than the best of its mixture gets no share
+_NEGLIGIBLE = np.exp(-10.0)  # a Gaussian this much less likely than the best of its mixture gets no posterior
 
 
 class Mixtures(NamedTuple):
+    """Gaussian mixtures in the form that the kernels take."""
+
     rows: Array  # (gaussians, 2, dimensions made even) a and b
     constants: Array  # (gaussians,) c
     offsets: Array  # (pdfs + 1,)
-    classes: Array  # (gaussians,) which view of the frames each one sees
+    classes: Array  # (gaussians,) the class whose transform of the frames each one scores
     centre: Array  # (dim,) taken from frames and means alike, so that float32 serves features far from zero
-    largest: int  # Gaussians in one mixture
+    scratch_size: int  # numbers that `score_tile` writes for the largest mixture
 
     @classmethod
     def of(cls, offsets: Array, weights: Array, means: Array, variances: Array) -> Self:
+        """The coefficients of the mixtures with these parameters, which are those of `Gmms`."""
         count, dim = means.shape
         centre, scales = means.mean(axis=0).astype(np.float32), np.sqrt(0.5 / variances, dtype=np.float32)
         rows = np.zeros((count, 2, dim + dim % 2), np.float32)
         rows[:, 0, :dim], rows[:, 1, :dim] = scales, (centre - means) * scales
         constants = np.log(weights) + np.log(scales).sum(axis=1, dtype=np.float64) - dim * np.log(np.pi) / 2
         shape = offsets.astype(np.int32), np.zeros(count, np.int32), centre
-        return cls(rows.reshape(-1), constants.astype(np.float32), *shape, int(np.diff(offsets).max()))
+        scratch_size = (int(np.diff(offsets).max()) + 1) * LANES
+        return cls(rows.reshape(-1), constants.astype(np.float32), *shape, scratch_size)
 
 
 class TiledFrames(NamedTuple):
-    """What `fill` needs besides the mixtures."""
+    """Frames laid out LANES at a time for `score_tile`, with the pdfs to score and room for its results."""
 
     pdfs: Array  # (columns,)
-    tiles: Array  # (tiles, views, dimensions made even, LANES) the frames
-    views: int
-    scratch: Array  # (largest + 1, LANES)
+    tiles: Array  # (tiles, classes, dimensions made even, LANES) the frames, less the mixtures' centre
+    classes: int  # 0 if there is nothing to score
+    scratch: Array
+
+    @classmethod
+    def of(cls, mixtures: Mixtures, by_class: Array, pdfs: Array) -> Self:
+        """`by_class` (classes, frames, dim) are the frames after each class's transform."""
+        tiles, scratch = _in_tiles(by_class, mixtures.centre), np.empty(mixtures.scratch_size, np.float32)
+        return cls(pdfs.astype(np.int32, copy=False), tiles, len(by_class), scratch)
 
 
 class LazyScores(NamedTuple):
@@ -61,49 +71,47 @@ class LazyScores(NamedTuple):
 
     table: Array  # (frames, columns) float32
     mixtures: Mixtures
-    scorer: TiledFrames
+    tiled: TiledFrames
 
     @classmethod
-    def of(cls, mixtures: Mixtures, views: Array, pdfs: Array) -> Self:
-        """`views` (classes, frames, dim) are the frames as each class sees them."""
-        scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
-        scorer = TiledFrames(
-            pdfs.astype(np.int32, copy=False), in_tiles(views, mixtures.centre), len(views), scratch
-        )
-        return cls(np.full((views.shape[1], len(pdfs)), np.nan, np.float32), mixtures, scorer)
+    def of(cls, mixtures: Mixtures, by_class: Array, pdfs: Array) -> Self:
+        """An empty table with a column for each of `pdfs`. The frames are as in `TiledFrames.of`."""
+        table = np.full((by_class.shape[1], len(pdfs)), np.nan, np.float32)
+        return cls(table, mixtures, TiledFrames.of(mixtures, by_class, pdfs))
 
     def completed(self) -> Array:
+        """The table, with every score worked out."""
         _fill_all(*self)
         return self.table
 
 
 _NO_REALS, _NO_INTEGERS = np.zeros(0, np.float32), np.zeros(0, np.int32)
 _NO_MIXTURES = Mixtures(_NO_REALS, _NO_REALS, _NO_INTEGERS, _NO_INTEGERS, _NO_REALS, 0)
-_NO_SCORER = TiledFrames(_NO_INTEGERS, _NO_REALS, 0, _NO_REALS)
+_NO_FRAMES = TiledFrames(_NO_INTEGERS, _NO_REALS, 0, _NO_REALS)
 
 
 def as_lazy(block: Array | LazyScores) -> LazyScores:
-    """A plain table is one that has nothing left to work out."""
+    """The block as `LazyScores`. A plain table becomes one that has nothing left to work out."""
     if isinstance(block, LazyScores):
         return block
-    return LazyScores(np.require(block, np.float32, ["C", "W"]), _NO_MIXTURES, _NO_SCORER)
+    return LazyScores(np.require(block, np.float32, ["C", "W"]), _NO_MIXTURES, _NO_FRAMES)
 
 
 @brief_kernel
-def in_tiles(views: Array, centre: Array) -> Array:
-    """See `TiledFrames.tiles`."""
-    count, length, dim = views.shape
+def _in_tiles(by_class: Array, centre: Array) -> Array:
+    """`TiledFrames.tiles`, from frames of the shape (classes, frames, dim)."""
+    count, length, dim = by_class.shape
     tiles = np.zeros(((length + LANES - 1) // LANES, count, dim + dim % 2, LANES), np.float32)
-    for view in range(count):
+    for group in range(count):
         for time in range(length):
             for d in range(dim):
-                tiles[time // LANES, view, d, time % LANES] = views[view, time, d] - centre[d]
+                tiles[time // LANES, group, d, time % LANES] = by_class[group, time, d] - centre[d]
     return tiles.ravel()
 
 
 @kernel
 def score_tile(
-    mixtures: Mixtures, tiles: Array, views: int, tile: Integer, pdf: Integer, scratch: Array
+    mixtures: Mixtures, tiles: Array, class_count: int, tile: Integer, pdf: Integer, scratch: Array
 ) -> None:
     """Put one pdf's log-likelihoods for a tile of LANES frames at the start of `scratch`.
 
@@ -113,7 +121,7 @@ def score_tile(
     first, end = mixtures.offsets[pdf], mixtures.offsets[pdf + 1]
     zero, peak = spread(np.float32(0)), spread(np.float32(-np.inf))
     for gaussian in range(first, end):
-        place = (tile * views + mixtures.classes[gaussian]) * pairs * 2 * LANES
+        place = (tile * class_count + mixtures.classes[gaussian]) * pairs * 2 * LANES
         a = 4 * pairs * gaussian
         b = a + 2 * pairs
         even = odd = zero  # two sums, so that a multiply-add need not wait for the one before
@@ -134,27 +142,27 @@ def score_tile(
 
 
 @kernel
-def fill(table: Array, mixtures: Mixtures, scorer: TiledFrames, time: int, column: int) -> None:
-    """Score one column for the whole tile that holds `time`."""
-    if scorer.views == 0:
+def fill(table: Array, mixtures: Mixtures, tiled: TiledFrames, time: int, column: int) -> None:
+    """Write one column of a `LazyScores` table, for the whole tile that holds `time`."""
+    if tiled.classes == 0:
         return
-    scratch, start, pdf = scorer.scratch, time // LANES * LANES, np.int64(scorer.pdfs[column])
-    score_tile(mixtures, scorer.tiles, scorer.views, time // LANES, pdf, scratch)
+    scratch, start, pdf = tiled.scratch, time // LANES * LANES, np.int64(tiled.pdfs[column])
+    score_tile(mixtures, tiled.tiles, tiled.classes, time // LANES, pdf, scratch)
     for lane in range(min(LANES, len(table) - start)):
         table[np.uint64(start + lane), np.uint64(column)] = scratch[lane]
 
 
 @kernel
-def _fill_all(table: Array, mixtures: Mixtures, scorer: TiledFrames) -> None:
+def _fill_all(table: Array, mixtures: Mixtures, tiled: TiledFrames) -> None:
     for time in range(0, len(table), LANES):
         for column in range(table.shape[1]):
-            fill(table, mixtures, scorer, time, column)
+            fill(table, mixtures, tiled, time, column)
 
 
 @kernel
 def gaussian_posteriors(
     mixtures: Mixtures,
-    views: Array,
+    by_class: Array,
     times: Array,
     weights: Array,
     first_item: Array,
@@ -162,24 +170,25 @@ def gaussian_posteriors(
     out_gaussians: Array,
     out_weights: Array,
 ) -> tuple[int, float]:
-    """Share each weight among the Gaussians of its pdf. Gives the count of shares, and the log-likelihood.
+    """Split each item's weight among the Gaussians of its pdf, by their posteriors at the item's time.
 
+    Fills the three `out_` arrays. Gives how many posteriors they hold, and the weighted log-likelihood.
     The items of pdf p start at `first_item[p]`, so that LANES of them at a time can make a tile.
     """
     centre, rows = mixtures.centre, (len(mixtures.centre) + 1) // 2 * 2
-    tile = np.zeros(len(views) * rows * LANES, np.float32)
-    scratch = np.empty((mixtures.largest + 1) * LANES, np.float32)
+    tile = np.zeros(len(by_class) * rows * LANES, np.float32)
+    scratch = np.empty(mixtures.scratch_size, np.float32)
     count, log_likelihood = 0, 0.0
     for pdf in range(len(first_item) - 1):
         first, size = mixtures.offsets[pdf], mixtures.offsets[pdf + 1] - mixtures.offsets[pdf]
         for start in range(first_item[pdf], first_item[pdf + 1], LANES):
             lanes = min(LANES, first_item[pdf + 1] - start)
-            for view in range(len(views)):
+            for group in range(len(by_class)):
                 for lane in range(lanes):
-                    time, place = np.uint64(times[start + lane]), view * rows * LANES + lane
+                    time, place = np.uint64(times[start + lane]), group * rows * LANES + lane
                     for d in range(len(centre)):
-                        tile[np.uint64(place + d * LANES)] = views[view, time, d] - centre[d]
-            score_tile(mixtures, tile, len(views), np.int64(0), pdf, scratch)
+                        tile[np.uint64(place + d * LANES)] = by_class[group, time, d] - centre[d]
+            score_tile(mixtures, tile, len(by_class), np.int64(0), pdf, scratch)
             for lane in range(lanes):
                 begun, mass, time = count, 0.0, times[start + lane]
                 for index in range(size):  # written even if it is then passed over, which spares a branch

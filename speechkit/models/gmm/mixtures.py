@@ -9,7 +9,8 @@ import numpy as np
 
 from speechkit.features.space import apply_affine
 from speechkit.io.archive.bundle import Bundle
-from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, gaussian_posteriors, in_tiles
+from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames, gaussian_posteriors
+from speechkit.models.scorer import Scorer
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.simd import LANES
 from speechkit.runtime.grouping import by_group
@@ -19,19 +20,21 @@ _BLOCK = 1 << 18  # scores, which should stay in the cache
 
 @dataclass(frozen=True)
 class ClassTransforms:
-    """Model-space CMLLR: each Gaussian sees a frame as A x + b of its class, and gains log|A|."""
+    """Model-space CMLLR: a Gaussian scores its class's A x + b in place of the frame x, and gains log|A|."""
 
     classes: Array  # (gaussians,)
-    transforms: Array  # (classes, dim, dim + 1)
+    matrices: Array  # (classes, dim, dim + 1)
 
 
 @dataclass(frozen=True)
-class Gmms:
+class Gmms(Scorer):
+    """A Gaussian mixture for each pdf. It is the scorer of a GMM-HMM."""
+
     offsets: Array  # (pdfs + 1,) pdf p owns the Gaussians from offsets[p] to offsets[p + 1]
     weights: Array  # (gaussians,)
     means: Array  # (gaussians, dim)
     variances: Array  # (gaussians, dim)
-    view: ClassTransforms | None = None
+    transforms: ClassTransforms | None = None
 
     @property
     def dim(self) -> int:
@@ -39,63 +42,65 @@ class Gmms:
 
     @cached_property
     def sizes(self) -> Array:
+        """(pdfs,) The number of Gaussians in each mixture."""
         return np.diff(self.offsets)
 
     @cached_property
     def owners(self) -> Array:
-        """(gaussians,) The pdf of each."""
+        """(gaussians,) The pdf that each Gaussian belongs to."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @cached_property
-    def _unviewed(self) -> Mixtures:
+    def _unadapted(self) -> Mixtures:
         return Mixtures.of(self.offsets, self.weights, self.means, self.variances)
 
     @cached_property
     def _mixtures(self) -> Mixtures:
-        if self.view is None:
-            return self._unviewed
-        gains = np.maximum(np.linalg.slogdet(self.view.transforms[..., :-1])[1], -1e3)
-        constants = (self._unviewed.constants + gains[self.view.classes]).astype(np.float32)
-        return self._unviewed._replace(constants=constants, classes=self.view.classes.astype(np.int32))
+        if self.transforms is None:
+            return self._unadapted
+        classes = self.transforms.classes
+        log_jacobians = np.maximum(np.linalg.slogdet(self.transforms.matrices[..., :-1])[1], -1e3)
+        constants = (self._unadapted.constants + log_jacobians[classes]).astype(np.float32)
+        return self._unadapted._replace(constants=constants, classes=classes.astype(np.int32))
 
-    def with_transforms(self, view: ClassTransforms) -> "Gmms":
-        """These Gaussians with another view, which spares working out their coefficients again."""
-        viewed = replace(self, view=view)
-        vars(viewed).update(_unviewed=self._unviewed)
-        return viewed
+    def with_transforms(self, transforms: ClassTransforms) -> "Gmms":
+        """These Gaussians under `transforms`, in place of any that they had."""
+        adapted = replace(self, transforms=transforms)
+        vars(adapted).update(_unadapted=self._unadapted)  # which spares working out the coefficients again
+        return adapted
 
-    def _views(self, frames: Frames) -> Array:
-        """(classes, time, dim)"""
-        if self.view is None:
+    def _by_class(self, frames: Frames) -> Array:
+        """(classes, time, dim) The frames after each class's transform."""
+        if self.transforms is None:
             return np.require(frames, np.float32, ["C", "W"])[None]
-        return np.array([apply_affine(transform, frames) for transform in self.view.transforms])
+        return np.array([apply_affine(matrix, frames) for matrix in self.transforms.matrices])
 
-    @property
-    def view_count(self) -> int:
-        return 1 if self.view is None else len(self.view.transforms)
+    def tiled(self, frames: Frames, most_frames: int) -> tuple[Mixtures, TiledFrames] | None:
+        """What `score_tile` takes, or None for over `most_frames` frames, counted once for each class."""
+        if len(frames) * (len(self.transforms.matrices) if self.transforms else 1) > most_frames:
+            return None
+        return self._mixtures, TiledFrames.of(self._mixtures, self._by_class(frames), np.arange(0))
 
-    def tiled(self, frames: Frames) -> tuple[Mixtures, Array]:
-        """What `score_tile` takes."""
-        return self._mixtures, in_tiles(self._views(frames), self._mixtures.centre)
-
-    def deferred(self, frames: Frames, pdfs: Array, *, whole: bool = False) -> Iterator[LazyScores]:
+    def lazy_log_likelihoods(
+        self, frames: Frames, pdfs: Array, *, whole: bool = False
+    ) -> Iterator[LazyScores]:
         """Yield blocks of (frames, len(pdfs)), whose scores are worked out only when they are asked for."""
         block = max(len(frames), 1) if whole else LANES * max(4, _BLOCK // (LANES * max(len(pdfs), 64)))
         for start in range(0, len(frames), block):
-            yield LazyScores.of(self._mixtures, self._views(frames[start : start + block]), pdfs)
+            yield LazyScores.of(self._mixtures, self._by_class(frames[start : start + block]), pdfs)
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
-        """Yield blocks of (frames, len(pdfs))."""
-        return (block.completed() for block in self.deferred(frames, pdfs))
+        """Yield blocks of (frames, len(pdfs)): log Σ w N(x; μ, σ²) over each pdf's Gaussians."""
+        return (block.completed() for block in self.lazy_log_likelihoods(frames, pdfs))
 
     def posteriors(self, frames: Frames, times: Array, pdfs: Array, weights: Array) -> "Posteriors":
-        """Share each weight among the Gaussians of its pdf, by how well they explain its frame."""
+        """The posteriors of Gaussians, from those of pdfs: `pdfs[n]` has `weights[n]` at frame `times[n]`."""
         room = self.sizes[pdfs].sum()
-        found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        columns = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         order, first_item = by_group(pdfs, len(self.sizes))
-        task = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
-        count, log_likelihood = gaussian_posteriors(self._mixtures, self._views(frames), *task, *found)
-        return Posteriors(found[0][:count], found[1][:count], found[2][:count], log_likelihood)
+        items = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
+        count, log_likelihood = gaussian_posteriors(self._mixtures, self._by_class(frames), *items, *columns)
+        return Posteriors(columns[0][:count], columns[1][:count], columns[2][:count], log_likelihood)
 
     def arrays(self, prefix: str) -> dict[str, Array]:
         return {

@@ -9,17 +9,18 @@ import numpy as np
 from speechkit.features.context import splice
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
-from speechkit.io.archive.bundle import Bundle, read_bundle
+from speechkit.io.archive.bundle import Bundle
 from speechkit.io.atomic import Location
+from speechkit.models.header import NETWORK, read_model_bundle
 from speechkit.models.hmm import Hmms
+from speechkit.models.scorer import Scorer
 from speechkit.runtime.arrays import Array, Frames
-from speechkit.runtime.errors import InputError
 
-MODEL_TYPE = "dnn"
 LINEAR = "linear"
 MOST_CONTEXT = 1000  # frames on each side
 
-_BLOCK = 512  # frames
+_MOST_SUBSAMPLING = 100
+_BLOCK = 512  # rows of scores
 _NEGLIGIBLE = -60.0  # exp of anything much lower is a denormal number, and slow
 
 _NONLINEARITIES: dict[str, Callable[[Array], Array]] = {
@@ -60,21 +61,22 @@ class Network:
     def parameter_count(self) -> int:
         return sum(layer.weights.size + layer.bias.size for layer in self.layers)
 
-    def log_posteriors(self, frames: Frames) -> Iterator[Array]:
-        """Yield blocks of (frames, pdfs)."""
-        for start in range(0, len(frames), _BLOCK):
+    def log_posteriors(self, frames: Frames, subsampling: int = 1) -> Iterator[Array]:
+        """Yield blocks of (rows, pdfs): the log-softmax outputs at every `subsampling`th frame."""
+        block = _BLOCK * subsampling
+        for start in range(0, len(frames), block):
             first = max(0, start - self.left_context)
-            reach: Array = np.asarray(frames[first : start + _BLOCK + self.right_context], np.float32)
+            reach: Array = np.asarray(frames[first : start + block + self.right_context], np.float32)
             values = splice(
                 (reach - self.mean) / self.deviation,
                 left_context=self.left_context,
                 right_context=self.right_context,
-            )[start - first :][:_BLOCK]
+            )[start - first :][:block:subsampling]
             for layer in self.layers:
                 values = layer(values)
             values -= values.max(axis=1, keepdims=True)
-            shares = np.maximum(values, _NEGLIGIBLE)
-            values -= np.log(np.exp(shares, out=shares).sum(axis=1, keepdims=True))
+            ratios = np.maximum(values, _NEGLIGIBLE)
+            values -= np.log(np.exp(ratios, out=ratios).sum(axis=1, keepdims=True))
             yield values
 
     def arrays(self) -> dict[str, Array]:
@@ -111,13 +113,20 @@ class Network:
 
 
 @dataclass(frozen=True)
-class NetworkHmm:
+class NetworkHmm(Scorer):
+    """A hybrid model: HMMs whose scores are a network's posteriors over the priors. It is its own scorer."""
+
     hmms: Hmms
     network: Network
     priors: Array  # (pdfs,) each pdf's share of the training frames
     history: History
     name: str = "the network"
     projection: Array | None = None  # LDA and STC
+    subsampling: int = 1
+
+    @property
+    def scorer(self) -> Self:
+        return self
 
     @property
     def space(self) -> FeatureSpace:
@@ -128,15 +137,18 @@ class NetworkHmm:
         return self
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
-        """Yield blocks of (frames, len(pdfs)): log posterior minus log prior."""
+        """Yield blocks of (rows, len(pdfs)): log posterior minus log prior."""
         log_priors = np.log(self.priors[pdfs]).astype(np.float32)
-        for block in self.network.log_posteriors(frames):
+        for block in self.network.log_posteriors(frames, self.subsampling):
             scores = block.take(pdfs, axis=1)
             scores -= log_priors
             yield scores
 
     def arrays(self) -> dict[str, Array]:
-        return {**self.hmms.arrays(), **self.network.arrays(), **self.space.arrays(), "priors": self.priors}
+        arrays = {**self.hmms.arrays(), **self.network.arrays(), **self.space.arrays(), "priors": self.priors}
+        if self.subsampling > 1:
+            arrays["subsampling"] = np.array([self.subsampling], np.int32)
+        return arrays
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
@@ -144,11 +156,12 @@ class NetworkHmm:
         network = Network.load(bundle, hmms.tree.pdf_count)
         priors = bundle.reals("priors", hmms.tree.pdf_count, above=0)
         space = FeatureSpace.load(bundle, network.dim)
-        return cls(hmms, network, priors, space.history, bundle.name, space.projection)
+        subsampling = 1
+        if "subsampling" in bundle.arrays:
+            subsampling = bundle.integers("subsampling", 1, least=1, below=_MOST_SUBSAMPLING + 1).item()
+        return cls(hmms, network, priors, space.history, bundle.name, space.projection, subsampling)
 
 
 def read_network(source: Location) -> NetworkHmm:
-    bundle = read_bundle(source, "model")
-    if (found := bundle.attributes.get("model_type")) != MODEL_TYPE:
-        raise InputError(f"{bundle.name} is a model of the type {found}, but this takes one from train-dnn")
-    return NetworkHmm.load(bundle)
+    """The hybrid model in `source`. Refuses any other type of model."""
+    return NetworkHmm.load(read_model_bundle(source, NETWORK))

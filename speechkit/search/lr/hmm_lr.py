@@ -74,7 +74,7 @@ class LrDecoder:
         if durations is not None and ratios is not None:
             durations = durations.scaled(ratios)
         penalties = Penalties.of(durations, options.duration_weight)
-        blocks = model.log_likelihoods(frames, np.arange(len(model.hmms.self_loop), dtype=np.int32))
+        blocks = model.scorer.log_likelihoods(frames, np.arange(len(model.hmms.self_loop), dtype=np.int32))
         scores = np.concatenate(list(blocks), dtype=np.float32)
         for wider in (1, _WIDER):
             beam, cap = wider * options.beam * options.lm_weight, wider * options.max_active

@@ -8,7 +8,8 @@ import numpy as np
 
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.language.lexicon.dictionary import Lexicon
-from speechkit.models.phones import MOST_STATES, POSITIONS, UNKNOWN, PhoneSet, Position
+from speechkit.models.phones import POSITIONS, UNKNOWN, PhoneSet, Position
+from speechkit.models.topology import MOST_STATES, Topology
 from speechkit.models.tree import POSITION, Tree
 from speechkit.runtime.errors import first_few
 from speechkit.runtime.options import Options, flag, option
@@ -51,7 +52,7 @@ def loop_phone_set(lexicon: Lexicon, options: LoopOptions) -> PhoneSet:
     )
     counts = phones.state_counts.copy()
     counts[_listed(options, "one_loop_phones", phones, lexicon)] = 1
-    return replace(phones, state_counts=counts)
+    return replace(phones, topology=Topology.left_to_right(counts))
 
 
 def position_tree(pronouncer: Pronouncer, words: Iterable[str], options: LoopOptions) -> Tree:
