@@ -23,7 +23,7 @@ import soundfile
 
 import speechkit
 from speechkit.cli.main import run
-from speechkit.io.archive import _KINDS
+from speechkit.io.archive.access import _KINDS
 from speechkit.io.checkpoint import _LAYOUT, Checkpoint
 from tests.released import answers, test_interface
 

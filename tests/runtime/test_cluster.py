@@ -27,7 +27,7 @@ TRAIN = (
 # The worker that first finishes a task after the countdown in `fuse` has run out dies before it reports.
 FUSE = """
 import os, signal
-from speechkit.cluster import worker
+from speechkit.runtime.cluster import worker
 
 def run_task(*task, run=worker.run_task):
     report = run(*task)

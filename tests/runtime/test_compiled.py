@@ -88,9 +88,8 @@ def without_roots_rights():
 
 def test_a_read_only_installation(tmp_path):
     site, home = tmp_path / "site", tmp_path / "home"
-    (site / "speechkit").mkdir(parents=True)
-    for name in ("__init__", "errors", "cache", "compiled", "kernel_cache"):
-        shutil.copy(cache.PACKAGE / f"{name}.py", site / "speechkit")
+    shutil.copytree(cache.PACKAGE / "runtime", site / "speechkit/runtime", ignore=lambda *_: ["__pycache__"])
+    shutil.copy(cache.PACKAGE / "__init__.py", site / "speechkit")
     write_loops(site)
     for folder in (site, *site.iterdir()):
         folder.chmod(0o555)
