@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from speechkit.adapt.automatic import SpeakerTransform
+from speechkit.adapt.transform import SpeakerTransform
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph

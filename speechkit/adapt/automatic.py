@@ -6,7 +6,7 @@ depend on the scale of the features. Real frames outvote it gradually, and nothi
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -17,14 +17,14 @@ from speechkit.adapt.linear.fsmaplr import accumulate_classes, node_stats
 from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speech import AlignedSpeech
 from speechkit.adapt.supervision import AdaptationData
+from speechkit.adapt.transform import SpeakerTransform
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
 from speechkit.adapt.vtln.linear_warp import Layout
 from speechkit.features.history import History
 from speechkit.features.space import apply_affine, as_square
-from speechkit.io.archive.entries import Entry
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms
-from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError, first_few
 from speechkit.runtime.options import Options, option
 
@@ -51,30 +51,6 @@ class AutoOptions(Options):
     class_prior: float = option(
         3.0, "How many times stronger those beliefs are between a node and its parent.", least=0.01, most=1e9
     )
-
-
-@dataclass(frozen=True)
-class SpeakerTransform:
-    """How a model hears one speaker."""
-
-    speaker: str
-    front: Array | None  # the warp, and then the model's LDA and STC; None if it has none
-    transforms: Array  # (classes, dim, dim + 1) which, without a `front`, hold the warp too
-    classes: Array  # (gaussians,)
-    warp: float
-    frames: float  # of speech
-
-    def heard(self, model: GmmHmm, frames: Frames) -> tuple[GmmHmm, Frames]:
-        """`frames` are as they are before any LDA or STC."""
-        moved = replace(
-            model, gmms=model.gmms.with_transforms(ClassTransforms(self.classes, self.transforms))
-        )
-        return moved, frames if self.front is None else apply_affine(self.front, frames)
-
-    def entry(self) -> Entry:
-        array = self.transforms if self.front is None else np.hstack([self.front, *self.transforms])
-        notes = {"structure": "full", "warp": self.warp, "frames": self.frames}
-        return Entry(self.speaker, array.astype(np.float32), notes)
 
 
 class AutoEstimator:

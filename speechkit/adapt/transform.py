@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace, FrameReader, apply_affine
 from speechkit.io.archive.access import Archive, Table, open_table
 from speechkit.io.archive.bundle import Bundle
-from speechkit.io.archive.entries import Header
+from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.atomic import Location
 from speechkit.io.kaldi.transforms import KALDI
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms
-from speechkit.runtime.arrays import Array
+from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, UtteranceError
 
 log = logging.getLogger(__name__)
@@ -153,3 +153,27 @@ class Transforms:
 def open_transforms(source: Location, speakers: Speakers) -> Iterator[Transforms]:
     with open_table(source, "transform") as table:
         yield Transforms(table, speakers)
+
+
+@dataclass(frozen=True)
+class SpeakerTransform:
+    """How a model hears one speaker."""
+
+    speaker: str
+    front: Array | None  # the warp, and then the model's LDA and STC; None if it has none
+    transforms: Array  # (classes, dim, dim + 1) which, without a `front`, hold the warp too
+    classes: Array  # (gaussians,)
+    warp: float
+    frames: float  # of speech
+
+    def heard(self, model: GmmHmm, frames: Frames) -> tuple[GmmHmm, Frames]:
+        """`frames` are as they are before any LDA or STC."""
+        moved = replace(
+            model, gmms=model.gmms.with_transforms(ClassTransforms(self.classes, self.transforms))
+        )
+        return moved, frames if self.front is None else apply_affine(self.front, frames)
+
+    def entry(self) -> Entry:
+        array = self.transforms if self.front is None else np.hstack([self.front, *self.transforms])
+        notes = {"structure": "full", "warp": self.warp, "frames": self.frames}
+        return Entry(self.speaker, array.astype(np.float32), notes)

@@ -19,9 +19,9 @@ from speechkit.cli.command import (
     seed_option,
 )
 from speechkit.cli.console import say
-from speechkit.cli.sharding import audio_within, shard_option
+from speechkit.cli.sharding import shard_option
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
-from speechkit.corpus.datadir import read_audio_index
+from speechkit.corpus.datadir import audio_within, read_audio_index
 from speechkit.features.front_ends.filter_banks import FrontEnd
 from speechkit.features.front_ends.mel import MelOptions
 from speechkit.io.archive.access import create_archive

@@ -6,15 +6,17 @@ import os
 import shlex
 import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from speechkit.io.archive.shards import Shard
 from speechkit.io.atomic import Location
 from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.commands import is_read_command
 from speechkit.io.text.files import excerpt, input_name, read_table, read_utt2spk, write_table
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, first_few
+from speechkit.runtime.failures import FailureCounter
 
 log = logging.getLogger(__name__)
 
@@ -203,3 +205,10 @@ def remove_stale_tables(folder: Path, written: Collection[str]) -> None:
         if name not in written:
             (folder / name).unlink()
             log.info("removed %s, which belonged to the data that was there before", folder / name)
+
+
+def audio_within(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:
+    if shard is None:
+        return index
+    failures.may_be_empty = True
+    return replace(index, segments={key: part for key, part in index.segments.items() if shard.holds(key)})

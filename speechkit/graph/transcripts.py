@@ -3,14 +3,15 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain
 from typing import Self
 
-from speechkit.graph.pronouncer import Pronouncer, list_with_counts, spoken_words
+from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts, spoken_words
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.atomic import Location
-from speechkit.io.text.files import input_name
+from speechkit.io.text.files import input_name, write_text
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.runtime.errors import InputError, UtteranceError
@@ -69,3 +70,10 @@ class Transcripts:
                 len(unknown),
             )
         return unknown
+
+
+def write_unknown_words(stack: ExitStack, target: str | None, unknown: Counter[str]) -> None:
+    """The file appears when `stack` closes, with the tool's other outputs."""
+    if target is not None:
+        out = stack.enter_context(write_text(target))
+        out.writelines(f"{word} {count}\n" for word, count in by_count(unknown))

@@ -7,8 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.adapt.automatic import AutoEstimator, AutoOptions, SpeakerTransform
+from speechkit.adapt.automatic import AutoEstimator, AutoOptions
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
+from speechkit.adapt.transform import SpeakerTransform
 from speechkit.adapt.vtln.linear_warp import recorded_deviation
 from speechkit.features.archive import frames_of
 from speechkit.graph.hmm_graph import Graph

@@ -7,12 +7,13 @@ import click
 from speechkit.adapt.adaptable import TransformOptions, listener
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
-from speechkit.cli.sharding import open_features, shard_option
-from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
+from speechkit.cli.sharding import shard_option
+from speechkit.cli.unknown_words import write_unknown_option
+from speechkit.features.archive import open_features
 from speechkit.features.history import History
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
-from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts, write_unknown_words
 from speechkit.io.annotations.ctm import Clock, write_ctm
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry

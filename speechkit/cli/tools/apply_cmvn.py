@@ -7,8 +7,8 @@ from collections.abc import Callable
 import click
 
 from speechkit.cli.command import counts_failures, encoding_option, option_group, tool, utt2spk_option
-from speechkit.cli.sharding import open_features, shard_option
-from speechkit.features.archive import frames_of
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import frames_of, open_features
 from speechkit.features.cmvn import (
     CmvnOptions,
     CmvnStats,

@@ -8,7 +8,8 @@ from speechkit.adapt.mapping import Mapper, MappingOptions
 from speechkit.adapt.splice.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.transform import EMS, SPLICE, open_transforms
 from speechkit.cli.command import counts_failures, encoding_option, option_group, tool, utt2spk_option
-from speechkit.cli.sharding import open_features, shard_option
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import open_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry

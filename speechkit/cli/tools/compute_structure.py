@@ -3,8 +3,8 @@
 import click
 
 from speechkit.cli.command import counts_failures, jobs_option, option_group, tool
-from speechkit.cli.sharding import open_features, shard_option
-from speechkit.features.archive import frames_of
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import frames_of, open_features
 from speechkit.features.history import History
 from speechkit.features.rewriting import rewrite_entries
 from speechkit.io.archive.entries import Entry

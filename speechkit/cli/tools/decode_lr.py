@@ -7,7 +7,8 @@ import click
 from speechkit.adapt.adaptable import TransformAndDurationOptions, listener
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
-from speechkit.cli.sharding import open_features, shard_option
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import open_features
 from speechkit.features.history import History
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.io.archive.access import create_archive

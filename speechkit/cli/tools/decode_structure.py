@@ -8,7 +8,8 @@ import click
 import numpy as np
 
 from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
-from speechkit.cli.sharding import open_features, shard_option
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import open_features
 from speechkit.io.archive.bundle import read_bundle
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard

@@ -17,10 +17,11 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
-from speechkit.cli.sharding import open_speech, speaker_shard_option
+from speechkit.cli.sharding import speaker_shard_option
+from speechkit.features.archive import open_speech
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
-from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.failures import FailureCounter
@@ -66,7 +67,7 @@ def est_adaptation(
         form = AFFINE if model.projection is None else PROJECTED
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header("auto", model.space, speakers, history, form=form, shared=shared)
-        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
+        write = stack.enter_context(create_archive(transforms, marked(header, table.shard)))
         load = guided_reader(read, open_supervision(stack, model, guidance), warped=estimator.warps)
         for voice in reported(estimate_speakers(estimator, table, load, speakers, jobs, failures)):
             write(voice.entry())

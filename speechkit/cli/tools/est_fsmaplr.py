@@ -14,9 +14,10 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
-from speechkit.cli.sharding import open_speech, speaker_shard_option
+from speechkit.cli.sharding import speaker_shard_option
+from speechkit.features.archive import open_speech
 from speechkit.io.archive.access import create_archive
-from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.failures import FailureCounter
@@ -65,7 +66,7 @@ def est_fsmaplr(
         estimator = Estimator(model, model.for_features(read.history).gmms, options)
         shared = class_arrays(model, estimator.tree.classes)
         header = transform_header(estimator.method, model.space, speakers, read.history, shared=shared)
-        with create_archive(transforms, marked_like(header, table.header)) as write:
+        with create_archive(transforms, marked(header, table.shard)) as write:
             groups = group_by_speaker(table, speakers, failures)
             speech = speech_by_speaker(table, read, alignments, model, groups, failures)
             estimates = estimator.estimate_all(speech, len(groups), jobs)

@@ -18,10 +18,11 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
-from speechkit.cli.sharding import open_speech, speaker_shard_option
+from speechkit.cli.sharding import speaker_shard_option
+from speechkit.features.archive import open_speech
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.runtime.errors import OptionError
@@ -66,7 +67,7 @@ def est_mllr(
         table = stack.enter_context(open_speech(features, speakers, shard, failures))
         read, guides = model.space.reader(table.name, table.header), open_supervision(stack, model, guidance)
         header = transform_header("mllr", model.space, speakers, read.history, form=MEANS)
-        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
+        write = stack.enter_context(create_archive(transforms, marked(header, table.shard)))
 
         def load(entry: Entry) -> AdaptationUtterance:
             return AdaptationUtterance(entry.key, frames := read(entry), guides(entry.key, len(frames)))

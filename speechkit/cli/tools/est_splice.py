@@ -17,9 +17,9 @@ from speechkit.cli.command import (
     seed_option,
     tool,
 )
-from speechkit.cli.sharding import audio_within, shard_option
+from speechkit.cli.sharding import shard_option
 from speechkit.corpus.clips import clips
-from speechkit.corpus.datadir import read_audio_index
+from speechkit.corpus.datadir import audio_within, read_audio_index
 from speechkit.features.replay import Replay
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.shards import Shard, marked

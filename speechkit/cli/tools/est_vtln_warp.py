@@ -23,11 +23,12 @@ from speechkit.cli.command import (
     tool,
     utt2spk_option,
 )
-from speechkit.cli.sharding import open_speech, speaker_shard_option
+from speechkit.cli.sharding import speaker_shard_option
+from speechkit.features.archive import open_speech
 from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
-from speechkit.io.archive.shards import Shard, marked_like
+from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.audio.reading import AudioOptions
 from speechkit.io.kaldi.warps import write_warps
 from speechkit.io.text.files import write_text
@@ -130,7 +131,7 @@ def est_vtln_warp(
         )
         method, form = "vtln" if grid is None else "vtln-grid", MEANS if options.domain == "means" else AFFINE
         header = transform_header(method, space, speakers, history, form=form)
-        write = stack.enter_context(create_archive(transforms, marked_like(header, table.header)))
+        write = stack.enter_context(create_archive(transforms, marked(header, table.shard)))
         out = None if table_file is None else stack.enter_context(write_text(table_file))
 
         if grid is None:

@@ -5,7 +5,8 @@ from dataclasses import asdict
 import click
 
 from speechkit.cli.command import counts_failures, option_group, tool
-from speechkit.cli.sharding import open_features, shard_option
+from speechkit.cli.sharding import shard_option
+from speechkit.features.archive import open_features
 from speechkit.features.context import SpliceOptions, splice
 from speechkit.features.rewriting import rewrite_features
 from speechkit.io.archive.shards import Shard

@@ -6,9 +6,9 @@ import click
 
 from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, tool
 from speechkit.cli.memory import memory_option
-from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
+from speechkit.cli.unknown_words import write_unknown_option
 from speechkit.graph.pronouncer import Pronouncer
-from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts, write_unknown_words
 from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.archive.entries import Entry

@@ -17,11 +17,11 @@ from speechkit.cli.command import (
     utt2spk_option,
 )
 from speechkit.cli.memory import memory_option
-from speechkit.cli.unknown_words import write_unknown_option, write_unknown_words
+from speechkit.cli.unknown_words import write_unknown_option
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.graph.pronouncer import Pronouncer
-from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.graph.transcripts import TranscriptOptions, Transcripts, write_unknown_words
 from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.bundle import write_bundle
 from speechkit.io.checkpoint import checkpoint_beside, is_named_file

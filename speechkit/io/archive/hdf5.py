@@ -17,6 +17,7 @@ import numpy as np
 
 from speechkit.io.archive.entries import FORMAT_VERSION, Attributes, Entry, Header
 from speechkit.io.archive.hdf5_guards import HeapGuard, WriteGuard
+from speechkit.io.archive.shards import Shard
 from speechkit.runtime import interrupts, limits
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
@@ -151,6 +152,11 @@ class Hdf5Reader:
                 self._file = stack.enter_context(h5py.File(HeapGuard(file), "r", locking=False))
             self._read_header(name)
             self._opened = stack.pop_all()
+
+    @property
+    def shard(self) -> Shard | None:
+        """The part of a job that the archive holds, or None if it is whole."""
+        return Shard.of(self.header, self.name)
 
     def _read_header(self, name: str) -> None:
         with self._damage_reported():

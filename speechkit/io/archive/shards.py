@@ -48,11 +48,6 @@ def marked(header: Header, shard: Shard | None) -> Header:
     return replace(header, attributes=attributes | ({_MARK: str(shard)} if shard else {}))
 
 
-def marked_like(header: Header, source: Header) -> Header:
-    """The header for what was made from an archive with the header `source`."""
-    return marked(header, Shard.of(source, "the input"))
-
-
 def agreed_shard(wanted: Shard | None, header: Header, name: str) -> Shard | None:
     """The shard that a tool works on: the one that it was given, or that its input holds."""
     held = Shard.of(header, name)
