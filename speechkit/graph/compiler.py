@@ -18,13 +18,16 @@ from speechkit.runtime.errors import InputError
 
 
 def _lexicon_fst(words: tuple[str, ...], pronouncer: Pronouncer, sil_prob: float) -> Fst:
-    """Phones carry their place in the word, so no word is a prefix of another: only homophones need marks."""
+    """L: a transducer from phones to `words`, with silence of probability `sil_prob` between them.
+
+    Phones carry their place in the word, so no word is a prefix of another: only homophones need marks.
+    """
     builder = FstBuilder()
     between, after_word = builder.state(), 0
     builder.final[between] = 0.0
     add_optional_silence(builder, after_word, between, sil_prob)
     builder.arc(between, between, BACKOFF, BACKOFF)
-    uses = Counter(way.labels for word in words for way in pronouncer.pronunciations(word))
+    uses = Counter(variant.labels for word in words for variant in pronouncer.pronunciations(word))
     marked: Counter[tuple[int, ...]] = Counter()
     for number, word in enumerate(words, start=1):
         for labels, cost in pronouncer.pronunciations(word):
@@ -34,15 +37,16 @@ def _lexicon_fst(words: tuple[str, ...], pronouncer: Pronouncer, sil_prob: float
     return builder.build()
 
 
-def _spelt_arcs(grammar: GrammarFst, pronouncer: Pronouncer) -> int:
-    """About the size of L ∘ G, known before OpenFst takes the time and the memory to build it."""
+def _estimated_arcs(grammar: GrammarFst, pronouncer: Pronouncer) -> int:
+    """About the number of arcs in L ∘ G, worked out before OpenFst takes the time and memory to build it."""
     lengths = np.array(
-        [1, *(sum(len(way.labels) for way in pronouncer.pronunciations(w)) for w in grammar.words)]
+        [1, *(sum(len(variant.labels) for variant in pronouncer.pronunciations(w)) for w in grammar.words)]
     )
     return int(lengths[np.where(grammar.fst.input < AUXILIARY, grammar.fst.input, 0)].sum())
 
 
 def _check_size(arcs: int, name: str) -> None:
+    """Refuse the graph of `name` if it would have too many arcs."""
     if arcs > limits.GRAPH_ARCS:
         raise InputError(
             f"the graph of {name} needs {arcs:,} arcs, over the limit of {limits.GRAPH_ARCS:,}; "
@@ -51,7 +55,8 @@ def _check_size(arcs: int, name: str) -> None:
 
 
 def compile_graph(grammar: GrammarFst, pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
-    _check_size(_spelt_arcs(grammar, pronouncer), grammar.name)
+    """HCLG: the decoding graph for the sentences of `grammar`, with silence of probability `sil_prob`."""
+    _check_size(_estimated_arcs(grammar, pronouncer), grammar.name)
     phones = compose(_lexicon_fst(grammar.words, pronouncer, sil_prob), grammar.fst)
     if phones is None or not phones.output.any():
         raise InputError(f"{grammar.name} allows no sentence that has a word; check that it can reach </s>")

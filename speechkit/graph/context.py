@@ -81,7 +81,7 @@ def _only_exits(topology: Topology) -> Array:
 
 
 def share_labels(states: Fst, table: Array) -> tuple[Fst, Array]:
-    """Give equal rows one label, so that determinisation can merge their arcs."""
+    """`states` and its table with one label for equal rows, so that determinisation can merge their arcs."""
     packed = np.ravel_multi_index(tuple(table.T), table.max(axis=0, initial=0) + 1)
     shared, kept = numbered(packed)
     labels = states.input.copy()
@@ -91,7 +91,7 @@ def share_labels(states: Fst, table: Array) -> tuple[Fst, Array]:
 
 
 def _with_context(fst: Fst, phone_count: int) -> tuple[Fst, Array]:
-    """An equivalent transducer whose every phone arc has one left and one right neighbour, and those."""
+    """C ∘ `fst`, in which each phone arc has one left and one right neighbour, and those (arcs, 2)."""
     fst, first_arc = fst.by_source()
     rows, states = _delay(first_arc, fst.target, fst.input, fst.final < np.inf, fst.start, phone_count)
     source, target, labels, left, right, origin = rows.reshape(-1, 6).T.copy()
@@ -106,10 +106,11 @@ def _with_context(fst: Fst, phone_count: int) -> tuple[Fst, Array]:
 def _delay(
     first_arc: Array, target: Array, labels: Array, is_final: Array, start: int, phone_count: int
 ) -> tuple[Array, int]:
-    """Hold each phone back until the next is known. A new state is an old one, a left phone and a held label.
+    """The arcs of C ∘ fst, six numbers each, and its count of states. A phone waits for the next one.
 
-    State 0 is the start and state 1 the end. Beyond both lies silence. An arc's origin is the old arc, or
-    for one that ends the utterance, the number of arcs plus the old state.
+    An arc is a source, target, label, left phone, right phone and origin. The origin is the old arc or, for
+    one that ends the utterance, the number of arcs plus the old state. A new state is an old one, a left
+    phone and a held label. State 0 is the start and state 1 the end. Beyond both lies silence.
     """
     label_count = 1 + phone_count * POSITIONS
     keys = [start * phone_count * label_count, -1]

@@ -16,7 +16,7 @@ FIRST_PHONE, BACKOFF, HOMOPHONE = AUXILIARY, AUXILIARY + 1, AUXILIARY + 2  # Kal
 
 @dataclass(frozen=True)
 class Fst:
-    """Costs are negated natural logarithms of probabilities."""
+    """A weighted transducer. Costs are negated natural logarithms of probabilities."""
 
     source: Array  # (arcs,) int32, as are the next three
     target: Array
@@ -34,7 +34,7 @@ class Fst:
 
 
 class FstBuilder:
-    """State 0 exists from the beginning, and is the start."""
+    """Builds an `Fst` arc by arc. State 0 exists from the beginning, and is the start."""
 
     def __init__(self) -> None:
         self._labels: list[int] = []
@@ -42,21 +42,24 @@ class FstBuilder:
         self.final = [np.inf]
 
     def state(self) -> int:
+        """Add a state that is not final, and give its number."""
         self.final.append(np.inf)
         return len(self.final) - 1
 
     def arc(self, source: int, target: int, label: int, output: int = EPSILON, cost: float = 0.0) -> None:
+        """Add an arc with the input `label`."""
         self._labels += (source, target, label, output)
         self._costs.append(cost)
 
     def path(self, source: int, target: int, labels: tuple[int, ...], output: int, cost: float) -> None:
-        """A chain of arcs, of which the first carries the output and the cost."""
+        """Add a chain of arcs with the inputs `labels`. The first carries the output and the cost."""
         for label in labels[:-1]:
             self.arc(source, following := self.state(), label, output, cost)
             source, output, cost = following, EPSILON, 0.0
         self.arc(source, target, labels[-1], output, cost)
 
     def build(self) -> Fst:
+        """The transducer as it stands."""
         source, target, labels, output = np.array(self._labels, np.int32).reshape(-1, 4).T.copy()
         costs, final = np.array(self._costs, np.float32), np.array(self.final, np.float32)
         return Fst(source, target, labels, output, costs, final)

@@ -20,13 +20,15 @@ _NEVER = -99  # ARPA's log10 of zero
 
 @dataclass(frozen=True)
 class GrammarFst:
+    """G: an acceptor of the word strings that may be recognised, with their costs."""
+
     fst: Fst  # label n is words[n − 1]
     words: tuple[str, ...]
     name: str
 
 
 def word_list_grammar(words: Sequence[str], pronouncer: Pronouncer, name: str, *, loop: bool) -> GrammarFst:
-    """One word, or with `loop` one or more. All are equally likely."""
+    """G for one of `words`, or with `loop` for one or more. All are equally likely."""
     words = sorted(set(words))
     if not words:
         raise InputError(f"{name} holds no words; write one on each line")
@@ -46,6 +48,7 @@ def word_list_grammar(words: Sequence[str], pronouncer: Pronouncer, name: str, *
 
 
 def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[str]:
+    """The words of `model` that have a pronunciation, sorted. Warns of the others."""
     candidates = sorted(set(model.words) - {BEGIN, END})
     unknown = pronouncer.unknown(candidates)
     if len(unknown) == len(candidates):
@@ -63,7 +66,7 @@ def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[
 
 
 def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> GrammarFst:
-    """A state for each history that some n-gram extends.
+    """G for an n-gram model, with a state for each history that some n-gram extends.
 
     As in Kaldi, a back-off arc can be taken even where the longer n-gram exists.
     """
@@ -91,14 +94,14 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
         sources.append(numbers[histories])
 
     def arcs(source: Array, history: Array, label: Array, cost: Array) -> list[Array]:
-        """Each leads to the state of the longest end of its history that has one."""
-        target, cost, lost = np.ones(len(source), int), cost.copy(), np.arange(len(source))
+        """The columns of arcs, each to the state of the longest end of its history that has one."""
+        target, cost, unplaced = np.ones(len(source), int), cost.copy(), np.arange(len(source))
         for n in range(min(history.shape[1], max(len(orders) - 1, 1)), 0, -1):
-            rows = orders[n - 1].find(history[lost, -n:])
-            found = np.append(states[n - 1], -1)[rows]
-            target[lost[found >= 0]] = found[found >= 0]
-            lost, rows = lost[found < 0], rows[found < 0]
-            cost[lost] += np.append(backoffs[n - 1], 0)[rows]
+            rows = orders[n - 1].find(history[unplaced, -n:])
+            state = np.append(states[n - 1], -1)[rows]
+            target[unplaced[state >= 0]] = state[state >= 0]
+            unplaced, rows = unplaced[state < 0], rows[state < 0]
+            cost[unplaced] += np.append(backoffs[n - 1], 0)[rows]
         return [column[cost < np.inf] for column in (source, target, label, cost)]
 
     final, parts = np.full(count, np.inf, np.float32), []
@@ -107,8 +110,15 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
         final[source[label == end]] = cost[label == end]
         parts.append(arcs(*(column[label != end] for column in (source, grams.words, label, cost))))
     for order, numbers, cost in zip(orders, states, backoffs, strict=True):
-        own = np.flatnonzero(numbers >= 0)
-        parts.append(arcs(numbers[own], order.words[own, 1:], np.full(len(own), BACKOFF), cost[own]))
+        with_state = np.flatnonzero(numbers >= 0)
+        parts.append(
+            arcs(
+                numbers[with_state],
+                order.words[with_state, 1:],
+                np.full(len(with_state), BACKOFF),
+                cost[with_state],
+            )
+        )
     *columns, cost = map(np.concatenate, zip(*parts, strict=True))
     source, target, label = (column.astype(np.int32) for column in columns)
     output = np.where(label == BACKOFF, EPSILON, label)
@@ -116,4 +126,5 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
 
 
 def _costs(log10: Array) -> Array:
+    """Costs in nats, from ARPA's log10 probabilities."""
     return np.where(log10 > _NEVER, -log10 * math.log(10), np.inf)

@@ -26,10 +26,10 @@ _ARRAYS = ("states", "node_state", "final", "first_arc", "arc_target", "arc_word
 
 @dataclass(frozen=True)
 class Graph:
-    """A node is an HMM state, which takes one frame or more, or a junction, which takes none.
+    """A search graph. A node is an HMM state, which takes frames, or a junction, which takes none.
 
-    Self-loops are implicit, and transition probabilities come from the model. So a graph serves
-    every model that has the same tree.
+    Self-loops are implicit, and their probabilities come from the model. So a graph serves every model that
+    has the same topology and tree.
     """
 
     words: tuple[str, ...]
@@ -44,7 +44,7 @@ class Graph:
 
     @cached_property
     def pdfs(self) -> Array:
-        """The pdfs that need scores."""
+        """The pdfs that occur in the graph, sorted. They are the columns of the scores that search takes."""
         return np.flatnonzero(np.bincount(self.states[:, PDF])).astype(np.int32)
 
     @cached_property
@@ -71,18 +71,20 @@ class Graph:
 
     @property
     def size(self) -> int:
-        """Its bytes in memory, once it has been searched."""
+        """The bytes that the graph takes in memory, once it has been searched."""
         return 2 * sum(getattr(self, name).nbytes for name in _ARRAYS) + 2000
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         named = {name: getattr(self, name) for name in _ARRAYS}
         return {**named, "words": np.array(self.words, object), "start": np.array([self.start], np.int32)}
 
     @classmethod
     def from_fst(cls, fst: Fst, states: Array, words: tuple[str, ...]) -> Self:
-        """Move the labels from arcs to nodes. Nodes keep the order of the transducer's states.
+        """The graph of a transducer whose label n stands for `states[n − 1]`: labels move from arcs to nodes.
 
-        A state that is entered by several labels becomes a node for each, and a junction after them.
+        Nodes keep the order of the transducer's states. A state that is entered by several labels becomes a
+        node for each, and a junction after them.
         """
         rows = np.where((fst.input == EPSILON) | (fst.input >= AUXILIARY), JUNCTION, fst.input - 1)
         rows, targets = (
@@ -120,6 +122,7 @@ class Graph:
 def _fill_cells(
     cells: Array, columns: Array, final: Array, first_arc: Array, target: Array, word: Array, cost: Array
 ) -> None:
+    """Write the table that `Graph.cells` describes."""
     for node in range(len(columns)):
         cell = cells[first_arc[node] + node]
         cell["column"], cell["link"] = columns[node], first_arc[node + 1] + node + 1
@@ -131,14 +134,17 @@ def _fill_cells(
 
 
 def total_size(graphs: Iterable[Graph]) -> int:
+    """The bytes that these graphs take in memory."""
     return sum(graph.size for graph in graphs)
 
 
 def graph_header(hmms: Hmms) -> Header:
+    """The header of a graph's file, which records the HMMs that it was built for."""
     return Header("graph", {"tree": hmms.fingerprint})
 
 
 def _junctions_form_a_loop(graph: Graph) -> bool:
+    """Whether a path can return to a junction without taking a frame, so that search might never end."""
     alive = np.flatnonzero(graph.node_state == JUNCTION)
     while len(alive):
         reached = graph.arc_target[ranges(graph.first_arc[alive], np.diff(graph.first_arc)[alive])]
@@ -150,7 +156,7 @@ def _junctions_form_a_loop(graph: Graph) -> bool:
 
 
 def read_graph(source: Location, hmms: Hmms, model_name: str) -> Graph:
-    """Refuse a graph that was built for another tree."""
+    """The graph in `source`, checked. Refuses one that was built for other HMMs than `hmms`."""
     bundle = read_bundle(source, "graph")
     if bundle.attributes.get("tree") != hmms.fingerprint:
         raise InputError(

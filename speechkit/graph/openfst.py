@@ -30,6 +30,7 @@ def _scratch_file() -> Iterator[Path]:
 
 
 def _export(fst: Fst) -> Any:
+    """`fst` as kaldifst's StdVectorFst."""
     fst, first_arc = fst.by_source()
     states, arcs = len(fst.final), len(fst.source)
     words = np.zeros(_STATE * states + _ARC * arcs, np.int32)
@@ -48,6 +49,7 @@ def _export(fst: Fst) -> Any:
 
 @kernel
 def _state_places(words: Array, states: int) -> Array:
+    """Where each state starts, among the 32-bit `words` of an OpenFst file's body."""
     places = np.zeros(states, np.int64)
     for state in range(1, states):
         places[state] = places[state - 1] + _STATE + _ARC * words[places[state - 1] + 1]
@@ -55,6 +57,7 @@ def _state_places(words: Array, states: int) -> Array:
 
 
 def _import(native: Any) -> Fst:
+    """kaldifst's StdVectorFst as an `Fst`."""
     with _scratch_file() as path:
         if not native.write(str(path)):
             raise OSError(f"cannot write {path}")
@@ -69,7 +72,7 @@ def _import(native: Any) -> Fst:
 
 
 def compose(first: Fst, second: Fst) -> Fst | None:
-    """Give None if no path leads through both."""
+    """`first` ∘ `second`, or None if no path leads through both."""
     left, right = _export(first), _export(second)
     kaldifst.arcsort(left, "olabel")
     kaldifst.arcsort(right, "ilabel")

@@ -15,7 +15,7 @@ from speechkit.runtime.errors import InputError, first_few
 
 
 class Pronunciation(NamedTuple):
-    """One way to say a word."""
+    """One pronunciation of a word: a `phone_label` for each phone, and its cost in nats."""
 
     labels: tuple[int, ...]
     cost: float
@@ -27,6 +27,7 @@ def phone_label(phone: int, position: Position) -> int:
 
 
 def _labels(phones: Sequence[int]) -> tuple[int, ...]:
+    """The labels of the phones of one word."""
     inner = [Position.INTERNAL] * (len(phones) - 2)
     positions = [Position.SINGLE] if len(phones) == 1 else [Position.BEGIN, *inner, Position.END]
     return tuple(map(phone_label, phones, positions))
@@ -35,13 +36,13 @@ def _labels(phones: Sequence[int]) -> tuple[int, ...]:
 UNKNOWN_WORD = (Pronunciation(_labels([UNKNOWN]), 0.0),)
 
 
-def is_special(ways: Iterable[LexiconEntry]) -> bool:
-    """Whether a word is only silence or noise, and so gets no whole-word model."""
-    return all(special_phone(phone) is not None for way in ways for phone in way.phones)
+def is_special(entries: Iterable[LexiconEntry]) -> bool:
+    """Whether a word with these entries is only silence or noise, and so gets no whole-word model."""
+    return all(special_phone(phone) is not None for variant in entries for phone in variant.phones)
 
 
 def spoken_words(words: Iterable[str], lexicon: Lexicon) -> list[str]:
-    """Leave out sentence marks, and punctuation that stands alone and is not in the lexicon."""
+    """`words` without sentence marks, and without punctuation that stands alone and is not in the lexicon."""
     return [
         word
         for word in words
@@ -50,6 +51,8 @@ def spoken_words(words: Iterable[str], lexicon: Lexicon) -> list[str]:
 
 
 class Pronouncer:
+    """Looks words up in a lexicon, and gives their pronunciations in one model's phones."""
+
     def __init__(self, lexicon: Lexicon, phones: PhoneSet) -> None:
         self.lexicon = lexicon
         self.phones = phones
@@ -57,55 +60,60 @@ class Pronouncer:
 
     @property
     def vocabulary(self) -> str:
-        """Where a word must be, for messages."""
+        """The name of the place where a word must be, for messages."""
         return self.lexicon.name + (
             " or had no training for a whole-word model" if self.phones.whole_word else ""
         )
 
     def pronunciations(self, word: str) -> tuple[Pronunciation, ...]:
-        """None if the word is unknown. As in Kaldi, the likeliest way costs nothing."""
+        """The pronunciations of `word`, if it is known. As in Kaldi, the likeliest costs nothing."""
         if word not in self._known:
-            entry = self.lexicon.find(word)
-            self._known[word] = () if entry is None else self._ways(entry)
+            headword = self.lexicon.find(word)
+            self._known[word] = () if headword is None else self._look_up(headword)
         return self._known[word]
 
-    def _ways(self, entry: str) -> tuple[Pronunciation, ...]:
-        ways = self.lexicon.pronunciations[entry]
-        if self.phones.whole_word and not is_special(ways):
-            index = self.phones.index(entry)
+    def _look_up(self, headword: str) -> tuple[Pronunciation, ...]:
+        """The pronunciations of a headword of the lexicon."""
+        entries = self.lexicon.pronunciations[headword]
+        if self.phones.whole_word and not is_special(entries):
+            index = self.phones.index(headword)
             return () if index is None or index <= UNKNOWN else (Pronunciation(_labels([index]), 0.0),)
-        best = max(way.probability for way in ways)
+        best = max(variant.probability for variant in entries)
         costs: dict[tuple[int, ...], float] = {}
-        for way in ways:
-            labels = _labels([self._index(phone, entry) for phone in way.phones])
-            costs.setdefault(labels, math.log(best / way.probability))
-        return tuple(Pronunciation(*way) for way in costs.items())
+        for variant in entries:
+            labels = _labels([self._index(phone, headword) for phone in variant.phones])
+            costs.setdefault(labels, math.log(best / variant.probability))
+        return tuple(Pronunciation(*variant) for variant in costs.items())
 
-    def _index(self, phone: str, entry: str) -> int:
+    def _index(self, phone: str, headword: str) -> int:
+        """The model's number for a phone of `headword`. Refuses one that it lacks."""
         if (index := self.phones.index(phone)) is None:
             raise InputError(
-                f"{self.lexicon.name}: {entry} has the phone {phone}, which the model lacks; "
+                f"{self.lexicon.name}: {headword} has the phone {phone}, which the model lacks; "
                 "use the phones of the lexicon that the model was trained with"
             )
         return index
 
     def states_in(self, words: Iterable[str]) -> Array:
-        """For each HMM state, whether some way to say one of these words passes through it."""
+        """(states,) True for the HMM states that some pronunciation of one of `words` passes through."""
         used = [
             (label - 1) // POSITIONS
             for word in words
-            for way in self.pronunciations(word)
-            for label in way.labels
+            for variant in self.pronunciations(word)
+            for label in variant.labels
         ]
         return np.repeat(np.isin(range(len(self.phones)), used), self.phones.state_counts)
 
     def unknown(self, words: Iterable[str]) -> Counter[str]:
+        """How often each of `words` that has no pronunciation occurs."""
         return Counter(word for word in words if not self.pronunciations(word))
 
 
 def by_count(words: Counter[str]) -> list[tuple[str, int]]:
+    """Words with their counts, the commonest first, and then in order of spelling."""
     return sorted(words.items(), key=lambda item: (-item[1], item[0]))
 
 
 def list_with_counts(words: Counter[str]) -> str:
+    """The commonest few words with their counts, for a message."""
     return first_few(f"{word} ({count})" for word, count in by_count(words))

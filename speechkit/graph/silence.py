@@ -19,6 +19,7 @@ class SilenceOptions(Options):
 
 
 def add_optional_silence(builder: FstBuilder, source: int, target: int, probability: float) -> None:
+    """Join two states by an arc of silence with this probability, and by an epsilon with the rest."""
     if probability > 0:
         builder.arc(source, target, SILENCE_LABEL, cost=-math.log(probability))
     if probability < 1:

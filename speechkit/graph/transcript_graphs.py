@@ -34,26 +34,26 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
     skip = -math.log1p(-sil_prob) if sil_prob < 1 else math.inf
     # Slots take turns: a pause, a word, and so on to a last pause.
     labels: list[int] = []
-    first_label, first_way, costs = [0], [0], []
+    first_label, first_variant, costs = [0], [0], []
     for slot in [
         pause,
         *(s for word in words for s in (pronouncer.pronunciations(word) or UNKNOWN_WORD, pause)),
     ]:
-        for way in slot:
-            labels += way.labels
+        for variant in slot:
+            labels += variant.labels
             first_label.append(len(labels))
-            costs.append(way.cost)
-        first_way.append(len(costs))
-    ways, spans, phones = (np.array(one, np.int32) for one in (first_way, first_label, labels))
-    slots = ways, spans, phones, np.array(costs), skip
+            costs.append(variant.cost)
+        first_variant.append(len(costs))
+    variants, spans, phones = (np.array(column, np.int32) for column in (first_variant, first_label, labels))
+    slots = variants, spans, phones, np.array(costs), skip
     room, count = 4 * len(labels), _FULL
     while count == _FULL:
         room *= 2
         units, links = np.empty(room, _UNIT), np.empty(room, _LINK)
-        count, link_count = _link(*slots, hmms.has_context, units, links, np.empty(room, _END))
+        count, link_count = _link_units(*slots, hmms.has_context, units, links, np.empty(room, _END))
     order, first_link = by_group(links["source"][:link_count], count)
     topology, tree = hmms.phones.topology, hmms.tree
-    states, final, first_arc, target, word, cost = _expand(
+    states, final, first_arc, target, word, cost = _expand_units(
         *(units[:count], links[order], first_link),
         *(topology.first_state, topology.first_arc, topology.targets, topology.costs),
         *(tree.roots, tree.nodes, tree.questions),
@@ -64,6 +64,7 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
 
 @kernel
 def _add_new(values: Array, count: int, value: Integer) -> int:
+    """Append `value` to the first `count` of `values` unless it is among them. Gives the new count."""
     for index in range(count):
         if values[index] == value:
             return count
@@ -72,8 +73,8 @@ def _add_new(values: Array, count: int, value: Integer) -> int:
 
 
 @brief_kernel
-def _link(
-    first_way: Array,
+def _link_units(
+    first_variant: Array,
     first_label: Array,
     labels: Array,
     costs: Array,
@@ -83,11 +84,12 @@ def _link(
     links: Array,
     ends: Array,
 ) -> tuple[int, int]:
-    """Give each phone a unit for each pair of neighbours, or one for all if it has no context.
+    """Fill `units` and `links` for a row of slots, each a choice among pronunciations. Gives their counts.
 
-    Unit 0 is the start. Gives the counts of units and links, or _FULL.
+    A phone gets a unit for each pair of neighbours, or one for all if it has no context. Unit 0 is the start.
+    The count of units is _FULL if the arrays are too small.
     """
-    slots, room = len(first_way) - 1, len(units)
+    slots, room = len(first_variant) - 1, len(units)
     lefts, onward = np.empty(len(has_context), np.int32), np.empty(len(has_context), np.int32)
     end = ends[0]
     end["unit"], end["phone"], end["right"], end["cost"], units[0]["final"] = 0, SILENCE, _ANY, 0.0, np.inf
@@ -98,14 +100,14 @@ def _link(
             if later == slots:
                 ahead = _add_new(onward, ahead, np.int64(SILENCE))
                 break
-            for way in range(first_way[later], first_way[later + 1]):
-                ahead = _add_new(onward, ahead, (labels[first_label[way]] - 1) // POSITIONS)
-        front, back = loose_end, room  # ends within a way gather at the front, and the slot's at the back
-        for way in range(first_way[slot], first_way[slot + 1]):
+            for variant in range(first_variant[later], first_variant[later + 1]):
+                ahead = _add_new(onward, ahead, (labels[first_label[variant]] - 1) // POSITIONS)
+        front, back = loose_end, room  # ends inside a word gather at the front, and the slot's at the back
+        for variant in range(first_variant[slot], first_variant[slot + 1]):
             low, high = loose, loose_end
-            word, cost = (slot + 1) // 2 * (slot % 2), costs[way]
-            for place in range(first_label[way], first_label[way + 1]):
-                phone, is_last = (labels[place] - 1) // POSITIONS, place + 1 == first_label[way + 1]
+            word, cost = (slot + 1) // 2 * (slot % 2), costs[variant]
+            for place in range(first_label[variant], first_label[variant + 1]):
+                phone, is_last = (labels[place] - 1) // POSITIONS, place + 1 == first_label[variant + 1]
                 left_count, right_count, begun = 0, ahead if is_last else 1, front
                 for end in ends[low:high]:
                     if end["right"] == phone or end["right"] == _ANY:
@@ -146,7 +148,7 @@ def _link(
 
 
 @brief_kernel
-def _expand(
+def _expand_units(
     units: Array,
     links: Array,
     first_link: Array,

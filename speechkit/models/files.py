@@ -18,6 +18,6 @@ _MODEL_TYPES: dict[str, type[StoredModel]] = {GMM: GmmHmm, NETWORK: NetworkHmm, 
 def read_acoustic_model(source: Location) -> StoredModel:
     """The GMM-HMM, network or discrete HMM that `source` holds."""
     bundle = read_bundle(source, "model")
-    if (found := str(bundle.attributes.get("model_type"))) not in _MODEL_TYPES:
-        raise InputError(f"{bundle.name} is a model of the unknown type {found}; upgrade speechkit")
-    return _MODEL_TYPES[found].load(bundle)
+    if (model_type := str(bundle.attributes.get("model_type"))) not in _MODEL_TYPES:
+        raise InputError(f"{bundle.name} is a model of the unknown type {model_type}; upgrade speechkit")
+    return _MODEL_TYPES[model_type].load(bundle)

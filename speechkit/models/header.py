@@ -20,8 +20,8 @@ def model_header(history: History, model_type: str = GMM) -> Header:
 def read_model_bundle(source: Location, model_type: str) -> Bundle:
     """The arrays of the model in `source`. Refuses a model of any type but `model_type`."""
     bundle = read_bundle(source, "model")
-    if (found := bundle.attributes.get("model_type")) != model_type:
+    if (stored_type := bundle.attributes.get("model_type")) != model_type:
         raise InputError(
-            f"{bundle.name} is a model of the type {found}, but this takes one from train-{model_type}"
+            f"{bundle.name} is a model of the type {stored_type}, but this takes one from train-{model_type}"
         )
     return bundle

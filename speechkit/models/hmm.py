@@ -44,14 +44,14 @@ class Hmms:
     @cached_property
     def phone_pdfs(self) -> Array:
         """(phones, pdfs) Whether some state of the phone has the pdf in some context."""
-        owns = np.zeros((len(self.phones), len(self.self_loop)), bool)
+        has_pdf = np.zeros((len(self.phones), len(self.self_loop)), bool)
         links, phones = self.tree.roots, np.repeat(np.arange(len(self.phones)), self.phones.state_counts)
         while len(links):
             leaves = links < 0
-            owns[phones[leaves], -1 - links[leaves]] = True
+            has_pdf[phones[leaves], -1 - links[leaves]] = True
             pairs = np.column_stack([self.tree.nodes[links[~leaves], NO:].ravel(), phones[~leaves].repeat(2)])
             links, phones = np.unique(pairs, axis=0).T
-        return owns
+        return has_pdf
 
     @cached_property
     def fingerprint(self) -> str:
@@ -64,10 +64,12 @@ class Hmms:
         return digest.hexdigest()[:16]
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         return {**self.phones.arrays(), **self.tree.arrays(), "self_loop": self.self_loop}
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The HMMs that `arrays` stored in `bundle`, checked."""
         phones = PhoneSet.load(bundle)
         tree = Tree.load(bundle, phones)
         return cls(phones, tree, bundle.reals("self_loop", tree.pdf_count, above=0, below=1))

@@ -29,7 +29,7 @@ POSITIONS = len(Position)
 
 
 def special_phone(name: str) -> int | None:
-    """A lexicon may name silence and the unknown word, as Kaldi's do: `!SIL sil` and `<unk> spn`."""
+    """SILENCE for `sil`, UNKNOWN for `spn`, and otherwise None. Kaldi's lexicons name both: `<unk> spn`."""
     return {"sil": SILENCE, "spn": UNKNOWN}.get(name.lower())
 
 

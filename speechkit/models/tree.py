@@ -25,14 +25,17 @@ class Tree:
 
     @classmethod
     def without_context(cls, pdfs: Array) -> Self:
+        """The tree of monophones: each state has one pdf, given by `pdfs` (states,)."""
         return cls((-1 - pdfs).astype(np.int32), np.zeros((0, 4), np.int32), np.zeros((0, 0), np.uint8))
 
     @property
     def has_context(self) -> bool:
+        """Whether any state asks a question about its context."""
         return len(self.nodes) > 0
 
     @property
     def pdf_count(self) -> int:
+        """The number of tied states."""
         return -int(min(self.roots.min(), self.nodes[:, NO:].min(initial=0)))
 
     def pdfs(self, states: Array, contexts: Array) -> Array:
@@ -42,10 +45,12 @@ class Tree:
         )
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         return {"tree.roots": self.roots, "tree.nodes": self.nodes, "tree.questions": self.questions}
 
     @classmethod
     def load(cls, bundle: Bundle, phones: PhoneSet) -> Self:
+        """The tree that `arrays` stored in `bundle`, checked."""
         questions = bundle.integers("tree.questions", None, None, below=2).astype(np.uint8)
         nodes = bundle.integers("tree.nodes", None, 4, least=-(2**31))
         roots = bundle.integers("tree.roots", phones.first_state[-1], least=-(2**31), below=len(nodes))
@@ -72,6 +77,7 @@ def descend(link: int, left: int, right: int, position: Integer, nodes: Array, q
 
 @kernel
 def _descend_all(links: Array, contexts: Array, nodes: Array, questions: Array) -> Array:
+    """Overwrite each of `links` with the pdf that it leads to in its row of `contexts`."""
     for index in range(len(links)):
         left, right, position = contexts[index, LEFT], contexts[index, RIGHT], contexts[index, POSITION]
         links[index] = descend(links[index], left, right, position, nodes, questions)

@@ -27,12 +27,14 @@ STARTS = 3  # the last column, after the phone, position and state
 
 @dataclass(frozen=True)
 class Alignment:
+    """The HMM state of each frame of one utterance, and its words."""
+
     frames: Array  # (time, 4) phone, position, state, and 1 on the first frame of each phone
     words: Sequence[str] = ()
 
     @classmethod
     def from_states(cls, states: Array, lengths: Array, words: Sequence[str] = ()) -> Self:
-        """`states` (visits, 3) are phones, positions and states, and `lengths` their frames."""
+        """An alignment that visits `states` (visits, 3: phone, position, state) for `lengths` frames each."""
         frames = np.zeros((lengths.sum(), 4), np.int32)
         frames[:, :STARTS] = np.repeat(states, lengths, axis=0)
         frames[offsets_of(lengths)[:-1], STARTS] = states[:, STATE] == 0
@@ -40,9 +42,11 @@ class Alignment:
 
     @classmethod
     def from_path(cls, path: Path, graph: Graph) -> Self:
+        """The alignment of a path that search found in `graph`."""
         return cls.from_states(graph.states[graph.node_state[path.nodes], :PDF], path.lengths, path.words)
 
     def entry(self, key: str) -> Entry:
+        """The alignment as an entry of an archive."""
         return Entry(key, self.frames, {"words": " ".join(self.words)})
 
     def contexts(self) -> Array:
@@ -57,6 +61,7 @@ class Alignment:
         return phones.first_state[self.frames[:, PHONE]] + self.frames[:, STATE]
 
     def occupancy(self, hmms: Hmms) -> Occupancy:
+        """Each frame's pdf in `hmms`, with a weight of 1."""
         pdfs = hmms.tree.pdfs(self.states(hmms.phones), self.contexts())
         arrivals = (self.frames[:, STARTS] == 1) | (np.diff(self.frames[:, STATE], prepend=0) != 0)
         return Occupancy(
@@ -64,11 +69,13 @@ class Alignment:
         )
 
     def _phone_spans(self) -> Iterator[tuple[int, int, int, int]]:
+        """Yield the phone, position, first frame and end frame of each phone in turn."""
         starts = np.flatnonzero(self.frames[:, STARTS]).tolist()
         for start, end in zip(starts, [*starts[1:], len(self.frames)], strict=True):
             yield self.frames[start, PHONE], self.frames[start, POSITION], start, end
 
     def phone_segments(self, phones: PhoneSet, *, pauses: bool = True) -> list[FrameSpan]:
+        """The name and frames of each phone. Without `pauses`, silence between words is left out."""
         return [
             FrameSpan(phones.names[phone], start, end)
             for phone, position, start, end in self._phone_spans()
@@ -76,6 +83,7 @@ class Alignment:
         ]
 
     def word_segments(self) -> list[FrameSpan]:
+        """The spelling and frames of each word."""
         spans: list[list[int]] = []
         for _, position, start, end in self._phone_spans():
             if position in (Position.BEGIN, Position.SINGLE):
@@ -86,14 +94,14 @@ class Alignment:
         return [FrameSpan(word, *span) for word, span in zip(self.words, spans, strict=False)]
 
     def all_word_segments(self) -> list[FrameSpan]:
-        """A path that stops short may also have named a word that it has not begun, which gets no frames."""
+        """`word_segments`, and with no frames any word that a partial path has named but not begun."""
         segments, end = self.word_segments(), len(self.frames)
         return segments + [FrameSpan(word, end, end) for word in self.words[len(segments) :]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class JoinedAlignment(Alignment):
-    """Utterances end to end. Each still has silence beyond its own ends."""
+    """The alignments of utterances end to end. Each still has silence as the context beyond its ends."""
 
     offsets: Array  # (utterances + 1,) in frames
 
@@ -105,6 +113,7 @@ class JoinedAlignment(Alignment):
 
 
 def alignment_header(phones: PhoneSet, frame_shift: float) -> Header:
+    """The header of an archive of alignments to these phones, at `frame_shift` seconds a frame."""
     return Header("alignment", {"frame_shift": frame_shift}, phones.arrays())
 
 
@@ -137,6 +146,7 @@ class Alignments:
 
     @property
     def frame_shift(self) -> float:
+        """The seconds from one frame to the next."""
         shift = self._table.header.attributes.get("frame_shift")
         if not isinstance(shift, float) or not shift > 0:
             raise Bundle(self.name, {}, {}).damaged("frame_shift")
@@ -163,6 +173,7 @@ class Alignments:
         return Alignment(frames, str(entry.attributes.get("words", "")).split())
 
     def _is_sound(self, frames: Array) -> bool:
+        """Whether a stored array is an alignment to the archive's phones."""
         return bool(
             frames.dtype.kind in "iu"
             and frames.shape[1:] == (4,)
@@ -178,5 +189,6 @@ class Alignments:
 
 @contextmanager
 def open_alignments(source: Location) -> Iterator[Alignments]:
+    """Open the archive of alignments in `source`, to read by key."""
     with open_table(source, "alignment") as table:
         yield Alignments(table)

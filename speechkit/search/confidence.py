@@ -24,29 +24,31 @@ class Result:
 
     @property
     def text(self) -> str:
+        """The words, joined by spaces."""
         return " ".join(word.label for word in self.words)
 
 
 @vector_kernel
 def _shortfalls(scores: Array, phones: Array, phone_pdfs: Array) -> Array:
-    found = np.empty(len(scores))
+    """(time,) By how much the best pdf of each frame's aligned phone scores below the best of all pdfs."""
+    shortfalls = np.empty(len(scores))
     for time in range(len(scores)):
-        row, owned = scores[time], phone_pdfs[phones[time]]
-        best = own = np.float32(-1e30)
+        row, in_phone = scores[time], phone_pdfs[phones[time]]
+        best = best_in_phone = np.float32(-1e30)
         for pdf in range(len(row)):
             best = row[pdf] if row[pdf] > best else best
-            if owned[pdf] and row[pdf] > own:
-                own = row[pdf]
-        found[time] = best - own
-    return found
+            if in_phone[pdf] and row[pdf] > best_in_phone:
+                best_in_phone = row[pdf]
+        shortfalls[time] = best - best_in_phone
+    return shortfalls
 
 
 def frame_confidences(model: AcousticModel, frames: Frames, alignment: Alignment) -> Array:
-    """(time,) The likelihood of the aligned phone's best state over that of the best of all, flattened."""
-    owns, parts, start = model.hmms.phone_pdfs, [], 0
+    """(time,) Each frame's confidence: (the aligned phone's best likelihood / the best of all)^0.3."""
+    phone_pdfs, parts, start = model.hmms.phone_pdfs, [], 0
     phones = np.ascontiguousarray(alignment.frames[:, PHONE])
-    for scores in model.scorer.log_likelihoods(frames, np.arange(owns.shape[1])):
-        parts.append(_shortfalls(scores, phones[start : start + len(scores)], owns))
+    for scores in model.scorer.log_likelihoods(frames, np.arange(phone_pdfs.shape[1])):
+        parts.append(_shortfalls(scores, phones[start : start + len(scores)], phone_pdfs))
         start += len(scores)
     return np.exp(-_SCALE * np.concatenate(parts))
 
@@ -56,13 +58,13 @@ def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment,
 
     `clock` is that of the features. The utterance's confidence counts its pauses too, which may hide speech.
     """
-    each, clock = frame_confidences(model, frames, alignment), model.scorer.clock(clock)
+    by_frame, clock = frame_confidences(model, frames, alignment), model.scorer.clock(clock)
 
     def intervals(segments: list[FrameSpan]) -> tuple[Interval, ...]:
         return tuple(
-            replace(timed, confidence=float(each[start:end].mean()))
+            replace(timed, confidence=float(by_frame[start:end].mean()))
             for timed, (_, start, end) in zip(clock.intervals(segments), segments, strict=True)
         )
 
     phones = alignment.phone_segments(model.hmms.phones, pauses=False)
-    return Result(intervals(alignment.word_segments()), intervals(phones), float(each.mean()))
+    return Result(intervals(alignment.word_segments()), intervals(phones), float(by_frame.mean()))

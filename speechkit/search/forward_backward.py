@@ -17,7 +17,7 @@ _LEAST_POSTERIOR = 1e-4
 
 @dataclass(frozen=True)
 class Occupancy:
-    """A sparse matrix of frames by pdfs. An alignment is the case in which every weight is 1."""
+    """The posteriors of pdfs, as a sparse matrix by frames. For an alignment, every weight is 1."""
 
     times: Array
     pdfs: Array
@@ -26,9 +26,11 @@ class Occupancy:
 
     @classmethod
     def empty(cls) -> Self:
+        """The occupancy of no frames."""
         return cls(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
 
     def only(self, chosen: Array) -> "Occupancy":
+        """The entries that the mask or indices `chosen` pick."""
         return Occupancy(self.times[chosen], self.pdfs[chosen], self.weights[chosen], self.arrivals[chosen])
 
     @classmethod
@@ -55,23 +57,24 @@ def forward_backward(
     room = 64 * len(scores)
     bands = np.empty((len(scores), 3), np.int64)
     while True:
-        lattice = np.empty((room, 2))
-        total = _forward(*common, transitions, *lazy, graph.start, float(beam), bands, lattice)
+        trellis = np.empty((room, 2))
+        total = _forward(*common, transitions, *lazy, graph.start, float(beam), bands, trellis)
         if not np.isnan(total):
             break
         room *= 4
     if total == -np.inf:
         return None
-    _backward(*common, transitions, scores, total, bands, lattice)
+    _backward(*common, transitions, scores, total, bands, trellis)
     lows, highs, places = bands.T
-    kept = np.flatnonzero(lattice[: places[-1] + highs[-1] - lows[-1], 0] > _LEAST_POSTERIOR)
+    kept = np.flatnonzero(trellis[: places[-1] + highs[-1] - lows[-1], 0] > _LEAST_POSTERIOR)
     times = (np.searchsorted(places, kept, side="right") - 1).astype(np.int32)
     pdfs = graph.pdfs[graph.node_column[kept - places[times] + lows[times]]]
-    return Occupancy(times, pdfs, lattice[kept, 0], lattice[kept, 1]), total
+    return Occupancy(times, pdfs, trellis[kept, 0], trellis[kept, 1]), total
 
 
 @kernel
 def _log_add(a: float, b: float) -> float:
+    """log(exp(a) + exp(b))"""
     high, low = max(a, b), min(a, b)
     return high + np.log1p(np.exp(low - high)) if low > high - 25 else high
 
@@ -90,11 +93,12 @@ def _forward(
     start: int,
     beam: float,
     bands: Array,
-    lattice: Array,
+    trellis: Array,
 ) -> float:
-    """Fill `bands` with each frame's first node, end node and place in `lattice`. Give NaN if that is full.
+    """The forward pass. Gives the total log-likelihood, or NaN if `trellis` is too small.
 
-    `lattice` gets log α, and the part of it that has just entered the node.
+    `bands` gets each frame's first node, end node and place in `trellis`. That gets log α, and the part of
+    it that has just entered the node.
     """
     alpha, entering = np.full(len(final), -np.inf), np.full(len(final), -np.inf)
     entering[start] = 0.0
@@ -132,12 +136,12 @@ def _forward(
                 first, end = min(first, node), node + 1
             else:
                 alpha[node] = entering[node] = -np.inf
-        if place + end - first > len(lattice):
+        if place + end - first > len(trellis):
             return np.nan
         low, high = first, end
         bands[time, 0], bands[time, 1], bands[time, 2] = low, high, place
         for node in range(low, high):
-            lattice[place, 0], lattice[place, 1], entering[node] = alpha[node], entering[node], -np.inf
+            trellis[place, 0], trellis[place, 1], entering[node] = alpha[node], entering[node], -np.inf
             place += 1
     return total
 
@@ -153,17 +157,17 @@ def _backward(
     scores: Array,
     total: float,
     bands: Array,
-    lattice: Array,
+    trellis: Array,
 ) -> None:
-    """Turn `lattice` into posteriors. `onward` is the likelihood of the rest, on entering a node next."""
-    onward = np.full(len(final), -np.inf)
+    """The backward pass, which turns both columns of `trellis` into posteriors."""
+    onward = np.full(len(final), -np.inf)  # the log-likelihood of the rest, on entering a node next
     later_low, later_high = len(final), len(final)  # the band of the frame after
     for time in range(len(scores) - 1, -1, -1):
         low, high, place = bands[time, 0], bands[time, 1], bands[time, 2]
         betas = np.full(high - low, -np.inf)
         for node in range(max(later_high, high) - 1, low - 1, -1):
             column = node_column[node]
-            if column >= 0 and (node >= high or lattice[place + node - low, 0] == -np.inf):
+            if column >= 0 and (node >= high or trellis[place + node - low, 0] == -np.inf):
                 continue
             leaving = -np.float64(final[node]) if time == len(scores) - 1 else -np.inf
             for arc in range(first_arc[node], first_arc[node + 1]):
@@ -176,7 +180,7 @@ def _backward(
         for node in range(min(later_low, low), max(later_high, high)):
             onward[node] = -np.inf
         for node in range(low, high):
-            beta, cell = betas[node - low], lattice[place + node - low]
+            beta, cell = betas[node - low], trellis[place + node - low]
             if beta > -np.inf:
                 onward[node] = beta + scores[time, node_column[node]]
             likely = cell[0] + beta - total > -20

@@ -132,7 +132,10 @@ def best_path(
 
 @kernel
 def _nth_least(values: Array, n: int) -> tuple[float, int]:
-    """The nth least value, and how many of the n least equal it. Histograms close in on it, in place."""
+    """The nth least of `values`, and how many of the n least equal it. It overwrites `values`.
+
+    Each round of histograms keeps only the bin that holds it.
+    """
     size = len(values)
     while True:
         low = high = values[0]
@@ -157,7 +160,7 @@ def _nth_least(values: Array, n: int) -> tuple[float, int]:
 
 @kernel
 def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float, int]:
-    """The best token, the most that a survivor may cost, and how many may cost exactly that."""
+    """Where pruning falls: the best token, the most that a survivor may cost, and how many may cost that."""
     best = 0
     for index in range(len(tokens)):
         best = index if tokens[index]["cost"] < tokens[best]["cost"] else best
@@ -310,7 +313,7 @@ def _collect(records: Array, recorded: int, tokens: Array) -> int:
 
 @kernel
 def _trace(records: Array, last: int) -> Array:
-    """The arcs and times of a path, first to last."""
+    """(steps, 2) The arc and time of each record that leads to `last`, first to last."""
     length, record = 0, last
     while record != _NONE:
         length, record = length + 1, records[record, _PREVIOUS]

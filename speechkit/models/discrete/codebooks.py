@@ -24,20 +24,22 @@ _LEAST_DISTANCE = 1e-12  # rounding, and the truncation of WLR's series, can mak
 
 @dataclass(frozen=True)
 class Codebook:
-    """The distance is Σ (x − y)², or the weighted likelihood ratio Σ (c − c′)(r − r′).
+    """The codewords for one block of columns, and the distance by which the nearest is chosen.
 
-    For WLR, a vector is cepstra c and then as many normalised autocorrelations r.
+    That is Σ (x − y)², or the weighted likelihood ratio Σ (c − c′)(r − r′). For WLR, a vector is cepstra c
+    and then as many normalised autocorrelations r.
     """
 
     distance: str
     codewords: Array  # (size, width)
 
     def _dual(self, vectors: Array) -> Array:
-        """Either distance is (x − y) · dual(x − y), which expands into a matrix product."""
+        """The vectors d(x) for which the distance is (x − y) · d(x − y), which is a matrix product."""
         return np.roll(vectors, vectors.shape[1] // 2, axis=1) / 2 if self.distance == WLR else vectors
 
     @cached_property
     def _terms(self) -> tuple[Array, Array, Array]:
+        """The codewords' centre, and the linear and constant terms of the distance to each."""
         # In single precision, the expansion is only accurate near the origin.
         centre = self.codewords.mean(axis=0).astype(np.float32)
         words = (self.codewords - centre).astype(np.float32)
@@ -60,16 +62,17 @@ class Codebook:
 
 @kernel
 def _keep_least(values: Array, columns: Array, least: Array) -> None:
-    """Neighbouring frames are alike, so the last row's columns give a bound that few others pass."""
+    """Write each row's least `values` into `least`, in order, and their places into `columns`."""
     last = least.shape[1] - 1
     for row in range(len(values)):
-        own, bound = values[row], np.float32(np.inf)
-        if row and last < len(own):
-            bound = own[columns[row - 1, 0]]
+        candidates, bound = values[row], np.float32(np.inf)
+        # Neighbouring frames are alike, so the last row's columns give a bound that few others pass.
+        if row and last < len(candidates):
+            bound = candidates[columns[row - 1, 0]]
             for place in range(1, last + 1):
-                bound = max(bound, own[columns[row - 1, place]])
-        for column in range(len(own)):
-            value = own[column]
+                bound = max(bound, candidates[columns[row - 1, place]])
+        for column in range(len(candidates)):
+            value = candidates[column]
             if value <= bound and value < least[row, last]:
                 place = last
                 while place and least[row, place - 1] > value:
@@ -80,6 +83,8 @@ def _keep_least(values: Array, columns: Array, least: Array) -> None:
 
 @dataclass(frozen=True)
 class Codebooks:
+    """A codebook for each block of columns of the features with this history."""
+
     books: tuple[Codebook, ...]  # each takes the next columns of a frame
     history: History
     name: str = "the codebooks"
@@ -91,14 +96,19 @@ class Codebooks:
 
     @cached_property
     def first_column(self) -> Array:
+        """(books + 1,) Where each book's columns start in a frame."""
         return offsets_of(np.array([book.codewords.shape[1] for book in self.books]))
 
     @property
     def space(self) -> FeatureSpace:
+        """The features that the codebooks take."""
         return FeatureSpace(self.history, int(self.first_column[-1]), self.name)
 
     def quantise(self, frames: Frames, neighbours: int = 1, fuzziness: float = 2.0) -> Array:
-        """(frames, books, neighbours) of MEMBERSHIP. Weights go as distance^(−1 / (fuzziness − 1))."""
+        """Fuzzy VQ: each frame's nearest codewords in each book, as MEMBERSHIP (frames, books, neighbours).
+
+        The weights sum to 1, and go as distance^(−1 / (fuzziness − 1)).
+        """
         coded = np.empty((len(frames), len(self.books), neighbours), MEMBERSHIP)
         for number, vectors in enumerate(np.split(frames, self.first_column[1:-1], axis=1)):
             codes, distances = self.books[number].nearest(vectors, neighbours)
@@ -109,11 +119,13 @@ class Codebooks:
         return coded
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         words = {f"codebooks.{n}": book.codewords.astype(np.float32) for n, book in enumerate(self.books)}
         return {"codebooks.distances": np.array([book.distance for book in self.books], object), **words}
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The codebooks that `arrays` stored in `bundle`, checked."""
         distances = bundle.texts("codebooks.distances")
         if not distances or not all(str(distance) in (EUCLIDEAN, WLR) for distance in distances):
             raise bundle.damaged("codebooks.distances")
@@ -127,8 +139,10 @@ class Codebooks:
 
 
 def codebooks_header(history: History) -> Header:
+    """The header of a file of codebooks for features with this history."""
     return Header(KIND, history.attributes())
 
 
 def read_codebooks(source: Location) -> Codebooks:
+    """The codebooks that train-vq wrote to `source`."""
     return Codebooks.load(read_bundle(source, KIND))

@@ -45,10 +45,11 @@ class DiscreteHmm(Scorer):
 
     @property
     def space(self) -> FeatureSpace:
+        """The features that the model takes."""
         return self.codebooks.space
 
     def for_features(self, history: History) -> Self:
-        """There is no first-pass model, so this one serves adapted and unadapted features alike."""
+        """The model to use on features with this history: always itself, as it has no first-pass model."""
         return self
 
     @cached_property
@@ -62,11 +63,13 @@ class DiscreteHmm(Scorer):
         return np.log(mixed, out=mixed).sum(axis=0)
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
+        """Yield blocks of (frames, len(pdfs)): each frame is quantised, and then scored."""
         for start in range(0, len(frames), _BLOCK):
             block = frames[start : start + _BLOCK]
             yield self.scores(self.codebooks.quantise(block, self.neighbours, self.fuzziness), pdfs)
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         return {
             **self.hmms.arrays(),
             **self.codebooks.arrays(),
@@ -77,6 +80,7 @@ class DiscreteHmm(Scorer):
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The model that `arrays` stored in `bundle`, checked."""
         hmms, codebooks = Hmms.load(bundle), Codebooks.load(bundle)
         outputs = bundle.reals("discrete.outputs", hmms.tree.pdf_count, codebooks.first_code[-1], above=0)
         neighbours = bundle.integers("discrete.neighbours", 1, least=1, below=MOST_NEIGHBOURS + 1).item()
@@ -86,6 +90,7 @@ class DiscreteHmm(Scorer):
 
 @vector_kernel
 def _mix(codes: Array, weights: Array, table: Array, mixed: Array) -> None:
+    """Add Σ weight × table[code] over each frame's neighbours to `mixed` (books, frames, pdfs)."""
     for time in range(len(codes)):
         for book in range(codes.shape[1]):
             total = mixed[book, time]

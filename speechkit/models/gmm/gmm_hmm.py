@@ -16,6 +16,8 @@ from speechkit.runtime.errors import InputError
 
 @dataclass(frozen=True)
 class GmmHmm:
+    """HMMs with a Gaussian mixture for each pdf, and the history of the features that they take."""
+
     hmms: Hmms
     gmms: Gmms
     history: History
@@ -26,6 +28,7 @@ class GmmHmm:
 
     @property
     def space(self) -> FeatureSpace:
+        """The features that the model takes."""
         return FeatureSpace(self.history, self.gmms.dim, self.name, self.projection)
 
     @property
@@ -34,7 +37,7 @@ class GmmHmm:
         return 1 + self.space.projected(self.history).delta_order(self.gmms.dim)
 
     def for_features(self, history: History) -> Self:
-        """The model that suits these features: the first-pass one, unless they are adapted."""
+        """The model to use on features with this history: the first-pass one, unless they are adapted."""
         if self.first_pass is None or history.is_adapted_beyond(self.history):
             return self
         return replace(self, gmms=self.first_pass, first_pass=None)
@@ -44,6 +47,7 @@ class GmmHmm:
         return self.gmms
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         arrays = {**self.hmms.arrays(), **self.gmms.arrays("gmm"), **self.space.arrays()}
         if self.occupancy is not None:
             arrays["occupancy"] = self.occupancy
@@ -51,6 +55,7 @@ class GmmHmm:
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The model that `arrays` stored in `bundle`, checked."""
         hmms = Hmms.load(bundle)
         pdfs = hmms.tree.pdf_count
         gmms = Gmms.load(bundle, "gmm", pdfs)
@@ -69,7 +74,7 @@ def read_gmm_hmm(source: Location) -> GmmHmm:
 
 
 def read_projection(source: Location) -> FeatureSpace:
-    """The space of a model that has LDA or STC."""
+    """The feature space of the GMM-HMM in `source`, with its LDA or STC. Refuses a model that has neither."""
     model = read_gmm_hmm(source)
     if model.projection is None:
         raise InputError(

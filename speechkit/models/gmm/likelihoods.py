@@ -154,6 +154,7 @@ def fill(table: Array, mixtures: Mixtures, tiled: TiledFrames, time: int, column
 
 @kernel
 def _fill_all(table: Array, mixtures: Mixtures, tiled: TiledFrames) -> None:
+    """Write every score of a `LazyScores` table."""
     for time in range(0, len(table), LANES):
         for column in range(table.shape[1]):
             fill(table, mixtures, tiled, time, column)

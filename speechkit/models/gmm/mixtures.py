@@ -56,6 +56,7 @@ class Gmms(Scorer):
 
     @cached_property
     def _mixtures(self) -> Mixtures:
+        """The coefficients for the kernels, with the log-Jacobian of any transforms in the constants."""
         if self.transforms is None:
             return self._unadapted
         classes = self.transforms.classes
@@ -103,12 +104,14 @@ class Gmms(Scorer):
         return Posteriors(columns[0][:count], columns[1][:count], columns[2][:count], log_likelihood)
 
     def arrays(self, prefix: str) -> dict[str, Array]:
+        """The arrays to store, by names that start with `prefix`."""
         return {
             f"{prefix}.{name}": getattr(self, name) for name in ("offsets", "weights", "means", "variances")
         }
 
     @classmethod
     def load(cls, bundle: Bundle, prefix: str, pdf_count: int) -> Self:
+        """The mixtures that `arrays` stored in `bundle`, checked."""
         means = bundle.reals(f"{prefix}.means", None, None)
         offsets = bundle.offsets(f"{prefix}.offsets", len(means), least_step=1)
         if len(offsets) != pdf_count + 1:
@@ -119,7 +122,7 @@ class Gmms(Scorer):
 
 @dataclass(frozen=True)
 class Posteriors:
-    """A sparse matrix of frames by Gaussians. Its entries go pdf by pdf, and not by time."""
+    """The posteriors of Gaussians, as a sparse matrix by frames. Entries go pdf by pdf, and not by time."""
 
     times: Array
     gaussians: Array
@@ -127,4 +130,5 @@ class Posteriors:
     log_likelihood: float  # of the frames given their pdfs, weighted
 
     def only(self, chosen: Array) -> "Posteriors":
+        """The entries that the mask or indices `chosen` pick, with no log-likelihood."""
         return Posteriors(self.times[chosen], self.gaussians[chosen], self.weights[chosen], np.nan)

@@ -33,6 +33,8 @@ _NONLINEARITIES: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True)
 class Layer:
+    """An affine map, and then a nonlinearity."""
+
     weights: Array  # (inputs, outputs) float32
     bias: Array  # (outputs,) float32
     nonlinearity: str
@@ -45,7 +47,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class Network:
-    """Frames are normalised, spliced and passed through the layers. A softmax follows the last."""
+    """A feed-forward network: frames are normalised, spliced, and passed through layers and a softmax."""
 
     mean: Array  # (dim,) float32
     deviation: Array  # (dim,) float32
@@ -80,6 +82,7 @@ class Network:
             yield values
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         arrays = {
             "network.mean": self.mean,
             "network.deviation": self.deviation,
@@ -92,13 +95,15 @@ class Network:
 
     @classmethod
     def load(cls, bundle: Bundle, pdf_count: int) -> Self:
-        def single(key: str, *shape: int | None, above: float = -np.inf) -> Array:
+        """The network that `arrays` stored in `bundle`, checked."""
+
+        def floats(key: str, *shape: int | None, above: float = -np.inf) -> Array:
             array = bundle.reals(f"network.{key}", *shape, above=above)
             if not array.size:
                 raise bundle.damaged(f"network.{key}")
             return np.ascontiguousarray(array, np.float32)
 
-        mean = single("mean", None)
+        mean = floats("mean", None)
         left, right = bundle.integers("network.context", 2, below=MOST_CONTEXT + 1).tolist()
         nonlinearities = bundle.texts("network.nonlinearities")
         if not nonlinearities or not all(str(name) in _NONLINEARITIES for name in nonlinearities):
@@ -106,10 +111,10 @@ class Network:
         layers, width = [], (left + 1 + right) * len(mean)
         for number, nonlinearity in enumerate(nonlinearities):
             is_last = number == len(nonlinearities) - 1
-            weights = single(f"{number}.weights", width, pdf_count if is_last else None)
+            weights = floats(f"{number}.weights", width, pdf_count if is_last else None)
             width = weights.shape[1]
-            layers.append(Layer(weights, single(f"{number}.bias", width), nonlinearity))
-        return cls(mean, single("deviation", len(mean), above=0), left, right, tuple(layers))
+            layers.append(Layer(weights, floats(f"{number}.bias", width), nonlinearity))
+        return cls(mean, floats("deviation", len(mean), above=0), left, right, tuple(layers))
 
 
 @dataclass(frozen=True)
@@ -130,10 +135,11 @@ class NetworkHmm(Scorer):
 
     @property
     def space(self) -> FeatureSpace:
+        """The features that the model takes."""
         return FeatureSpace(self.history, self.network.dim, self.name, self.projection)
 
     def for_features(self, history: History) -> Self:
-        """A network has no first-pass model, so it serves adapted and unadapted features alike."""
+        """The model to use on features with this history: always itself, as it has no first-pass model."""
         return self
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
@@ -145,6 +151,7 @@ class NetworkHmm(Scorer):
             yield scores
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays to store, by name."""
         arrays = {**self.hmms.arrays(), **self.network.arrays(), **self.space.arrays(), "priors": self.priors}
         if self.subsampling > 1:
             arrays["subsampling"] = np.array([self.subsampling], np.int32)
@@ -152,6 +159,7 @@ class NetworkHmm(Scorer):
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The model that `arrays` stored in `bundle`, checked."""
         hmms = Hmms.load(bundle)
         network = Network.load(bundle, hmms.tree.pdf_count)
         priors = bundle.reals("priors", hmms.tree.pdf_count, above=0)
