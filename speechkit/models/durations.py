@@ -16,14 +16,17 @@ from speechkit.models.phones import SILENCE, UNKNOWN, PhoneSet, Position
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 
-INITIAL, FINAL = 1, 2  # the bits of a place
+INITIAL, FINAL = 1, 2  # the bits of a phone's place, so 0 is medial and 3 is both
 PLACES = 4
-EDGES = ("word", "pause")
+EDGES = ("word", "pause")  # what a phone can be initial or final in: a word, or a stretch between pauses
 FREE = -1  # the unit of a phone that may last any time
 
 
 def place_of(edges: str, left: Array | int, right: Array | int, position: Array | int) -> Array | int:
-    """Whether a phone is first, last or both: in its word, or between pauses."""
+    """The place (`INITIAL` and `FINAL` bits) of phones, from their neighbours and their position in the word.
+
+    `edges` says whether first and last are counted in the word, or between pauses.
+    """
     if edges == "pause":
         return INITIAL * (left == SILENCE) + FINAL * (right == SILENCE)
     single = position == Position.SINGLE
@@ -32,43 +35,62 @@ def place_of(edges: str, left: Array | int, right: Array | int, position: Array 
 
 @dataclass(frozen=True)
 class Durations:
-    """A unit is a phone in some places. Times are in frames."""
+    """The duration parameters of §3.3, in frames: each unit's limits, and a Gaussian for each state.
+
+    A unit is a phone in one or more places, such as a word-final /o/.
+    """
 
     phones: PhoneSet
-    frame_shift: float
-    edges: str
-    units: Array  # (phones, places)
-    limits: Array  # (units, 2) the least and the greatest
+    frame_shift: float  # in seconds
+    edges: str  # one of EDGES
+    units: Array  # (phones, places) the unit of each phone in each place, or FREE
+    limits: Array  # (units, 2) the least and the greatest duration of the whole phone
     means: Array  # (units, states) zero beyond a unit's last state
     variances: Array  # (units, states)
 
     @property
     def phone_means(self) -> Array:
+        """(units,) The mean duration of each whole unit, in frames."""
         return self.means.sum(axis=1)
 
     def scaled(self, ratios: Array) -> Self:
-        """`ratios` has one for each unit."""
-        by = ratios[:, None].astype(np.float64)
-        return replace(self, limits=self.limits * by, means=self.means * by, variances=self.variances * by**2)
+        """These durations with each unit's times multiplied by its entry in the (units,) `ratios`.
+
+        Every correction for speaking rate in §4.3.2 to §4.3.4 is applied by this.
+        """
+        factors = ratios[:, None].astype(np.float64)
+        return replace(
+            self,
+            limits=self.limits * factors,
+            means=self.means * factors,
+            variances=self.variances * factors**2,
+        )
 
     def for_model(self, phones: PhoneSet, frame_shift: float, names: tuple[str, str]) -> Self:
-        """With phones numbered as in a model. `names` are those of these durations and of their user."""
+        """These durations with their phones numbered as in a model's `phones`.
+
+        A phone that they lack is `FREE`. A different frame shift or number of states is an InputError, which
+        calls the durations and the model by the two `names`.
+        """
         remedy = "train the durations on alignments from that model"
         if not np.isclose(frame_shift, self.frame_shift):
             shifts = f"{1000 * self.frame_shift:g} ms, and {names[1]} of {1000 * frame_shift:g} ms"
             raise InputError(f"{names[0]} has frames of {shifts}; {remedy}")
         units = np.full((len(phones), PLACES), FREE, np.int32)
         for number, name in enumerate(phones.names):
-            if number > UNKNOWN and (own := self.phones.index(name)) is not None:
-                if self.phones.state_counts[own] != phones.state_counts[number]:
+            if number > UNKNOWN and (index := self.phones.index(name)) is not None:
+                if self.phones.state_counts[index] != phones.state_counts[number]:
                     raise InputError(f"{names[0]} and {names[1]} give {name} different states; {remedy}")
-                units[number] = self.units[own]
+                units[number] = self.units[index]
         if (units == FREE).all():
             raise InputError(f"{names[0]} has none of the phones of {names[1]}; {remedy}")
         return replace(self, phones=phones, units=units)
 
     def header(self, method: str, speakers: Speakers | None = None) -> Header:
-        """With `speakers`, each entry is to hold one speaker's ratios."""
+        """The header of an archive that stores these durations, and records `method` as their origin.
+
+        With `speakers`, each entry of the archive is to hold one speaker's ratios.
+        """
         keyed_by = "nothing" if speakers is None else "utterance" if speakers.table is None else "speaker"
         notes = {"method": method, "keyed_by": keyed_by, "frame_shift": self.frame_shift, "edges": self.edges}
         arrays = {name: getattr(self, name) for name in ("units", "limits", "means", "variances")}
@@ -76,6 +98,7 @@ class Durations:
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """Read durations from the attributes and shared arrays of an archive, and check them."""
         phones, limits = PhoneSet.load(bundle), bundle.reals("limits", None, 2, above=0)
         shape = len(limits), int(phones.state_counts.max())
         shift, edges = bundle.attributes.get("frame_shift"), bundle.attributes.get("edges")
@@ -89,7 +112,7 @@ class Durations:
 
 
 class DurationFile:
-    """Durations, and in an adapted archive each speaker's ratios to them."""
+    """An open archive of durations: the `shared` ones, and after adaptation each speaker's ratios to them."""
 
     def __init__(self, table: Table, speakers: Speakers) -> None:
         self._table, self.name = table, table.name
@@ -101,6 +124,7 @@ class DurationFile:
         self.is_for_all = keyed_by == "nothing"
 
     def ratios(self, key: str) -> Array:
+        """(units,) The ratios that scale the durations for the utterance `key`: ones if not adapted."""
         if self.is_for_all:
             return np.ones(len(self.shared.limits))
         if (speaker := self._speakers.of(key)) not in self._table:
@@ -111,5 +135,6 @@ class DurationFile:
 
 @contextmanager
 def open_durations(source: Location, speakers: Speakers) -> Iterator[DurationFile]:
+    """Open an archive of durations. `speakers` says whose ratios each utterance gets."""
     with open_table(source, "durations") as table:
         yield DurationFile(table, speakers)

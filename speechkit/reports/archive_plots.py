@@ -27,7 +27,7 @@ _MOST_ACROSS = 3
 def plot_tiers(
     words: Sequence[FrameSpan], phones: Sequence[FrameSpan], span: range, frame_shift: float, title: str
 ) -> bytes:
-    """Words over phones, for the frames in `span`, in rows as on a page of music."""
+    """A PNG of words above phones for the frames in `span`, wrapped into rows of a few seconds."""
     rows = math.ceil(len(span) * frame_shift / _ROW_SECONDS)
     if rows > _MOST_ROWS:
         raise UtteranceError(
@@ -62,43 +62,46 @@ def plot_tiers(
 
 
 def plot_warps(warps: Mapping[str, float], title: str) -> bytes:
-    """A dot for each speaker, with the least ν at the top."""
+    """A PNG with a dot for each speaker's warp ν, sorted with the least at the top."""
     names = sorted(warps, key=warps.__getitem__)
-    factors, places = [warps[name] for name in names], np.arange(1, len(names) + 1)
+    factors, rows = [warps[name] for name in names], np.arange(1, len(names) + 1)
 
     def draw(axes: "Axes") -> float:
         axes.axvline(1, color="#777777", linewidth=1)
-        axes.plot(factors, places, "o", color=COLOURS[0], markersize=6 if len(names) <= _MOST_NAMES else 2)
+        axes.plot(factors, rows, "o", color=COLOURS[0], markersize=6 if len(names) <= _MOST_NAMES else 2)
         axes.set(xlabel="warp ν", ylim=(len(names) + 0.7, 0.3))
         axes.grid(color="#e5e5e5")
         if len(names) > _MOST_NAMES:
             axes.set_ylabel("speakers, in order of ν")
             return 4.5
         shown = (name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :] for name in names)
-        axes.set_yticks(places, [visible(name) for name in shown])
+        axes.set_yticks(rows, [visible(name) for name in shown])
         return 1.2 + 0.2 * len(names)
 
     return render(draw, title)
 
 
 def plot_matrices(transforms: Array, title: str) -> bytes:
-    """`transforms` are (classes, dim, dim + 1). A sets the colours' range, since b can be far larger."""
+    """A PNG of (classes, dim, dim + 1) affine transforms [A b], with one heat map for each class.
+
+    The range of the colours is that of A, since b can be far larger.
+    """
     count, dim, _ = transforms.shape
     across = count if count <= _MOST_ACROSS else math.ceil(math.sqrt(count))
     down, pitch = math.ceil(count / across), 1.2 * (dim + 1)
-    reach = float(np.abs(transforms[:, :, :-1]).max()) or 1.0
+    colour_limit = float(np.abs(transforms[:, :, :-1]).max()) or 1.0
 
     def draw(axes: "Axes") -> float:
         for number, matrix in enumerate(transforms):
             top, left = (pitch * place - 0.5 for place in divmod(number, across))
             extent = (left, left + dim + 1, top + dim, top)
             image = axes.imshow(
-                matrix, "RdBu_r", vmin=-reach, vmax=reach, extent=extent, interpolation="none"
+                matrix, "RdBu_r", vmin=-colour_limit, vmax=colour_limit, extent=extent, interpolation="none"
             )
             axes.vlines(left + dim, top, top + dim, color="#777777", linewidth=0.5)
             if count > 1:
                 axes.text(left, top, f"class {number}", va="bottom", fontsize=9 if across < 6 else 5)
-        clipped = np.abs(transforms).max() > reach
+        clipped = np.abs(transforms).max() > colour_limit
         axes.figure.colorbar(image, ax=axes, pad=0.02, label="[A b]", extend="both" if clipped else "neither")
         if count == 1:
             axes.locator_params(integer=True)

@@ -11,20 +11,23 @@ from speechkit.io.archive.entries import FORMAT_VERSION
 from speechkit.models.tree import FIELD, POSITION
 from speechkit.runtime.errors import first_few
 
-Rows: TypeAlias = Iterator[tuple[str, object]]
+Rows: TypeAlias = Iterator[tuple[str, object]]  # a name and a value for each line of a summary
 
 
 def _bundle(archive: Archive) -> Bundle:
+    """All the arrays of an archive that holds one object, such as a model or a graph."""
     return Bundle(archive.name, archive.header.attributes, {entry.key: entry.array for entry in archive})
 
 
 def _phones(bundle: Bundle) -> Rows:
+    """The row that lists the phones, or the words of a whole-word model."""
     names = bundle.texts("phones.names")
     unit = "words" if bundle.integers("phones.whole_word", 1)[0] else "phones"
     yield unit, f"{len(names)}: {first_few(names, 12)}"
 
 
 def _utterances(archive: Archive) -> Rows:
+    """The rows for an archive with an entry for each utterance: features, structures or alignments."""
     lengths, widths = [], set()
     for entry in archive:
         lengths.append(len(entry.array) if entry.array.ndim else 0)
@@ -43,6 +46,7 @@ def _utterances(archive: Archive) -> Rows:
 
 
 def _projection(bundle: Bundle) -> Rows:
+    """The row on the stored projection of the features, such as LDA."""
     if "projection" in bundle.arrays:
         rows, columns = bundle.reals("projection", None, None).shape
         yield "projection", f"from {columns - 1} to {rows} dimensions"
@@ -51,10 +55,12 @@ def _projection(bundle: Bundle) -> Rows:
 
 
 def _first_pass(bundle: Bundle) -> Rows:
+    """The row that says whether a first-pass model is stored."""
     yield "first pass", "a model for unadapted speech" if "first_pass.means" in bundle.arrays else "none"
 
 
 def _gmm(bundle: Bundle) -> Rows:
+    """The rows on the densities of a GMM-HMM."""
     gaussians, dim = bundle.reals("gmm.means", None, None).shape
     yield from (("gaussians", gaussians), ("dimension", dim))
     yield from _projection(bundle)
@@ -62,6 +68,7 @@ def _gmm(bundle: Bundle) -> Rows:
 
 
 def _network(bundle: Bundle) -> Rows:
+    """The rows on the neural network of a hybrid model."""
     kinds = bundle.texts("network.nonlinearities")
     shapes = [bundle.reals(f"network.{number}.weights", None, None).shape for number in range(len(kinds))]
     left, right = bundle.integers("network.context", 2)
@@ -73,6 +80,7 @@ def _network(bundle: Bundle) -> Rows:
 
 
 def _codebooks(bundle: Bundle) -> Rows:
+    """The rows on VQ codebooks: one for each, and their total dimension."""
     dim = 0
     for number, distance in enumerate(bundle.texts("codebooks.distances")):
         size, width = bundle.reals(f"codebooks.{number}", None, None).shape
@@ -83,17 +91,20 @@ def _codebooks(bundle: Bundle) -> Rows:
 
 
 def _discrete(bundle: Bundle) -> Rows:
+    """The rows on the codebooks and the fuzzy VQ of a discrete HMM."""
     yield from _codebooks(bundle)
     neighbours, fuzziness = bundle.integers("discrete.neighbours", 1), bundle.reals("discrete.fuzziness", 1)
     yield "fuzzy VQ", f"{neighbours[0]} neighbours, fuzziness {fuzziness[0]:g}" if neighbours[0] > 1 else "no"
 
 
 def _context(bundle: Bundle) -> str:
-    asked = set(bundle.integers("tree.nodes", None, 4, least=-(2**31))[:, FIELD].tolist())
-    return "place in the word" if asked == {POSITION} else "triphone" if asked else "none"
+    """The kind of phonetic context that a model's tree asks about."""
+    questioned = set(bundle.integers("tree.nodes", None, 4, least=-(2**31))[:, FIELD].tolist())
+    return "place in the word" if questioned == {POSITION} else "triphone" if questioned else "none"
 
 
 def _model(archive: Archive) -> Rows:
+    """The rows for an acoustic model of any type."""
     bundle = _bundle(archive)
     yield "type", bundle.attributes.get("model_type")
     yield from _phones(bundle)
@@ -104,6 +115,7 @@ def _model(archive: Archive) -> Rows:
 
 
 def _graph(archive: Archive) -> Rows:
+    """The rows for a decoding graph."""
     bundle = _bundle(archive)
     yield "words", len(bundle.texts("words"))
     yield "nodes", len(bundle.integers("node_state", None, least=-1))
@@ -112,6 +124,7 @@ def _graph(archive: Archive) -> Rows:
 
 
 def _transforms(archive: Archive) -> Rows:
+    """The rows for an archive of transforms, from any estimator."""
     attributes = archive.header.attributes
     structures: Counter[str] = Counter()
     classes = set()
@@ -136,6 +149,7 @@ def _transforms(archive: Archive) -> Rows:
 
 
 def _durations(archive: Archive) -> Rows:
+    """The rows for an archive of phone durations, adapted or not."""
     attributes = archive.header.attributes
     shared = Bundle(archive.name, attributes, archive.header.shared)
     if not isinstance(shift := attributes.get("frame_shift"), float):
@@ -154,6 +168,7 @@ def _durations(archive: Archive) -> Rows:
 
 
 def _structure_model(archive: Archive) -> Rows:
+    """The rows for a model of word structures."""
     bundle = _bundle(archive)
     words, (gaussians, streams) = bundle.texts("words"), bundle.reals("edges.means", None, None).shape
     yield "words", f"{len(words)}: {first_few(words, 12)}"
@@ -164,6 +179,7 @@ def _structure_model(archive: Archive) -> Rows:
 
 
 def describe(archive: Archive) -> Rows:
+    """Yield the `(name, value)` rows that archive-info prints for an open archive of any kind."""
     header = archive.header
     yield "kind", f"{header.kind}, format version {FORMAT_VERSION}"
     summaries: dict[str, Callable[[Archive], Rows]] = {

@@ -16,12 +16,18 @@ from speechkit.runtime.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN = 99.5  # percent of the phones
+_SHOWN = 99.5  # percent of the phones that the axes reach to
 
 
 def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
-    """The pair of rates that differ most, and the lines of all the pairs from slower to faster."""
-    faster = sorted((one for one in stretches if one.ratio <= 1), key=lambda one: one.ratio)
+    """A PNG of phone durations at a faster rate against a slower one, with the fitted line (figures 3 to 5).
+
+    The upper panel has the pair of rates that differ most. The lower ones have the slope and the break point
+    of every pair, from slower to faster, against its ratio.
+    """
+    faster = sorted(
+        (stretch for stretch in stretches if stretch.ratio <= 1), key=lambda stretch: stretch.ratio
+    )
     shown = faster[0]
 
     def draw(axes: "Axes") -> float:
@@ -35,7 +41,9 @@ def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
             xlim=(0, 1000 * ends[-1]), ylim=(0, 1000 * ends[-1]), xlabel="slower (ms)", ylabel="faster (ms)"
         )
         axes.legend(frameon=False)
-        fitted = np.array([(one.ratio, one.line.slope, 1000 * one.line.break_point) for one in faster])
+        fitted = np.array(
+            [(stretch.ratio, stretch.line.slope, 1000 * stretch.line.break_point) for stretch in faster]
+        )
         for column, label in enumerate(("slope a", "break point B (ms)")):
             panel = axes.figure.add_subplot(grid[1, column], xlabel="ratio", ylabel=label)
             panel.plot(fitted[:, 0], fitted[:, 1 + column], "o-", color=COLOURS[1])
@@ -46,12 +54,16 @@ def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
 
 @dataclass(frozen=True)
 class ScoredPath:
+    """One alignment of an utterance: its words, its phones, and the score of each frame in its state."""
+
     words: str
     phones: Sequence[FrameSpan]
-    scores: Mapping[str, Array]  # of each frame in its state: in all, and by any parts that the model has
+    scores: Mapping[str, Array]  # (frames,) log-likelihoods by name: the total, and any parts the model has
 
 
 def plot_paths(key: str, paths: Sequence[ScoredPath], frame_shift: float) -> bytes:
+    """A PNG of the phones and the frame log-likelihoods of alignments of one utterance (figures 6 and 7)."""
+
     def draw(axes: "Axes") -> float:
         names, step = list(paths[0].scores), 1000 * frame_shift
         grid = axes.figure.add_gridspec(

@@ -30,17 +30,20 @@ STYLES = {  # by the kind of archive
 
 @dataclass(frozen=True, kw_only=True)
 class PlotOptions(Options):
+    """How plot-archive draws an archive, and which frames of it."""
+
     style: str | None = option(
         None,
-        "For features: values as colours, each column as an area on top of the last, or a structure's "
-        "distances. For alignments: tiers. For transforms: matrices or warps.  [default: by the archive]",
+        "For features: image (a heat map), stack (stacked areas, one for each column) or distances (a "
+        "structure's distance matrix). For alignments: tiers. For transforms: matrices or warps.  "
+        "[default: by the archive]",
         choices=[style for styles in STYLES.values() for style in styles],
     )
     frames: str = option(
         ":", "START:END: draw frames from START, counted from 0, up to but not including END."
     )
     title: str | None = option(None, "Heading of the picture.  [default: the key]")
-    label: str = option("dimension", "What a column is, for the axis or the legend.")
+    label: str = option("dimension", "What the features' columns are called on the axis or in the legend.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,23 +52,26 @@ class PlotOptions(Options):
         if self.label != PlotOptions.label and self.style not in (None, "image", "stack"):
             raise OptionError(f"{self.style} have no columns to name; leave --label out")
 
-    def for_archive(self, name: str, kind: str, usual_style: str) -> Self:
+    def for_archive(self, name: str, kind: str, default_style: str) -> Self:
+        """These options with a style filled in, or an OptionError if theirs does not suit this `kind`."""
         if self.style not in (None, *STYLES[kind]):
             raise OptionError(
                 f"{name} cannot be drawn as {self.style}; use --style {' or '.join(STYLES[kind])}"
             )
-        return replace(self, style=self.style or usual_style)
+        return replace(self, style=self.style or default_style)
 
-    def heading(self, usual: str) -> str:
-        return visible(usual if self.title is None else self.title)
+    def heading(self, default: str) -> str:
+        """The title of the picture: --title if it was given, or else `default`."""
+        return visible(default if self.title is None else self.title)
 
     def span(self, length: int) -> range:
-        """An END beyond the last frame is the last frame."""
+        """The frames that --frames picks from `length` frames. Its END may lie beyond the last."""
         if not (span := range(length)[slice(*self.bounds())]):
             raise UtteranceError(f"it has only {length} frames; start --frames below that")
         return span
 
     def bounds(self) -> tuple[int, int | None]:
+        """The START and END of --frames, where END is None if it was left out."""
         if match := re.fullmatch(r"(\d{0,12}):(\d{0,12})", self.frames):
             start, end = int(match[1] or 0), int(match[2]) if match[2] else None
             if end is None or start < end:
@@ -75,7 +81,8 @@ class PlotOptions(Options):
         )
 
 
-def _image(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+def _draw_image(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+    """Draw (time, dim) `frames` as a heat map whose time axis begins at the frame `start`."""
     extent = (start - 0.5, start + len(frames) - 0.5, -0.5, frames.shape[1] - 0.5)
     image = axes.imshow(frames.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent)
     axes.figure.colorbar(image, ax=axes, pad=0.02)
@@ -83,7 +90,8 @@ def _image(axes: "Axes", frames: Frames, start: int, label: str) -> None:
     axes.set_ylabel(label)
 
 
-def _stack(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+def _draw_stack(axes: "Axes", frames: Frames, start: int, label: str) -> None:
+    """Draw (time, dim) weights as stacked areas, on a time axis that begins at the frame `start`."""
     from matplotlib import colormaps
 
     count = frames.shape[1]
@@ -107,6 +115,7 @@ def _stack(axes: "Axes", frames: Frames, start: int, label: str) -> None:
 
 
 def _plot_distances(edges: Frames, title: str) -> bytes:
+    """A PNG of a structure's distance matrix, from the (edges, streams) of its upper triangle."""
     states = (1 + isqrt(1 + 8 * len(edges))) // 2
     if states * (states - 1) // 2 != len(edges) or edges.min() < 0:
         raise UtteranceError(
@@ -126,7 +135,7 @@ def _plot_distances(edges: Frames, title: str) -> bytes:
 
 
 def plot_frames(frames: Frames, key: str, options: PlotOptions) -> bytes:
-    """A PNG of a matrix of shape (time, dim)."""
+    """A PNG of the (time, dim) `frames` of the utterance `key`, in the style that `options` names."""
     title = options.heading(key)
     if options.style == "distances":
         return _plot_distances(frames, title)
@@ -140,7 +149,7 @@ def plot_frames(frames: Frames, key: str, options: PlotOptions) -> bytes:
         )
 
     def draw(axes: "Axes") -> float:
-        (_stack if options.style == "stack" else _image)(axes, shown, start, visible(options.label))
+        (_draw_stack if options.style == "stack" else _draw_image)(axes, shown, start, visible(options.label))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         axes.set_xlabel("frame")
         return _HEIGHT

@@ -18,6 +18,7 @@ def _percent(part: int, whole: int) -> str:
 
 
 def _rate(counts: Counts) -> str:
+    """The error rate and its counts as Kaldi prints them: `5.95 [ 46 / 773, 3 ins, 5 del, 38 sub ]`."""
     return (
         f"{_percent(counts.errors, counts.words)} [ {counts.errors} / {counts.words}, "
         f"{counts.insertions} ins, {counts.deletions} del, {counts.substitutions} sub ]"
@@ -25,7 +26,10 @@ def _rate(counts: Counts) -> str:
 
 
 def kaldi_summary(score: Score) -> str:
-    """The three lines of Kaldi's compute-wer. No other listing says WER, since scripts grep for it."""
+    """`score` as the three lines that Kaldi's compute-wer prints.
+
+    No other listing says WER, since scripts grep for it.
+    """
     total = score.total
     wrong, scored = total.wrong_utterances, total.utterances
     return (
@@ -36,6 +40,7 @@ def kaldi_summary(score: Score) -> str:
 
 
 def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
+    """A text table of error counts, with a row for each group under a first column named `heading`."""
     rows = [[heading, "utterances", "words", "ins", "del", "sub", "wer"]]
     for name, counts in groups.items():
         numbers = counts.utterances, counts.words, counts.insertions, counts.deletions, counts.substitutions
@@ -45,6 +50,10 @@ def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
 
 
 def comparison_summary(baseline: str, counts: Counts, test: PairedTest, balanced: float | None = None) -> str:
+    """Two lines of text: a baseline's error `counts`, and the paired `test` of the difference from it.
+
+    `balanced` is the baseline's balanced error rate, if one was measured.
+    """
     also = "" if balanced is None else f", balanced {balanced:.2f}"
     return (
         f"Against {visible(baseline)}: {_rate(counts)}{also}\n"
@@ -54,14 +63,14 @@ def comparison_summary(baseline: str, counts: Counts, test: PairedTest, balanced
 
 
 def aligned_errors(score: Score) -> str:
-    """Each utterance that has an error, word against word, and then the commonest errors."""
+    """Text that aligns reference and hypothesis for each wrong utterance, then lists the commonest errors."""
     blocks = []
     errors: Counter[tuple[str, str, str]] = Counter()
     for key, pairs in score.alignments.items():
         if score.counts[key].errors:
             edits = [(edit_of(pair), pair[0] or "***", pair[1] or "***") for pair in pairs]
             errors.update(edit for edit in edits if edit[0] != "C")
-            kinds, said, heard = zip(*edits, strict=True)
-            blocks.append(columns([[key, "ref", *said], [key, "hyp", *heard], [key, "op", *kinds]]))
+            kinds, reference, hypothesis = zip(*edits, strict=True)
+            blocks.append(columns([[key, "ref", *reference], [key, "hyp", *hypothesis], [key, "op", *kinds]]))
     commonest = [[str(count), *edit] for edit, count in errors.most_common(_COMMONEST)]
     return "\n".join([*blocks, columns([["count", "op", "ref", "hyp"], *commonest])])

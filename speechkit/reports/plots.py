@@ -1,17 +1,13 @@
-"""Pictures of a section's results: lines over numeric conditions, and bars for the others."""
+"""The colours, fonts and size that every plot shares."""
 
 import io
 import logging
-import re
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from speechkit.reports.tables import SYNTHETIC_NOTE, Section, distinct, format_number
-from speechkit.scoring.results import Published, ResultRow, as_number
+from speechkit.reports.tables import SYNTHETIC_NOTE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,133 +16,16 @@ log = logging.getLogger(__name__)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777", "#c9bd1e")
-_MARKERS = "osD^vP*"
 _EAST_ASIAN_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "IPAGothic", "Arial Unicode MS")
 _WIDTH = 8.0  # inches
-_BAR_HEIGHT = 0.28
 _MOST_HEIGHT = 60.0
-_LOG_SPAN = 30  # conditions that span a larger ratio get a logarithmic axis
-_MOST_TICKS = 12
-
-
-@dataclass(frozen=True)
-class Plot:
-    kind: str  # "lines" or "bars"
-    png: bytes
-
-
-def _quantity(condition: str) -> tuple[float, str] | None:
-    """The number and unit of a condition such as `-6` or `-6dB`."""
-    if (number := as_number(condition)) is not None:
-        return number, ""
-    match = re.fullmatch(r"(.*\d) ?([^\W\d]+|%)", condition)
-    number = as_number(match[1]) if match else None
-    return None if match is None or number is None else (number, match[2])
-
-
-def _short(label: str) -> str:
-    return label if len(label) <= 40 else label[:39] + "…"
-
-
-class _Painter:
-    """Draws the rows of one section, keeping each system's colour from plot to plot."""
-
-    def __init__(self, section: Section) -> None:
-        self.section = section
-        # A figure from another corpus would look comparable on a shared axis, so only the table shows it.
-        self.rows = [*section.results, *filter(section.shares_corpus, section.published)]
-        self._systems = distinct(row.system for row in self.rows)
-        quantities = {row.condition: found for row in self.rows if (found := _quantity(row.condition))}
-        units = distinct(unit for _, unit in quantities.values())
-        on_a_scale = len(quantities) > 1 and len(units) == 1
-        self.positions = {name: number for name, (number, _) in quantities.items()} if on_a_scale else {}
-        self._unit = units[0] if on_a_scale else ""
-
-    def _name(self, row: ResultRow) -> str:
-        return _short(row.system) + (f" ({_short(row.source)})" if isinstance(row, Published) else "")
-
-    def _series(self, rows: Sequence[ResultRow]) -> list[list[ResultRow]]:
-        series: dict[tuple[int, str], list[ResultRow]] = {}
-        for row in rows:
-            source = row.source if isinstance(row, Published) else ""
-            series.setdefault((self._systems.index(row.system), source), []).append(row)
-        return [series[key] for key in sorted(series)]
-
-    def _colour(self, row: ResultRow) -> str:
-        return COLOURS[self._systems.index(row.system) % len(COLOURS)]
-
-    def _legend(self, axes: "Axes", handles: Sequence[Any], series: Sequence[Sequence[ResultRow]]) -> None:
-        legend = axes.legend(
-            handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
-        for text, rows in zip(legend.get_texts(), series, strict=True):
-            text.set_text(self._name(rows[0]))  # set afterwards, since `legend` hides names that start with _
-
-    def lines(self, axes: "Axes", rows: Sequence[ResultRow]) -> float:
-        """Returns the height that the plot needs, in inches."""
-        series, handles = self._series(rows), []
-        for members in series:
-            members.sort(key=lambda row: self.positions[row.condition])
-            first, colour = members[0], self._colour(members[0])
-            theirs = isinstance(first, Published)
-            handles += axes.plot(
-                [self.positions[row.condition] for row in members],
-                [row.value for row in members],
-                color=colour,
-                marker=_MARKERS[self._systems.index(first.system) % len(_MARKERS)],
-                markerfacecolor="white" if theirs else colour,
-                linestyle="--" if theirs else "-",
-            )
-            for row in members:
-                if row.low is not None and row.high is not None:
-                    x = self.positions[row.condition]
-                    axes.plot([x, x], [row.low, row.high], color=colour, marker="_", linewidth=1, alpha=0.7)
-        ticks = sorted(set(self.positions.values()))
-        positive = [tick for tick in ticks if tick > 0]
-        if ticks[0] >= 0 and len(positive) > 2 and positive[-1] > _LOG_SPAN * positive[0]:
-            axes.set_xscale("symlog", linthresh=positive[0], linscale=0.4)
-        ticks = ticks[:: -(-len(ticks) // _MOST_TICKS)]
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.minorticks_off()
-        axes.set_xlabel("condition" + (f" ({self._unit})" if self._unit else ""))
-        axes.set_ylabel(_short(self.section.metric))
-        axes.grid(color="#e4e4e4")
-        self._legend(axes, handles, series)
-        return max(4.2, 1.2 + 0.22 * len(series))
-
-    def bars(self, axes: "Axes", rows: Sequence[ResultRow]) -> float:
-        """Returns the height that the plot needs, in inches."""
-        series, conditions = self._series(rows), distinct(row.condition for row in rows)
-        handles = []
-        for place, members in enumerate(series):
-            colour = self._colour(members[0])
-            style: dict[str, Any] = {"color": colour}
-            if isinstance(members[0], Published):
-                style = {"color": "white", "edgecolor": colour, "hatch": "////"}
-            heights = [conditions.index(row.condition) * (len(series) + 1) + place for row in members]
-            handles.append(axes.barh(heights, [row.value for row in members], **style))
-            for y, row in zip(heights, members, strict=True):
-                if row.low is not None and row.high is not None:
-                    axes.plot([row.low, row.high], [y, y], color="#222222", marker="|", linewidth=1)
-                end = max(0.0, row.value, row.high or 0.0)
-                text = f"{row.value:g}" if isinstance(row, Published) else format_number(row.value)
-                axes.annotate(text, (end, y), (5, 0), textcoords="offset points", va="center", fontsize=9)
-        if len(conditions) == 1 and not self.positions:
-            axes.set_yticks(range(len(series)), [self._name(members[0]) for members in series])
-        else:
-            middles = [i * (len(series) + 1) + (len(series) - 1) / 2 for i in range(len(conditions))]
-            axes.set_yticks(middles, [_short(condition) for condition in conditions])
-            self._legend(axes, handles, series)
-        slots = len(conditions) * (len(series) + 1)
-        axes.set_ylim(slots - 1.3, -0.7)
-        axes.margins(x=0.12)
-        axes.set_xlabel(_short(self.section.metric))
-        axes.grid(axis="x", color="#e4e4e4")
-        return 1.4 + _BAR_HEIGHT * slots
 
 
 def render(draw: Callable[["Axes"], float], title: str, *, synthetic: bool = False) -> bytes:
-    """A PNG in the style of every plot. `draw` returns the height that it needs, in inches."""
+    """Call `draw` on new axes in the shared style, and return the figure as PNG bytes.
+
+    `draw` returns the height that it needs, in inches. `synthetic` adds a warning that the data is synthetic.
+    """
     import matplotlib.style
     from matplotlib.figure import Figure
     from matplotlib.font_manager import get_font_names
@@ -174,17 +53,3 @@ def render(draw: Callable[["Axes"], float], title: str, *, synthetic: bool = Fal
             title,
         )
     return image.getvalue()
-
-
-def plots(section: Section) -> list[Plot]:
-    if not section.results:
-        return []
-    painter = _Painter(section)
-    on_scale = [row for row in painter.rows if row.condition in painter.positions]
-    others = [row for row in painter.rows if row.condition not in painter.positions]
-    wanted = [("lines", on_scale, painter.lines), ("bars", others, painter.bars)]
-    return [
-        Plot(kind, render(partial(draw, rows=rows), section.title, synthetic=section.about.synthetic))
-        for kind, rows, draw in wanted
-        if rows
-    ]

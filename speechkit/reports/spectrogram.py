@@ -13,6 +13,8 @@ _LEVELS = 16
 
 
 def _png(grey: Array) -> bytes:
+    """Encode a (height, width) array of uint8 as a greyscale PNG."""
+
     def chunk(kind: bytes, body: bytes) -> bytes:
         return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
 
@@ -22,7 +24,7 @@ def _png(grey: Array) -> bytes:
 
 
 def spectrogram(waveform: Array, rate: int) -> bytes:
-    """Wide-band, as phoneticians read them, from 0 Hz to half the rate."""
+    """A PNG of the wide-band spectrogram of `waveform`, from 0 Hz to half of the sample `rate`."""
     options = FrameOptions(
         sample_frequency=float(rate),
         frame_length=9.0,

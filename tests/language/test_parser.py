@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from speechkit.language.cfg.grammar_files import read_grammar
 from speechkit.language.cfg.lr_table import build_table
-from speechkit.language.cfg.parser import Parser
+from speechkit.language.cfg.parser import LrParser
 from speechkit.runtime.errors import InputError
 
 # Odd labels end a word. b and c are homophones, and c has a second, dearer way that starts as a does.
@@ -29,7 +29,7 @@ def compiled(tmp_path_factory):
 
     def compiled(text, spell=by_letter):
         path.write_text(text, encoding="utf-8")
-        return Parser(build_table(read_grammar(path), spell, "the lexicon"))
+        return LrParser(build_table(read_grammar(path), spell, "the lexicon"))
 
     return compiled
 
@@ -41,9 +41,9 @@ def after(parser, paths, word, spell):
         now = [(stack, *path) for stack, path in paths.items()]
         for place, label in enumerate(labels, start=1):
             now = [
-                (move.stack, cost + move.cost, steps + move.steps)
+                (move.stack, cost + move.cost, steps + move.reductions)
                 for stack, cost, steps in now
-                for move in parser.moves(stack)
+                for move in parser.predict_phones(stack)
                 if (move.label, move.word) == (label, word if place == len(labels) else None)
             ]
         for stack, cost, steps in now:
@@ -61,9 +61,10 @@ def stacks(parser, words, spell=by_letter):
 
 def parse(parser, words, spell=by_letter):
     """The least cost and its tree, or None."""
-    ends = [(path, parser.ending(stack)) for stack, path in stacks(parser, words, spell).items()]
+    ends = [(path, parser.sentence_end(stack)) for stack, path in stacks(parser, words, spell).items()]
     return min(
-        ((c + end.cost, parser.tree(steps + end.steps)) for (c, steps), end in ends if end), default=None
+        ((c + end.cost, parser.parse_tree(steps + end.reductions)) for (c, steps), end in ends if end),
+        default=None,
     )
 
 
@@ -200,15 +201,21 @@ def test_trees_have_the_users_rules(compiled, text, words, tree):
 
 def test_a_move_pays_for_its_pronunciation_and_names_each_homophone(compiled):
     parser = compiled("<s> ::= b | c", WAYS.get)
-    assert [move[:3] for move in parser.moves(parser.start)] == [(2, None, 0), (3, "b", 0), (3, "c", 0)]
+    assert [move[:3] for move in parser.predict_phones(parser.start)] == [
+        (2, None, 0),
+        (3, "b", 0),
+        (3, "c", 0),
+    ]
     assert parse(parser, "c", lambda word: WAYS[word][1:]) == (0.25, "(s c)")
     assert parser.table.conflicts == (0, 0, 1)
 
 
 def test_no_phone_is_predicted_that_leads_nowhere(compiled):
     parser = compiled("<s> ::= a <e> | b <VOID> | /* off */ (/0/ c | /1/ a)\n<e> ::=")
-    assert {move.word for move in parser.moves(parser.start)} == {"a"}
-    assert all(parser.ending(stack) and not parser.moves(stack) for stack in stacks(parser, "a"))
+    assert {move.word for move in parser.predict_phones(parser.start)} == {"a"}
+    assert all(
+        parser.sentence_end(stack) and not parser.predict_phones(stack) for stack in stacks(parser, "a")
+    )
 
 
 def test_words_of_one_class_and_turns_of_a_loop_reach_one_stack(compiled):
@@ -223,7 +230,9 @@ def test_the_order_of_moves_does_not_depend_on_earlier_questions(compiled):
     stacks(used, "bbabba")
 
     def listing(parser):
-        return [[m._replace(stack=0) for m in parser.moves(stack)] for stack in stacks(parser, "abab")]
+        return [
+            [m._replace(stack=0) for m in parser.predict_phones(stack)] for stack in stacks(parser, "abab")
+        ]
 
     assert listing(fresh) == listing(used)
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from speechkit.reports.plots import plots
+from speechkit.reports.result_plots import plot_section
 from speechkit.reports.tables import as_text, gather
 from speechkit.scoring.results import Published, ResultRow, format_rows, read_rows
 
@@ -83,7 +83,7 @@ def test_numeric_conditions_make_lines_and_the_rest_bars(figures):
     rows = [ResultRow("c", "e", "_s", condition, "wer", v, v - 1, v + 2) for condition, v in values.items()]
     foreign = Published("other", "e", "_s", "0dB", "wer", 99.0, source="A paper")
     (section,) = gather(rows, [foreign])
-    assert [plot.kind for plot in plots(section)] == ["lines", "bars"]
+    assert [plot.kind for plot in plot_section(section)] == ["lines", "bars"]
     lines, bars = (figure.axes[0] for figure in figures)
     curve, *whiskers = (line.get_xydata().tolist() for line in lines.lines)
     assert curve == [[-6, 40], [0, 20], [10, 5]]

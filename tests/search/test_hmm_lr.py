@@ -12,7 +12,7 @@ from speechkit.language.cfg.lr_table import build_table
 from speechkit.models.durations import FREE, Durations
 from speechkit.models.given_scores import GivenScores
 from speechkit.search.lr.hmm_lr import LrDecoder, LrOptions
-from speechkit.search.lr.phone_scores import Penalties, score_lengths
+from speechkit.search.lr.phone_scores import duration_penalties, score_phone_durations
 from tests.search.brute_force import BEGIN, END, KINDS, LEXICON, SINGLE, Task
 
 
@@ -116,12 +116,12 @@ def test_a_phone_is_scored_at_every_length(weight):
     rng = np.random.default_rng(0)
     scores, stay = rng.normal(-5, 4, (30, 3)).astype(np.float32), rng.uniform(0.3, 0.9, 3)
     means, variances = rng.uniform(2, 9, (1, 3)), rng.uniform(1, 9, (1, 3))
-    penalties = Penalties.of(
+    penalties = duration_penalties(
         Durations(None, 0.01, "word", None, np.array([[1.0, 30]]), means, variances), weight
     )
     found, expected = np.empty(26), np.full(26, -np.inf)
     transitions = np.log(np.column_stack([stay, 1 - stay]))
-    score_lengths(
+    score_phone_durations(
         scores, 27, np.arange(3, dtype=np.int32), transitions, penalties, 0, found, np.empty((2, 26))
     )
     densities = weight * norm.logpdf(np.arange(24)[:, None], means, np.sqrt(variances))

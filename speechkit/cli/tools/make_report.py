@@ -1,18 +1,10 @@
 """Turn results into a table, plots and an HTML report."""
 
-from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path
-
 import click
 
 from speechkit.cli.command import encoding_option, tool
-from speechkit.io.atomic import staged_file
-from speechkit.io.text.files import input_name, write_text
-from speechkit.reports.report import build_report, read_picture
-from speechkit.reports.tables import as_text, gather
-from speechkit.runtime.errors import InputError, OptionError
-from speechkit.scoring.results import Comparison, Published, ResultRow, format_rows, read_rows
+from speechkit.reports.report import write_report
+from speechkit.reports.tables import as_text
 
 
 @tool(
@@ -27,7 +19,7 @@ from speechkit.scoring.results import Comparison, Published, ResultRow, format_r
 @click.option(
     "--published",
     metavar="FILE",
-    help="Other people's figures to show beside these: the columns of RESULTS, and `source`.",
+    help="Published figures to show beside the results: a TSV file with their columns and `source`.",
 )
 @click.option(
     "--comparisons",
@@ -56,33 +48,13 @@ def make_report(
     `corpus experiment system condition metric value low high count`, and the last three may be empty.
     The page needs no other file. Each plot is also written beside it, as PNG.
     """
-    page = Path(report)
-    if page.suffix.lower() not in (".html", ".htm"):
-        raise OptionError(
-            f"REPORT is {report}, but must be a file name that ends in .html; check the arguments"
-        )
-    if (
-        write_results not in (None, "-")
-        and Path(str(write_results)).resolve().parent == Path(results).resolve()
-    ):
-        raise OptionError(f"the next run would read {write_results} as a result; write it outside {results}")
-    rows = read_rows(ResultRow, results)
-    if not rows:
-        raise InputError(
-            f"{input_name(results)} holds no results; write some with compute-wer --write-results"
-        )
-    theirs = []
-    if published is not None:
-        theirs = [replace(row, source=row.source or "published") for row in read_rows(Published, published)]
-    sections = gather(rows, theirs, read_rows(Comparison, comparisons) if comparisons is not None else [])
-    pictures = [read_picture(path) for path in image]
-
-    with ExitStack() as outputs:
-        out = outputs.enter_context(write_text(page))
-        if write_results is not None:
-            outputs.enter_context(write_text(write_results)).write(format_rows(ResultRow, rows))
-        made = build_report(sections, title=title, stem=page.stem, pictures=pictures)
-        out.write(made.page)
-        for name, png in made.images.items():
-            outputs.enter_context(staged_file(page.with_name(name))).write_bytes(png)
+    sections = write_report(
+        results,
+        report,
+        title=title,
+        published=published,
+        comparisons=comparisons,
+        images=image,
+        write_results=write_results,
+    )
     click.echo(as_text(sections), nl=False)

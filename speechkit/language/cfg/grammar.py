@@ -15,20 +15,23 @@ Symbol = int | str  # a nonterminal's number, or a word
 
 
 class Rule(NamedTuple):
-    """One alternative of a nonterminal."""
+    """One alternative of a nonterminal: `head` derives the symbols of `body`."""
 
     head: int
     body: tuple[Symbol, ...]
-    line: int
-    cost: float = 0.0  # nats
-    weighted: bool = False
+    line: int  # in the grammar's file
+    cost: float = 0.0  # in nats, relative to the alternative with the largest weight
+    weighted: bool = False  # whether the file gives it a weight
 
     @property
     def children(self) -> list[int]:
+        """The nonterminals of the body, in order."""
         return [symbol for symbol in self.body if isinstance(symbol, int)]
 
 
 class Derivation(NamedTuple):
+    """The total cost, the size and the top rule of one parse tree of a nonterminal."""
+
     cost: float
     size: int  # nodes in its tree
     rule: Rule  # the one at its root
@@ -36,32 +39,42 @@ class Derivation(NamedTuple):
 
 @dataclass(frozen=True)
 class Grammar:
-    """Every rule is used by some sentence, and no named symbol derives itself."""
+    """A checked context-free grammar over words, whose nonterminals are indices into `names`.
+
+    Every rule is used by some sentence, and no named symbol derives itself.
+    """
 
     name: str  # of the file, for messages
     names: tuple[str | None, ...]  # None for a nonterminal that stands for brackets or a repeat
     rules: tuple[Rule, ...]
-    start: int
+    start: int  # the start symbol
     word_lines: dict[str, int]  # the vocabulary, and where each word is first written
 
     @cached_property
     def alternatives(self) -> dict[int, list[Rule]]:
-        return by_head(self.rules)
+        """The rules of each nonterminal."""
+        return rules_by_head(self.rules)
 
     @property
     def unused(self) -> list[str]:
+        """The names of the nonterminals that no sentence uses."""
         return [name for head, name in enumerate(self.names) if name and head not in self.alternatives]
 
-    def require_words(self, known: Collection[str], vocabulary: str) -> None:
+    def require_words(self, known: Collection[str], vocabulary_name: str) -> None:
+        """Raise an InputError if the grammar has a word that is not in `known`.
+
+        The message says that the word is missing from `vocabulary_name`.
+        """
         if missing := [word for word in self.word_lines if word not in known]:
             others = f" (nor are {len(missing) - 1} more: {first_few(missing[1:])})" if missing[1:] else ""
             raise InputError(
                 f"{self.name}, line {self.word_lines[missing[0]]}: the word {missing[0]} is not in "
-                f"{vocabulary}{others}; add it there, or mend the grammar"
+                f"{vocabulary_name}{others}; add it there, or mend the grammar"
             )
 
 
-def by_head(rules: Iterable[Rule]) -> dict[int, list[Rule]]:
+def rules_by_head(rules: Iterable[Rule]) -> dict[int, list[Rule]]:
+    """Group rules by the nonterminal on their left-hand side."""
     grouped = defaultdict(list)
     for rule in rules:
         grouped[rule.head].append(rule)
@@ -69,68 +82,78 @@ def by_head(rules: Iterable[Rule]) -> dict[int, list[Rule]]:
 
 
 def cheapest_derivations(rules: Sequence[Rule]) -> dict[int, Derivation]:
-    """For each symbol that derives any words, by Knuth's extension of Dijkstra's algorithm to grammars."""
-    users = defaultdict(list)
-    waiting = [len(rule.children) for rule in rules]
+    """The derivation of least cost for each nonterminal that can derive a string of words, even an empty one.
+
+    This is Knuth's extension of Dijkstra's algorithm to grammars. Ties go to the smaller tree.
+    """
+    rules_using = defaultdict(list)
+    unsolved_children = [len(rule.children) for rule in rules]
     for index, rule in enumerate(rules):
         for child in rule.children:
-            users[child].append(index)
-    ready = sorted((rule.cost, 1 + len(rule.body), i) for i, rule in enumerate(rules) if not waiting[i])
+            rules_using[child].append(index)
+    heap = sorted(
+        (rule.cost, 1 + len(rule.body), i) for i, rule in enumerate(rules) if not unsolved_children[i]
+    )
     best: dict[int, Derivation] = {}
-    while ready:
-        cost, size, index = heapq.heappop(ready)
+    while heap:
+        cost, size, index = heapq.heappop(heap)
         if (head := rules[index].head) in best:
             continue
         best[head] = Derivation(cost, size, rules[index])
-        for user in users[head]:
-            waiting[user] -= 1
-            if not waiting[user]:
-                rule = rules[user]
+        for parent in rules_using[head]:
+            unsolved_children[parent] -= 1
+            if not unsolved_children[parent]:
+                rule = rules[parent]
                 cost = rule.cost + sum(best[child].cost for child in rule.children)
-                heapq.heappush(ready, (cost, size_with(rule, best), user))
+                heapq.heappush(heap, (cost, parse_size(rule, best), parent))
     return best
 
 
-def size_with(rule: Rule, best: dict[int, Derivation]) -> int:
-    return 1 + sum(best[symbol].size if isinstance(symbol, int) else 1 for symbol in rule.body)
+def parse_size(rule: Rule, derivations: dict[int, Derivation]) -> int:
+    """The number of nodes in the tree that has `rule` at its root and `derivations` for its children."""
+    return 1 + sum(derivations[symbol].size if isinstance(symbol, int) else 1 for symbol in rule.body)
 
 
 def smallest_derivations(rules: Sequence[Rule]) -> dict[int, Derivation]:
+    """The derivation with the fewest nodes for each nonterminal that has one."""
     return cheapest_derivations([rule._replace(cost=0.0) for rule in rules])
 
 
 def empty_derivations(rules: Sequence[Rule]) -> dict[int, Derivation]:
-    """The cheapest way for each symbol that can to derive no words."""
+    """The cheapest derivation of the empty string, for each nonterminal that has one."""
     return cheapest_derivations([rule for rule in rules if len(rule.children) == len(rule.body)])
 
 
 def _check_productive(name: str, names: Sequence[str | None], rules: Sequence[Rule]) -> None:
+    """Raise an InputError if some nonterminal's recursion never ends in words."""
     # A symbol with no rules was switched off on purpose, with <VOID>.
     heads = {rule.head for rule in rules}
     void = [Rule(symbol, (), 0) for symbol in range(len(names)) if symbol not in heads]
     productive = cheapest_derivations([*rules, *void])
-    stuck = by_head(rule for rule in rules if rule.head not in productive)
-    if not stuck:
+    unproductive = rules_by_head(rule for rule in rules if rule.head not in productive)
+    if not unproductive:
         return
-    # Those that merely use the faulty symbol are stuck too, so follow them to it.
+    # Symbols that merely use the faulty one are unproductive too, so follow them to it.
     path: dict[int, int] = {}
-    symbol = next(iter(stuck))
+    symbol = next(iter(unproductive))
     while symbol not in path:
         path[symbol] = len(path)
-        symbol = next(child for child in stuck[symbol][0].children if child in stuck)
+        symbol = next(child for child in unproductive[symbol][0].children if child in unproductive)
     symbol = next(member for member in list(path)[path[symbol] :] if names[member])
+    line = unproductive[symbol][0].line
     raise InputError(
-        f"{name}, line {stuck[symbol][0].line}: <{names[symbol]}> is unproductive, as its recursion never "
+        f"{name}, line {line}: <{names[symbol]}> is unproductive, as its recursion never "
         "ends in words; give it an alternative that does not lead back to it"
     )
 
 
 def _check_acyclic(name: str, names: Sequence[str | None], rules: Sequence[Rule]) -> None:
+    """Raise an InputError if a named nonterminal can derive itself with no word beside it."""
     empty = empty_derivations(rules)
     lines: dict[int, dict[int, int]] = defaultdict(dict)  # by child, then by a head that derives it alone
     for rule in rules:
-        solid = [symbol for symbol in rule.body if symbol not in empty]
-        for child in (solid or rule.body) if len(solid) < 2 else ():
+        non_empty = [symbol for symbol in rule.body if symbol not in empty]
+        for child in (non_empty or rule.body) if len(non_empty) < 2 else ():
             # `[x]*` makes an unnamed symbol derive itself, which adds no sentence and is dropped later.
             if isinstance(child, int) and (child != rule.head or names[child]):
                 lines[child].setdefault(rule.head, rule.line)
@@ -148,18 +171,22 @@ def _check_acyclic(name: str, names: Sequence[str | None], rules: Sequence[Rule]
 
 
 def _reachable(rules: Sequence[Rule], start: int) -> list[Rule]:
-    alternatives, seen, queue = by_head(rules), {start}, [start]
+    """The rules of the nonterminals that `start` leads to."""
+    alternatives, seen, queue = rules_by_head(rules), {start}, [start]
     for head in queue:
-        fresh = {child for rule in alternatives[head] for child in rule.children} - seen
-        seen |= fresh
-        queue += fresh
+        unseen = {child for rule in alternatives[head] for child in rule.children} - seen
+        seen |= unseen
+        queue += unseen
     return [rule for rule in rules if rule.head in seen]
 
 
 def checked_grammar(
     name: str, names: Sequence[str | None], rules: Sequence[Rule], start: int, word_lines: dict[str, int]
 ) -> Grammar:
-    """Refuse unproductive symbols and cycles, and leave out the rules that no sentence uses."""
+    """Make a `Grammar` from the rules of the file `name`, leaving out those that no sentence uses.
+
+    Unproductive symbols, cycles and rules that need too large a parse raise an InputError.
+    """
     _check_productive(name, names, rules)
     smallest = smallest_derivations(rules)
     if start not in smallest:

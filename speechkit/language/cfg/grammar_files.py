@@ -9,7 +9,7 @@ from itertools import pairwise
 from speechkit.io.atomic import Location
 from speechkit.io.text.files import input_name, nfc
 from speechkit.language.cfg.grammar import Grammar, Rule, Symbol, checked_grammar
-from speechkit.language.cfg.grammar_tokens import Token, read_tokens, syntax_error
+from speechkit.language.cfg.grammar_tokens import GrammarToken, syntax_error, tokenise_grammar
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError, first_few
 
@@ -18,6 +18,8 @@ _CLOSING = {"(": ")", "[": "]"}
 
 @dataclass
 class _Alternative:
+    """One alternative of a rule or of a bracketed group, while it is being read."""
+
     line: int
     weight: float | None = None
     items: list[list[Symbol]] = field(default_factory=list)  # each is what a * after it would repeat
@@ -27,49 +29,55 @@ class _Alternative:
         return tuple(symbol for item in self.items for symbol in item)
 
 
-class _Reader:
+class _GrammarReader:
+    """Turns a file's tokens into plain rules. Brackets and repeats become unnamed nonterminals."""
+
     def __init__(self, name: str, jsgf: bool) -> None:
         self.name, self.jsgf = name, jsgf
-        self.title = ""  # JSGF's grammar name
+        self.title = ""  # as in JSGF's `grammar title;`
         self.names: list[str | None] = []
         self.numbers: dict[str, int] = {}
-        self.first_uses: dict[str, int] = {}
+        self.first_uses: dict[str, int] = {}  # the line on which each rule is first referred to
         self.word_lines: dict[str, int] = {}
         self.definitions: dict[str, list[_Alternative]] = defaultdict(list)
         self.public: list[str] = []
         self.rules: list[Rule] = []
 
-    def _error(self, token: Token, cause: str) -> InputError:
+    def _error(self, token: GrammarToken, cause: str) -> InputError:
         return syntax_error(self.name, token.line, cause)
 
-    def _unnamed(self) -> int:
+    def _new_nonterminal(self) -> int:
+        """Add an unnamed nonterminal, and return its number."""
         self.names.append(None)
         return len(self.names) - 1
 
-    def _number(self, name: str) -> int:
+    def _nonterminal(self, name: str) -> int:
+        """The number of the nonterminal `name`, which is added if it is new."""
         if name not in self.numbers:
             self.numbers[name] = len(self.names)
             self.names.append(name)
         return self.numbers[name]
 
-    def _local(self, name: str) -> str:
-        """JSGF may qualify a rule with its grammar's name, with or without the package."""
+    def _unqualified(self, name: str) -> str:
+        """A rule's name without the grammar's name and package, which JSGF may put before it."""
         grammar, _, rule = name.rpartition(".")
         return rule if grammar and grammar in (self.title, self.title.rpartition(".")[2]) else name
 
-    def _add(self, head: int, alternatives: Sequence[_Alternative]) -> int:
-        weights = [each.weight for each in alternatives if each.weight is not None]
+    def _add_rules(self, head: int, alternatives: Sequence[_Alternative]) -> int:
+        """Add a rule of `head` for each alternative whose weight is not 0, and return `head`."""
+        weights = [alternative.weight for alternative in alternatives if alternative.weight is not None]
         largest = max(weights, default=1.0)
-        for each in alternatives:
-            if weights and each.weight is None:
+        for alternative in alternatives:
+            if weights and alternative.weight is None:
                 cause = "this alternative has no weight, but others have; give one to all or to none"
-                raise syntax_error(self.name, each.line, cause)
-            if each.weight != 0:
-                cost = math.log(largest) - math.log(each.weight or 1.0)
-                self.rules.append(Rule(head, each.body, each.line, cost, bool(weights)))
+                raise syntax_error(self.name, alternative.line, cause)
+            if alternative.weight != 0:
+                cost = math.log(largest) - math.log(alternative.weight or 1.0)
+                self.rules.append(Rule(head, alternative.body, alternative.line, cost, bool(weights)))
         return head
 
-    def _weight(self, token: Token) -> float:
+    def _weight(self, token: GrammarToken) -> float:
+        """The number in a `/weight/` token, which must be finite and at least 0."""
         try:
             weight = float(token.text.strip().rstrip("fFdD"))  # Java's suffixes
         except ValueError:
@@ -78,28 +86,31 @@ class _Reader:
             raise self._error(token, f"/{token.text}/ is not a weight; write a number of 0 or more, as /0.5/")
         return weight
 
-    def _item(self, token: Token) -> list[Symbol]:
+    def _symbols_of(self, token: GrammarToken) -> list[Symbol]:
+        """The symbols that a word, a quoted string or a `<name>` stands for."""
         if token.kind != "name":
             words = token.text.split()  # no word of a lexicon has a space
             for word in words:
                 self.word_lines.setdefault(word, token.line)
             return list(words)
         if token.text in ("NULL", "VOID"):
-            return [] if token.text == "NULL" else [self._unnamed()]
-        self.first_uses.setdefault(self._local(token.text), token.line)
-        return [self._number(self._local(token.text))]
+            return [] if token.text == "NULL" else [self._new_nonterminal()]
+        self.first_uses.setdefault(self._unqualified(token.text), token.line)
+        return [self._nonterminal(self._unqualified(token.text))]
 
-    def _group(self, opening: Token, alternatives: Sequence[_Alternative]) -> list[Symbol]:
+    def _group(self, opening: GrammarToken, alternatives: Sequence[_Alternative]) -> list[Symbol]:
+        """The symbols that stand for a group in round brackets, or an optional one in square brackets."""
         plain = len(alternatives) == 1 and alternatives[0].weight is None
-        item = alternatives[0].body if plain else (self._add(self._unnamed(), alternatives),)
+        item = alternatives[0].body if plain else (self._add_rules(self._new_nonterminal(), alternatives),)
         if opening.kind == "(":
             return list(item)
-        head = self._unnamed()
+        head = self._new_nonterminal()
         self.rules += [Rule(head, (), opening.line), Rule(head, item, opening.line)]
         return [head]
 
-    def _repeat(self, token: Token, item: list[Symbol]) -> list[Symbol]:
-        once, head = self._unnamed(), self._unnamed()
+    def _repeat(self, token: GrammarToken, item: list[Symbol]) -> list[Symbol]:
+        """The symbols that stand for `item*` or `item+`, as `token` says."""
+        once, head = self._new_nonterminal(), self._new_nonterminal()
         # Left recursion reduces after every turn, so the stack does not grow.
         self.rules += [
             Rule(once, tuple(item), token.line),
@@ -108,8 +119,13 @@ class _Reader:
         ]
         return [head]
 
-    def _expansion(self, sign: Token, tokens: Sequence[Token], closing: Token) -> list[_Alternative]:
-        groups = [(sign, [_Alternative(sign.line)])]  # those still open
+    def _right_hand_side(
+        self, sign: GrammarToken, tokens: Sequence[GrammarToken], closing: GrammarToken
+    ) -> list[_Alternative]:
+        """Parse the tokens between a rule's `sign` (= or ::=) and `closing` into its alternatives."""
+        groups = [
+            (sign, [_Alternative(sign.line)])
+        ]  # brackets that are still open, each with its alternatives
         for token in (*tokens, closing):
             opening, alternatives = groups[-1]
             current = alternatives[-1]
@@ -121,7 +137,7 @@ class _Reader:
                 if len(groups) > 1:
                     raise self._error(opening, f"{opening.kind} is not closed; add {_CLOSING[opening.kind]}")
             elif token.kind in ("name", "word", "quoted"):
-                current.items.append(self._item(token))
+                current.items.append(self._symbols_of(token))
             elif token.kind == "|":
                 alternatives.append(_Alternative(token.line))
             elif token.kind in _CLOSING:
@@ -149,24 +165,26 @@ class _Reader:
                 )
         return groups[0][1]
 
-    def _define(self, tokens: Sequence[Token], closing: Token) -> str:
+    def _define(self, tokens: Sequence[GrammarToken], closing: GrammarToken) -> str:
+        """Read the tokens of one rule, from its `<name>` on, and return that name."""
         sign = "=" if self.jsgf else "::="
         head = tokens[0]
         if [token.kind for token in tokens[:2]] != ["name", sign] or not head.text:
             raise self._error(head, f"a rule should start here, at {head.text}; write `<name> {sign} ...`")
         if head.text in ("NULL", "VOID"):
             raise self._error(head, f"<{head.text}> is built in; give the rule another name")
-        name = self._local(head.text)
+        name = self._unqualified(head.text)
         if self.jsgf and name in self.definitions:
             raise InputError(
                 f"{self.name}, line {head.line}: <{name}> is defined twice, first on line "
                 f"{self.definitions[name][0].line}; join the two with |, or rename one"
             )
-        self._number(name)
-        self.definitions[name] += self._expansion(tokens[1], tokens[2:], closing)
+        self._nonterminal(name)
+        self.definitions[name] += self._right_hand_side(tokens[1], tokens[2:], closing)
         return name
 
-    def _jsgf_statement(self, tokens: Sequence[Token], closing: Token) -> None:
+    def _jsgf_statement(self, tokens: Sequence[GrammarToken], closing: GrammarToken) -> None:
+        """Read one JSGF statement: the grammar's name, or a rule that may be public."""
         keyword = tokens[0].text if tokens[0].kind == "word" else None
         if keyword == "import":
             raise InputError(
@@ -181,7 +199,8 @@ class _Reader:
         else:
             self._define(tokens, closing)
 
-    def read_jsgf(self, tokens: Sequence[Token]) -> None:
+    def read_jsgf(self, tokens: Sequence[GrammarToken]) -> None:
+        """Read all the tokens of a JSGF file, in which each statement ends with a semicolon."""
         first = 0
         for index, token in enumerate(tokens):
             if token.kind in (";", "end"):
@@ -191,8 +210,11 @@ class _Reader:
                         raise self._error(token, "the last rule is not closed; end it with ;")
                 first = index + 1
 
-    def _check_line_breaks(self, tokens: Sequence[Token]) -> None:
-        """A forgotten | would silently make a sequence, and a spare one an empty alternative."""
+    def _check_line_breaks(self, tokens: Sequence[GrammarToken]) -> None:
+        """Raise an InputError if a BNF rule continues on a new line with no |, or with one too many.
+
+        A forgotten | would silently make a sequence, and a spare one an empty alternative.
+        """
         depth = 0
         for before, token in pairwise(tokens[1:]):
             depth += (before.kind in _CLOSING) - (before.kind in _CLOSING.values())
@@ -206,7 +228,8 @@ class _Reader:
                 )
                 raise self._error(token, cause)
 
-    def read_bnf(self, tokens: Sequence[Token]) -> None:
+    def read_bnf(self, tokens: Sequence[GrammarToken]) -> None:
+        """Read all the tokens of a BNF file, in which each rule runs up to the next `<name> ::=`."""
         starts = [index for index in range(1, len(tokens) - 1) if tokens[index + 1].kind == "::="]
         for first, last in pairwise([0, *starts, len(tokens) - 1]):
             if rule := tokens[first:last]:
@@ -214,9 +237,10 @@ class _Reader:
                 self._define(rule, tokens[last])
                 self._check_line_breaks(rule)
 
-    def _tops(self, start: str | None) -> list[str]:
+    def _top_rules(self, start: str | None) -> list[str]:
+        """The names of the rules that sentences come from: `start`, the public rules, or the first rule."""
         if start is not None:
-            top = self._local(nfc(start).removeprefix("<").removesuffix(">"))
+            top = self._unqualified(nfc(start).removeprefix("<").removesuffix(">"))
             if top not in self.definitions:
                 raise InputError(
                     f"{self.name} has no rule <{top}> to start at; name one of {first_few(self.definitions)}"
@@ -227,6 +251,7 @@ class _Reader:
         return self.public or list(self.definitions)[:1]
 
     def grammar(self, start: str | None) -> Grammar:
+        """Check the rules that were read, and return them as a `Grammar` whose top rule is `start`."""
         if not self.definitions:
             example = "public <name> = word | word word;" if self.jsgf else "<name> ::= word | word word"
             raise InputError(f"{self.name} holds no rules; write some, such as `{example}`")
@@ -237,15 +262,20 @@ class _Reader:
                     "spelling (a word with angle brackets needs quotes)"
                 )
         for name, alternatives in self.definitions.items():
-            self._add(self.numbers[name], alternatives)
-        root = self._unnamed()
-        self.rules += [Rule(root, (self.numbers[t],), self.definitions[t][0].line) for t in self._tops(start)]
+            self._add_rules(self.numbers[name], alternatives)
+        root = self._new_nonterminal()
+        self.rules += [
+            Rule(root, (self.numbers[t],), self.definitions[t][0].line) for t in self._top_rules(start)
+        ]
         return checked_grammar(self.name, self.names, self.rules, root, self.word_lines)
 
 
 def read_grammar(source: Location, start: str | None = None) -> Grammar:
-    """Read BNF or JSGF. Sentences come from `start`, or else BNF's first rule or any public one of JSGF."""
-    tokens, jsgf = read_tokens(source)
-    reader = _Reader(input_name(source), jsgf)
+    """Read a BNF or JSGF file, and return its checked grammar.
+
+    Sentences come from the rule `start`, or else from BNF's first rule or any public rule of JSGF.
+    """
+    tokens, jsgf = tokenise_grammar(source)
+    reader = _GrammarReader(input_name(source), jsgf)
     (reader.read_jsgf if jsgf else reader.read_bnf)(tokens)
     return reader.grammar(start)

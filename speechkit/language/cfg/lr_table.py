@@ -14,14 +14,14 @@ from speechkit.language.cfg.productions import Production, without_empty_rules
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError
 
-Spelling = Sequence[tuple[tuple[int, ...], float]]  # a word's ways: phone labels, and a cost in nats
+Pronunciations = Sequence[tuple[tuple[int, ...], float]]  # of a word: phone labels, and a cost in nats
 
 _EFFORT_PER_ITEM = 40  # allowed beyond the limit, for a grammar that is merely long
 _STATE_EFFORT = 20
 
 
-class Finish(NamedTuple):
-    """The shift of a word's last phone, and the reduction to that word."""
+class WordEnd(NamedTuple):
+    """The shift of a word's last phone and the reduction to that word, with the pronunciation's cost."""
 
     label: int
     word: str
@@ -29,16 +29,18 @@ class Finish(NamedTuple):
 
 
 @dataclass(slots=True)
-class State:
+class LrState:
+    """One row of the LR table: every action that the parser may take in this state."""
+
     shifts: Sequence[tuple[int, int]] = ()  # a label, and the state inside a word that it leads to
-    finishes: Sequence[Finish] = ()
-    reductions: Sequence[int] = ()  # productions
+    word_ends: Sequence[WordEnd] = ()
+    reductions: Sequence[int] = ()  # indices of productions
     goto: Mapping[Symbol, int] = field(default_factory=dict)  # empty inside a word
     accepts: bool = False
 
 
 class Conflicts(NamedTuple):
-    """Numbers of states."""
+    """The number of states that have each kind of conflict."""
 
     shift_reduce: int
     reduce_reduce: int
@@ -47,74 +49,84 @@ class Conflicts(NamedTuple):
 
 @dataclass(frozen=True)
 class LrTable:
+    """The LR(0) action table of a grammar over phones, with the productions that it reduces by."""
+
     grammar: Grammar
     productions: Sequence[Production]
-    empty: Mapping[int, Production]  # the cheapest way for a symbol to derive no words
-    states: Sequence[State]  # the start is first
-    first_inner: int  # this state and those after it lie inside words
+    empty: Mapping[int, Production]  # each symbol's cheapest derivation of no words
+    states: Sequence[LrState]  # the start is first
+    first_in_word: int  # this state and those after it lie inside words
 
     @property
     def conflicts(self) -> Conflicts:
+        """Count the states in which the parser must follow more than one action."""
         return Conflicts(
             sum(bool(state.reductions and state.goto) for state in self.states),
             sum(len(state.reductions) > 1 for state in self.states),
-            sum(len({end.label for end in state.finishes}) < len(state.finishes) for state in self.states),
+            sum(len({end.label for end in state.word_ends}) < len(state.word_ends) for state in self.states),
         )
 
 
-class _Builder:
-    """An item is a place in `self.after`, which lays all bodies end to end, with a None after each."""
+class _TableBuilder:
+    """Builds the states of an LR table from productions and pronunciations.
+
+    An LR item is an index into `next_symbol`, which lays all bodies end to end, with a None after each.
+    """
 
     def __init__(self, grammar: Grammar, productions: Sequence[Production]) -> None:
         self.grammar = grammar
-        self.after: list[Symbol | None] = [grammar.start, None]
-        self.completed: dict[int, int] = {}
-        self.openings: dict[int, list[int]] = defaultdict(list)
+        self.next_symbol: list[Symbol | None] = [grammar.start, None]
+        self.production_ended_by: dict[int, int] = {}
+        self.first_items: dict[int, list[int]] = defaultdict(list)
         for index, production in enumerate(productions):
-            self.openings[production.head].append(len(self.after))
-            self.after += production.body
-            self.completed[len(self.after)] = index
-            self.after.append(None)
-        self.states: list[State] = []
-        self.effort = limits.LR_EFFORT + _EFFORT_PER_ITEM * len(self.after)
+            self.first_items[production.head].append(len(self.next_symbol))
+            self.next_symbol += production.body
+            self.production_ended_by[len(self.next_symbol)] = index
+            self.next_symbol.append(None)
+        self.states: list[LrState] = []
+        self.effort_left = limits.LR_EFFORT + _EFFORT_PER_ITEM * len(self.next_symbol)
 
     def _spend(self, effort: int) -> None:
-        self.effort -= effort
-        if self.effort < 0:
+        """Count `effort` against the limit on building a table, and raise an InputError once it is passed."""
+        self.effort_left -= effort
+        if self.effort_left < 0:
             raise InputError(
                 f"{self.grammar.name}: the LR table is too large, and was given up at {len(self.states):,} "
                 "states; merge rules that can start with the same words, or use fewer optional parts in a row"
             )
 
-    def _advanced(self, items: Iterable[int]) -> dict[Symbol, tuple[int, ...]]:
+    def _goto_kernels(self, items: Iterable[int]) -> dict[Symbol, tuple[int, ...]]:
+        """For each symbol that comes next in some of `items`, those items advanced past it."""
         moved = defaultdict(list)
         for item in items:
-            if (symbol := self.after[item]) is not None:
+            if (symbol := self.next_symbol[item]) is not None:
                 moved[symbol].append(item + 1)
         return {symbol: tuple(sorted(kernel)) for symbol, kernel in moved.items()}
 
-    def _predicted(self, symbols: frozenset[int]) -> dict[Symbol, tuple[int, ...]]:
+    def _closure_kernels(self, symbols: frozenset[int]) -> dict[Symbol, tuple[int, ...]]:
+        """The goto kernels of the items that closure adds to a state that expects these nonterminals."""
         seen, queue, items = set(symbols), sorted(symbols), []
         for symbol in queue:
-            for item in self.openings[symbol]:
+            for item in self.first_items[symbol]:
                 items.append(item)
-                if isinstance(first := self.after[item], int) and first not in seen:
+                if isinstance(first := self.next_symbol[item], int) and first not in seen:
                     seen.add(first)
                     queue.append(first)
         self._spend(2 * len(items))
-        return self._advanced(items)
+        return self._goto_kernels(items)
 
     def add_states_between_words(self) -> None:
+        """Add the LR(0) states of the grammar over words, with the start state first."""
         kernels: list[tuple[int, ...]] = [(0,)]
         numbers = {kernels[0]: 0}
-        predictions: dict[frozenset[int], dict[Symbol, tuple[int, ...]]] = {}
+        closures: dict[frozenset[int], dict[Symbol, tuple[int, ...]]] = {}
         for kernel in kernels:
-            own = self._advanced(kernel)
-            wanted = frozenset(symbol for symbol in own if isinstance(symbol, int))
-            if wanted not in predictions:
-                predictions[wanted] = self._predicted(wanted)
-            targets = dict(predictions[wanted])
-            for symbol, items in own.items():
+            from_kernel = self._goto_kernels(kernel)
+            expected = frozenset(symbol for symbol in from_kernel if isinstance(symbol, int))
+            if expected not in closures:
+                closures[expected] = self._closure_kernels(expected)
+            targets = dict(closures[expected])
+            for symbol, items in from_kernel.items():
                 targets[symbol] = tuple(sorted(items + targets.get(symbol, ())))
             goto = {}
             for symbol, target in targets.items():
@@ -123,52 +135,64 @@ class _Builder:
                     kernels.append(target)
                     self._spend(_STATE_EFFORT)
             self._spend(len(kernel) + sum(map(len, targets.values())))
-            reductions = [self.completed[item] for item in kernel if item in self.completed]
-            self.states.append(State(reductions=reductions, goto=goto, accepts=kernel[0] == 1))
+            reductions = [
+                self.production_ended_by[item] for item in kernel if item in self.production_ended_by
+            ]
+            self.states.append(LrState(reductions=reductions, goto=goto, accepts=kernel[0] == 1))
 
-    def add_states_inside_words(self, spellings: Mapping[str, Spelling]) -> None:
-        ways = [(labels, word, cost) for word, spelling in spellings.items() for labels, cost in spelling]
-        ways_of = defaultdict(list)
-        for index, (labels, word, _) in enumerate(ways):
-            ways_of[word].append(index)
-            self.effort += _EFFORT_PER_ITEM * len(labels)
+    def add_states_inside_words(self, pronunciations: Mapping[str, Pronunciations]) -> None:
+        """Give each state between words a prefix tree of the phones of the words that it expects."""
+        entries = [
+            (labels, word, cost) for word, variants in pronunciations.items() for labels, cost in variants
+        ]
+        entries_of = defaultdict(list)
+        for index, (labels, word, _) in enumerate(entries):
+            entries_of[word].append(index)
+            self.effort_left += _EFFORT_PER_ITEM * len(labels)
         numbers: dict[tuple[int, tuple[int, ...]], int] = {}
-        queue: list[tuple[State, int, Sequence[int]]] = []
+        queue: list[tuple[LrState, int, Sequence[int]]] = []
 
-        def branch(state: State, depth: int, members: Sequence[int]) -> None:
+        def branch(state: LrState, depth: int, members: Sequence[int]) -> None:
+            """Give `state` its actions for phone number `depth` of the entries listed in `members`."""
             self._spend(_STATE_EFFORT + len(members))
-            onward, finishes, shifts = defaultdict(list), [], []
+            by_next_label, word_ends, shifts = defaultdict(list), [], []
             for member in members:
-                labels, word, cost = ways[member]
+                labels, word, cost = entries[member]
                 if len(labels) == depth + 1:
-                    finishes.append(Finish(labels[depth], word, cost))
+                    word_ends.append(WordEnd(labels[depth], word, cost))
                 else:
-                    onward[labels[depth]].append(member)
-            for label, rest in onward.items():
+                    by_next_label[labels[depth]].append(member)
+            for label, rest in by_next_label.items():
                 number = numbers.setdefault((depth, tuple(rest)), len(self.states))
                 if number == len(self.states):
-                    self.states.append(State())
+                    self.states.append(LrState())
                     queue.append((self.states[number], depth + 1, rest))
                 shifts.append((label, number))
-            state.shifts, state.finishes = tuple(shifts), tuple(finishes)
+            state.shifts, state.word_ends = tuple(shifts), tuple(word_ends)
 
-        roots: dict[frozenset[str], State] = {}
+        roots: dict[frozenset[str], LrState] = {}
         for state in [state for state in self.states if state.goto]:
             words = frozenset(symbol for symbol in state.goto if isinstance(symbol, str))
             if (root := roots.setdefault(words, state)) is state:
-                branch(state, 0, sorted(index for word in words for index in ways_of[word]))
-            state.shifts, state.finishes = root.shifts, root.finishes
+                branch(state, 0, sorted(index for word in words for index in entries_of[word]))
+            state.shifts, state.word_ends = root.shifts, root.word_ends
         while queue:
             branch(*queue.pop())
 
 
-def build_table(grammar: Grammar, spell: Callable[[str], Spelling], vocabulary: str) -> LrTable:
-    """`spell` gives nothing for an unknown word, and `vocabulary` says in messages where it should be."""
-    spellings = {word: ways for word in grammar.word_lines if (ways := spell(word))}
-    grammar.require_words(spellings, vocabulary)
+def build_table(
+    grammar: Grammar, pronounce: Callable[[str], Pronunciations], vocabulary_name: str
+) -> LrTable:
+    """Build the LR table of a grammar over phones, for HMM-LR (Hirata et al., 1989, §2).
+
+    `pronounce` gives a word's pronunciations. If it gives none, an InputError says that the word is missing
+    from `vocabulary_name`.
+    """
+    pronunciations = {word: variants for word in grammar.word_lines if (variants := pronounce(word))}
+    grammar.require_words(pronunciations, vocabulary_name)
     productions, empty = without_empty_rules(grammar)
-    builder = _Builder(grammar, productions)
+    builder = _TableBuilder(grammar, productions)
     builder.add_states_between_words()
-    first_inner = len(builder.states)
-    builder.add_states_inside_words(spellings)
-    return LrTable(grammar, productions, empty, builder.states, first_inner)
+    first_in_word = len(builder.states)
+    builder.add_states_inside_words(pronunciations)
+    return LrTable(grammar, productions, empty, builder.states, first_in_word)

@@ -20,74 +20,90 @@ _MARKUP = re.compile(r"<.*>|\[.*]|\{.*}")  # [noise] is an event, not the word "
 
 @dataclass(frozen=True)
 class LexiconEntry:
+    """One pronunciation of a word, and its probability."""
+
     phones: tuple[str, ...]
     probability: float = 1.0
 
 
 def is_markup(word: str) -> bool:
+    """Whether `word` is in brackets, like <unk>, [noise] or {laugh}."""
     return bool(_MARKUP.fullmatch(word))
 
 
 def without_punctuation(word: str, *, keep: str = "") -> str:
-    """Strip punctuation from both ends."""
+    """`word` with punctuation other than `keep` stripped from both ends. Markup is left whole."""
     if is_markup(word):
         return word
     return word.strip("".join(c for c in word if unicodedata.category(c)[0] == "P" and c not in keep))
 
 
 def without_variant(word: str) -> str:
-    """A(2) is the second pronunciation of A."""
+    """`word` without the number that marks a further pronunciation: A(2) becomes A."""
     return _VARIANT.sub("", word)
 
 
 def _folded(word: str) -> str:
+    """`word` in a form that ignores letter case and the kind of apostrophe."""
     return word.casefold().replace("’", "'")
 
 
 @dataclass(frozen=True)
 class Lexicon:
+    """A pronouncing dictionary: the pronunciations of each headword."""
+
     pronunciations: Mapping[str, tuple[LexiconEntry, ...]]
-    name: str = "the lexicon"
+    name: str = "the lexicon"  # for messages
 
     @cached_property
     def phones(self) -> list[str]:
+        """Every phone that some pronunciation uses, sorted."""
         return sorted(
-            {phone for ways in self.pronunciations.values() for way in ways for phone in way.phones}
+            {
+                phone
+                for variants in self.pronunciations.values()
+                for variant in variants
+                for phone in variant.phones
+            }
         )
 
     @cached_property
     def _by_folded(self) -> dict[str, str | None]:
-        """None marks a spelling that stands for words that sound different, such as US and us."""
+        """The headword for each case-folded spelling.
+
+        None marks a spelling that stands for words that sound different, such as US and us.
+        """
         index: dict[str, str | None] = {}
-        for word, ways in sorted(self.pronunciations.items()):
+        for word, variants in sorted(self.pronunciations.items()):
             first = index.setdefault(_folded(word), word)
-            if first is not None and set(self.pronunciations[first]) != set(ways):
+            if first is not None and set(self.pronunciations[first]) != set(variants):
                 index[_folded(word)] = None
         return index
 
     def find(self, word: str) -> str | None:
-        """The entry for a word as a user typed it: exactly, in another case, or without its punctuation."""
+        """The headword that matches `word` exactly, in another case or without punctuation, or else None."""
         if word in self.pronunciations:
             return word
         for form in (word, without_punctuation(word, keep="'’"), without_punctuation(word)):
-            if found := form if form in self.pronunciations else self._by_folded.get(_folded(form)):
-                return found
+            if headword := form if form in self.pronunciations else self._by_folded.get(_folded(form)):
+                return headword
         return None
 
 
-def _initials(word: str) -> str:
-    """The same for a word and for any entry that `find` could give it."""
+def _first_letters(word: str) -> str:
+    """The first three letters, case-folded, which a word shares with any headword that `find` gives it."""
     return _NO_LETTERS.sub("", word.casefold())[:3]
 
 
-def _rows(source: Location, words: Iterable[str] | None) -> list[tuple[int, str, list[str]]]:
+def _read_rows(source: Location, words: Iterable[str] | None) -> list[tuple[int, str, list[str]]]:
+    """The line number, headword and other fields of each line of a lexicon that `words` could need."""
     rows: list[tuple[int, str, list[str]]] = []
-    wanted = None if words is None else set(map(_initials, words))
+    prefixes = None if words is None else set(map(_first_letters, words))
     for number, line in read_lines(source):
         if (
-            wanted is not None
+            prefixes is not None
             and len(rows) >= _ROWS_FOR_FORM
-            and _initials(line.split(None, 1)[0]) not in wanted
+            and _first_letters(line.split(None, 1)[0]) not in prefixes
         ):
             continue
         fields = line.split()
@@ -99,12 +115,12 @@ def _rows(source: Location, words: Iterable[str] | None) -> list[tuple[int, str,
 
 
 def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexicon:
-    """Read lines of `word [probability] phone ...`. Further columns of numbers are passed over.
+    """Read a lexicon from lines of `word [probability] phone ...`. Further columns of numbers are ignored.
 
     Given `words`, it saves time by leaving out most of the entries that none of them could need.
     """
     name = input_name(source)
-    rows = _rows(source, words)
+    rows = _read_rows(source, words)
     if not rows:
         raise InputError(f"{name} holds no words; write one `word phone phone ...` on each line")
     # A bare 1 could be a phone, as in X-SAMPA. It is a probability only if every line has one.
@@ -123,17 +139,20 @@ def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexico
                 f"{name}, line {number}: {word} has the probability {probability:g}; "
                 "give one above 0 and at most 1"
             )
-        ways = entries.setdefault(word, {})
-        ways[tuple(rest)] = max(probability, ways.get(tuple(rest), 0.0))
+        variants = entries.setdefault(word, {})
+        variants[tuple(rest)] = max(probability, variants.get(tuple(rest), 0.0))
     return Lexicon(
-        {w: tuple(LexiconEntry(*way) for way in ways.items()) for w, ways in entries.items()}, name
+        {w: tuple(LexiconEntry(*variant) for variant in variants.items()) for w, variants in entries.items()},
+        name,
     )
 
 
 def write_lexicon(target: Location, lexicon: Lexicon) -> None:
     """Write Kaldi's lexicon.txt, or its lexiconp.txt if some probability is not 1."""
-    entries = [(word, way) for word, ways in sorted(lexicon.pronunciations.items()) for way in ways]
-    weighted = any(way.probability != 1 for _, way in entries)
+    entries = [
+        (word, variant) for word, variants in sorted(lexicon.pronunciations.items()) for variant in variants
+    ]
+    weighted = any(variant.probability != 1 for _, variant in entries)
     with write_text(target) as out:
-        for word, way in entries:
-            print(word, *[float(way.probability)] * weighted, *way.phones, file=out)
+        for word, variant in entries:
+            print(word, *[float(variant.probability)] * weighted, *variant.phones, file=out)

@@ -8,12 +8,15 @@ from itertools import islice, product
 
 from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, without_punctuation
 
-_JOINS = re.compile(r"[-‐‑–—/_]+")
-_MOST_WAYS = 8
+_JOINERS = re.compile(r"[-‐‑–—/_]+")
+_MOST_VARIANTS = 8  # pronunciations of one compound
 
 
 def letters_of(word: str) -> tuple[str, ...]:
-    """In lower case, each with its accents. A word with a digit has none, since those don't spell a sound."""
+    """The letters of `word` in lower case, each with its accents.
+
+    Markup and words with a digit give none, since they do not spell their sound.
+    """
     if is_markup(word) or any(c.isdigit() for c in word):
         return ()
     letters: list[str] = []
@@ -27,40 +30,45 @@ def letters_of(word: str) -> tuple[str, ...]:
 
 
 def grapheme_lexicon(words: Iterable[str]) -> Lexicon:
-    spelt = {word: (LexiconEntry(own),) for word in sorted(set(words)) if (own := letters_of(word))}
-    plain = Lexicon({without_punctuation(word).lower(): ways for word, ways in spelt.items()})
+    """A lexicon in which the phones of each word are its letters. Words with no letters are left out."""
+    spelt = {word: (LexiconEntry(letters),) for word in sorted(set(words)) if (letters := letters_of(word))}
+    plain = Lexicon({without_punctuation(word).lower(): variants for word, variants in spelt.items()})
     # Maße and Masse are one word to a search that ignores case, so such words are also listed as typed.
-    lost = {word: ways for word, ways in spelt.items() if plain.find(word) is None}
-    return Lexicon({**plain.pronunciations, **lost}, "the letters")
+    ambiguous = {word: variants for word, variants in spelt.items() if plain.find(word) is None}
+    return Lexicon({**plain.pronunciations, **ambiguous}, "the letters")
 
 
 def with_parts(words: Iterable[str]) -> Iterator[str]:
+    """Yield each word, and then its parts between hyphens, dashes, slashes and underscores."""
     for word in words:
-        yield from (word, *_JOINS.split(word))
+        yield from (word, *_JOINERS.split(word))
 
 
 def narrowed(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """Only what these words need. Adding a compound to a large lexicon would index all of it again."""
-    found = {
+    """A lexicon of only `words` and their parts, under the spellings that they have in `words`.
+
+    Use it before `with_compounds`, as adding a compound to a large lexicon would index all of it again.
+    """
+    needed = {
         word: lexicon.pronunciations[entry] for word in with_parts(words) if (entry := lexicon.find(word))
     }
-    return Lexicon(found, lexicon.name)
+    return Lexicon(needed, lexicon.name)
 
 
 def with_compounds(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """Add each unknown word, such as well-worn, that joins known ones."""
+    """`lexicon`, with an entry for each unknown word of `words` whose parts it knows, such as well-worn."""
     added = {}
     for word in set(words):
-        parts = [part for part in _JOINS.split(word) if without_punctuation(part)]
+        parts = [part for part in _JOINERS.split(word) if without_punctuation(part)]
         if len(parts) < 2 or lexicon.find(word):
             continue
         if len(entries := [entry for part in parts if (entry := lexicon.find(part))]) == len(parts):
-            ways = islice(product(*(lexicon.pronunciations[entry] for entry in entries)), _MOST_WAYS)
+            variants = islice(product(*(lexicon.pronunciations[entry] for entry in entries)), _MOST_VARIANTS)
             added[word] = tuple(
                 LexiconEntry(
-                    tuple(phone for way in chain for phone in way.phones),
-                    max(math.prod(way.probability for way in chain), 1e-30),
+                    tuple(phone for variant in chain for phone in variant.phones),
+                    max(math.prod(variant.probability for variant in chain), 1e-30),
                 )
-                for chain in ways
+                for chain in variants
             )
     return Lexicon({**lexicon.pronunciations, **added}, lexicon.name) if added else lexicon

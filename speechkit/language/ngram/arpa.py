@@ -26,14 +26,14 @@ _COUNT = re.compile(r"ngram\s*(\d{1,3})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\(\d{1,3})-grams\s*:", re.IGNORECASE)
 
 
-def _keys(rows: Array) -> Array:
-    """One sortable item for each row of word ids."""
+def _sort_keys(rows: Array) -> Array:
+    """(count,) One sortable item for each row of the (count, n) word ids."""
     return np.ascontiguousarray(rows, dtype=">i4").view(f"V{4 * rows.shape[1]}").ravel()
 
 
 @dataclass(frozen=True)
 class Ngrams:
-    """The n-grams of one length."""
+    """The n-grams of one length, with their probabilities and back-off weights."""
 
     words: Array  # int32 (count, n), ids into NgramModel.words
     log10_probability: Array  # (count,)
@@ -41,26 +41,30 @@ class Ngrams:
 
     @cached_property
     def _index(self) -> tuple[Array, Array]:
-        keys = _keys(self.words)
+        """The sort keys in order, and the row that each comes from."""
+        keys = _sort_keys(self.words)
         order = np.argsort(keys, kind="stable")
         return keys[order], order
 
     def find(self, rows: Array) -> Array:
-        """Where each of `rows` (count, n) first stands in `words`, or -1."""
+        """(count,) The index of the first n-gram that equals each of the (count, n) `rows`, or -1."""
         keys, order = self._index
         if len(keys) == 0:
             return np.full(len(rows), -1)
-        wanted = _keys(rows)
-        places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[places] == wanted, order[places], -1)
+        queries = _sort_keys(rows)
+        positions = np.minimum(np.searchsorted(keys, queries), len(keys) - 1)
+        return np.where(keys[positions] == queries, order[positions], -1)
 
     def select(self, chosen: Array) -> "Ngrams":
+        """The n-grams that `chosen`, a mask or a list of indices, picks out."""
         return Ngrams(self.words[chosen], self.log10_probability[chosen], self.log10_backoff[chosen])
 
 
 @dataclass(frozen=True)
 class NgramModel:
-    """P(w | h) is the probability listed for `h w`, or else backoff(h) P(w | h without its first word).
+    """A back-off n-gram language model.
+
+    P(w | h) is the probability listed for `h w`, or else backoff(h) P(w | h without its first word).
 
     Unigram i is word i, and `BEGIN` and `END` are among them. Every n-gram's history is listed in the order
     below. `BEGIN` only starts an n-gram and `END` only ends one. Logarithms are finite, and at least
@@ -75,19 +79,19 @@ class NgramModel:
         return {word: number for number, word in enumerate(self.words)}
 
     def log10_ngrams(self, rows: Array) -> Array:
-        """log10 P(last word | the others) for each row of word ids. An id of -1 matches nothing."""
+        """(count,) log10 P(last word | the others) for (count, n) word ids. An id of -1 matches nothing."""
         scores = np.full(len(rows), -np.inf)
         for n, ngrams in enumerate(self.orders[: rows.shape[1]], start=1):
             if n > 1:
                 histories = self.orders[n - 2]
-                found = histories.find(rows[:, -n:-1])
-                scores[found >= 0] += histories.log10_backoff[found[found >= 0]]
-            found = ngrams.find(rows[:, -n:])
-            scores[found >= 0] = ngrams.log10_probability[found[found >= 0]]
+                indices = histories.find(rows[:, -n:-1])
+                scores[indices >= 0] += histories.log10_backoff[indices[indices >= 0]]
+            indices = ngrams.find(rows[:, -n:])
+            scores[indices >= 0] = ngrams.log10_probability[indices[indices >= 0]]
         return scores
 
     def log10_words(self, words: Sequence[str]) -> Array:
-        """log10 P of each word of a sentence and then of `END`. A word that the model lacks gets -inf."""
+        """(words + 1,) log10 P of each word of a sentence and then of `END`. An unknown word gets -inf."""
         order = len(self.orders)
         ids = [-1] * (order - 1) + [self._ids.get(word, -1) for word in (BEGIN, *words, END)]
         return self.log10_ngrams(np.lib.stride_tricks.sliding_window_view(np.array(ids), order)[1:])
@@ -105,6 +109,7 @@ class _WordIds(dict[str, int]):
         self.words: list[str] = []
 
     def add(self, word: str) -> int:
+        """The id of `word`, which is given the next id if it is new."""
         word = word.lower() if word.lower() in (BEGIN, END) else word
         if word not in self:
             self[word] = len(self.words)
@@ -118,7 +123,7 @@ class _WordIds(dict[str, int]):
 
 
 @dataclass
-class _Section:
+class _ArpaSection:
     """The lines under one `\\n-grams:` heading, in compact arrays."""
 
     n: int
@@ -127,7 +132,7 @@ class _Section:
     lines: "array[int]" = field(default_factory=lambda: array("q"))
 
     def read(self, lines: Iterator[tuple[int, str]], words: _WordIds, name: str) -> tuple[int, str] | None:
-        """Read entries up to the next heading, and return that."""
+        """Read entries up to the next heading, and return its line number and text, or None at the end."""
         n = self.n
         id_of = words.add if n == 1 else words.__getitem__
         for number, line in lines:
@@ -153,6 +158,7 @@ class _Section:
         return None
 
     def ngrams(self, name: str) -> Ngrams:
+        """Check the entries that were read from the file `name`, and return them without repeats."""
         probability, backoff = np.array(self.numbers).reshape(-1, 2).T
         if (bad := ~(probability <= _ROUNDING) | ~(backoff < -IMPOSSIBLE)).any():
             raise InputError(
@@ -174,7 +180,10 @@ class _Section:
 def _read_header(
     lines: Iterator[tuple[int, str]], name: str
 ) -> tuple[dict[int, int], tuple[int, str] | None]:
-    """The count of each order, and the line after them. Prose may quote `\\data\\`, but gives no counts."""
+    """Read an ARPA header, and return the declared count of each order and the numbered line after them.
+
+    Prose before the header may quote `\\data\\`, but gives no counts.
+    """
     counts: dict[int, int] = {}
     started = False
     for number, line in lines:
@@ -193,10 +202,11 @@ def _read_header(
 
 
 def _read_sections(source: Location, words: _WordIds) -> list[Ngrams]:
+    """Read an ARPA file's n-grams, one `Ngrams` for each order, and add its words to `words`."""
     name = input_name(source)
     lines = read_lines(source)
     counts, heading = _read_header(lines, name)
-    sections = [_Section(n) for n in range(1, max(1, *counts) + 1)]
+    sections = [_ArpaSection(n) for n in range(1, max(1, *counts) + 1)]
     n = 0
     while heading is not None and heading[1].lower() != "\\end\\":
         match = _SECTION.fullmatch(heading[1])
@@ -215,12 +225,13 @@ def _read_sections(source: Location, words: _WordIds) -> list[Ngrams]:
         raise InputError(f"{name} lists no words under `\\1-grams:`; make the model again")
     orders = [section.ngrams(name) for section in sections]
     for section in sections:
-        if (found := len(section.lines)) != (declared := counts.get(section.n, 0)):
-            log.warning(f"{name} declares {declared} {section.n}-grams but lists {found}, which are used")
+        if (listed := len(section.lines)) != (declared := counts.get(section.n, 0)):
+            log.warning(f"{name} declares {declared} {section.n}-grams but lists {listed}, which are used")
     return orders
 
 
 def _extended(ngrams: Ngrams, rows: Array, log10_probability: Array) -> Ngrams:
+    """`ngrams` followed by the (count, n) `rows`, which get these probabilities and no back-off weight."""
     return Ngrams(
         np.concatenate([ngrams.words, rows], dtype=np.int32),
         np.concatenate([ngrams.log10_probability, log10_probability]),
@@ -229,7 +240,7 @@ def _extended(ngrams: Ngrams, rows: Array, log10_probability: Array) -> Ngrams:
 
 
 def _with_histories(model: NgramModel) -> NgramModel:
-    """List each missing history at the probability that backing off gives it, which changes no score."""
+    """`model` with each missing history listed at its backed-off probability, which changes no score."""
     orders = list(model.orders)
     for n in range(len(orders) - 1, 1, -1):
         histories = orders[n].words[:, :-1]
@@ -241,7 +252,10 @@ def _with_histories(model: NgramModel) -> NgramModel:
 
 
 def read_arpa(source: Location) -> NgramModel:
-    """Read an ARPA file, plain or gzipped, and mend it to keep the promises of `NgramModel`."""
+    """Read an ARPA file, plain or gzipped, into a model that meets the conditions stated in `NgramModel`.
+
+    Missing sentence marks and histories are added, and n-grams that span two sentences are dropped.
+    """
     words = _WordIds()
     orders = _read_sections(source, words)
     begin, end = words[BEGIN], words[END]
@@ -260,7 +274,7 @@ def read_arpa(source: Location) -> NgramModel:
 
 
 def write_arpa(target: Location, model: NgramModel) -> None:
-    """Write an ARPA file, through gzip if the name ends in .gz."""
+    """Write `model` as an ARPA file, through gzip if the name ends in .gz."""
     words = np.array(model.words, dtype=object)
     with write_text(target) as out:
         out.write("\\data\\\n")

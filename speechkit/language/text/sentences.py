@@ -20,7 +20,10 @@ _EPSILON = "<eps>"  # Kaldi's words.txt lists it, but it is no word
 
 
 def read_sentences(source: Location, *, plain: bool = False) -> list[list[str]]:
-    """Read a Kaldi `text` file, or with `plain` one that has no keys. Marks such as <s> divide sentences."""
+    """Read a Kaldi `text` file, or with `plain` one that has no keys, as a list of words for each sentence.
+
+    Marks such as <s> divide a line into sentences, and are left out.
+    """
     name = input_name(source)
     sentences: list[list[str]] = []
     first_words: set[str] = set()
@@ -50,7 +53,10 @@ def read_sentences(source: Location, *, plain: bool = False) -> list[list[str]]:
 
 
 def read_vocabulary(source: Location) -> list[str]:
-    """Read a list with one word on each line, a lexicon, or Kaldi's words.txt."""
+    """Read the words of a list with one on each line, of a lexicon, or of Kaldi's words.txt.
+
+    Sentence marks and <eps> are left out.
+    """
     rows = [(number, line.split()) for number, line in read_lines(source) if not line.startswith(("#", ";;"))]
     longer = [number for number, fields in rows if len(fields) > 1 and not fields[1].startswith("#")]
     if not rows:
@@ -68,18 +74,18 @@ def read_vocabulary(source: Location) -> list[str]:
     return [word for word in words if word not in _MARKS and word != _EPSILON]
 
 
-def in_case_of(sentences: Iterable[Sequence[str]], vocabulary: Sequence[str]) -> list[str]:
-    """The vocabulary in the letter case of the text, if that has only one, so that hypotheses will be too."""
+def match_letter_case(sentences: Iterable[Sequence[str]], vocabulary: Sequence[str]) -> list[str]:
+    """`vocabulary` in upper or lower case if all of `sentences` is, so that hypotheses will be too."""
 
-    def is_markup(word: str) -> bool:
+    def starts_with_bracket(word: str) -> bool:
         return word[0] in "<[{"
 
-    letters = "".join(word for word in set().union(*sentences) if not is_markup(word))
+    letters = "".join(word for word in set().union(*sentences) if not starts_with_bracket(word))
     recase = str.upper if letters.isupper() else str.lower if letters.islower() else str
-    return [word if is_markup(word) else recase(word) for word in vocabulary]
+    return [word if starts_with_bracket(word) else recase(word) for word in vocabulary]
 
 
-def respelled(sentences: Iterable[Sequence[str]], vocabulary: Iterable[str]) -> list[list[str]]:
-    """Write each word as the vocabulary does, matching by the rule of `Lexicon.find`."""
+def match_spellings(sentences: Iterable[Sequence[str]], vocabulary: Iterable[str]) -> list[list[str]]:
+    """`sentences` with each word spelt as in `vocabulary`, where `Lexicon.find` would match the two."""
     find = cache(Lexicon(dict.fromkeys(vocabulary, ())).find)
     return [[find(word) or word for word in sentence] for sentence in sentences]

@@ -1,8 +1,12 @@
 """The compiled loop of HMM-LR: predicted phones are verified frame by frame, under a beam.
 
-A *hypothesis* is a parser's stack and a sequence of words, at the end of a phone. It starts a *trial* of each
-phone that the parser predicts. Trials run the Viterbi algorithm, and the beam judges them by that. With
-durations that is greedy, so a phone that ends is scored again, exactly, from each frame that started it.
+A *hypothesis* is a parser's stack and a sequence of words, at the end of a phone. It starts an *instance* of
+the HMM of each phone that the parser predicts. Instances run the Viterbi algorithm by token passing, and the
+beam prunes them by those scores. With duration penalties that is greedy, so a phone that ends is scored
+again, exactly, from each frame that started it.
+
+Throughout, `scores` is (frames, pdfs) log-likelihoods and `frame` is one row of it. `nodes`, `arcs` and
+`models` are the arrays of a `PhoneNetwork`.
 """
 
 from dataclasses import dataclass
@@ -13,170 +17,210 @@ import numpy as np
 from speechkit.models.durations import FREE
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
-from speechkit.search.lr.phone_scores import Penalties, score_lengths
-from speechkit.search.lr.prediction import PDFS, SIZE, UNASKED, UNIT, Predictions, with_room
+from speechkit.search.lr.phone_scores import DurationPenalties, score_phone_durations
+from speechkit.search.lr.prediction import PDFS, STATE_COUNT, UNEXPANDED, UNIT, PhoneNetwork, with_room
 
+# `words` is a hash of the word sequence, and `end` the frame after the phone of `arc`. `parent` is the
+# hypothesis before that phone, and `sibling` the next better one at the same node and frame, or -1.
 HYPOTHESIS = np.dtype(
-    [("score", "f8"), ("words", "u8"), *((name, "i4") for name in ("node", "arc", "parent", "end", "rival"))],
+    [
+        ("score", "f8"),
+        ("words", "u8"),
+        *((name, "i4") for name in ("node", "arc", "parent", "end", "sibling")),
+    ],
     align=True,
 )
-_TRIAL = np.dtype(
-    [("top", "f8"), ("words", "u8"), *((name, "i4") for name in ("arc", "model", "newest", "born"))],
+# `newest` is the latest of the instance's starts.
+_INSTANCE = np.dtype(
+    [
+        ("best_score", "f8"),
+        ("words", "u8"),
+        *((name, "i4") for name in ("arc", "model", "newest", "first_frame")),
+    ],
     align=True,
 )
-_TOKEN = np.dtype([("score", "f8"), ("start", "i4"), ("age", "i4")], align=True)
+# The best path into a state: its score, which start it came from, and its frames in that state.
+_TOKEN = np.dtype([("score", "f8"), ("start", "i4"), ("duration", "i4")], align=True)
+# The entry of a hypothesis into an instance. `older` is the instance's start before this one, or -1.
 _START = np.dtype([("score", "f8"), ("hypothesis", "i4"), ("time", "i4"), ("older", "i4")], align=True)
+# The numbers of instances and starts in use. Hypotheses from `first` up to `last` end at the frame `time`,
+# and their nodes have `predicted` arcs. A new instance must come within `entry_beam` of the best score.
 _PROGRESS = np.dtype(
-    [("width", "f8"), *((name, "i8") for name in ("time", "trials", "starts", "first", "last", "wanted"))]
+    [
+        ("entry_beam", "f8"),
+        *((name, "i8") for name in ("time", "instances", "starts", "first", "last", "predicted")),
+    ]
 )
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-_SLACK = 1.1  # new trials may be this much further behind than the cap allowed at the last frame
+_SLACK = 1.1  # the entry beam, as a multiple of the beam that `max_active` left at the last frame
 
 
-class Limits(NamedTuple):
-    """In log-likelihoods."""
+class SearchSettings(NamedTuple):
+    """The scale and the pruning of one search, in a form that kernels can take."""
 
-    cost_scale: float
-    beam: float
+    cost_scale: float  # turns the grammar's costs into log-likelihoods
+    beam: float  # in log-likelihoods
     max_active: int
     nbest: int
 
 
-class _Work(NamedTuple):
-    progress: Array  # (1,) `first` and `last` bound the hypotheses that end at `time`
-    trials: Array
-    tokens: Array  # (trials, states) the best path into each
-    slots: Array  # a hash table of the trials
+class _Workspace(NamedTuple):
+    """The arrays that hold the state of the search between calls of the compiled loop."""
+
+    progress: Array  # (1,)
+    instances: Array
+    tokens: Array  # (instances, states) the best path into each
+    slots: Array  # a hash table of the instances
     starts: Array
     hypotheses: Array
-    lengths: Array  # (models, longest + 1) from `score_lengths`
-    known: Array  # (models, 2) the frame that those are for, and how many there are
+    phone_scores: Array  # (models, longest + 1) from `score_phone_durations`
+    cached: Array  # (models, 2) the last frame of those scores, and the longest duration scored
     scratch: Array
 
 
 @kernel
-def _slot(slots: Array, trials: Array, mask: int, arc: int, words: int) -> Any:
+def _hash_slot(slots: Array, instances: Array, mask: int, arc: int, words: int) -> Any:
+    """The slot of the hash table that holds the instance for `arc` and `words`, or where it would go."""
     slot = np.int64(((np.uint64(words) + np.uint64(arc)) * _MIX) >> np.uint64(33)) & mask
     while slots[slot] >= 0:
-        if trials[slots[slot]].arc == arc and trials[slots[slot]].words == words:
+        if instances[slots[slot]].arc == arc and instances[slots[slot]].words == words:
             break
         slot = (slot + 1) & mask
     return slot
 
 
 @kernel
-def _step(work: _Work, frame: Array, models: Array, transitions: Array, penalties: Penalties) -> float:
-    """Take every trial through one more frame. Gives the best score.
+def _pass_tokens(
+    work: _Workspace, frame: Array, models: Array, transitions: Array, penalties: DurationPenalties
+) -> float:
+    """Take every instance through one more frame, and return the best score.
 
-    A state pays for being too long while it lasts, and for being too short when it is left.
+    A state pays the penalty for being too long while it lasts, and for being too short when it is left.
     """
-    now, trials, tokens, starts, best = work.progress[0], work.trials, work.tokens, work.starts, -np.inf
+    progress, instances, tokens, starts = work.progress[0], work.instances, work.tokens, work.starts
+    best = -np.inf
     limits, means, curvatures, peaks = penalties
-    for index in range(now.trials):
-        trial, top = trials[index], -np.inf
-        model, unit = trial.model, models[trial.model, UNIT]
-        for state in range(models[model, SIZE] - 1, -1, -1):
+    for index in range(progress.instances):
+        instance, best_score = instances[index], -np.inf
+        model, unit = instance.model, models[instance.model, UNIT]
+        for state in range(models[model, STATE_COUNT] - 1, -1, -1):
             token, pdf = tokens[index, state], models[model, PDFS + state]
             token.score += transitions[pdf, 0]
-            token.age += 1
+            token.duration += 1
             if unit != FREE:
-                token.score -= 2 * curvatures[unit, state] * max(token.age - 0.5 - means[unit, state], 0)
+                token.score -= 2 * curvatures[unit, state] * max(token.duration - 0.5 - means[unit, state], 0)
             if state:
-                last = tokens[index, state - 1]
-                moved = last.score + transitions[models[model, PDFS + state - 1], 1]
+                previous = tokens[index, state - 1]
+                moved = previous.score + transitions[models[model, PDFS + state - 1], 1]
                 if unit != FREE:
-                    short = max(means[unit, state - 1] - last.age, 0)
-                    moved += peaks[unit, state - 1] - curvatures[unit, state - 1] * short * short
+                    shortfall = max(means[unit, state - 1] - previous.duration, 0)
+                    moved += peaks[unit, state - 1] - curvatures[unit, state - 1] * shortfall * shortfall
                 if moved > token.score:
-                    token.score, token.start, token.age = moved, last.start, 1
+                    token.score, token.start, token.duration = moved, previous.start, 1
             token.score += frame[pdf]
-            top = max(top, token.score)
-        if unit != FREE and now.time - starts[trial.newest].time >= limits[unit, 1]:
-            top = -np.inf
+            best_score = max(best_score, token.score)
+        if unit != FREE and progress.time - starts[instance.newest].time >= limits[unit, 1]:
+            best_score = -np.inf
             for state in range(tokens.shape[1]):
-                tokens[index, state].score = top
-        trial.top, best = top, max(best, top)
+                tokens[index, state].score = best_score
+        instance.best_score, best = best_score, max(best, best_score)
     return best
 
 
 @kernel
-def _start(
-    work: _Work, frame: Array, nodes: Array, arcs: Array, models: Array, best: float, scale: float
+def _start_phones(
+    work: _Workspace, frame: Array, nodes: Array, arcs: Array, models: Array, best: float, scale: float
 ) -> float:
-    """Start the predicted phones at this frame, or join the trials that they already have."""
-    now, trials, slots, tokens, starts = work.progress[0], work.trials, work.slots, work.tokens, work.starts
+    """Enter the phones that the latest hypotheses predict at this frame, and return the new `best` score.
+
+    A phone that already has an instance for the same words joins it. `scale` multiplies the arcs' costs.
+    """
+    progress, instances, tokens, starts = work.progress[0], work.instances, work.tokens, work.starts
+    slots = work.slots
     mask = 15
-    while mask < 2 * (now.trials + now.wanted):
+    while mask < 2 * (progress.instances + progress.predicted):
         mask = 2 * mask + 1
     slots[: mask + 1] = -1
-    for index in range(now.trials):
-        slots[_slot(slots, trials, mask, trials[index].arc, trials[index].words)] = index
-    for number in range(now.first, now.last):
+    for index in range(progress.instances):
+        slots[_hash_slot(slots, instances, mask, instances[index].arc, instances[index].words)] = index
+    for number in range(progress.first, progress.last):
         hypothesis = work.hypotheses[number]
         node = nodes[hypothesis.node]
         for arc in range(node.first, node.first + node.count):
             before = hypothesis.score - scale * arcs[arc].cost
             value = before + frame[models[arcs[arc].model, PDFS]]
-            if value < best - now.width:
+            if value < best - progress.entry_beam:
                 continue
-            slot = _slot(slots, trials, mask, arc, hypothesis.words)
+            slot = _hash_slot(slots, instances, mask, arc, hypothesis.words)
             if slots[slot] < 0:
-                slots[slot], trial = now.trials, trials[now.trials]
-                trial.arc, trial.model, trial.words = arc, arcs[arc].model, hypothesis.words
-                trial.top, trial.newest, trial.born = -np.inf, -1, now.time
+                slots[slot], instance = progress.instances, instances[progress.instances]
+                instance.arc, instance.model, instance.words = arc, arcs[arc].model, hypothesis.words
+                instance.best_score, instance.newest, instance.first_frame = -np.inf, -1, progress.time
                 for state in range(tokens.shape[1]):
-                    tokens[now.trials, state].score, tokens[now.trials, state].age = -np.inf, 0
-                now.trials += 1
-            index, start = slots[slot], starts[now.starts]
-            trial = trials[index]
-            start.score, start.hypothesis, start.time, start.older = before, number, now.time, trial.newest
+                    token = tokens[progress.instances, state]
+                    token.score, token.duration = -np.inf, 0
+                progress.instances += 1
+            index, start = slots[slot], starts[progress.starts]
+            instance = instances[index]
+            start.score, start.hypothesis = before, number
+            start.time, start.older = progress.time, instance.newest
             token = tokens[index, 0]
             if value > token.score:
-                token.score, token.start, token.age = value, now.starts, 1
-            trial.top, trial.newest, best = max(trial.top, value), now.starts, max(best, value)
-            now.starts += 1
+                token.score, token.start, token.duration = value, progress.starts, 1
+            instance.best_score, instance.newest = max(instance.best_score, value), progress.starts
+            best = max(best, value)
+            progress.starts += 1
     return best
 
 
 @kernel
-def _prune(work: _Work, best: float, limits: Limits) -> float:
-    """Gives the least score that is kept."""
-    now, trials, tokens = work.progress[0], work.trials, work.tokens
-    floor, excess = best - limits.beam, now.trials - limits.max_active
+def _prune(work: _Workspace, best: float, settings: SearchSettings) -> float:
+    """Drop the instances outside the beam or beyond `max_active`, and return the pruning threshold."""
+    progress, instances, tokens = work.progress[0], work.instances, work.tokens
+    floor, excess = best - settings.beam, progress.instances - settings.max_active
     if excess > 0:
-        floor = max(floor, np.partition(trials[: now.trials]["top"], excess)[excess])
-    kept = 0
-    for index in range(now.trials):
-        top = trials[index].top
+        floor = max(floor, np.partition(instances[: progress.instances]["best_score"], excess)[excess])
+    survivors = 0
+    for index in range(progress.instances):
+        score = instances[index].best_score
         # Ties, as between the stacks of an ambiguous grammar, must not defeat the cap.
-        if top > -np.inf and (top > floor or (top == floor and kept < limits.max_active)):
-            trials[kept] = trials[index]
+        if score > -np.inf and (score > floor or (score == floor and survivors < settings.max_active)):
+            instances[survivors] = instances[index]
             for state in range(tokens.shape[1]):
-                tokens[kept, state] = tokens[index, state]
-            kept += 1
-    now.trials = kept
-    now.width = min(limits.beam, _SLACK * (best - floor) + 1) if kept else limits.beam
+                tokens[survivors, state] = tokens[index, state]
+            survivors += 1
+    progress.instances = survivors
+    progress.entry_beam = min(settings.beam, _SLACK * (best - floor) + 1) if survivors else settings.beam
     return floor
 
 
 @kernel
-def _timed(
-    work: _Work, index: int, scores: Array, models: Array, transitions: Array, penalties: Penalties
+def _rescore_with_durations(
+    work: _Workspace,
+    index: int,
+    scores: Array,
+    models: Array,
+    transitions: Array,
+    penalties: DurationPenalties,
 ) -> tuple[float, int]:
-    """The best score with which a trial can end at this frame, and its start."""
-    time, trial, lengths, known = work.progress[0].time, work.trials[index], work.lengths, work.known
-    model, unit = trial.model, models[trial.model, UNIT]
+    """The exact best score with which the instance `index` ends at this frame, and the start that gives it.
+
+    The score includes the state penalties, and the phone must keep within its duration limits (§3.3).
+    """
+    time, instance = work.progress[0].time, work.instances[index]
+    phone_scores, cached = work.phone_scores, work.cached
+    model, unit = instance.model, models[instance.model, UNIT]
     least, most = penalties.limits[unit, 0], min(penalties.limits[unit, 1], time + 1)
-    wanted = min(most, time + 1 - trial.born)
-    if known[model, 0] != time or known[model, 1] < wanted:
-        size = min(most, 2 * wanted) if known[model, 0] == time else wanted
-        pdfs, row = models[model, PDFS : PDFS + models[model, SIZE]], lengths[model, : size + 1]
-        score_lengths(scores, time, pdfs, transitions, penalties, unit, row, work.scratch)
-        known[model, 0], known[model, 1] = time, size
-    best, origin, number, starts = -np.inf, -1, trial.newest, work.starts
+    needed = min(most, time + 1 - instance.first_frame)
+    if cached[model, 0] != time or cached[model, 1] < needed:
+        size = min(most, 2 * needed) if cached[model, 0] == time else needed
+        pdfs, row = models[model, PDFS : PDFS + models[model, STATE_COUNT]], phone_scores[model, : size + 1]
+        score_phone_durations(scores, time, pdfs, transitions, penalties, unit, row, work.scratch)
+        cached[model, 0], cached[model, 1] = time, size
+    best, origin, number, starts = -np.inf, -1, instance.newest, work.starts
     while number >= 0 and time - starts[number].time < most:
         length = time + 1 - starts[number].time
-        value = starts[number].score + lengths[model, length]
+        value = starts[number].score + phone_scores[model, length]
         if length >= least and value > best:
             best, origin = value, number
         number = starts[number].older
@@ -184,125 +228,139 @@ def _timed(
 
 
 @kernel
-def _finish(
-    work: _Work,
+def _end_phones(
+    work: _Workspace,
     scores: Array,
     nodes: Array,
     arcs: Array,
     models: Array,
     transitions: Array,
-    penalties: Penalties,
+    penalties: DurationPenalties,
     floor: float,
     nbest: int,
 ) -> None:
-    """Make hypotheses of the phones that end here. Each node keeps its best few sequences of words."""
-    now, trials, tokens, hypotheses = work.progress[0], work.trials, work.tokens, work.hypotheses
-    costs, sources, count = np.empty(now.trials), np.empty((now.trials, 2), np.int32), 0
-    for index in range(now.trials):
-        model = trials[index].model
-        state = models[model, SIZE] - 1
+    """Make a hypothesis of each phone that ends at this frame with a score above `floor`.
+
+    Each node keeps its `nbest` best different word sequences.
+    """
+    progress, instances, tokens, hypotheses = work.progress[0], work.instances, work.tokens, work.hypotheses
+    costs, sources, count = np.empty(progress.instances), np.empty((progress.instances, 2), np.int32), 0
+    for index in range(progress.instances):
+        model = instances[index].model
+        state = models[model, STATE_COUNT] - 1
         token = tokens[index, state]
         value, origin = token.score + transitions[models[model, PDFS + state], 1], token.start
         if value > floor and models[model, UNIT] != FREE:
-            value, origin = _timed(work, index, scores, models, transitions, penalties)
+            value, origin = _rescore_with_durations(work, index, scores, models, transitions, penalties)
         if value > floor:
             costs[count], sources[count, 0], sources[count, 1] = -value, index, origin
             count += 1
-    now.first = now.last
-    for one in np.argsort(costs[:count], kind="mergesort"):
-        trial = trials[sources[one, 0]]
-        arc = arcs[trial.arc]
-        words = (trial.words ^ (trial.words >> np.uint64(29))) * _MIX + arc.word if arc.word else trial.words
-        rival, rank = nodes[arc.target].newest, 0
-        while rival >= 0 and hypotheses[rival].words != words:
-            rival, rank = hypotheses[rival].rival, rank + 1
-        if rival < 0 and rank < nbest:
-            new = hypotheses[now.last]
-            new.score, new.words, new.node, new.arc = -costs[one], words, arc.target, trial.arc
-            new.parent, new.end = work.starts[sources[one, 1]].hypothesis, now.time + 1
-            new.rival, nodes[arc.target].newest = nodes[arc.target].newest, now.last
-            now.last += 1
-    for number in range(now.first, now.last):
+    progress.first = progress.last
+    for candidate in np.argsort(costs[:count], kind="mergesort"):
+        instance = instances[sources[candidate, 0]]
+        arc = arcs[instance.arc]
+        words = instance.words
+        if arc.word:
+            words = (words ^ (words >> np.uint64(29))) * _MIX + arc.word
+        sibling, rank = nodes[arc.target].newest, 0
+        while sibling >= 0 and hypotheses[sibling].words != words:
+            sibling, rank = hypotheses[sibling].sibling, rank + 1
+        if sibling < 0 and rank < nbest:
+            new = hypotheses[progress.last]
+            new.score, new.words, new.node, new.arc = -costs[candidate], words, arc.target, instance.arc
+            new.parent, new.end = work.starts[sources[candidate, 1]].hypothesis, progress.time + 1
+            new.sibling, nodes[arc.target].newest = nodes[arc.target].newest, progress.last
+            progress.last += 1
+    for number in range(progress.first, progress.last):
         nodes[hypotheses[number].node].newest = -1
 
 
 @kernel
 def _advance(
-    work: _Work,
+    work: _Workspace,
     scores: Array,
     nodes: Array,
     arcs: Array,
     models: Array,
     transitions: Array,
-    penalties: Penalties,
-    limits: Limits,
+    penalties: DurationPenalties,
+    settings: SearchSettings,
 ) -> None:
-    """Go on until the last frame, or until the parser must be asked or the arrays must grow."""
-    now = work.progress[0]
-    while now.time < len(scores):
-        now.wanted = 0
-        for number in range(now.first, now.last):
+    """Search on until the last frame, or until a node must be expanded or the arrays must grow."""
+    progress = work.progress[0]
+    while progress.time < len(scores):
+        progress.predicted = 0
+        for number in range(progress.first, progress.last):
             count = nodes[work.hypotheses[number].node].count
-            if count == UNASKED:
+            if count == UNEXPANDED:
                 return
-            now.wanted += count
-        most = now.trials + now.wanted
+            progress.predicted += count
+        most = progress.instances + progress.predicted
         if (
-            most > len(work.trials)
-            or now.starts + now.wanted > len(work.starts)
-            or now.last + most > len(work.hypotheses)
+            most > len(work.instances)
+            or progress.starts + progress.predicted > len(work.starts)
+            or progress.last + most > len(work.hypotheses)
         ):
             return
-        best = _step(work, scores[now.time], models, transitions, penalties)
-        best = _start(work, scores[now.time], nodes, arcs, models, best, limits.cost_scale)
-        floor = _prune(work, best, limits) if now.time + 1 < len(scores) else -np.inf
-        _finish(work, scores, nodes, arcs, models, transitions, penalties, floor, limits.nbest)
-        now.time += 1
+        best = _pass_tokens(work, scores[progress.time], models, transitions, penalties)
+        best = _start_phones(work, scores[progress.time], nodes, arcs, models, best, settings.cost_scale)
+        floor = _prune(work, best, settings) if progress.time + 1 < len(scores) else -np.inf
+        _end_phones(work, scores, nodes, arcs, models, transitions, penalties, floor, settings.nbest)
+        progress.time += 1
 
 
 @dataclass(frozen=True)
-class Verified:
-    hypotheses: Array  # number 0 is the start
-    last: range  # those that end with the utterance
+class Hypotheses:
+    """Every hypothesis that the search of one utterance made."""
+
+    records: Array  # of the dtype HYPOTHESIS; number 0 is the start
+    final: range  # those that end at the last frame
 
 
-def _grown(work: _Work, models: int) -> _Work:
-    now = work.progress[0]
-    most = now["trials"] + now["wanted"]
-    trials = with_room(work.trials, most)
-    if trials is not work.trials:
+def _grown(work: _Workspace, models: int) -> _Workspace:
+    """`work`, with arrays large enough for the next frame and for this number of phone `models`."""
+    progress = work.progress[0]
+    most = progress["instances"] + progress["predicted"]
+    instances = with_room(work.instances, most)
+    if instances is not work.instances:
         tokens, slots = with_room(work.tokens, most), np.empty(8 * most + 16, np.int32)
-        work = work._replace(trials=trials, tokens=tokens, slots=slots)
-    if models > len(work.known):
-        lengths = np.empty((models, work.lengths.shape[1]))
-        work = work._replace(lengths=lengths, known=np.full((models, 2), -1))
+        work = work._replace(instances=instances, tokens=tokens, slots=slots)
+    if models > len(work.cached):
+        phone_scores = np.empty((models, work.phone_scores.shape[1]))
+        work = work._replace(phone_scores=phone_scores, cached=np.full((models, 2), -1))
     return work._replace(
-        starts=with_room(work.starts, now["starts"] + now["wanted"]),
-        hypotheses=with_room(work.hypotheses, now["last"] + most),
+        starts=with_room(work.starts, progress["starts"] + progress["predicted"]),
+        hypotheses=with_room(work.hypotheses, progress["last"] + most),
     )
 
 
-def verify(predictions: Predictions, scores: Array, penalties: Penalties, limits: Limits) -> Verified:
-    """`scores` has a log-likelihood for each frame and pdf."""
-    states, longest = predictions.models.shape[1] - PDFS, min(len(scores), penalties.limits.max(initial=0))
-    work = _Work(
-        progress=np.array([(limits.beam, 0, 0, 0, 0, 1, 0)], _PROGRESS),
-        trials=np.empty(0, _TRIAL),
+def verify_phones(
+    network: PhoneNetwork, scores: Array, penalties: DurationPenalties, settings: SearchSettings
+) -> Hypotheses:
+    """Match the HMMs of predicted phones against (frames, pdfs) `scores`, and return all hypotheses.
+
+    This is the verification step of HMM-LR (Hirata, Kawabata and Hanazawa, 1989, §2). It alternates with
+    prediction: the compiled loop stops whenever a hypothesis reaches a node that `network` must expand.
+    """
+    states, longest = network.models.shape[1] - PDFS, min(len(scores), penalties.limits.max(initial=0))
+    work = _Workspace(
+        progress=np.array([(settings.beam, 0, 0, 0, 0, 1, 0)], _PROGRESS),
+        instances=np.empty(0, _INSTANCE),
         tokens=np.empty((0, states), _TOKEN),
         slots=np.empty(16, np.int32),
         starts=np.empty(2**16, _START),
         hypotheses=np.zeros(2**14, HYPOTHESIS),
-        lengths=np.empty((0, longest + 1)),
-        known=np.full((0, 2), -1),
+        phone_scores=np.empty((0, longest + 1)),
+        cached=np.full((0, 2), -1),
         scratch=np.empty((2, longest + 1)),
     )
-    now = work.progress[0]
-    while now["time"] < len(scores):
-        reached = work.hypotheses["node"][now["first"] : now["last"]]
-        for node in np.unique(reached[predictions.nodes["count"][reached] == UNASKED]).tolist():
-            predictions.ask(node)
-        now["wanted"] = predictions.nodes["count"][reached].sum()
-        work = _grown(work, len(predictions.models))
-        network = predictions.nodes, predictions.arcs, predictions.models
-        _advance(work, scores, *network, predictions.hmms.transitions, penalties, limits)
-    return Verified(work.hypotheses, range(now["first"], now["last"]))
+    progress = work.progress[0]
+    while progress["time"] < len(scores):
+        reached = work.hypotheses["node"][progress["first"] : progress["last"]]
+        for node in np.unique(reached[network.nodes["count"][reached] == UNEXPANDED]).tolist():
+            network.expand(node)
+        progress["predicted"] = network.nodes["count"][reached].sum()
+        work = _grown(work, len(network.models))
+        arrays = network.nodes, network.arcs, network.models
+        _advance(work, scores, *arrays, network.hmms.transitions, penalties, settings)
+    return Hypotheses(work.hypotheses, range(progress["first"], progress["last"]))
