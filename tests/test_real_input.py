@@ -207,7 +207,7 @@ def test_commands_run_unless_a_flag_an_option_file_or_the_environment_forbids_th
 def test_every_tool_takes_no_commands_and_the_manual_says_that_commands_run():
     for name in set(tool_names()) - {"recipe"}:
         assert any("--no-commands" in option.opts for option in toolbox.get_command(None, name).params)
-    for page in ("data", "limits", "tools"):
+    for page in ("guides/data", "reference/limits", "reference/tools"):
         text = " ".join(Path(toy.ROOT, f"docs/{page}.md").read_text("utf-8").split())
         assert re.search(r"runs?, as in Kaldi", text) and "--no-commands" in text
 
