@@ -1,4 +1,7 @@
-"""Adapting features: each frame gets a weighted sum of its speaker's transforms (eq. 14)."""
+"""Adapting features: each frame gets a weighted sum of its speaker's transforms.
+
+Equations are those of Kanagawa et al. (2017), whose paper `linear/fsmaplr.py` names.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,14 +10,18 @@ import numpy as np
 from speechkit.adapt.transform import MEANS, Transforms
 from speechkit.features.history import ADAPTATION, PROJECTION, History, Step
 from speechkit.features.space import apply_affine, as_square
+from speechkit.models.gmm.mixtures import Gmms
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignments
+from speechkit.search.forward_backward import Occupancy
 
 
 @dataclass(frozen=True, kw_only=True)
 class MappingOptions(Options):
+    """How a frame's transforms are weighted, and which space the result is in."""
+
     weighting: str = option(
         "mixture",
         "Weigh the classes of a state's Gaussians by mixture weight (eq. 16) or by posterior (eq. 15).",
@@ -25,8 +32,43 @@ class MappingOptions(Options):
     )
 
 
-class Mapper:
-    """`history` is that of the frames which it will be given."""
+def apply_weighted_transforms(transforms: Array, weights: Array, frames: Frames) -> Frames:
+    """Map (time, dim) frames by (classes, dim, dim + 1) transforms, summed by (time, classes) weights.
+
+    ô = Σ ρ (A o + b) (Kanagawa et al., eq. 14).
+    """
+    adapted = np.zeros_like(frames)
+    for weight, transform in zip(weights.T, transforms, strict=True):
+        adapted += weight[:, None] * apply_affine(transform, frames)
+    return adapted
+
+
+def posterior_class_weights(gmms: Gmms, classes: Array, frames: Frames, occupancy: Occupancy) -> Array:
+    """(time, classes) The posteriors of the Gaussians of each frame's state, summed by their `classes`.
+
+    This is ρ = γ (Kanagawa et al., eq. 15).
+    """
+    posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
+    weights = np.zeros((len(frames), classes.max() + 1), np.float32)
+    np.add.at(weights, (posteriors.times, classes[posteriors.gaussians]), posteriors.weights)
+    return weights
+
+
+def mixture_class_weights(gmms: Gmms, classes: Array) -> Array:
+    """(pdfs, classes) The mixture weights of each state's Gaussians, summed by their `classes`.
+
+    This is ρ = w (Kanagawa et al., eq. 16).
+    """
+    weights = np.zeros((len(gmms.sizes), classes.max() + 1), np.float32)
+    np.add.at(weights, (gmms.owners, classes), gmms.weights)
+    return weights
+
+
+class FeatureMapper:
+    """Applies speakers' affine transforms to utterances whose frames have the given `history`.
+
+    Its own `history` is that of the results. `alignments` are needed only if there are several classes.
+    """
 
     def __init__(
         self, transforms: Transforms, alignments: Alignments | None, history: History, options: MappingOptions
@@ -42,9 +84,7 @@ class Mapper:
                     "give the first pass with --alignment, which chooses among them"
                 )
             alignments.renumber_for(self._model.hmms.phones, transforms.name)
-            gmms = self._model.gmms
-            self._by_pdf = np.zeros((len(gmms.sizes), transforms.class_count), np.float32)
-            np.add.at(self._by_pdf, (gmms.owners, transforms.classes), gmms.weights)  # eq. 16
+            self._by_pdf = mixture_class_weights(self._model.gmms, transforms.classes)
         self._inverse = _inverse_projection(transforms) if options.restore else None
         if options.restore:
             last = max(index for index, step in enumerate(history.steps) if step.name == PROJECTION)
@@ -53,28 +93,24 @@ class Mapper:
         self.history = history.then(Step(ADAPTATION, None, notes))
 
     def _weights(self, key: str, frames: Frames) -> Array:
-        """(time, classes) ρ, summed over the Gaussians of each class."""
+        """(time, classes) The weight of each of the speaker's transforms in each frame."""
         if self._model is None or self._alignments is None:
             return np.ones((len(frames), 1), np.float32)
-        path = self._alignments.of(key, len(frames)).occupancy(self._model.hmms)
+        occupancy = self._alignments.of(key, len(frames)).occupancy(self._model.hmms)
         if self._options.weighting == "mixture":
-            return self._by_pdf[path.pdfs]
-        shares = self._model.gmms.posteriors(frames, path.times, path.pdfs, path.weights)  # eq. 15
-        weights = np.zeros((len(frames), self._transforms.class_count), np.float32)
-        np.add.at(weights, (shares.times, self._transforms.classes[shares.gaussians]), shares.weights)
-        return weights
+            return self._by_pdf[occupancy.pdfs]
+        return posterior_class_weights(self._model.gmms, self._transforms.classes, frames, occupancy)
 
     def __call__(self, key: str, frames: Frames) -> tuple[Frames, Array]:
-        """Also gives each frame's weight for each class."""
+        """An utterance's adapted frames, (time, dim), and each frame's weights, (time, classes)."""
         weights = self._weights(key, frames)
         matrices = self._transforms.of_speaker(self._transforms.speakers.of(key))
-        adapted = np.zeros_like(frames)
-        for weight, matrix in zip(weights.T, matrices, strict=True):
-            adapted += weight[:, None] * apply_affine(matrix, frames)
+        adapted = apply_weighted_transforms(matrices, weights, frames)
         return adapted if self._inverse is None else apply_affine(self._inverse, adapted), weights
 
 
 def _inverse_projection(transforms: Transforms) -> Array:
+    """(dim, dim + 1) The map that undoes the STC of the model that the transforms are for."""
     projection, dim = transforms.space.projection, transforms.space.dim
     if projection is None or projection.shape != (dim, dim + 1):
         raise InputError(

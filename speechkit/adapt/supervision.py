@@ -1,59 +1,57 @@
-"""What says which states an utterance visits: an alignment, a transcript, or nothing but the model."""
+"""Adaptation data: a speaker's frames, and the supervision that says which states they belong to.
+
+Supervision comes from an alignment, from a transcript, or from the model alone.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.adapt.speech import group_by_speaker
-from speechkit.adapt.vtln.linear_warp import recorded_deviation
-from speechkit.features.space import FrameReader, apply_affine
+from speechkit.features.space import apply_affine
 from speechkit.graph.hmm_graph import Graph
-from speechkit.io.archive.access import Table
-from speechkit.io.archive.entries import Entry
-from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import Posteriors
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array, Frames, offsets_of
 from speechkit.runtime.errors import UtteranceError
-from speechkit.runtime.failures import FailureCounter
-from speechkit.runtime.parallel import chunked, map_ordered
-from speechkit.runtime.progress import track
+from speechkit.runtime.parallel import chunked
 from speechkit.search.aligner import AlignOptions, expected_occupancy
 from speechkit.search.forward_backward import Occupancy
 
-R = TypeVar("R")
-
 _CHUNK = 8192  # frames
-_LEAST_SHARE = 0.02  # of the likeliest state's, for a state to count
+_LEAST_POSTERIOR = 0.02  # a state counts if it has this fraction of the likeliest state's posterior
 
 
+# Gives the state occupancy of an utterance's frames under a model.
 Supervision: TypeAlias = Callable[[GmmHmm, Frames], Occupancy]
-SupervisionSource: TypeAlias = Callable[
-    [str, int], Supervision
-]  # from an utterance's key and its number of frames
+# Gives the supervision of an utterance from its key and its number of frames.
+SupervisionSource: TypeAlias = Callable[[str, int], Supervision]
 
 
-def aligned(path: Occupancy) -> Supervision:
-    return lambda *_: path
+def aligned(occupancy: Occupancy) -> Supervision:
+    """The supervision of a fixed alignment, which gives `occupancy` whatever the model and frames."""
+    return lambda *_: occupancy
 
 
 def transcribed(graph: Graph, options: AlignOptions) -> Supervision:
-    """Baum-Welch occupancies."""
+    """The supervision of a transcript's graph, which gives Baum-Welch occupancies."""
     return lambda model, frames: expected_occupancy(model, graph, frames, options)
 
 
-def unguided(model: GmmHmm, frames: Frames) -> Occupancy:
-    """The model as one GMM of all speech and silence: each state weighted by its frames in training."""
+def unsupervised(model: GmmHmm, frames: Frames) -> Occupancy:
+    """The state posteriors of (time, dim) frames, where nothing is known of the words.
+
+    The model serves as one GMM of all speech and silence, with each state weighted by its frames in training.
+    """
     count = len(model.gmms.sizes)
     prior = np.zeros(count) if model.occupancy is None else np.log(model.occupancy + 1)
     parts, lengths = [], []
     for scores in model.scorer.log_likelihoods(frames, np.arange(count)):
         scores += prior
         scores -= scores.max(axis=1, keepdims=True)
-        times, pdfs = np.nonzero(scores >= np.log(_LEAST_SHARE))
+        times, pdfs = np.nonzero(scores >= np.log(_LEAST_POSTERIOR))
         weights = np.exp(scores[times, pdfs], dtype=np.float64)
         weights /= np.bincount(times, weights)[times]
         parts.append(Occupancy(times, pdfs, weights, weights))
@@ -62,105 +60,96 @@ def unguided(model: GmmHmm, frames: Frames) -> Occupancy:
 
 
 def speech_weights(hmms: Hmms, occupancy: Occupancy, silence_weight: float) -> Array:
+    """(entries,) The weights of `occupancy`, with those of silence scaled by `silence_weight`."""
     return occupancy.weights * np.where(hmms.is_silence[occupancy.pdfs], silence_weight, 1)
+
+
+def gaussian_posteriors(
+    model: GmmHmm, frames: Frames, occupancy: Occupancy, silence_weight: float
+) -> Posteriors:
+    """Divide the occupancy of each state among its Gaussians, with silence scaled by `silence_weight`."""
+    weights = speech_weights(model.hmms, occupancy, silence_weight)
+    used = weights > 0
+    return model.gmms.posteriors(frames, occupancy.times[used], occupancy.pdfs[used], weights[used])
 
 
 @dataclass(frozen=True)
 class AdaptationUtterance:
+    """One utterance's frames, with their supervision."""
+
     key: str
-    frames: Frames
-    guide: Supervision
-    deviation: Array | None = None  # by which the frames were divided
+    frames: Frames  # (time, dim) unadapted
+    supervision: Supervision
+    deviation: Array | None = None  # (dim,) what variance normalisation divided the frames by
 
 
 @dataclass(frozen=True)
 class AdaptationData:
+    """One speaker's utterances, as every estimator takes them."""
+
     name: str
     utterances: Sequence[AdaptationUtterance]
-    faults: dict[str, UtteranceError] = field(default_factory=dict)  # of utterances that no path explained
+    faults: dict[str, UtteranceError] = field(default_factory=dict)  # by key: unreadable, or not alignable
 
     @property
     def deviation(self) -> Array | None:
-        return typical_deviation(one.deviation for one in self.utterances)
+        """(dim,) The typical divisor of variance normalisation, or None if there was none."""
+        return typical_deviation(utterance.deviation for utterance in self.utterances)
 
+    def _occupancy(self, utterance: AdaptationUtterance, model: GmmHmm, frames: Frames) -> Occupancy | None:
+        """The state occupancy of `frames` under the utterance's supervision, or None, noting the fault."""
+        self.faults.pop(utterance.key, None)  # a later pass may align what an earlier one could not
+        try:
+            return utterance.supervision(model, frames)
+        except UtteranceError as fault:
+            self.faults[utterance.key] = fault
+            return None
 
-def guided_reader(
-    read: FrameReader, guides: SupervisionSource, *, warped: bool = True
-) -> Callable[[Entry], AdaptationUtterance]:
-    def load(entry: Entry) -> AdaptationUtterance:
-        frames = read(entry)
-        guide = guides(entry.key, len(frames))
-        return AdaptationUtterance(
-            entry.key, frames, guide, recorded_deviation(read.history, entry) if warped else None
-        )
+    def joined(
+        self, model: GmmHmm, projection: Array | None = None, transform: Array | None = None
+    ) -> tuple[Frames, Occupancy]:
+        """The utterances end to end through `projection`, (time, dim), and their occupancy in order of time.
 
-    return load
+        `transform` is applied only to find the occupancy under `model`. An utterance that cannot be aligned
+        is left out.
+        """
+        parts, occupancies = [np.zeros((0, model.gmms.dim), np.float32)], [Occupancy.empty()]
+        for utterance in self.utterances:
+            frames = utterance.frames if projection is None else apply_affine(projection, utterance.frames)
+            adapted = frames if transform is None else apply_affine(transform, frames)
+            if (occupancy := self._occupancy(utterance, model, adapted)) is not None:
+                parts.append(frames)
+                occupancies.append(occupancy)
+        offsets = offsets_of(np.array([len(part) for part in parts]))
+        return np.concatenate(parts), Occupancy.joined(occupancies, offsets)
+
+    def posteriors(
+        self,
+        utterances: Sequence[AdaptationUtterance],
+        model: GmmHmm,
+        transform: Array,
+        silence_weight: float,
+    ) -> tuple[Frames, Posteriors]:
+        """Some of the utterances end to end, (time, dim), and the posteriors of `model`'s Gaussians.
+
+        The posteriors are those of the frames after `transform`, but the frames come back unadapted.
+        """
+        frames = np.concatenate([utterance.frames for utterance in utterances])
+        adapted = apply_affine(transform, frames)
+        offsets = offsets_of(np.array([len(utterance.frames) for utterance in utterances]))
+        parts = [
+            self._occupancy(utterance, model, part) or Occupancy.empty()
+            for utterance, part in zip(utterances, np.split(adapted, offsets[1:-1]), strict=True)
+        ]
+        return frames, gaussian_posteriors(model, adapted, Occupancy.joined(parts, offsets), silence_weight)
 
 
 def typical_deviation(deviations: Iterable[Array | None]) -> Array | None:
+    """(dim,) The geometric mean of the standard deviations that are known, or None if none is."""
     known = [np.log(deviation) for deviation in deviations if deviation is not None]
     return np.exp(np.mean(known, axis=0)) if known else None
 
 
 def in_chunks(utterances: Sequence[AdaptationUtterance]) -> Iterator[list[AdaptationUtterance]]:
-    return chunked(utterances, lambda one: len(one.frames), _CHUNK)
-
-
-def speech_shares(
-    speaker: AdaptationData,
-    utterances: Sequence[AdaptationUtterance],
-    listener: GmmHmm,
-    transform: Array,
-    silence_weight: float,
-) -> tuple[Frames, Posteriors]:
-    """The frames end to end, and each Gaussian's share of them once they are through `transform`."""
-    frames = np.concatenate([one.frames for one in utterances])
-    heard, offsets = (
-        apply_affine(transform, frames),
-        offsets_of(np.array([len(u.frames) for u in utterances])),
-    )
-    parts = []
-    for one, own in zip(utterances, np.split(heard, offsets[1:-1]), strict=True):
-        speaker.faults.pop(one.key, None)
-        try:
-            parts.append(one.guide(listener, own))
-        except UtteranceError as fault:
-            speaker.faults[one.key] = fault
-            parts.append(Occupancy.empty())
-    path = Occupancy.joined(parts, offsets)
-    weights = speech_weights(listener.hmms, path, silence_weight)
-    used = weights > 0
-    return frames, listener.gmms.posteriors(heard, path.times[used], path.pdfs[used], weights[used])
-
-
-def estimate_speakers(
-    estimate: Callable[..., R],
-    features: Table,
-    load: Callable[[Entry], AdaptationUtterance],
-    speakers: Speakers,
-    jobs: int,
-    failures: FailureCounter,
-) -> Iterator[R]:
-    """Yield `estimate(speaker, jobs=...)`. A speaker whose every utterance is skipped still comes."""
-    groups = group_by_speaker(features, speakers, failures)
-    outer, inner = (jobs, 1) if len(groups) >= jobs else (1, jobs)
-
-    def read(name: str) -> AdaptationData:
-        utterances, faults = [], {}
-        for key in groups[name]:
-            try:
-                utterances.append(load(features[key]))
-            except UtteranceError as fault:
-                faults[key] = fault
-        return AdaptationData(name, utterances, faults)
-
-    def work(speaker: AdaptationData) -> tuple[R, dict[str, UtteranceError]]:
-        return estimate(speaker, jobs=inner), speaker.faults
-
-    results = track(map_ordered(work, map(read, groups), jobs=outer, portable=True), "speakers", len(groups))
-    for (found, faults), keys in zip(results, groups.values(), strict=True):
-        failures.done += len(keys) - len(faults)
-        for key, fault in sorted(faults.items()):
-            failures.skip(key, fault)
-        yield found
-    failures.check()
+    """Cut the utterances into runs of a size that does not depend on the number of jobs."""
+    return chunked(utterances, lambda utterance: len(utterance.frames), _CHUNK)

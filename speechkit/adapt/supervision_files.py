@@ -1,9 +1,9 @@
-"""What the estimators that take an alignment or a transcript share."""
+"""Reading supervision from the files that --alignment, or --text and --lexicon, name."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from speechkit.adapt.supervision import SupervisionSource, aligned, transcribed, unguided
+from speechkit.adapt.supervision import SupervisionSource, aligned, transcribed, unsupervised
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.graph.transcripts import TranscriptOptions, Transcripts
@@ -16,7 +16,7 @@ from speechkit.search.alignment import open_alignments
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sources(Options):
+class _SupervisionFiles(Options):
     alignment: str | None = option(
         None,
         "From `decode --write-alignment` (unsupervised) or from `align` (supervised).",
@@ -29,7 +29,9 @@ class _Sources(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SupervisionOptions(AlignOptions, TranscriptOptions, _Sources):
+class SupervisionOptions(AlignOptions, TranscriptOptions, _SupervisionFiles):
+    """Which files say what was spoken, and how a transcript is aligned."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.alignment is not None and self.text is not None:
@@ -39,13 +41,14 @@ class SupervisionOptions(AlignOptions, TranscriptOptions, _Sources):
 
 
 def open_supervision(stack: ExitStack, model: GmmHmm, options: SupervisionOptions) -> SupervisionSource:
+    """Open the files that `options` name on `stack`, and give the source of each utterance's supervision."""
     hmms = model.hmms
     if options.alignment is not None:
         alignments = stack.enter_context(open_alignments(options.alignment))
         alignments.renumber_for(hmms.phones, model.name)
         return lambda key, length: aligned(alignments.of(key, length).occupancy(hmms))
     if options.text is None or options.lexicon is None:
-        return lambda *_: unguided
+        return lambda *_: unsupervised
     lexicon = read_lexicon(options.lexicon)
     transcripts, pronouncer = Transcripts.read(options.text, lexicon), Pronouncer(lexicon, hmms.phones)
     transcripts.check_words(pronouncer, options)

@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from speechkit.adapt.linear.fsmaplr import Estimator, FsmaplrOptions
+from speechkit.adapt.linear.fsmaplr import FsmaplrEstimator, FsmaplrOptions
 from speechkit.adapt.linear.regression_tree import grow_regression_tree
-from speechkit.adapt.speech import AlignedSpeech
+from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
 from speechkit.models.gmm.gmm_hmm import GmmHmm, read_gmm_hmm
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.search.forward_backward import Occupancy
@@ -53,8 +53,9 @@ class Speaker:
     def estimate(self, jobs=1, **options):
         options = FsmaplrOptions(**{"classes": self.classes, "fmllr_update_type": "full", **EXACT, **options})
         ones = np.ones(self.count)
-        speech = AlignedSpeech("s", self.frames, Occupancy(np.arange(self.count), self.pdfs, ones, ones))
-        return Estimator(self.model, self.model.gmms, options).estimate(speech, jobs=jobs)
+        supervision = aligned(Occupancy(np.arange(self.count), self.pdfs, ones, ones))
+        speech = AdaptationData("s", [AdaptationUtterance("u", self.frames, supervision)])
+        return FsmaplrEstimator(self.model, self.model, options)(speech, jobs=jobs)
 
     def likelihood(self, transforms):
         """Eq. 4, summed over the Gaussians of each frame's state."""

@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy.optimize import brentq
 
-from speechkit.adapt.durations.rate import BrokenLine, Stretch, interpolated
+from speechkit.adapt.durations.rate import BrokenLine, Stretch, interpolate_line
 from speechkit.reports.plots import COLOURS
 from tests import planted_durations as planted
 from tests import toy
@@ -108,7 +108,7 @@ def test_phones_of_one_length_can_be_fitted():
     ],
 )
 def test_lines_are_interpolated_by_ratio(ratio, slope, point):
-    line = interpolated([stretch(0.9, 0.8, 0.04), stretch(0.7, 0.5, 0.02)], ratio)
+    line = interpolate_line([stretch(0.9, 0.8, 0.04), stretch(0.7, 0.5, 0.02)], ratio)
     assert (line.slope, line.break_point) == pytest.approx((slope, point))
 
 

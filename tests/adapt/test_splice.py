@@ -7,7 +7,7 @@ from scipy.special import softmax
 from speechkit.adapt.splice import eigen_splice, splice
 from speechkit.adapt.splice.eigen_splice import EigenBiases
 from speechkit.adapt.splice.enhancement import choose_environments
-from speechkit.adapt.splice.splice import Splice, component_shares
+from speechkit.adapt.splice.splice import Splice, component_posteriors
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.training.gmm.unlabelled import fit_mixture
 from tests import toy
@@ -31,13 +31,13 @@ def random_splice(rng, spread):
     return Splice(mixture(rng, spread), maps.astype("f4"))
 
 
-def shares_of(gmm, frames):
+def posteriors_of(gmm, frames):
     return softmax(toy.scipy_joint(gmm, frames), axis=1)
 
 
 def eq_12(model, frames, change=0):
     each = np.einsum("sij,tj->tsi", model.maps[:, :, :-1], frames) + model.biases + change
-    return np.einsum("ts,tsi->ti", shares_of(model.gmm, frames), each).astype("f4")
+    return np.einsum("ts,tsi->ti", posteriors_of(model.gmm, frames), each).astype("f4")
 
 
 def random_biases(rng, count=3):
@@ -54,9 +54,9 @@ def rng():
 def test_enhancement_is_eq_12(rng):
     model, change = random_splice(rng, 1), rng.normal(size=(COMPONENTS, DIM))
     frames = draw(rng, model.gmm, 100)
-    shares = component_shares(model.gmm, frames)
-    assert model.enhanced(frames, shares) == pytest.approx(eq_12(model, frames), abs=5e-3)
-    moved = model.enhanced(frames, shares, model.biases + change)
+    posteriors = component_posteriors(model.gmm, frames)
+    assert model.enhanced(frames, posteriors) == pytest.approx(eq_12(model, frames), abs=5e-3)
+    moved = model.enhanced(frames, posteriors, model.biases + change)
     assert moved == pytest.approx(eq_12(model, frames, change), abs=5e-3)
 
 
@@ -102,8 +102,8 @@ def test_the_weights_are_eq_14_frame_by_frame(rng, count):
     noisy, clean = draw(rng, model.gmm, 200), draw(rng, model.gmm, 200)
     normal, right = np.zeros((count, count)), np.zeros(count)
     errors = clean - eq_12(model, noisy, eigen.mean)
-    for shares, error in zip(shares_of(model.gmm, noisy), errors, strict=True):
-        matrix = np.column_stack([shares @ direction for direction in eigen.directions[:count]])
+    for posteriors, error in zip(posteriors_of(model.gmm, noisy), errors, strict=True):
+        matrix = np.column_stack([posteriors @ direction for direction in eigen.directions[:count]])
         normal += matrix.T @ matrix
         right += matrix.T @ error
     _, found = eigen_splice.solve_weights(eigen, eigen_splice.accumulate(model, noisy, clean), count)
@@ -116,7 +116,7 @@ def test_the_map_estimate_is_one_large_least_squares_problem(rng, count, prior):
     noisy, clean = draw(rng, model.gmm, 60), draw(rng, model.gmm, 60)
     size, scale = COMPONENTS * DIM, eigen.errors**-0.5
     basis = np.column_stack([eigen.directions[:count].reshape(count, size).T, np.eye(size)])
-    fit = np.kron(shares_of(model.gmm, noisy), np.diag(scale)) @ basis
+    fit = np.kron(posteriors_of(model.gmm, noisy), np.diag(scale)) @ basis
     penalty = np.diag([*eigen.variances[:count] ** -0.5, *np.tile(scale, COMPONENTS) * prior**0.5])
     errors = ((clean - eq_12(model, noisy, eigen.mean)) * scale).ravel()
     best = np.linalg.lstsq(np.vstack([fit, penalty]), np.pad(errors, (0, len(penalty))))[0]
@@ -132,7 +132,7 @@ def test_the_direction_in_which_environments_differ_is_found(rng):
     noisy, amounts = draw(rng, model.gmm, 1000), np.array([-3, -1, 4])
     changes = planted.mean + amounts[:, None, None] * planted.directions
     stats = [eigen_splice.accumulate(model, noisy, eq_12(model, noisy, change)) for change in changes]
-    found = EigenBiases.of(stats, prior_frames=0)
+    found = EigenBiases.from_environments(stats, prior_frames=0)
     assert found.mean == pytest.approx(planted.mean, abs=0.01)
     assert abs(np.vdot(found.directions[0], planted.directions)) == pytest.approx(1, abs=1e-4)
     assert found.variances[0] == pytest.approx(amounts.var(), rel=0.01)

@@ -20,12 +20,15 @@ _LEAST_EIGENVALUE = 1e-7  # of a Gᵢ scaled to a unit diagonal
 
 @dataclass(frozen=True)
 class FmllrStats:
+    """Sums over frames and Gaussians, which hold all that the objective needs of the speech."""
+
     count: float  # β
     linear: Array  # (dim, dim + 1) kᵢ
     quadratic: Array  # (dim, dim + 1, dim + 1) Gᵢ
 
     @classmethod
     def zero(cls, dim: int) -> Self:
+        """The statistics of no frames."""
         return cls(0.0, np.zeros((dim, dim + 1)), np.zeros((dim, dim + 1, dim + 1)))
 
     def __add__(self, other: Self) -> Self:
@@ -35,13 +38,18 @@ class FmllrStats:
 
 
 def identity(dim: int) -> Array:
+    """(dim, dim + 1) The transform [I 0], which changes nothing."""
     return np.eye(dim, dim + 1)
 
 
 def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> FmllrStats:
-    """`frames` are unadapted, even if `posteriors` come from adapted ones, and may be of any dimension."""
+    """The statistics β, kᵢ and Gᵢ of (time, any dimension) frames, given the Gaussians' posteriors.
+
+    `frames` are unadapted, even if `posteriors` come from adapted ones. They may have another dimension than
+    `gmms`, as they have before LDA.
+    """
     dim, width = gmms.dim, frames.shape[1] + 1
-    extended, precision, scaled_mean = _by_frame(
+    extended, precision, scaled_mean = _frame_sums(
         frames, gmms.means, gmms.variances, posteriors.times, posteriors.gaussians, posteriors.weights
     )
     packed = np.zeros((dim, width * (width + 1) // 2))
@@ -54,10 +62,10 @@ def accumulate(gmms: Gmms, frames: Frames, posteriors: Posteriors) -> FmllrStats
 
 
 @vector_kernel
-def _by_frame(
+def _frame_sums(
     frames: Frames, means: Array, variances: Array, times: Array, gaussians: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """For each frame that has a share: ξ, and the sums over its Gaussians of γ / σ² and of γ μ / σ²."""
+    """For each frame that has a posterior: ξ, and the sums over its Gaussians of γ / σ² and γ μ / σ²."""
     rows, count = np.zeros(len(frames), np.int64), 0  # each frame's row, plus one
     for time in times:
         if rows[time] == 0:
@@ -71,15 +79,15 @@ def _by_frame(
     for index in range(len(times)):
         row, gaussian = np.uint64(rows[times[index]] - 1), np.uint64(gaussians[index])
         for d in range(means.shape[1]):
-            share = weights[index] / variances[gaussian, d]
-            precision[row, d] += share
-            scaled_mean[row, d] += share * means[gaussian, d]
+            weighted_precision = weights[index] / variances[gaussian, d]
+            precision[row, d] += weighted_precision
+            scaled_mean[row, d] += weighted_precision * means[gaussian, d]
     return extended, precision, scaled_mean
 
 
 @vector_kernel
 def _outer_products(vectors: Array) -> Array:
-    """The lower triangle of each row's product with itself."""
+    """(time, size (size + 1) / 2) The lower triangle of each row's outer product with itself."""
     size = vectors.shape[1]
     products = np.empty((len(vectors), size * (size + 1) // 2))
     for time in range(len(vectors)):
@@ -90,14 +98,14 @@ def _outer_products(vectors: Array) -> Array:
 
 
 def objective(stats: FmllrStats, transform: Array) -> float:
-    """The auxiliary function, up to a constant."""
+    """The auxiliary function of a (dim, dim + 1) transform, in nats, up to a constant."""
     quadratic = np.einsum("ij,ijk,ik->", transform, stats.quadratic, transform)
     log_determinant = np.linalg.slogdet(transform[:, :-1])[1]
     return float(stats.count * log_determinant + (transform * stats.linear).sum() - quadratic / 2)
 
 
 def free_elements(structure: str, dim: int, blocks: int = 1) -> Array:
-    """(dim, dim + 1) Which elements of W a transform of this structure may change."""
+    """(dim, dim + 1) True for the elements of W that a transform of this structure may change."""
     group = np.arange(dim) * (blocks if structure == "block" else 1 if structure == "full" else dim) // dim
     free = np.full((dim, dim + 1), structure != "none")
     free[:, :dim] &= (group[:, None] == group) & (structure != "offset")
@@ -105,19 +113,22 @@ def free_elements(structure: str, dim: int, blocks: int = 1) -> Array:
 
 
 def solve(stats: FmllrStats, free: Array, start: Array, iterations: int) -> Array | None:
-    """Improve the `free` elements of `start`. Gives None if the statistics cannot determine them."""
+    """(dim, dim + 1) `start`, with its `free` elements improved by `iterations` sweeps over the rows.
+
+    It gives None if the statistics cannot determine those elements.
+    """
     dim = len(start)
-    pairs = free[:, :, None] & free[:, None, :]
-    quadratic = np.where(pairs, stats.quadratic, np.eye(dim + 1))
+    free_pairs = free[:, :, None] & free[:, None, :]
+    quadratic = np.where(free_pairs, stats.quadratic, np.eye(dim + 1))
     scale = np.sqrt(np.einsum("ijj->ij", quadratic).clip(0))  # STC's are differences, and can round below 0
     if stats.count <= 0 or not (scale > 0).all():
         return None
     scales = scale[:, :, None] * scale[:, None, :]
-    try:  # which is ten times as quick as finding the eigenvalues
+    try:  # a test of the least eigenvalue, ten times as quick as finding it
         np.linalg.cholesky(quadratic / scales - _LEAST_EIGENVALUE * np.eye(dim + 1))
     except np.linalg.LinAlgError:
         return None
-    inverses = np.linalg.inv(quadratic / scales) / scales * pairs
+    inverses = np.linalg.inv(quadratic / scales) / scales * free_pairs
     fixed = start * ~free
     # Each row's optimum if the determinant did not count.
     anchors = fixed + np.einsum(
@@ -136,7 +147,11 @@ def solve(stats: FmllrStats, free: Array, start: Array, iterations: int) -> Arra
 def _update_rows(
     transform: Array, cofactors: Array, anchors: Array, inverses: Array, count: float, iterations: int
 ) -> None:
-    """wᵢ = (α pᵢ + kᵢ) Gᵢ⁻¹, where pᵢ is row i of `cofactors`, A⁻ᵀ, and α solves α² e₁ + α e₂ = β."""
+    """Sweep `iterations` times over the rows of `transform`, updating it and `cofactors` in place.
+
+    wᵢ = (α pᵢ + kᵢ) Gᵢ⁻¹, where pᵢ is row i of `cofactors`, A⁻ᵀ, and α solves α² e₁ + α e₂ = β. `anchors`
+    holds each kᵢ Gᵢ⁻¹, `inverses` each Gᵢ⁻¹, and `count` is β.
+    """
     dim = len(transform)
     direction, change, cofactor = np.empty(dim + 1), np.empty(dim + 1), np.empty(dim)
     for _ in range(iterations):

@@ -6,40 +6,36 @@ weighted sum of multiple transformation matrices based on regression tree for au
 
 import logging
 import operator
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial, reduce
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
 
 from speechkit.adapt.linear import fmllr
+from speechkit.adapt.linear.estimate import LinearEstimate
 from speechkit.adapt.linear.fmllr import STRUCTURES, FmllrStats
 from speechkit.adapt.linear.regression_tree import RegressionTree, grow_regression_tree
-from speechkit.adapt.speech import AlignedSpeech
-from speechkit.adapt.supervision import speech_weights
-from speechkit.io.archive.entries import Entry
+from speechkit.adapt.supervision import AdaptationData, gaussian_posteriors
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms, Gmms
-from speechkit.runtime.arrays import Array
-from speechkit.runtime.errors import OptionError, first_few
+from speechkit.runtime.arrays import Array, Frames
+from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options, option
-from speechkit.runtime.parallel import map_ordered, map_sum
+from speechkit.runtime.parallel import map_sum
+from speechkit.search.forward_backward import Occupancy
 
 log = logging.getLogger(__name__)
 
 _CHUNK = 8192  # frames
 _LEAST_TAU = 1e-100  # anything less acts as 0 does, and could overflow
-_NAMES = {
-    "block": "a block-diagonal transform",
-    "diag": "a diagonal transform",
-    "offset": "only an offset",
-    "none": "the identity",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
 class FsmaplrOptions(Options):
+    """The size of the tree, the weight of the prior, and how each transform is solved for."""
+
     classes: int = option(
         1, "Transforms for each speaker: leaves of the tree. 1 is fMLLR.", least=1, most=256
     )
@@ -61,27 +57,14 @@ class FsmaplrOptions(Options):
         least=0,
     )
     fmllr_num_iters: int = option(40, "Sweeps over the rows of a matrix, in each pass.", least=1)
-    passes: int = option(
-        3, "EM passes for the root. Each shares the frames among the Gaussians anew.", least=1
-    )
+    passes: int = option(3, "EM passes for the root. Each computes the Gaussians' posteriors again.", least=1)
     class_passes: int = option(1, "EM passes for the other nodes. The first is the root's last.", least=1)
 
 
 @dataclass(frozen=True)
-class Estimate:
-    speaker: str
-    transforms: Array  # (classes, dim, dim + 1)
-    structure: str
-    frames: float  # weighted
-    gain: float  # in the objective, in nats, over all those frames
-
-    def entry(self) -> Entry:
-        notes = {"structure": self.structure, "frames": self.frames, "gain": self.gain}
-        return Entry(self.speaker, self.transforms.astype(np.float32), notes)
-
-
-@dataclass(frozen=True)
 class ClassStats:
+    """The fMLLR statistics of each regression class."""
+
     classes: tuple[FmllrStats, ...]
 
     def __add__(self, other: Self) -> Self:
@@ -89,59 +72,109 @@ class ClassStats:
 
 
 def accumulate_classes(
-    model: GmmHmm, speech: AlignedSpeech, listener: Gmms, classes: Array, silence_weight: float, jobs: int
+    model: GmmHmm,
+    frames: Frames,
+    occupancy: Occupancy,
+    posterior_gmms: Gmms,
+    classes: Array,
+    silence_weight: float,
+    jobs: int,
 ) -> ClassStats:
-    """`listener` shares the frames among the Gaussians."""
+    """The fMLLR statistics of each class, from unadapted (time, dim) frames and their state occupancy.
+
+    `classes` is (gaussians,). The Gaussians' posteriors come from `posterior_gmms`, which carry the
+    transforms found so far. `occupancy` must be in order of time.
+    """
+    posterior_model = replace(model, gmms=posterior_gmms)
 
     def accumulate(start: int) -> ClassStats:
-        frames, occupancy = speech.frames[start : start + _CHUNK], speech.occupancy
+        chunk = frames[start : start + _CHUNK]
         part = occupancy.only(np.arange(*np.searchsorted(occupancy.times, [start, start + _CHUNK])))
-        weights = speech_weights(model.hmms, part, silence_weight)
-        used = weights > 0
-        posteriors = listener.posteriors(frames, part.times[used] - start, part.pdfs[used], weights[used])
-        shares = (posteriors.only(classes[posteriors.gaussians] == one) for one in range(classes.max() + 1))
-        return ClassStats(tuple(fmllr.accumulate(model.gmms, frames, share) for share in shares))
+        part = replace(part, times=part.times - start)
+        posteriors = gaussian_posteriors(posterior_model, chunk, part, silence_weight)
+        by_class = (
+            posteriors.only(classes[posteriors.gaussians] == number) for number in range(classes.max() + 1)
+        )
+        return ClassStats(tuple(fmllr.accumulate(model.gmms, chunk, of_class) for of_class in by_class))
 
-    return map_sum(accumulate, range(0, len(speech.frames), _CHUNK), jobs=jobs)
+    return map_sum(accumulate, range(0, len(frames), _CHUNK), jobs=jobs)
 
 
 def node_stats(stats: ClassStats, tree: RegressionTree) -> list[FmllrStats]:
-    """Each node has the statistics of all the leaves below it."""
+    """The statistics of each node of the tree: the sum over the classes below it."""
     sums = [FmllrStats.zero(len(stats.classes[0].linear))] * len(tree.parents)
-    for node, own in zip(tree.leaves, stats.classes, strict=True):
-        sums[node] = own
+    for node, leaf_stats in zip(tree.leaves, stats.classes, strict=True):
+        sums[node] = leaf_stats
     for node in range(len(sums) - 1, 0, -1):
         sums[tree.parents[node]] += sums[node]
     return sums
 
 
+@dataclass(frozen=True)
+class TransformPrior:
+    """A Gaussian prior on each row of a transform, whose precision is `precision` / `tau`.
+
+    In Kanagawa et al., eq. 9, `precision` is the identity.
+    """
+
+    precision: Array  # (dim, dim + 1, dim + 1)
+    tau: float = 1.0
+
+    @classmethod
+    def isotropic(cls, dim: int, tau: float) -> Self:
+        """The paper's prior, in which every element has the variance `tau`."""
+        return cls(np.broadcast_to(np.eye(dim + 1), (dim, dim + 1, dim + 1)), tau)
+
+
+def solve_with_prior(
+    stats: FmllrStats, prior: TransformPrior, mean: Array, free: Array, start: Array, iterations: int
+) -> Array | None:
+    """(dim, dim + 1) The MAP transform under a prior about the transform `mean`, or None if undetermined.
+
+    The prior adds mean / τ to each kᵢ and I / τ to each Gᵢ (Kanagawa et al., eq. 10 and 11), here with any
+    precision in place of I. The other arguments are those of `fmllr.solve`.
+    """
+    if prior.tau <= _LEAST_TAU:
+        return None
+    linear = np.einsum("ij,ijk->ik", mean, prior.precision)
+    prior_stats = FmllrStats(0.0, linear / prior.tau, prior.precision / prior.tau)
+    return fmllr.solve(stats + prior_stats, free, start, iterations)
+
+
 def solve_tree(
-    stats: ClassStats,
+    stats: Sequence[FmllrStats],
     tree: RegressionTree,
     root: Array,
-    earlier: Array | None,
+    prior: TransformPrior,
     free: Array,
-    options: FsmaplrOptions,
+    iterations: int,
+    *,
+    min_count: float = 0.0,
+    previous: Array | None = None,
 ) -> Array:
-    """The transform of each node, from the top of the tree down.
+    """(nodes, dim, dim + 1) The transform of each node, from each node's statistics and the root's transform.
 
-    Sweeps start from a node's `earlier` transform, if there is one, so that a pass cannot undo the last.
+    From the top down, each is the MAP estimate with its parent's as the prior's mean (Kanagawa et al., eq. 8
+    and 9). A node with under `min_count` frames, or whose transform is undetermined, takes its parent's.
+    Sweeps start from the `previous` pass's transforms, if given, so that a pass cannot undo the last.
     """
-    dim, sums, transforms = len(root), node_stats(stats, tree), [root]
-    for node in range(1, len(sums)):
-        own, parent, found = sums[node], transforms[tree.parents[node]], None
-        if options.tau > _LEAST_TAU and own.count >= options.fmllr_min_count:
-            prior = FmllrStats(0.0, parent / options.tau, np.eye(dim + 1)[None] / options.tau)  # eq. 10, 11
-            start = parent if earlier is None else earlier[node]
-            found = fmllr.solve(own + prior, free, start, options.fmllr_num_iters)
-        transforms.append(parent if found is None else found)
+    transforms = [root]
+    for node in range(1, len(stats)):
+        parent, transform = transforms[tree.parents[node]], None
+        if stats[node].count >= min_count:
+            start = parent if previous is None else previous[node]
+            transform = solve_with_prior(stats[node], prior, parent, free, start, iterations)
+        transforms.append(parent if transform is None else transform)
     return np.array(transforms)
 
 
-class Estimator:
-    """`unadapted` is the model that shares the frames among the Gaussians before there is any transform."""
+class FsmaplrEstimator:
+    """Estimates a speaker's fMLLR, CMLLR or fSMAPLR transforms, from frames in the model's space.
 
-    def __init__(self, model: GmmHmm, unadapted: Gmms, options: FsmaplrOptions) -> None:
+    `unadapted` gives the posteriors of the first pass, before there is any transform.
+    """
+
+    def __init__(self, model: GmmHmm, unadapted: GmmHmm, options: FsmaplrOptions) -> None:
         self._model, self._unadapted, self.options = model, unadapted, options
         self._blocks = model.delta_blocks
         if options.fmllr_update_type == "block" and self._blocks == 1:
@@ -149,77 +182,68 @@ class Estimator:
                 f"--fmllr-update-type block needs features that end in deltas, unlike those of {model.name}"
             )
         self.tree = grow_regression_tree(model, options.classes, options.silence_weight)
-        if (found := len(self.tree.leaves)) < options.classes:
-            log.warning("%s has only %d different means, so there are that many classes", model.name, found)
+        if (leaves := len(self.tree.leaves)) < options.classes:
+            log.warning("%s has only %d different means, so there are that many classes", model.name, leaves)
 
     @property
     def method(self) -> str:
+        """The name of the method that the options amount to, which the archive records."""
         return "fmllr" if len(self.tree.leaves) == 1 else "cmllr" if self.options.tau == np.inf else "fsmaplr"
 
-    def _affordable(self, speech_frames: float) -> list[str]:
-        """The structures that there is speech enough for, richest first."""
-        ladder = STRUCTURES[STRUCTURES.index(self.options.fmllr_update_type) : -1]
+    def _structures_for(self, speech_frames: float) -> list[str]:
+        """The structures that this many frames are enough for, from most parameters to fewest."""
+        structures = STRUCTURES[STRUCTURES.index(self.options.fmllr_update_type) : -1]
         least = self.options.fmllr_min_count
-        enough = [name for step, name in enumerate(ladder) if speech_frames >= least / 2**step]
+        enough = [name for step, name in enumerate(structures) if speech_frames >= least / 2**step]
         return [name for name in enough if (name != "block" or self._blocks > 1) and speech_frames > 0]
 
-    def estimate(self, speech: AlignedSpeech, *, jobs: int = 1) -> Estimate:
+    def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> LinearEstimate:
+        """The speaker's transform for each class: EM passes for the root, and then for the other nodes."""
         options, gmms, tree = self.options, self._model.gmms, self.tree
         one_class = np.zeros_like(tree.classes)
-        silent = self._model.hmms.is_silence[speech.occupancy.pdfs]
-        spoken, silence = (float(speech.occupancy.weights[part].sum()) for part in (~silent, silent))
+        frames, occupancy = speaker.joined(self._unadapted)
+        silent = self._model.hmms.is_silence[occupancy.pdfs]
+        speech_frames, silence_frames = (float(occupancy.weights[part].sum()) for part in (~silent, silent))
 
-        def accumulate(listener: Gmms, classes: Array) -> ClassStats:
-            return accumulate_classes(self._model, speech, listener, classes, options.silence_weight, jobs)
+        def accumulate(posterior_gmms: Gmms, classes: Array) -> ClassStats:
+            return accumulate_classes(
+                self._model, frames, occupancy, posterior_gmms, classes, options.silence_weight, jobs
+            )
 
-        root, structure, gain, listener = fmllr.identity(gmms.dim), "none", 0.0, self._unadapted
-        candidates = self._affordable(spoken)
+        root, structure, gain, posterior_gmms = fmllr.identity(gmms.dim), "none", 0.0, self._unadapted.gmms
+        candidates = self._structures_for(speech_frames)
         for remaining in range(options.passes if candidates else 0, 0, -1):
-            stats = accumulate(listener, tree.classes if remaining == 1 else one_class)
+            stats = accumulate(posterior_gmms, tree.classes if remaining == 1 else one_class)
             total = reduce(operator.add, stats.classes)
             for name in candidates:
                 free = fmllr.free_elements(name, gmms.dim, self._blocks)
-                if (better := fmllr.solve(total, free, root, options.fmllr_num_iters)) is not None:
-                    gain += fmllr.objective(total, better) - fmllr.objective(total, root)
-                    root, structure, candidates = better, name, [name]
+                if (solved := fmllr.solve(total, free, root, options.fmllr_num_iters)) is not None:
+                    gain += fmllr.objective(total, solved) - fmllr.objective(total, root)
+                    root, structure, candidates = solved, name, [name]
                     break
-            listener = gmms.with_transforms(ClassTransforms(one_class, root[None]))
+            posterior_gmms = gmms.with_transforms(ClassTransforms(one_class, root[None]))
 
         transforms = np.tile(root, (len(tree.leaves), 1, 1))
         if len(transforms) > 1 and structure == options.fmllr_update_type != "none":
-            nodes = None
-            for done in range(options.class_passes):
-                if done:
+            nodes, prior = None, TransformPrior.isotropic(gmms.dim, options.tau)
+            for class_pass in range(options.class_passes):
+                if class_pass:
                     stats = accumulate(
                         gmms.with_transforms(ClassTransforms(tree.classes, transforms)), tree.classes
                     )
-                nodes = solve_tree(stats, tree, root, nodes, free, options)
+                nodes = solve_tree(
+                    node_stats(stats, tree),
+                    tree,
+                    root,
+                    prior,
+                    free,
+                    options.fmllr_num_iters,
+                    min_count=options.fmllr_min_count,
+                    previous=nodes,
+                )
                 before, transforms = transforms, nodes[tree.leaves]
                 gain += sum(map(fmllr.objective, stats.classes, transforms))
                 gain -= sum(map(fmllr.objective, stats.classes, before))
-        return Estimate(
-            speech.speaker, transforms, structure, spoken + options.silence_weight * silence, gain
+        return LinearEstimate(
+            speaker.name, transforms, structure, speech_frames + options.silence_weight * silence_frames, gain
         )
-
-    def estimate_all(self, speakers: Iterable[AlignedSpeech], count: int, jobs: int) -> Iterator[Estimate]:
-        """Cores go to speakers, or with few speakers to the frames of each."""
-        outer, inner = (jobs, 1) if count >= jobs else (1, jobs)
-        yield from map_ordered(partial(self.estimate, jobs=inner), speakers, jobs=outer, portable=True)
-
-
-def reported(estimates: Iterable[Estimate], wanted: str) -> Iterator[Estimate]:
-    """Pass the estimates on. At the end, say what was gained, and who got a simpler structure."""
-    simpler: dict[str, list[str]] = {}
-    count, gain, frames = 0, 0.0, 0.0
-    for found in estimates:
-        count, gain, frames = count + 1, gain + found.gain, frames + found.frames
-        if found.structure != wanted:
-            simpler.setdefault(found.structure, []).append(f"{found.speaker} ({found.frames:.0f} frames)")
-        yield found
-    for structure in filter(simpler.__contains__, STRUCTURES):
-        log.warning(
-            "%d of %d speakers have too little speech, or too little variety, and get %s: %s; "
-            "give more, or pool it with --utt2spk",
-            *(len(simpler[structure]), count, _NAMES[structure], first_few(simpler[structure], 3)),
-        )
-    log.info("the objective rose by %.4f per frame over %.0f frames", gain / max(frames, 1e-9), frames)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.adapt.splice.splice import Splice, component_shares
+from speechkit.adapt.splice.splice import Splice, component_posteriors
 from speechkit.adapt.transform import EMS, Transforms
 from speechkit.features.history import ADAPTATION, ENHANCEMENT, History, Step
 from speechkit.runtime.arrays import Array, Frames
@@ -16,6 +16,8 @@ SHARED = "splice"  # the prefix of the arrays of a model for all environments
 
 @dataclass(frozen=True, kw_only=True)
 class EnhancementOptions(Options):
+    """How environment selection (EMS) chooses a model for each frame."""
+
     smoothing: int = option(
         200,
         "For EMS, frames on each side over which likelihoods are summed to choose an environment.",
@@ -24,23 +26,30 @@ class EnhancementOptions(Options):
 
 
 def environment_arrays(models: Mapping[str, Splice]) -> dict[str, Array]:
+    """The arrays that store a SPLICE model for each named environment."""
     arrays = {"environments": np.array(list(models), object)}
     for number, model in enumerate(models.values()):
         arrays |= model.arrays(f"environment.{number}")
     return arrays
 
 
-def choose_environments(models: Sequence[Splice], frames: Frames, reach: int) -> Array:
-    """(time,) Eq. 7, over a window."""
-    scores = [np.concatenate(list(one.gmm.log_likelihoods(frames, np.zeros(1, int)))) for one in models]
+def choose_environments(models: Sequence[Splice], frames: Frames, smoothing: int) -> Array:
+    """(time,) For each frame, the number of the model whose GMM finds it likeliest (Chijiwa et al., eq. 7).
+
+    Log-likelihoods are summed over `smoothing` frames on each side.
+    """
+    scores = [np.concatenate(list(model.gmm.log_likelihoods(frames, np.zeros(1, int)))) for model in models]
     sums = np.cumsum(np.vstack([np.zeros(len(models)), np.hstack(scores)]), axis=0)
-    times, reach = np.arange(len(frames)), min(reach, len(frames))
-    windows = sums[np.minimum(times + reach + 1, len(frames))] - sums[np.maximum(times - reach, 0)]
+    times, smoothing = np.arange(len(frames)), min(smoothing, len(frames))
+    windows = sums[np.minimum(times + smoothing + 1, len(frames))] - sums[np.maximum(times - smoothing, 0)]
     return windows.argmax(axis=1)
 
 
 class Enhancer:
-    """`history` is that of the frames which it will be given."""
+    """Applies an archive from train-splice or est-splice to utterances whose frames have `history`.
+
+    Its own `history` is that of the results.
+    """
 
     def __init__(self, transforms: Transforms, history: History, options: EnhancementOptions) -> None:
         self._transforms, self._options = transforms, options
@@ -53,16 +62,22 @@ class Enhancer:
         self.history = history.then(Step(ADAPTATION, None, {"method": transforms.method, ENHANCEMENT: True}))
 
     def __call__(self, key: str, frames: Frames) -> tuple[Frames, Array]:
-        """Also gives each frame's weight for each component, or with EMS for each environment."""
+        """An utterance's enhanced frames, (time, dim), and each frame's weights, (time, components).
+
+        With EMS, the weights are (time, environments).
+        """
         if self._transforms.form == EMS:
             chosen = choose_environments(self._models, frames, self._options.smoothing)
             enhanced = frames.copy()
             for number in np.unique(chosen):
-                model, own = self._models[number], frames[chosen == number]
-                enhanced[chosen == number] = model.enhanced(own, component_shares(model.gmm, own))
+                model, part = self._models[number], frames[chosen == number]
+                enhanced[chosen == number] = model.enhanced(part, component_posteriors(model.gmm, part))
             return enhanced, np.eye(len(self._models), dtype=np.float32)[chosen]
         (model,) = self._models
         biases = None if self._transforms.is_for_all else self._transforms.entry(key, model.biases.shape)
-        shares, weights = component_shares(model.gmm, frames), np.zeros((len(frames), len(model.maps)), "f4")
-        weights[shares.times, shares.gaussians] = shares.weights
-        return model.enhanced(frames, shares, biases), weights
+        posteriors, weights = (
+            component_posteriors(model.gmm, frames),
+            np.zeros((len(frames), len(model.maps)), "f4"),
+        )
+        weights[posteriors.times, posteriors.gaussians] = posteriors.weights
+        return model.enhanced(frames, posteriors, biases), weights

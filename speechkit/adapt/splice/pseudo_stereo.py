@@ -27,11 +27,13 @@ log = logging.getLogger(__name__)
 _POOL = 256  # clean utterances in memory
 _LONGEST = 10  # seconds of each
 
-Pool = list[tuple[Array, float]]  # waveforms, each with the power of its speech
+CleanPool = list[tuple[Array, float]]  # waveforms, each with the power of its speech
 
 
 @dataclass(frozen=True, kw_only=True)
 class BiasOptions(ActivityOptions):
+    """How an utterance's noise is found, and how the biases are fitted to it."""
+
     method: str = option(
         "map",
         "eigen keeps the biases in the principal directions (eq. 14). map prefers those, but may leave them.",
@@ -39,14 +41,20 @@ class BiasOptions(ActivityOptions):
     )
     components: int = option(6, "Principal directions, or all that SPLICE has if that is fewer.", least=0)
     prior_frames: float = option(
-        10.0, "For map, the frames that a bias needs to move half way out of them.", least=1e-6, most=1e12
+        10.0,
+        "For map, the weight of the prior that a bias stays in those directions, in frames.",
+        least=1e-6,
+        most=1e12,
     )
     clean_utterances: int = option(8, "Clean utterances to add each noise to.", least=1, most=_POOL)
     match_level: bool = option(True, "Scale the clean speech to the level of the speech in the utterance.")
 
 
-def read_clean_pool(index: AudioIndex, name: str, replay: Replay, seed: int) -> Pool:
-    """A random choice that does not depend on the order of the tables."""
+def read_clean_pool(index: AudioIndex, name: str, replay: Replay, seed: int) -> CleanPool:
+    """A random sample of the clean utterances of `index`, at the rate of `replay`'s front end.
+
+    The sample does not depend on the order of the tables. `name` is for messages.
+    """
     keys = sorted(index.segments, key=lambda key: keyed_rng(seed, key).random())[:_POOL]
     pool, rate = [], replay.options.rate
     for clip in clips(replace(index, segments={key: index.segments[key] for key in keys})):
@@ -67,18 +75,25 @@ def read_clean_pool(index: AudioIndex, name: str, replay: Replay, seed: int) -> 
 
 @dataclass(frozen=True)
 class BiasEstimator:
+    """Fits SPLICE's biases to the noise of one utterance, on pseudo-stereo speech (Chijiwa et al., §3.3)."""
+
     splice: Splice
     eigen: EigenBiases
     replay: Replay
-    pool: Pool
+    pool: CleanPool
     options: BiasOptions
     seed: int = 0
 
     def _features(self, key: str, waveforms: Sequence[Array]) -> Frames:
-        static = {str(n): self.replay.static(f"{key} {n}", one) for n, one in enumerate(waveforms)}
+        """(time, dim) The waveforms' features end to end, made as SPLICE's training features were."""
+        static = {str(n): self.replay.static(f"{key} {n}", waveform) for n, waveform in enumerate(waveforms)}
         return np.concatenate(list(self.replay.finished(static).values()))
 
     def __call__(self, clip: Clip) -> Entry:
+        """The utterance's entry of (components, dim) biases.
+
+        If its noise cannot be found, they are the shared biases, and the attribute `reason` says why.
+        """
         options, rate = self.options, self.replay.options.rate
         waveform = clip.read().waveform(rate, clip.reading(self.replay.audio))
         try:
@@ -88,8 +103,11 @@ class BiasEstimator:
         noise, rng = crossfaded(background.stretches, rate), keyed_rng(self.seed, clip.key)
         chosen = [self.pool[n] for n in rng.permutation(len(self.pool))[: options.clean_utterances]]
         level = max(background.active_power - power(noise), 0.3 * power(noise))
-        clean = [one * np.float32(np.sqrt(level / own) if options.match_level else 1) for one, own in chosen]
-        noisy = [one + stretch(noise, len(one), rate, rng)[0] for one in clean]
+        clean = [
+            speech * np.float32(np.sqrt(level / speech_power) if options.match_level else 1)
+            for speech, speech_power in chosen
+        ]
+        noisy = [speech + stretch(noise, len(speech), rate, rng)[0] for speech in clean]
         stereo = self._features(clip.key, noisy), self._features(clip.key, clean)
         stats = eigen_splice.accumulate(self.splice, *stereo)
         if options.method == "eigen":

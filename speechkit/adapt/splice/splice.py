@@ -15,30 +15,41 @@ from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
 
 
-def component_shares(gmm: Gmms, frames: Frames) -> Posteriors:
-    """p(s | y) of eq. 6."""
+def component_posteriors(gmm: Gmms, frames: Frames) -> Posteriors:
+    """The posterior p(s | y) of each component for (time, dim) noisy frames (Chijiwa et al., eq. 6)."""
     return gmm.posteriors(frames, np.arange(len(frames)), np.zeros(len(frames), int), np.ones(len(frames)))
 
 
 @dataclass(frozen=True)
 class Splice:
+    """A GMM of noisy speech, and for each of its components an affine map towards clean speech."""
+
     gmm: Gmms
     maps: Array  # (components, dim, dim + 1) float32, each [A r]
 
     @property
     def biases(self) -> Array:
+        """(components, dim) The bias r of each map."""
         return self.maps[:, :, -1]
 
-    def enhanced(self, frames: Frames, shares: Posteriors, biases: Array | None = None) -> Frames:
-        """Eq. 5, or with other `biases` eq. 12."""
-        own = np.ascontiguousarray(self.biases if biases is None else biases, np.float32)
-        return _mix(self.maps, own, frames, shares.times, shares.gaussians, shares.weights)
+    def enhanced(self, frames: Frames, posteriors: Posteriors, biases: Array | None = None) -> Frames:
+        """(time, dim) The estimate of the clean frames, from noisy frames and their components' posteriors.
+
+        x̂ = Σₛ p(s | y) (Aₛ y + rₛ) (Chijiwa et al., eq. 5). With other (components, dim) `biases` in place
+        of r, it is eq. 12.
+        """
+        offsets = np.ascontiguousarray(self.biases if biases is None else biases, np.float32)
+        return _mix_maps(
+            self.maps, offsets, frames, posteriors.times, posteriors.gaussians, posteriors.weights
+        )
 
     def arrays(self, prefix: str) -> dict[str, Array]:
+        """The arrays that store the model, with names that start with `prefix`."""
         return {**self.gmm.arrays(f"{prefix}.gmm"), f"{prefix}.maps": self.maps}
 
     @classmethod
     def load(cls, bundle: Bundle, prefix: str, dim: int) -> Self:
+        """The model that `arrays` stored under `prefix`, checked to be for frames of `dim` dimensions."""
         gmm = Gmms.load(bundle, f"{prefix}.gmm", 1)
         if gmm.dim != dim:
             raise bundle.damaged(f"{prefix}.gmm.means")
@@ -47,9 +58,10 @@ class Splice:
 
 
 @vector_kernel
-def _mix(
+def _mix_maps(
     maps: Array, biases: Array, frames: Frames, times: Array, components: Array, weights: Array
 ) -> Frames:
+    """(time, dim) Each frame's sum of A y + r over its components, weighted by their sparse posteriors."""
     mixed = np.zeros_like(frames)
     dim = frames.shape[1]
     for index in range(len(times)):
@@ -64,7 +76,7 @@ def _mix(
 
 @dataclass(frozen=True)
 class SpliceStats:
-    """Sums over stereo frames, weighted by each component's share. ξ is [y − μ, 1], with μ its mean."""
+    """Sums over stereo frames, weighted by each component's posterior. ξ is [y − μ, 1], μ its mean."""
 
     gram: Array  # (components, dim + 1, dim + 1) ξ ξᵀ
     cross: Array  # (components, dim + 1, dim) ξ (x − y)ᵀ
@@ -74,27 +86,29 @@ class SpliceStats:
 
 
 def accumulate(gmm: Gmms, noisy: Frames, clean: Frames) -> SpliceStats:
-    shares, count, dim = component_shares(gmm, noisy), len(gmm.weights), gmm.dim
+    """The statistics of the same (time, dim) frames with and without noise."""
+    posteriors, count, dim = component_posteriors(gmm, noisy), len(gmm.weights), gmm.dim
     stats = SpliceStats(np.zeros((count, dim + 1, dim + 1)), np.zeros((count, dim + 1, dim)))
-    order = np.argsort(shares.gaussians, kind="stable")
-    ends = np.cumsum(np.bincount(shares.gaussians, minlength=count))
-    for component, own in enumerate(np.split(order, ends[:-1])):
-        heard = noisy[shares.times[own]].astype(np.float64)
-        extended = np.column_stack([heard - gmm.means[component], np.ones(len(own))])
-        weighted = extended.T * shares.weights[own]
+    order = np.argsort(posteriors.gaussians, kind="stable")
+    ends = np.cumsum(np.bincount(posteriors.gaussians, minlength=count))
+    for component, entries in enumerate(np.split(order, ends[:-1])):
+        frames = noisy[posteriors.times[entries]].astype(np.float64)
+        extended = np.column_stack([frames - gmm.means[component], np.ones(len(entries))])
+        weighted = extended.T * posteriors.weights[entries]
         stats.gram[component] = weighted @ extended
-        stats.cross[component] = weighted @ (clean[shares.times[own]] - heard)
+        stats.cross[component] = weighted @ (clean[posteriors.times[entries]] - frames)
     return stats
 
 
 def solve(gmm: Gmms, stats: SpliceStats, *, full: bool = True, prior_frames: float = 0.0) -> Splice:
-    """Fit A and r together by weighted least squares, where eq. 6 fits one and then the other.
+    """The model whose maps fit the statistics by weighted least squares (Chijiwa et al., eq. 6).
 
-    `prior_frames` draws A towards the identity, as that many frames would for which it is right.
+    A and r are fitted together, where the paper fits one and then the other. Without `full`, A is the
+    identity. `prior_frames` is the weight of the prior that A is the identity, in frames.
     """
     dim, free = gmm.dim, slice(0 if full else -1, None)
-    spread = np.column_stack([gmm.variances, np.zeros(len(gmm.weights))])
-    ridge = (prior_frames + 1e-6) * spread + 1e-6 * np.eye(dim + 1)[-1]
+    variances = np.column_stack([gmm.variances, np.zeros(len(gmm.weights))])
+    ridge = (prior_frames + 1e-6) * variances + 1e-6 * np.eye(dim + 1)[-1]
     gram = stats.gram + ridge[:, :, None] * np.eye(dim + 1)
     change = np.zeros((len(gram), dim, dim + 1))
     change[:, :, free] = np.linalg.solve(gram[:, free, free], stats.cross[:, free]).transpose(0, 2, 1)

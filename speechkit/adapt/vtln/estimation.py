@@ -13,7 +13,7 @@ import numpy as np
 
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fmllr import FmllrStats
-from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, in_chunks, speech_shares
+from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, in_chunks
 from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
 from speechkit.features.space import as_square
 from speechkit.io.archive.entries import Entry
@@ -26,12 +26,14 @@ from speechkit.runtime.parallel import map_sum
 log = logging.getLogger(__name__)
 
 _STEP = 0.02  # in log ν, between the points at which the objective is taken
-_EDGE = 0.01  # in log ν
-_SAMPLE = 1000  # frames
+_EDGE = 0.01  # in log ν; a warp this close to an end of the range gets a warning
+_SAMPLE = 1000  # frames, for each pass but the last
 
 
 @dataclass(frozen=True, kw_only=True)
 class FamilyOptions(Options):
+    """The shape and range of the warps, which training and adaptation both take."""
+
     warp_function: str = option(
         "linear",
         "Shape of the warp. linear interpolates, and mirrors at the top. rounded is the paper's eq. 2, "
@@ -52,10 +54,12 @@ class FamilyOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class WarpOptions(FamilyOptions):
+    """How a speaker's warp is estimated, and whether it moves the features or the model."""
+
     passes: int = option(
         3,
-        "EM passes. Each shares out the warped frames anew, and all but the last take only about 10 s of a "
-        "speaker. The paper makes 1.",
+        "EM passes. Each computes the posteriors again from the warped frames, and all but the last use only "
+        "about 10 s of a speaker's speech. The paper makes 1.",
         least=1,
     )
     silence_weight: float = option(
@@ -64,7 +68,9 @@ class WarpOptions(FamilyOptions):
     norm_type: str = option(
         "none", "offset also fits the cepstral mean, for when that is unreliable.", choices=("none", "offset")
     )
-    offset_prior: float = option(20.0, "Frames' worth of belief that the offset is 0.", least=0, most=1e9)
+    offset_prior: float = option(
+        20.0, "Weight of the prior that the offset is 0, in frames.", least=0, most=1e9
+    )
     domain: str = option(
         "features",
         "What moves: the features by ν (eq. 21), or by 1/ν the model's means (eq. 22) or its means and full "
@@ -78,6 +84,8 @@ class WarpOptions(FamilyOptions):
 
 @dataclass(frozen=True)
 class Warp:
+    """One speaker's warp factor and its affine map."""
+
     speaker: str
     factor: float  # ν
     transform: Array  # (dim, dim + 1), before any LDA or STC
@@ -85,93 +93,120 @@ class Warp:
     gain: float  # in nats, over all those frames
 
     def entry(self) -> Entry:
+        """The speaker's entry in an archive of transforms."""
         notes = {"structure": "warp", "warp": self.factor, "frames": self.frames, "gain": self.gain}
         return Entry(self.speaker, self.transform[None].astype(np.float32), notes)
 
 
 class WarpFamily:
-    """The transform of each ν, and the best of them for some statistics."""
+    """The transform of each warp ν, and the search for the best of them on fMLLR statistics.
+
+    A warp costs `prior_precision` × (log ν)² nats, which is a Gaussian prior.
+    """
 
     def __init__(self, layout: Layout, options: WarpOptions, prior_precision: float = 0.0) -> None:
-        """A warp costs `prior_precision` × (log ν)² nats: a Gaussian prior."""
         self._layout, self._options, self._prior_precision = layout, options, prior_precision
         self._static = StaticWarp(layout.front_end, options.warp_function)
-        self._offsets = layout.offsets(self._static.dim)
+        self._channel_directions = layout.channel_directions(self._static.dim)
         ends = np.log([options.min_warp, options.max_warp])
         inner = _STEP * np.arange(np.ceil(ends[0] / _STEP + 0.25), np.floor(ends[1] / _STEP - 0.25) + 1)
-        self._points = np.concatenate([ends[:1], inner, ends[1:]])
-        self._tabled = np.array([self._static(factor) for factor in np.exp(self._points)])
+        self._log_factors = np.concatenate([ends[:1], inner, ends[1:]])
+        self._static_maps = np.array([self._static(factor) for factor in np.exp(self._log_factors)])
 
     def transform(self, factor: float, deviation: Array | None) -> Array:
-        return self._layout.expanded(self._static(factor)[None], deviation)[0]
+        """(dim, dim + 1) The map for the warp `factor`, of frames that were divided by any `deviation`."""
+        return self._layout.expand(self._static(factor)[None], deviation)[0]
 
     def in_domain(self, warp: Warp, deviation: Array | None) -> Warp:
-        """Turn the map of the features into that of --domain. Any fitted offset is kept."""
+        """`warp`, with its map of the features turned into the map that --domain asks for.
+
+        The model's means, or its means and covariances, move by the warp 1/ν (Rokui et al., eq. 22 to 30).
+        Any fitted offset is kept.
+        """
         options = self._options
         if options.domain == "features":
             return warp
         offset = warp.transform[:, -1] - self.transform(warp.factor, deviation)[:, -1]
         static = self._static.floored(1 / warp.factor, options.singular_floor * (options.domain == "model"))
-        moving = self._layout.expanded(static[None], deviation)[0]
-        moving[:, -1] -= moving[:, :-1] @ offset
+        model_map = self._layout.expand(static[None], deviation)[0]
+        model_map[:, -1] -= model_map[:, :-1] @ offset
         # A Gaussian moved by a map scores a frame as the old one scores that frame moved back.
-        moved_back = options.domain == "model"
-        return replace(warp, transform=np.linalg.inv(as_square(moving))[:-1] if moved_back else moving)
+        invert = options.domain == "model"
+        return replace(warp, transform=np.linalg.inv(as_square(model_map))[:-1] if invert else model_map)
 
-    def _scored(
+    def objective(
         self, static: Array, stats: FmllrStats, projection: Array | None, deviation: Array | None
     ) -> tuple[Array, Array]:
-        """The objective of each of some static maps, and its whole transform."""
-        maps, options = self._layout.expanded(static, deviation), self._options
+        """The objective in nats, (warps,), and the whole map, (warps, dim, dim + 1), of each `static` map.
+
+        This is Rokui et al., eq. 32, up to a constant, with the options' Jacobian and fitted offset.
+        `projection` is the model's LDA and STC, which follow the warp.
+        """
+        maps, options = self._layout.expand(static, deviation), self._options
         rows = (maps if projection is None else projection @ as_square(maps)).transpose(1, 0, 2)
-        pulls = stats.linear[:, None] - rows @ stats.quadratic  # the gradient kᵢ − wᵢ Gᵢ
-        scores = np.einsum("ind,ind->n", rows, stats.linear[:, None] + pulls) / 2
+        gradients = stats.linear[:, None] - rows @ stats.quadratic  # the gradient kᵢ − wᵢ Gᵢ
+        scores = np.einsum("ind,ind->n", rows, stats.linear[:, None] + gradients) / 2
         if options.logdet_scale:
-            jacobians = len(self._layout.levels) * np.linalg.slogdet(static[:, :, :-1])[1]
+            jacobians = len(self._layout.is_static) * np.linalg.slogdet(static[:, :, :-1])[1]
             scores += options.logdet_scale * stats.count * jacobians
         if options.norm_type == "offset":
-            seen = self._offsets if projection is None else projection[:, :-1] @ self._offsets
-            curvature = (
-                (seen.T * stats.quadratic[:, -1, -1]) @ seen * (1 + options.offset_prior / stats.count)
+            directions = (
+                self._channel_directions
+                if projection is None
+                else projection[:, :-1] @ self._channel_directions
             )
-            slopes = pulls[:, :, -1].T @ seen
+            curvature = (
+                (directions.T * stats.quadratic[:, -1, -1])
+                @ directions
+                * (1 + options.offset_prior / stats.count)
+            )
+            slopes = gradients[:, :, -1].T @ directions
             steps = slopes @ np.linalg.pinv(curvature, hermitian=True)
             scores += np.vecdot(slopes, steps) / 2
-            maps[:, :, -1] += steps @ self._offsets.T
+            maps[:, :, -1] += steps @ self._channel_directions.T
         return scores, maps
 
     def no_warp(self, speaker: str) -> Warp:
-        return Warp(speaker, 1.0, fmllr.identity(len(self._offsets)), 0.0, 0.0)
+        """The warp 1, for a speaker who has no speech."""
+        return Warp(speaker, 1.0, fmllr.identity(len(self._channel_directions)), 0.0, 0.0)
 
     def solve(
         self, speaker: str, stats: FmllrStats, projection: Array | None = None, deviation: Array | None = None
     ) -> Warp:
-        """The best point of the table, then the top of a parabola through it and its neighbours."""
+        """The warp that maximises the objective on a speaker's statistics (Rokui et al., eq. 31).
+
+        It takes the best of a table of warps, and then the top of a parabola through that and its neighbours.
+        """
         if stats.count <= 0:
             return self.no_warp(speaker)
-        if projection is None and not self._static.telling.all():
-            rows = np.tile(self._static.telling, len(self._layout.levels))[:, None]
+        if projection is None and not self._static.is_scored.all():
+            rows = np.tile(self._static.is_scored, len(self._layout.is_static))[:, None]
             stats = FmllrStats(stats.count, stats.linear * rows, stats.quadratic * rows[:, None])
-        score = partial(self._scored, stats=stats, projection=projection, deviation=deviation)
-        scores, maps = score(self._tabled)
-        scores -= self._prior_precision * self._points**2
+        score = partial(self.objective, stats=stats, projection=projection, deviation=deviation)
+        scores, maps = score(self._static_maps)
+        scores -= self._prior_precision * self._log_factors**2
         best = int(scores.argmax())
-        point, top, transform = self._points[best], scores[best], maps[best]
+        log_factor, best_score, transform = self._log_factors[best], scores[best], maps[best]
         first = np.clip(best - 1, 0, max(len(scores) - 3, 0))
-        if len(near := self._points[first : first + 3]) == 3:
-            bend, slope, _ = np.polyfit(near, scores[first : first + 3] - top, 2)
-            if bend < 0 and near[0] < (peak := -slope / (2 * bend)) < near[-1]:
-                (refined,), (there,) = score(self._static(np.exp(peak))[None])
-                if (refined := refined - self._prior_precision * peak**2) > top:
-                    point, top, transform = peak, refined, there
-        unit = np.eye(*transform.shape) if projection is None else projection
-        before = (unit * stats.linear).sum() - np.einsum("ij,ijk,ik->", unit, stats.quadratic, unit) / 2
-        return Warp(speaker, float(np.exp(point)), transform, stats.count, float(top - before))
+        if len(neighbours := self._log_factors[first : first + 3]) == 3:
+            curvature, slope, _ = np.polyfit(neighbours, scores[first : first + 3] - best_score, 2)
+            if curvature < 0 and neighbours[0] < (peak := -slope / (2 * curvature)) < neighbours[-1]:
+                (refined_score,), (refined_map,) = score(self._static(np.exp(peak))[None])
+                if (refined_score := refined_score - self._prior_precision * peak**2) > best_score:
+                    log_factor, best_score, transform = peak, refined_score, refined_map
+        unwarped = np.eye(*transform.shape) if projection is None else projection
+        before = (unwarped * stats.linear).sum() - np.einsum(
+            "ij,ijk,ik->", unwarped, stats.quadratic, unwarped
+        ) / 2
+        return Warp(speaker, float(np.exp(log_factor)), transform, stats.count, float(best_score - before))
 
 
 @dataclass(frozen=True)
 class WarpEstimator:
-    """Frames come as they are before the model's LDA and STC, since only there is a warp a linear map."""
+    """Estimates a speaker's warp by EM, from frames before the model's LDA and STC.
+
+    Only there is a warp a linear map.
+    """
 
     model: GmmHmm
     unadapted: GmmHmm  # finds the first occupancies
@@ -181,51 +216,59 @@ class WarpEstimator:
     def _accumulate(
         self,
         speaker: AdaptationData,
-        listener: GmmHmm,
+        posterior_model: GmmHmm,
         transform: Array,
         utterances: Sequence[AdaptationUtterance],
     ) -> FmllrStats:
-        frames, shares = speech_shares(speaker, utterances, listener, transform, self.options.silence_weight)
-        return fmllr.accumulate(self.model.gmms, frames, shares)
+        """The statistics of some unwarped utterances, with their posteriors after `transform`."""
+        frames, posteriors = speaker.posteriors(
+            utterances, posterior_model, transform, self.options.silence_weight
+        )
+        return fmllr.accumulate(self.model.gmms, frames, posteriors)
 
     def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> Warp:
         deviation, projection = speaker.deviation, self.model.projection
-        found, listener = self.family.no_warp(speaker.name), self.unadapted
-        sample = speaker.utterances[:: 1 + sum(len(one.frames) for one in speaker.utterances) // _SAMPLE]
+        warp, posterior_model = self.family.no_warp(speaker.name), self.unadapted
+        sample = speaker.utterances[
+            :: 1 + sum(len(utterance.frames) for utterance in speaker.utterances) // _SAMPLE
+        ]
         for utterances in [*[sample] * (self.options.passes - 1), speaker.utterances] if sample else []:
-            seen = found.transform if projection is None else projection @ as_square(found.transform)
-            task = partial(self._accumulate, speaker, listener, seen)
+            transform = warp.transform if projection is None else projection @ as_square(warp.transform)
+            task = partial(self._accumulate, speaker, posterior_model, transform)
             stats = map_sum(task, in_chunks(utterances), jobs=jobs)
-            found, listener = self.family.solve(speaker.name, stats, projection, deviation), self.model
-        return self.family.in_domain(found, deviation)
+            warp, posterior_model = self.family.solve(speaker.name, stats, projection, deviation), self.model
+        return self.family.in_domain(warp, deviation)
 
 
-def reported(warps: Iterable[Warp], options: WarpOptions, *, centred: bool) -> Iterator[Warp]:
-    """Pass the warps on. At the end, give their range, and name those that cannot be trusted."""
-    seen = []
+def with_warp_summary(warps: Iterable[Warp], options: WarpOptions, *, centred: bool) -> Iterator[Warp]:
+    """Yield the warps unchanged, then log their range and warn of those that cannot be trusted.
+
+    `centred` says whether the features had their mean removed, which decides the advice.
+    """
+    all_warps = []
     for warp in warps:
-        seen.append(replace(warp, transform=warp.transform[:0].copy()))
+        all_warps.append(replace(warp, transform=warp.transform[:0].copy()))
         yield warp
     ends = np.log([options.min_warp, options.max_warp])
-    heard = [warp for warp in seen if warp.frames > 0]
-    if silent := [warp.speaker for warp in seen if warp.frames <= 0]:
+    with_speech = [warp for warp in all_warps if warp.frames > 0]
+    if silent := [warp.speaker for warp in all_warps if warp.frames <= 0]:
         log.warning(
             "%d of %d speakers have no speech, and get the warp 1: %s; check their audio and transcripts",
-            *(len(silent), len(seen), first_few(silent, 3)),
+            *(len(silent), len(all_warps), first_few(silent, 3)),
         )
-    edge = [warp for warp in heard if np.abs(np.log(warp.factor) - ends).min() < _EDGE]
-    if edge and options.min_warp < options.max_warp:
+    at_edge = [warp for warp in with_speech if np.abs(np.log(warp.factor) - ends).min() < _EDGE]
+    if at_edge and options.min_warp < options.max_warp:
         remedy = "give more speech, or widen --min-warp and --max-warp"
         if not centred and options.norm_type == "none":
             remedy = "remove the channel with apply-cmvn or --norm-type offset"
-        named = first_few((f"{warp.speaker} ({warp.factor:.2f})" for warp in edge), 3)
+        named = first_few((f"{warp.speaker} ({warp.factor:.2f})" for warp in at_edge), 3)
         log.warning(
-            "%d of %d warps are at the edge of the range: %s; %s", len(edge), len(seen), named, remedy
+            "%d of %d warps are at the edge of the range: %s; %s", len(at_edge), len(all_warps), named, remedy
         )
-    if heard:
-        frames, gain = sum(warp.frames for warp in heard), sum(warp.gain for warp in heard)
+    if with_speech:
+        frames, gain = sum(warp.frames for warp in with_speech), sum(warp.gain for warp in with_speech)
         log.info(
             "warps run from %.3f to %.3f, with a median of %.3f; "
             "the objective rose by %.4f per frame over %.0f frames",
-            *(*np.percentile([warp.factor for warp in heard], [0, 100, 50]), gain / frames, frames),
+            *(*np.percentile([warp.factor for warp in with_speech], [0, 100, 50]), gain / frames, frames),
         )

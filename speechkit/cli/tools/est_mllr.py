@@ -1,14 +1,11 @@
 """Estimate a transform of the model's means for each speaker: MLLR."""
 
-from contextlib import ExitStack
-
 import click
 
-from speechkit.adapt.linear.fsmaplr import reported
-from speechkit.adapt.linear.mllr import MllrEstimator, MllrOptions
-from speechkit.adapt.supervision import AdaptationUtterance, estimate_speakers
-from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
-from speechkit.adapt.transform import MEANS, transform_header
+from speechkit.adapt.linear.jobs import estimate_mllr
+from speechkit.adapt.linear.mllr import MllrOptions
+from speechkit.adapt.speakers import EstimationJob
+from speechkit.adapt.supervision_files import SupervisionOptions
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     counts_failures,
@@ -19,13 +16,7 @@ from speechkit.cli.command import (
     utt2spk_option,
 )
 from speechkit.cli.sharding import speaker_shard_option
-from speechkit.features.archive import open_speech
-from speechkit.io.archive.access import create_archive
-from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
-from speechkit.io.text.speakers import Speakers
-from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
-from speechkit.runtime.errors import OptionError
+from speechkit.io.archive.shards import Shard
 from speechkit.runtime.failures import FailureCounter
 
 
@@ -37,7 +28,7 @@ from speechkit.runtime.failures import FailureCounter
 @click.argument("features")
 @click.argument("transforms")
 @utt2spk_option
-@option_group("guidance", SupervisionOptions)
+@option_group("supervision", SupervisionOptions)
 @option_group("options", MllrOptions)
 @jobs_option
 @scheduler_option
@@ -49,7 +40,7 @@ def est_mllr(
     features: str,
     transforms: str,
     utt2spk: str | None,
-    guidance: SupervisionOptions,
+    supervision: SupervisionOptions,
     options: MllrOptions,
     jobs: int,
     shard: Shard | None,
@@ -60,19 +51,5 @@ def est_mllr(
     It needs --alignment, or --text and --lexicon. Give TRANSFORMS to `decode --transform` or
     `align --transform`.
     """
-    if guidance.alignment is None and guidance.text is None:
-        raise OptionError("MLLR must know what was spoken; give --alignment, or --text and --lexicon")
-    model, speakers = read_gmm_hmm(model_file), Speakers.read(utt2spk)
-    with ExitStack() as stack:
-        table = stack.enter_context(open_speech(features, speakers, shard, failures))
-        read, guides = model.space.reader(table.name, table.header), open_supervision(stack, model, guidance)
-        header = transform_header("mllr", model.space, speakers, read.history, form=MEANS)
-        write = stack.enter_context(create_archive(transforms, marked(header, table.shard)))
-
-        def load(entry: Entry) -> AdaptationUtterance:
-            return AdaptationUtterance(entry.key, frames := read(entry), guides(entry.key, len(frames)))
-
-        estimator = MllrEstimator(model, options)
-        estimates = estimate_speakers(estimator, table, load, speakers, jobs, failures)
-        for found in reported(estimates, options.mllr_update_type):
-            write(found.entry())
+    job = EstimationJob(model_file, features, transforms, utt2spk, shard, jobs, failures)
+    estimate_mllr(job, supervision, options)

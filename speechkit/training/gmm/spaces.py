@@ -7,11 +7,17 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from speechkit.adapt.linear import fmllr
-from speechkit.adapt.linear.fsmaplr import Estimate, Estimator, FsmaplrOptions, reported
-from speechkit.adapt.speech import AlignedSpeech
+from speechkit.adapt.linear.estimate import LinearEstimate, with_summary
+from speechkit.adapt.linear.fsmaplr import FsmaplrEstimator, FsmaplrOptions
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
-from speechkit.adapt.vtln import estimation as vtln
-from speechkit.adapt.vtln.estimation import FamilyOptions, WarpEstimator, WarpFamily, WarpOptions
+from speechkit.adapt.vtln.estimation import (
+    FamilyOptions,
+    Warp,
+    WarpEstimator,
+    WarpFamily,
+    WarpOptions,
+    with_warp_summary,
+)
 from speechkit.adapt.vtln.linear_warp import Layout
 from speechkit.features.space import apply_affine
 from speechkit.models.gmm.gmm_hmm import GmmHmm
@@ -31,6 +37,8 @@ _SPEAKER_FRAMES = 30_000
 
 @dataclass(frozen=True, kw_only=True)
 class SpaceOptions(Options):
+    """Which transforms of the features are learnt along with the model."""
+
     lda_dim: int | None = option(
         None, "Reduce the features, usually spliced ones, to this many dimensions by LDA.", least=1
     )
@@ -40,7 +48,10 @@ class SpaceOptions(Options):
 
 
 def estimate_lda(data: TrainingSet, hmms: Hmms, dim: int) -> Array:
-    """The classes are the pdfs of the first alignments, without silence."""
+    """The LDA transform of the training frames to `dim` dimensions, as a matrix [A b].
+
+    The classes are the pdfs of the first alignments, without silence.
+    """
 
     def accumulate(batch: Batch) -> lda.LdaStats:
         _, speech = batch.speech_sample(hmms, 1)
@@ -51,7 +62,10 @@ def estimate_lda(data: TrainingSet, hmms: Hmms, dim: int) -> Array:
 
 
 def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
-    """Turn the frames and the means by a further matrix. Also gives its log-determinant."""
+    """Estimate a further STC matrix, and apply it to the frames of `data` and to the model's means.
+
+    It gives the new model, and the matrix's log-determinant.
+    """
     step = 1 + sum(data.speakers.values()) // _STC_FRAMES
 
     def accumulate(batch: Batch) -> stc.StcStats:
@@ -66,47 +80,59 @@ def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
     log.info("STC: the objective rose by %.4f per frame", gain / max(stats.count, 1))
     data.project(matrix)
     gmms = replace(model.gmms, means=apply_affine(matrix, model.gmms.means))
-    turned = replace(model, gmms=gmms, projection=model.space.then(matrix).projection)
-    return turned, np.linalg.slogdet(matrix[:, :-1])[1]
+    projected = replace(model, gmms=gmms, projection=model.space.then(matrix).projection)
+    return projected, np.linalg.slogdet(matrix[:, :-1])[1]
+
+
+def _adaptation_data(speaker: str, utterances: Sequence[Utterance]) -> AdaptationData:
+    """A training speaker's utterances, supervised by their current occupancies."""
+    supervised = [
+        AdaptationUtterance(example.key, frames, aligned(occupancy), example.deviation)
+        for example, frames, occupancy in utterances
+    ]
+    return AdaptationData(speaker, supervised)
 
 
 def update_speakers(data: TrainingSet, model: GmmHmm, *, report: bool) -> float:
-    """Adapt each speaker's frames further. Gives the mean log-determinant of the new transforms."""
-    estimator = Estimator(model, model.gmms, FsmaplrOptions(classes=1, passes=1, silence_weight=0.0))
+    """Estimate a further fMLLR transform for each speaker, and apply it to their frames in `data`.
 
-    def estimate(speaker: str, utterances: Sequence[Utterance]) -> Estimate:
-        parts = [(one.frames, one.occupancy) for one in utterances]
-        return estimator.estimate(AlignedSpeech.joined(speaker, model.gmms.dim, parts))
+    It gives the mean log-determinant per frame of the new transforms. With `report`, it logs a summary.
+    """
+    estimator = FsmaplrEstimator(model, model, FsmaplrOptions(classes=1, passes=1, silence_weight=0.0))
 
-    estimates = data.each_speaker(estimate, _SPEAKER_FRAMES)
+    def estimate_speaker(speaker: str, utterances: Sequence[Utterance]) -> LinearEstimate:
+        return estimator(_adaptation_data(speaker, utterances))
+
+    estimates = data.each_speaker(estimate_speaker, _SPEAKER_FRAMES)
     if report:
-        estimates = reported(estimates, "full")
-    transforms = np.array([found.transforms[0] for found in estimates])
+        estimates = with_summary(estimates, "full")
+    transforms = np.array([estimate.transforms[0] for estimate in estimates])
     data.adapt(transforms)
     return float(np.average(np.linalg.slogdet(transforms[..., :-1])[1], weights=[*data.speakers.values()]))
 
 
 def update_warps(
-    data: TrainingSet, model: GmmHmm, layout: Layout, shape: FamilyOptions, *, report: bool
+    data: TrainingSet, model: GmmHmm, layout: Layout, family_options: FamilyOptions, *, report: bool
 ) -> None:
-    """Warp each speaker's frames (Rokui et al., §4.2.1), always from the originals, since warps blur them."""
-    options = WarpOptions(**asdict(shape))
+    """Estimate each speaker's VTLN warp, and apply it to their frames in `data` in place of the last one.
+
+    This is the normalised training of Rokui et al., §4.2.1. With `report`, it logs a summary.
+    """
+    options = WarpOptions(**asdict(family_options))
     family = WarpFamily(layout, options)
     estimator = WarpEstimator(model, model, family, options)
 
-    def estimate(name: str, utterances: Sequence[Utterance]) -> tuple[vtln.Warp, Array | None]:
-        guided = [
-            AdaptationUtterance(example.key, frames, aligned(occupancy), example.deviation)
-            for example, frames, occupancy in utterances
-        ]
-        speaker = AdaptationData(name, guided)
+    def estimate(name: str, utterances: Sequence[Utterance]) -> tuple[Warp, Array | None]:
+        speaker = _adaptation_data(name, utterances)
         return estimator(speaker), speaker.deviation
 
-    data.unadapt()
+    data.unadapt()  # warps blur the frames, so each starts from the originals
     warps, deviations = zip(*data.each_speaker(estimate, _SPEAKER_FRAMES), strict=True)
     if report:
-        warps = tuple(vtln.reported(warps, options, centred=layout.centred))
+        warps = tuple(with_warp_summary(warps, options, centred=layout.centred))
     # Nothing else keeps the speakers and the model from drifting together.
-    centre = np.exp(np.average(np.log([w.factor for w in warps]), weights=[w.frames + 1 for w in warps]))
+    mean_factor = np.exp(np.average(np.log([w.factor for w in warps]), weights=[w.frames + 1 for w in warps]))
     pairs = zip(warps, deviations, strict=True)
-    data.adapt(np.array([family.transform(warp.factor / centre, deviation) for warp, deviation in pairs]))
+    data.adapt(
+        np.array([family.transform(warp.factor / mean_factor, deviation) for warp, deviation in pairs])
+    )

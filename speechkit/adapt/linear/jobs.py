@@ -1,0 +1,39 @@
+"""Estimating linear transforms from files to a file: the work of est-fsmaplr and est-mllr."""
+
+from speechkit.adapt.linear.estimate import with_summary
+from speechkit.adapt.linear.fsmaplr import FsmaplrEstimator, FsmaplrOptions
+from speechkit.adapt.linear.mllr import MllrEstimator, MllrOptions
+from speechkit.adapt.speakers import EstimationJob, open_estimation
+from speechkit.adapt.supervision_files import SupervisionOptions
+from speechkit.adapt.transform import MEANS, class_arrays, transform_header
+from speechkit.runtime.errors import OptionError
+
+
+def estimate_fsmaplr(job: EstimationJob, alignment: str, options: FsmaplrOptions) -> None:
+    """Write each speaker's fMLLR, CMLLR or fSMAPLR transforms, given an archive of alignments."""
+    with open_estimation(job) as run:
+        model = run.model
+        read = model.space.reader(run.features.name, run.features.header)
+        load = run.utterance_reader(read, SupervisionOptions(alignment=alignment))
+        estimator = FsmaplrEstimator(model, model.for_features(read.history), options)
+        shared = class_arrays(model, estimator.tree.classes)
+        header = transform_header(estimator.method, model.space, run.speakers, read.history, shared=shared)
+        write = run.create_transforms(header)
+        for estimate in with_summary(run.each_speaker(estimator, load), options.fmllr_update_type):
+            write(estimate.entry())
+
+
+def estimate_mllr(job: EstimationJob, supervision: SupervisionOptions, options: MllrOptions) -> None:
+    """Write each speaker's MLLR transform of the model's means, given alignments or transcripts."""
+    if supervision.alignment is None and supervision.text is None:
+        raise OptionError("MLLR must know what was spoken; give --alignment, or --text and --lexicon")
+    with open_estimation(job) as run:
+        model = run.model
+        read = model.space.reader(run.features.name, run.features.header)
+        load = run.utterance_reader(read, supervision)
+        write = run.create_transforms(
+            transform_header("mllr", model.space, run.speakers, read.history, form=MEANS)
+        )
+        estimates = run.each_speaker(MllrEstimator(model, options), load)
+        for estimate in with_summary(estimates, options.mllr_update_type):
+            write(estimate.entry())
