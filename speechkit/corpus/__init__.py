@@ -1,1 +1,1 @@
-"""Data directories, importers and the synthesiser."""
+"""Data directories, folders of recordings, importers, augmentation and the synthesiser."""

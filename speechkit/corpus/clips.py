@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-from speechkit.corpus.datadir import AudioIndex, Segment
+from speechkit.corpus.datadir import MAX_OVERSHOOT, AudioIndex, Segment
 from speechkit.io.audio.reading import Audio, AudioOptions, Mono, probe_audio, read_audio
 from speechkit.runtime.errors import InputError, UtteranceError
 
-_MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its recording, as in Kaldi
-_PROBES = 20
+_PROBES = 20  # recordings whose sample rate is looked at
 
 
 class _Recording:
-    """Decoded by the first thread that asks, and freed with the last clip that holds it."""
+    """One recording's audio. The first thread that asks decodes it, and it is freed with its last clip."""
 
     def __init__(self, index: AudioIndex, key: str, mono: Mono | None) -> None:
         self._index = index
@@ -25,10 +24,11 @@ class _Recording:
         self._result: Audio | str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker of a cluster reads the audio itself."""
+        """Pickle where the audio is, and not its samples, so that a cluster's worker reads it itself."""
         return _Recording, (self._index.pinned(self._key), self._key, self._mono)
 
     def _read(self) -> Audio | str:
+        """The decoded audio, or the reason why it cannot be read."""
         if self._key not in self._index.recordings:
             return f"its recording {self._key} is not in wav.scp; add it there"
         if not self._index.recordings[self._key]:
@@ -39,6 +39,7 @@ class _Recording:
             return str(fault)
 
     def audio(self) -> Audio:
+        """The whole recording. If it cannot be read, every call raises the same `UtteranceError`."""
         with self._lock:
             if self._result is None:
                 self._result = self._read()
@@ -49,17 +50,19 @@ class _Recording:
 
 @dataclass(frozen=True)
 class Clip:
+    """One utterance's part of a recording, which is not decoded until it is read."""
+
     key: str
     segment: Segment
     recording: _Recording
 
     def read(self) -> Audio:
-        """The utterance's samples. Safe in any thread. Every fault is an `UtteranceError`."""
+        """Return the utterance's audio, or raise `UtteranceError`. It is safe in any thread."""
         start, end = self.segment.start, self.segment.end
         if fault := self.segment.fault():
             raise UtteranceError(fault)
         audio = self.recording.audio()
-        if start >= audio.duration or (end or 0) > audio.duration + _MAX_OVERSHOOT:
+        if start >= audio.duration or (end or 0) > audio.duration + MAX_OVERSHOOT:
             raise UtteranceError(
                 f"it runs to {end or start:g} s, but {self.segment.recording} lasts {audio.duration:g} s; "
                 "mend it in segments"
@@ -70,16 +73,22 @@ class Clip:
         return Audio(audio.samples[int(start * audio.rate + 0.5) : last], audio.rate)
 
     def reading(self, options: AudioOptions) -> AudioOptions:
-        """The options for what `read` gives: a channel that `segments` names has been taken already."""
+        """Adjust `options` for the audio that `read` gives, which is mono already if `segments` names a
+        channel.
+        """
         return options if self.segment.channel is None else replace(options, channel=-1)
 
 
 def recording_of(clip: Clip) -> str:
+    """The key of the recording that holds the clip."""
     return clip.segment.recording
 
 
 def clips(index: AudioIndex, mono: Mono | None = None) -> Iterator[Clip]:
-    """Every utterance, recording by recording. Nothing is decoded until a clip is read."""
+    """Yield a clip for every utterance, recording by recording. Nothing is decoded until a clip is read.
+
+    With `mono`, each recording is converted to that form as it is decoded.
+    """
     keys = sorted(index.segments, key=lambda key: (index.segments[key].recording, key))
     for name, group in groupby(keys, lambda key: index.segments[key].recording):
         recording = _Recording(index, name, mono)
@@ -88,7 +97,11 @@ def clips(index: AudioIndex, mono: Mono | None = None) -> Iterator[Clip]:
 
 
 def require_usable_rate(index: AudioIndex, rate: int, options: AudioOptions, *, name: str) -> None:
-    """Refuse a corpus that is all at the wrong rate in one line, not in one for each utterance."""
+    """Raise if `options` let none of a sample of the recordings be converted to `rate` Hz.
+
+    So a corpus at the wrong rate is refused in one line, which calls it `name`, not in one for each
+    utterance.
+    """
     keys = sorted(index.recordings)
     faults = []
     for key in keys[:: max(1, len(keys) // _PROBES)]:

@@ -20,6 +20,8 @@ from speechkit.runtime.failures import FailureCounter
 
 log = logging.getLogger(__name__)
 
+MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its recording, as in Kaldi
+
 _KEYED_BY_NAME = {
     "wav.scp": "recording",
     "segments": "utterance",
@@ -33,7 +35,7 @@ _KEYED_BY_PREFIX = {"utt2": "utterance", "text.": "utterance", "spk2": "speaker"
 
 @dataclass(frozen=True)
 class Segment:
-    """The part of a recording that an utterance is. Times are in seconds."""
+    """The part of a recording that one utterance covers. Times are in seconds."""
 
     recording: str
     start: float = 0.0
@@ -41,6 +43,7 @@ class Segment:
     channel: int | None = None
 
     def fault(self) -> str | None:
+        """Say what is wrong with the times, or return None if they are in order."""
         if self.start < 0 or (self.end is not None and self.end <= self.start):
             return f"it starts at {self.start:g} s and ends at {self.end or 0:g} s; mend it in segments"
         return None
@@ -48,14 +51,18 @@ class Segment:
 
 @dataclass(frozen=True)
 class AudioIndex:
-    """`wav.scp` and `segments`. Without `segments`, each recording is one utterance."""
+    """The contents of `wav.scp` and `segments`. Without `segments`, each recording is one utterance."""
 
     recordings: dict[str, str]  # a path or a command, as written
     segments: dict[str, Segment]  # by utterance
     folder: Path  # the one that holds wav.scp
 
     def locate(self, recording: str) -> str:
-        """The command, or a path that works from the working directory if any reading of it does."""
+        """Return a recording's command, or its path in a form that opens from the working directory.
+
+        It also tries the path without quotes, with ~ expanded, and beside wav.scp. If no form exists, the
+        path comes back as written.
+        """
         written = self.recordings[recording]
         if is_read_command(written) or os.path.exists(written):  # noqa: PTH110 (never raises)
             return written
@@ -63,23 +70,23 @@ class AudioIndex:
         bare = os.path.expanduser(bare)  # noqa: PTH111 (never raises)
         # macOS and Linux store the same name in different Unicode forms.
         spellings = [bare, *(unicodedata.normalize(form, bare) for form in ("NFC", "NFD"))]
-        places = (str(folder / spelling) for folder in (Path(), self.folder) for spelling in spellings)
-        return next(filter(os.path.exists, places), written) if bare else written
+        candidates = (str(folder / spelling) for folder in (Path(), self.folder) for spelling in spellings)
+        return next(filter(os.path.exists, candidates), written) if bare else written
 
     def pinned(self, recording: str) -> "AudioIndex":
-        """That recording alone, written so that it can be read from any working directory."""
+        """Return an index of that recording alone, which can be read from any working directory."""
         if not self.recordings.get(recording):
             return AudioIndex({recording: ""} if recording in self.recordings else {}, {}, self.folder)
-        place = self.locate(recording)
-        if is_read_command(place):
-            place = f"cd {shlex.quote(str(Path.cwd()))} || exit; {place}"
+        location = self.locate(recording)
+        if is_read_command(location):
+            location = f"cd {shlex.quote(str(Path.cwd()))} || exit; {location}"
         else:
-            place = str(Path.cwd() / place)
-        return AudioIndex({recording: place}, {}, self.folder.absolute())
+            location = str(Path.cwd() / location)
+        return AudioIndex({recording: location}, {}, self.folder.absolute())
 
 
 def keyed_by(table: str) -> str | None:
-    """Whether the file of this name has a line for each utterance, speaker or recording."""
+    """Whether a file of this name is keyed by `utterance`, `speaker` or `recording`. None if no table."""
     if table.endswith(("~", ".bak", ".orig", ".tmp", ".swp", ".h5")):
         return None
     by_prefix = (kind for prefix, kind in _KEYED_BY_PREFIX.items() if table.startswith(prefix))
@@ -87,11 +94,12 @@ def keyed_by(table: str) -> str | None:
 
 
 def tables_in(folder: Path) -> list[str]:
+    """The sorted names of the data directory's tables that are in `folder`."""
     return sorted(path.name for path in folder.iterdir() if keyed_by(path.name) and path.is_file())
 
 
 def misnamed(table: Path) -> str | None:
-    """What to say if a table is missing, but is there under a name such as Notepad gives it."""
+    """Return advice if `table` is missing but is there under a name such as `text.txt`, or else None."""
     if table.exists():
         return None
     names = {table.name + suffix for suffix in ("", ".txt", ".gz")}
@@ -103,12 +111,14 @@ def misnamed(table: Path) -> str | None:
 
 
 def _has_table(table: Path) -> bool:
+    """Whether the file exists. It warns if the table is there under a wrong name."""
     if advice := misnamed(table):
         log.warning("%s", advice)
     return table.exists()
 
 
 def require_data_dir(folder: Path) -> None:
+    """Raise `InputError`, with a remedy, unless `folder` is a folder that holds wav.scp."""
     if not folder.exists():
         raise InputError(f"{folder} does not exist; check the path")
     if not folder.is_dir():
@@ -122,7 +132,7 @@ def require_data_dir(folder: Path) -> None:
 
 
 def parse_segment(key: str, value: str, source: Location) -> Segment:
-    """Read what follows the key in a line of `segments`."""
+    """Parse `recording start end [channel]`, which follows `key` in a line of the segments file `source`."""
     try:
         recording, start, end, *channel = value.split()
         times = float(start), float(end)
@@ -137,11 +147,12 @@ def parse_segment(key: str, value: str, source: Location) -> Segment:
 
 
 def read_segments(source: Location) -> dict[str, Segment]:
+    """Read a `segments` file, giving each utterance's segment."""
     return {key: parse_segment(key, value, input_name(source)) for key, value in read_table(source).items()}
 
 
 def read_audio_index(data: Location) -> AudioIndex:
-    """Read a data directory, or a `wav.scp` file on its own."""
+    """Read where each utterance's audio is, from a data directory or from a `wav.scp` file on its own."""
     source = str(data).removeprefix("scp:")
     path = Path(source)
     if source != "-" and path.is_dir():
@@ -163,19 +174,25 @@ def read_audio_index(data: Location) -> AudioIndex:
 
 
 def read_speakers(source: Path, index: AudioIndex) -> dict[str, str]:
-    """The speaker of each utterance. Without utt2spk, each is its own."""
+    """Read the speaker of each utterance of `index` from the data directory `source`.
+
+    Without utt2spk, each utterance is its own speaker.
+    """
     if not _has_table(source / "utt2spk"):
         return {key: key for key in index.segments}
     table = read_utt2spk(source / "utt2spk")
     if missing := sorted(index.segments.keys() - table.keys()):
-        twin = next((key for key in table if key.casefold() == missing[0].casefold()), None)
-        is_respelt = twin is not None and twin not in index.segments
-        remedy = f"it has {twin}, so write ids in the same letter case" if is_respelt else "add each there"
+        other_case = next((key for key in table if key.casefold() == missing[0].casefold()), None)
+        is_respelt = other_case is not None and other_case not in index.segments
+        remedy = (
+            f"it has {other_case}, so write ids in the same letter case" if is_respelt else "add each there"
+        )
         raise InputError(f"{source / 'utt2spk'} gives no speaker for {first_few(missing)}; {remedy}")
     return {key: table[key] for key in index.segments}
 
 
 def spk2utt(speakers: Mapping[str, str]) -> dict[str, str]:
+    """Invert a utt2spk table, giving each speaker's sorted utterances with spaces between."""
     return {speaker: " ".join(keys) for speaker, keys in Speakers(dict(speakers)).group(speakers).items()}
 
 
@@ -200,7 +217,10 @@ def write_data_dir(
 
 
 def remove_stale_tables(folder: Path, written: Collection[str]) -> None:
-    """Remove the tables that an earlier data directory left here: an old `segments` would redefine it."""
+    """Remove the tables in `folder` that are not among `written`, since an earlier run left them.
+
+    An old `segments` would redefine the new data's utterances.
+    """
     for name in tables_in(folder):
         if name not in written:
             (folder / name).unlink()
@@ -208,6 +228,7 @@ def remove_stale_tables(folder: Path, written: Collection[str]) -> None:
 
 
 def audio_within(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:
+    """Return `index` with only the utterances in `shard`, and tell `failures` that a shard may be empty."""
     if shard is None:
         return index
     failures.may_be_empty = True

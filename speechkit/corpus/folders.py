@@ -24,6 +24,8 @@ _TURN_GAP = 0.5  # seconds; a longer pause between one speaker's words ends a tu
 
 @dataclass(frozen=True, kw_only=True)
 class FolderOptions(Options):
+    """The options for reading a folder of recordings."""
+
     speaker_from: str = option(
         "folder", "Whether each folder, or each file, is one speaker.", choices=("folder", "file")
     )
@@ -31,7 +33,10 @@ class FolderOptions(Options):
 
 @dataclass(frozen=True)
 class Folder:
-    """Tables by utterance, as a data directory has them. A recording's name is its key in the index."""
+    """What a folder of recordings holds, as the tables of a data directory.
+
+    `speakers`, `texts` and `tiers` are by utterance. A recording's name is its key in `index` and `paths`.
+    """
 
     index: AudioIndex
     speakers: dict[str, str] = field(default_factory=dict)
@@ -41,7 +46,7 @@ class Folder:
     left_out: dict[str, str] = field(default_factory=dict)  # why, by path
 
     def place(self, key: str) -> str:
-        """Where the user finds an utterance."""
+        """Describe an utterance for a message: its file, and its tier and start time if it has them."""
         segment = self.index.segments[key]
         tier = f", tier {self.tiers[key]}" if key in self.tiers else ""
         return f"{self.paths[segment.recording]}{tier}" + (
@@ -50,40 +55,48 @@ class Folder:
 
 
 def reworded(reason: str) -> str:
-    """A fault in a clip, with a remedy that suits a folder."""
+    """Rewrite the message of a clip's fault, so that its remedy suits a folder and not a data directory."""
     return reason.replace("mend it in segments", "mend its interval in the TextGrid")
 
 
 def files_within(root: Path) -> Iterator[Path]:
-    """Relative paths in a fixed order, through each link once, without hidden files such as `._a.wav`."""
+    """Yield the relative path of each file under `root`, in a fixed order.
+
+    It follows each link once, and leaves out hidden files such as `._a.wav`.
+    """
     seen = {root.resolve()}
-    for folder, inner, names in os.walk(root, followlinks=True):
-        kept = []
-        for name in sorted(inner):
+    for folder, subfolders, names in os.walk(root, followlinks=True):
+        unvisited = []
+        for name in sorted(subfolders):
             if not name.startswith(".") and (real := Path(folder, name).resolve()) not in seen:
                 seen.add(real)
-                kept.append(name)
-        inner[:] = kept
+                unvisited.append(name)
+        subfolders[:] = unvisited
         yield from (
             Path(folder, name).relative_to(root) for name in sorted(names) if not name.startswith(".")
         )
 
 
 def _by_stem(files: list[Path], suffixes: tuple[str, ...], left_out: dict[str, str]) -> dict[str, Path]:
-    found: dict[str, Path] = {}
+    """Index the `files` that have one of `suffixes` by their path without it.
+
+    Of two with one stem, the earlier suffix wins, and the other file is noted in `left_out`.
+    """
+    paths: dict[str, Path] = {}
     wanted = (path for path in files if path.suffix.lower() in suffixes)
     for path in sorted(wanted, key=lambda path: suffixes.index(path.suffix.lower())):
-        if (first := found.setdefault(nfc(path.with_suffix("").as_posix()), path)) != path:
+        if (first := paths.setdefault(nfc(path.with_suffix("").as_posix()), path)) != path:
             left_out[str(path)] = f"{first.name} is used in its place; remove one of the two"
-    return dict(sorted(found.items()))
+    return dict(sorted(paths.items()))
 
 
 def _as_key(name: str) -> str:
+    """Replace the characters that a key cannot hold with underscores."""
     return "".join("_" if c.isspace() or not c.isprintable() else c for c in name)
 
 
-def _names(stems: list[str]) -> dict[str, str]:
-    """A file's name without its suffix or, where that is not unique, its path."""
+def _recording_names(stems: list[str]) -> dict[str, str]:
+    """Give each stem a unique key: its file's name or, where that is not unique, its path."""
     short = {stem: _as_key(stem.rpartition("/")[2]) for stem in stems}
     uses, names, taken = Counter(short.values()), {}, set()
     for stem in stems:
@@ -96,64 +109,71 @@ def _names(stems: list[str]) -> dict[str, str]:
 
 
 def _turns(words: list[Interval]) -> list[Interval]:
-    """Runs of words, each with some room at both ends."""
+    """Join one speaker's words into turns, which long pauses separate. Each has a margin at both ends."""
     runs = [words[:1]]
     for word in words[1:]:
         if word.start - runs[-1][-1].end > _TURN_GAP:
             runs.append([])
         runs[-1].append(word)
-    room = _TURN_GAP / 2
+    margin = _TURN_GAP / 2
     return [
-        Interval(" ".join(word.label for word in run), run[0].start - room, run[-1].end + room)
+        Interval(" ".join(word.label for word in run), run[0].start - margin, run[-1].end + margin)
         for run in runs
     ]
 
 
-def _spoken(path: Path, chosen: Collection[str]) -> dict[str, list[Interval]]:
-    """The utterances on each speaker's tier. An end of -1 is the recording's."""
+def _read_transcript(path: Path, chosen: Collection[str]) -> dict[str, list[Interval]]:
+    """Read a text file or a TextGrid, giving the utterances on each speaker's tier.
+
+    `chosen` names the tiers to read, if any. An end of -1 stands for the end of the recording.
+    """
     if path.suffix.lower() != ".textgrid":
         text = " ".join(read_text(path).split())
         return {"": [Interval(text, 0.0, -1.0)]} if text else {}
-    if not (every := [(name.strip(), own) for name, own in read_textgrid(path) if own]):
+    if not (labelled := [(name.strip(), intervals) for name, intervals in read_textgrid(path) if intervals]):
         return {}
     if chosen:
-        tiers = [tier for tier in every if tier[0] in chosen]
+        tiers = [tier for tier in labelled if tier[0] in chosen]
     else:
-        tiers = [tier for tier in every if not _NOT_SPEECH.fullmatch(tier[0])]
+        tiers = [tier for tier in labelled if not _NOT_SPEECH.fullmatch(tier[0])]
         tiers = [tier for tier in tiers if not _WORD_TIER.fullmatch(tier[0])] or tiers
     if not tiers:
-        names = first_few(name for name, _ in every)
+        names = first_few(name for name, _ in labelled)
         raise InputError(
             f"{path.name} has text only on the tiers {names}; name the transcript's with --tiers"
         )
-    spoken: dict[str, list[Interval]] = {}
+    by_tier: dict[str, list[Interval]] = {}
     for number, (name, intervals) in enumerate(tiers, start=1):
         if match := _WORD_TIER.fullmatch(name):  # an earlier alignment, whose boundaries are not binding
-            whole = Interval(" ".join(one.label for one in intervals), 0.0, -1.0)
+            whole = Interval(" ".join(interval.label for interval in intervals), 0.0, -1.0)
             name, intervals = match[1] or "", [whole] if len(tiers) == 1 else _turns(intervals)
-        while not name or name in spoken:  # Praat allows both
+        while not name or name in by_tier:  # Praat allows both
             name = f"{name or 'tier'} {number}"
-        spoken[name] = intervals
-    return spoken
+        by_tier[name] = intervals
+    return by_tier
 
 
 def read_folder(
     root: Path, options: FolderOptions, *, transcribed: bool, tiers: Collection[str] = ()
 ) -> Folder:
-    """`tiers` are the ones to read in a TextGrid. Without them, it takes all that may hold speech."""
+    """Find the recordings under `root`, with their speakers and, if `transcribed`, their transcripts.
+
+    `tiers` are the ones to read in a TextGrid. Without them, it takes all that may hold speech. A file that
+    cannot be used is noted in the result's `left_out`.
+    """
     if not root.is_dir():
         fault = (
             "is a file; name the folder that holds it" if root.exists() else "does not exist; check the path"
         )
         raise InputError(f"{root} {fault}")
-    files, found = list(files_within(root)), Folder(AudioIndex({}, {}, root))
-    audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, found.left_out)
+    files, folder = list(files_within(root)), Folder(AudioIndex({}, {}, root))
+    audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, folder.left_out)
     if not audio:
         raise InputError(f"{root} holds no audio ({', '.join(SUFFIXES)}); check the path")
-    texts = _by_stem(files, _TRANSCRIPTS, found.left_out) if transcribed else {}
+    texts = _by_stem(files, _TRANSCRIPTS, folder.left_out) if transcribed else {}
     for stem in sorted(texts.keys() - audio.keys()):
-        found.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
-    for stem, name in _names(list(audio)).items():
+        folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
+    for stem, name in _recording_names(list(audio)).items():
         try:
             if not (root / audio[stem]).is_file():
                 raise InputError("it is a broken link, or not an ordinary file; put the recording there")
@@ -161,30 +181,37 @@ def read_folder(
                 raise InputError(
                     "it has no transcript; put a .txt, .lab or .TextGrid of the same name beside it"
                 )
-            spoken = _spoken(root / texts[stem], tiers) if transcribed else {"": [Interval("", 0.0, -1.0)]}
-            if not spoken:
+            by_tier = (
+                _read_transcript(root / texts[stem], tiers)
+                if transcribed
+                else {"": [Interval("", 0.0, -1.0)]}
+            )
+            if not by_tier:
                 raise InputError(f"{texts[stem].name} is empty; write what is said in it")
         except NotTextError:
-            found.left_out[str(audio[stem])] = (
+            folder.left_out[str(audio[stem])] = (
                 f"{texts[stem].name} is not a text file; save it as plain text, or from Praat as a text file"
             )
             continue
         except InputError as fault:
-            found.left_out[str(audio[stem])] = str(fault)
+            folder.left_out[str(audio[stem])] = str(fault)
             continue
-        found.index.recordings[name], found.paths[name] = str((root / audio[stem]).absolute()), audio[stem]
+        folder.index.recordings[name], folder.paths[name] = str((root / audio[stem]).absolute()), audio[stem]
         speaker = name if options.speaker_from == "file" else stem.rpartition("/")[0] or root.resolve().name
-        _add(found, name, speaker, spoken)
-    return found
+        _add_utterances(folder, name, speaker, by_tier)
+    return folder
 
 
-def _add(found: Folder, name: str, speaker: str, tiers: dict[str, list[Interval]]) -> None:
-    utterances = [(tier, one) for tier, intervals in tiers.items() for one in intervals]
-    for number, (tier, one) in enumerate(utterances, start=1):
+def _add_utterances(folder: Folder, name: str, speaker: str, tiers: dict[str, list[Interval]]) -> None:
+    """Add each interval of the recording `name` to `folder` as an utterance, with a speaker for each tier."""
+    utterances = [(tier, interval) for tier, intervals in tiers.items() for interval in intervals]
+    for number, (tier, interval) in enumerate(utterances, start=1):
         key = name if len(utterances) == 1 else f"{name}-{number:04d}"
-        while key in found.speakers:
+        while key in folder.speakers:
             key += "_"
-        found.index.segments[key] = Segment(name, max(one.start, 0.0), None if one.end < 0 else one.end)
-        found.texts[key], found.speakers[key] = one.label, speaker
+        folder.index.segments[key] = Segment(
+            name, max(interval.start, 0.0), None if interval.end < 0 else interval.end
+        )
+        folder.texts[key], folder.speakers[key] = interval.label, speaker
         if len(tiers) > 1:
-            found.tiers[key], found.speakers[key] = tier, f"{speaker}/{tier}"
+            folder.tiers[key], folder.speakers[key] = tier, f"{speaker}/{tier}"

@@ -38,10 +38,10 @@ _TO_HIRAGANA = {code: code - 0x60 for code in range(ord("ァ"), ord("ヶ") + 1)}
 
 
 def kana_phones(reading: str, *, final_u: bool = False) -> tuple[str, ...] | None:
-    """The phones of `reading`, or None if it is not kana.
+    """Return the phones of `reading`, or None if it is not kana.
 
-    N is ん, q is っ, and a long vowel is the vowel twice. う after an o lengthens it, except at the end of
-    a verb such as おもう, for which `final_u` is set.
+    N is ん, q is っ, and a long vowel is the vowel twice. う after an o lengthens it, except at the end of a
+    verb such as おもう, for which `final_u` is set.
     """
     kana = re.sub(r"[〜~・\s]", "", unicodedata.normalize("NFKC", reading)).translate(_TO_HIRAGANA)
     phones: list[str] = []

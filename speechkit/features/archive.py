@@ -1,4 +1,4 @@
-"""Feature matrices as they come out of an archive."""
+"""Opening an archive of features, or a shard of one, and checking the matrices that come out."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,10 @@ from speechkit.runtime.failures import FailureCounter
 
 
 def frames_of(entry: Entry) -> Frames:
-    """The entry as a contiguous float32 matrix. Other programs write archives too, so this checks it."""
+    """Return an entry's array as contiguous float32 (frames, dim), or raise if it is not usable features.
+
+    Other programs write archives too, so the shape and the values are checked.
+    """
     array = entry.array
     if array.ndim != 2 or array.dtype.kind not in "fiu":
         raise UtteranceError(
@@ -29,27 +32,38 @@ def frames_of(entry: Entry) -> Frames:
     return frames
 
 
+def select_shard(whole: Archive, shard: Shard | None, failures: FailureCounter) -> Archive:
+    """Return the part of an archive that is in `shard`, and tell `failures` that a shard may be empty."""
+    archive = whole.within(shard)
+    failures.may_be_empty = archive.shard is not None
+    return archive
+
+
 @contextmanager
 def open_features(source: str, shard: Shard | None, failures: FailureCounter) -> Iterator[Archive]:
-    """Outputs must be marked with the archive's `shard`, which may come from the tool before."""
+    """Open the feature archive `source` as a stream of the utterances in `shard`, or of all.
+
+    Mark outputs with the archive's own `shard`, which may come from the tool before this one in a pipe.
+    """
     with open_archive(source, "features") as whole:
-        archive = whole.within(shard)
-        failures.may_be_empty = archive.shard is not None
-        yield archive
+        yield select_shard(whole, shard, failures)
 
 
 @contextmanager
 def open_speech(
     source: str, speakers: Speakers, shard: Shard | None, failures: FailureCounter
 ) -> Iterator[Table]:
-    """The features of the shard's speakers. An utterance with no speaker goes by its own key."""
+    """Open the feature archive `source` for random access to the utterances of the speakers in `shard`.
+
+    An utterance with no speaker is sharded by its own key.
+    """
     with open_table(source, "features") as table:
         require_whole_speakers(table.header, table.name, speakers)
         if speakers.table is None:
             shard = agreed_shard(shard, table.header, table.name)
         table.header = marked(table.header, shard)
         if shard:
-            owners = speakers.table or {}
-            table.narrow(lambda key: shard.holds(owners.get(key, key)))
+            utt2spk = speakers.table or {}
+            table.narrow(lambda key: shard.holds(utt2spk.get(key, key)))
             failures.may_be_empty = True
         yield table

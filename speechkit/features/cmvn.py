@@ -8,8 +8,8 @@ from typing import Literal, Self
 import numpy as np
 
 from speechkit.features.archive import frames_of
-from speechkit.features.history import Step
-from speechkit.io.archive.entries import Attributes, Entry
+from speechkit.features.history import CMVN, Step
+from speechkit.io.archive.entries import Entry
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
@@ -22,6 +22,8 @@ _VARIANCE_FLOOR = 1e-10  # above rounding error, so that a constant column stays
 
 @dataclass(frozen=True, kw_only=True)
 class CmvnOptions(Options):
+    """The options of `apply-cmvn`."""
+
     norm_means: bool = option(True, "Subtract the speaker's mean.")
     norm_vars: bool = option(False, "Divide by the speaker's standard deviation too.")
 
@@ -31,15 +33,20 @@ class CmvnOptions(Options):
             raise OptionError("--norm-vars needs --norm-means; turn both on, or --norm-vars off")
 
     def step(self, *, per: Literal["utterance", "speaker", "other"]) -> Step:
-        """`per` is where the statistics come from; `other` is the speaker's speech in another archive."""
+        """The history step for these options. `per` says where the statistics come from.
+
+        `other` stands for the speaker's speech in another archive.
+        """
         notes = {"per": per}
         if not self.norm_means:
-            return Step("apply-cmvn", None, asdict(self) | notes)
-        return Step("apply-cmvn", asdict(self), notes)
+            return Step(CMVN, None, asdict(self) | notes)
+        return Step(CMVN, asdict(self), notes)
 
 
 @dataclass(frozen=True)
 class CmvnStats:
+    """The count, the sum and the sum of squares of some frames."""
+
     count: int
     sums: Array  # (dim,)
     squares: Array  # (dim,)
@@ -49,29 +56,35 @@ class CmvnStats:
 
     @property
     def mean(self) -> Array:
+        """(dim,) The mean of the frames."""
         return self.sums / self.count
 
     @property
     def deviation(self) -> Array:
+        """(dim,) The standard deviation of the frames, floored above zero."""
         return np.sqrt(np.maximum(self.squares / self.count - self.mean**2, _VARIANCE_FLOOR))
 
 
 def accumulate(frames: Frames) -> CmvnStats:
-    wide = frames.astype(np.float64)
-    return CmvnStats(len(frames), wide.sum(axis=0), np.square(wide).sum(axis=0))
+    """Sum the statistics of (frames, dim), in double precision."""
+    doubles = frames.astype(np.float64)
+    return CmvnStats(len(frames), doubles.sum(axis=0), np.square(doubles).sum(axis=0))
 
 
 def accumulate_speakers(
-    entries: Iterable[Entry], speakers: Speakers, left_out: Callable[[str, str], None] | None = None
+    entries: Iterable[Entry], speakers: Speakers, on_skip: Callable[[str, str], None] | None = None
 ) -> dict[str, CmvnStats]:
-    """Bad utterances are left out. `left_out` is told the key of each, and the reason."""
+    """Sum the statistics of `entries` for each speaker.
+
+    A bad utterance is left out, and `on_skip` is called with its key and the reason.
+    """
     totals: dict[str, CmvnStats] = {}
     for entry in entries:
         try:
             speaker, stats = speakers.of(entry.key), accumulate(frames_of(entry))
         except UtteranceError as fault:
-            if left_out:
-                left_out(entry.key, str(fault))
+            if on_skip:
+                on_skip(entry.key, str(fault))
             continue
         if speaker in totals and len(totals[speaker].sums) != len(stats.sums):
             raise InputError(
@@ -83,6 +96,7 @@ def accumulate_speakers(
 
 
 def normalise(frames: Frames, stats: CmvnStats, options: CmvnOptions) -> Frames:
+    """Subtract the mean of `stats` from (frames, dim), and divide by their deviation, as `options` say."""
     if not options.norm_means:
         return frames
     centred = frames - stats.mean
@@ -91,17 +105,18 @@ def normalise(frames: Frames, stats: CmvnStats, options: CmvnOptions) -> Frames:
     return centred.astype(np.float32)
 
 
-def scaling_attributes(stats: CmvnStats, options: CmvnOptions) -> Attributes:
-    """What an entry must carry for the scaling of `normalise` to be undone."""
-    if not options.norm_vars:
-        return {}
-    return {DEVIATION: "[" + ",".join(f"{value:.6g}" for value in stats.deviation.tolist()) + "]"}
+def normalise_entry(entry: Entry, stats: CmvnStats, options: CmvnOptions) -> Entry:
+    """Return the entry with its frames normalised, and any scaling recorded so that it can be undone."""
+    attributes = dict(entry.attributes)
+    if options.norm_vars:
+        attributes[DEVIATION] = "[" + ",".join(f"{value:.6g}" for value in stats.deviation.tolist()) + "]"
+    return Entry(entry.key, normalise(entry.array, stats, options), attributes)
 
 
 def deviation_of(entry: Entry) -> Array | None:
-    """What `apply-cmvn --norm-vars` divided the entry by, or None if that is absent or malformed.
+    """Read the deviations that `apply-cmvn --norm-vars` divided an entry by, or None if absent or malformed.
 
-    There is one value for each column that the entry had then, before any deltas or splicing.
+    There is one for each column that the entry had then, before any deltas or splicing.
     """
     try:
         values = json.loads(entry.attributes[DEVIATION], parse_int=float)

@@ -2,19 +2,19 @@
 
 import math
 
+from speechkit.corpus.datadir import MAX_OVERSHOOT
 from speechkit.features.archive import frames_of
 from speechkit.features.history import History
 from speechkit.io.archive.entries import Entry
 from speechkit.runtime.errors import UtteranceError
 
-_MAX_OVERSHOOT = 0.5  # seconds that a segment may run past its source, as for audio
 _CTM_STEP = 0.001  # seconds; a CTM's times are rounded down to this
 
 
 def cut(entry: Entry, key: str, start: float, end: float | None, history: History) -> Entry:
-    """The part of `entry` from `start` to `end` in seconds, or to its end, under the name `key`.
+    """Return the frames of `entry` from `start` to `end` in seconds, or to its end, as an entry named `key`.
 
-    Each time goes to the nearest boundary between frames, which inverts `io.ctm.Clock`.
+    Each time goes to the nearest boundary between frames, which inverts `History.clock`.
     """
     frames, shift, delay = frames_of(entry), history.frame_shift, history.boundary_delay
     duration = entry.attributes.get("duration")
@@ -27,7 +27,7 @@ def cut(entry: Entry, key: str, start: float, end: float | None, history: Histor
             return len(frames)
         return min(max(0, math.floor((time + _CTM_STEP / 2 - delay) / shift + 0.5)), len(frames))
 
-    if start >= length or (end or 0) > length + _MAX_OVERSHOOT:
+    if start >= length or (end or 0) > length + MAX_OVERSHOOT:
         raise UtteranceError(
             f"it runs to {end or start:g} s, but {entry.key} lasts {length:g} s; mend it in segments"
         )

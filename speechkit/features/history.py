@@ -11,6 +11,9 @@ from speechkit.io.archive.entries import Attributes, Entry, Header
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.options import flag
 
+CMVN = "apply-cmvn"
+DELTAS = "add-deltas"
+SPLICING = "splice-feats"
 ADAPTATION = "apply-transform"
 ENHANCEMENT = "enhancement"  # a note on an adaptation that fits no speaker
 PROJECTION = "project"
@@ -20,7 +23,7 @@ _FOREIGN = "foreign"
 
 @dataclass(frozen=True)
 class Step:
-    """One tool's work. Keys are the tool's options, and values are anything that JSON holds."""
+    """The record of what one tool did to features. Keys are its options, and values are JSON's types."""
 
     name: str
     space: Mapping[str, Any] | None  # what defines the feature space; None for a step that stays within it
@@ -28,66 +31,84 @@ class Step:
 
     def __str__(self) -> str:
         settings = {**(self.space or {}), **self.notes}
-        return " ".join([self.name, *(f"{flag(name)}={_shown(value)}" for name, value in settings.items())])
+        return " ".join(
+            [self.name, *(f"{flag(name)}={_option_text(value)}" for name, value in settings.items())]
+        )
 
 
-def _shown(value: Any) -> str:
+def _option_text(value: Any) -> str:
+    """An option's value as it is typed on a command line."""
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 @dataclass(frozen=True)
 class History:
-    """The front end and each step since. The default is that of features from another program."""
+    """The record of how features were made: the front end, and each step since.
+
+    The default is the history of foreign features, which another program made.
+    """
 
     steps: tuple[Step, ...] = (Step(_FOREIGN, {}),)
     frame_shift: float = 0.01  # seconds, exactly: a whole number of samples over the sample rate
 
     @property
     def is_foreign(self) -> bool:
+        """Whether another program made the features, so that their front end is unknown."""
         return self.steps[0].name == _FOREIGN
 
     @property
     def is_structure(self) -> bool:
+        """Whether the rows are the edges of a structure, and no longer frames in time."""
         return any(step.name == STRUCTURE for step in self.steps)
 
     @property
     def adaptations(self) -> int:
+        """The number of transforms that were applied to the features."""
         return sum(step.name == ADAPTATION for step in self.steps)
 
     def is_adapted_beyond(self, other: "History") -> bool:
-        """Whether these features were fitted to their speakers more often, by transforms or by warps."""
+        """Whether these features were adapted to speakers more often than `other`, counting VTLN warps."""
 
-        def fittings(history: History) -> int:
+        def speaker_adaptations(history: History) -> int:
             enhancements = sum(ENHANCEMENT in step.notes for step in history.steps)
             return history.adaptations - enhancements + bool(history.steps[0].notes.get("vtln_map"))
 
-        return fittings(self) > fittings(other)
+        return speaker_adaptations(self) > speaker_adaptations(other)
 
     @property
     def projections(self) -> tuple[Step, ...]:
+        """The steps that applied a model's LDA or STC matrix, in order."""
         return tuple(step for step in self.steps if step.name == PROJECTION)
 
     @property
+    def snips_edges(self) -> bool:
+        """Whether the front end is known to keep only the frames that fit within the audio."""
+        return bool((self.steps[0].space or {}).get("snip_edges"))
+
+    @property
     def boundary_delay(self) -> float:
-        """Seconds after `t × frame_shift` at which the centres of frames t − 1 and t are equally far."""
-        front_end = self.steps[0].space or {}
-        if not front_end.get("snip_edges"):
+        """The seconds from `t × frame_shift` to midway between the centres of frames t − 1 and t."""
+        if not self.snips_edges:
             return 0.0
+        front_end = self.steps[0].space or {}
         return max(0.0, (front_end.get("frame_length", 0) / 1000 - self.frame_shift) / 2)
 
     def clock(self, entry: Entry) -> Clock:
+        """The map from the frame numbers of `entry` to times in seconds."""
         return Clock(self.frame_shift, self.boundary_delay, entry.attributes.get("duration"))
 
     def delta_order(self, dim: int) -> int:
-        """How many blocks of deltas follow the static columns, in frames of this width."""
-        layouts = [step.space for step in self.steps if step.space is not None and step.name != "apply-cmvn"]
+        """The number of blocks of deltas that follow the static columns, in frames of `dim` columns."""
+        layouts = [step.space for step in self.steps if step.space is not None and step.name != CMVN]
         order = layouts[-1].get("delta_order", 0) if layouts else 0
         return 0 if dim % (order + 1) else int(order)
 
     def then(self, step: Step) -> "History":
+        """This history with `step` added at its end."""
         return History((*self.steps, step), self.frame_shift)
 
     def attributes(self) -> dict[str, Any]:
+        """This history as the attributes of an archive or a model file."""
         return {"history": json.dumps([asdict(step) for step in self.steps]), "frame_shift": self.frame_shift}
 
     def header(self) -> Header:
@@ -96,6 +117,7 @@ class History:
 
     @classmethod
     def from_attributes(cls, attributes: Attributes) -> Self:
+        """Read a history from a file's attributes. If they hold none, the features are foreign."""
         try:
             shift = float(attributes.get("frame_shift", cls.frame_shift))
             steps = tuple(Step(**step) for step in json.loads(attributes["history"]))
@@ -104,28 +126,34 @@ class History:
         return cls(steps or cls.steps, shift)
 
     def difference(self, wanted: "History") -> str | None:
-        """Say how this space first departs from `wanted`. Of foreign features, only projections are known."""
+        """Describe the first difference between this feature space and `wanted`, or return None if they
+        match.
+
+        If either is foreign, only their projections are compared.
+        """
         if self.projections and wanted.projections and self.projections[-1] != wanted.projections[-1]:
             return "it went through another model's LDA or STC projection"
         if self.is_foreign or wanted.is_foreign:
             return None
-        ours, theirs = (
+        steps_made, steps_wanted = (
             [step for step in history.steps if step.space is not None] for history in (self, wanted)
         )
-        for have, want in zip_longest(ours, theirs):
-            if have is None or want is None or have.name != want.name:
-                made, needed = (" | ".join(step.name for step in steps) for steps in (ours, theirs))
+        for step_made, step_wanted in zip_longest(steps_made, steps_wanted):
+            if step_made is None or step_wanted is None or step_made.name != step_wanted.name:
+                made, needed = (
+                    " | ".join(step.name for step in steps) for steps in (steps_made, steps_wanted)
+                )
                 return f"it went through `{made}`, not `{needed}`"
-        for have, want in zip(ours, theirs, strict=True):
-            found, expected = have.space or {}, want.space or {}
-            for name in [*expected, *found]:
-                if found.get(name) != expected.get(name):
-                    had, needs = _shown(found.get(name)), _shown(expected.get(name))
-                    return f"{have.name} had {flag(name)}={had}, not {needs}"
+        for step_made, step_wanted in zip(steps_made, steps_wanted, strict=True):
+            actual, expected = step_made.space or {}, step_wanted.space or {}
+            for name in [*expected, *actual]:
+                if actual.get(name) != expected.get(name):
+                    had, needs = _option_text(actual.get(name)), _option_text(expected.get(name))
+                    return f"{step_made.name} had {flag(name)}={had}, not {needs}"
         return None
 
     def require(self, wanted: "History", *, name: str, wanted_by: str) -> None:
-        """Refuse the archive called `name` unless it is in the space that `wanted_by` was made for."""
+        """Raise unless these features, called `name`, are in the space `wanted`, which `wanted_by` needs."""
         if difference := self.difference(wanted):
             raise InputError(
                 f"{name} does not match {wanted_by}: {difference}; make the features the same way"

@@ -1,30 +1,18 @@
-"""The loop of every tool that turns one archive of features into another."""
+"""Turning one archive of features into another: the shared loop, and the jobs of deltas and splicing."""
 
 from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
 
-from speechkit.features.archive import frames_of
+from speechkit.features.archive import frames_of, open_features
+from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
 from speechkit.features.history import History, Step
 from speechkit.io.archive.access import Archive, create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import marked
+from speechkit.io.archive.shards import Shard, marked
 from speechkit.io.atomic import Location
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.failures import FailureCounter
-
-
-def rewrite_features(
-    archive: Archive,
-    target: Location,
-    step: Step,
-    change: Callable[[str, Frames], Frames],
-    failures: FailureCounter,
-) -> None:
-    """Write `change(key, frames)` for each entry, with its attributes, and add `step` to the history."""
-
-    def changed(entry: Entry) -> Entry:
-        return Entry(entry.key, change(entry.key, frames_of(entry)), entry.attributes)
-
-    rewrite_entries(archive, target, step, changed, failures)
 
 
 def rewrite_entries(
@@ -35,9 +23,39 @@ def rewrite_entries(
     failures: FailureCounter,
     jobs: int = 1,
 ) -> None:
-    """Write `change(entry)` for each entry, and add `step` to the history."""
+    """Write `change(entry)` to `target` for each entry of `archive`, and add `step` to the history."""
     history = History.from_attributes(archive.header.attributes).then(step)
-    failures.may_be_empty = archive.shard is not None
     with create_archive(target, marked(history.header(), archive.shard)) as write:
         for _, entry in failures.each(change, archive, total=archive.count, jobs=jobs):
             write(entry)
+
+
+def _rewrite_frames(
+    source: str,
+    target: Location,
+    step: Step,
+    change: Callable[[Frames], Frames],
+    shard: Shard | None,
+    failures: FailureCounter,
+) -> None:
+    """Write `change(frames)` to `target` for each entry of the archive `source`, with its attributes."""
+
+    def change_entry(entry: Entry) -> Entry:
+        return Entry(entry.key, change(frames_of(entry)), entry.attributes)
+
+    with open_features(source, shard, failures) as archive:
+        rewrite_entries(archive, target, step, change_entry, failures)
+
+
+def add_deltas_to_archive(
+    source: str, target: Location, options: DeltaOptions, *, shard: Shard | None, failures: FailureCounter
+) -> None:
+    """Append deltas to the features in the archive `source`, and write them to `target`."""
+    _rewrite_frames(source, target, options.step(), partial(add_deltas, **asdict(options)), shard, failures)
+
+
+def splice_archive(
+    source: str, target: Location, options: SpliceOptions, *, shard: Shard | None, failures: FailureCounter
+) -> None:
+    """Splice each frame in the archive `source` with its neighbours, and write them to `target`."""
+    _rewrite_frames(source, target, options.step(), partial(splice, **asdict(options)), shard, failures)

@@ -1,4 +1,4 @@
-"""The features that a model or a transform was made for, and the way into them from an archive."""
+"""The feature space that a model or a transform was made for, and reading archives into that space."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -16,12 +16,12 @@ from speechkit.runtime.errors import InputError
 
 
 def apply_affine(transform: Array, frames: Frames) -> Frames:
-    """`transform` is [A b]."""
+    """Map each x of (frames, dim) to A x + b, in float32. `transform` is [A b], of shape (out, dim + 1)."""
     return (frames @ transform[:, :-1].T.astype(np.float32) + transform[:, -1]).astype(np.float32)
 
 
 def as_square(transform: Array) -> Array:
-    """[A b] over the row [0 1], so that maps compose by a matrix product. It takes a stack of them too."""
+    """Append the row [0 … 0 1] to an affine map [A b], or to a stack of them, so that maps compose by `@`."""
     last = np.zeros((*transform.shape[:-2], 1, transform.shape[-1]))
     last[..., -1] = 1
     return np.concatenate([transform, last], axis=-2)
@@ -29,16 +29,17 @@ def as_square(transform: Array) -> Array:
 
 @dataclass(frozen=True)
 class FrameReader:
-    """Turns the entries of one archive into frames of a space."""
+    """Checks the entries of one archive, and turns them into frames of a model's feature space."""
 
     history: History  # of the frames that it gives
-    dim: int  # of those that it takes
-    projection: Array | None
-    mismatch: str
+    dim: int  # of the frames that it takes
+    projection: Array | None  # [A b], applied to each frame
+    mismatch: str  # opens the message for a wrong dimension, and `remedy` closes it
     remedy: str = "make the features the same way"
     projection_of: Callable[[str], Array] | None = None  # an utterance's own, in place of `projection`
 
     def __call__(self, entry: Entry) -> Frames:
+        """Return the entry's (frames, dim), after any projection. A wrong dimension is an `InputError`."""
         frames = frames_of(entry)
         if frames.shape[1] != self.dim:
             raise InputError(
@@ -50,7 +51,10 @@ class FrameReader:
 
 
 def uniform_reader(name: str, header: Header) -> Callable[[Entry], Frames]:
-    """For an archive that has no model to match: its first usable utterance sets the dimension."""
+    """Return a reader for the archive `name` that requires the dimension of its first usable utterance.
+
+    It serves where there is no model to match.
+    """
     read: FrameReader | None = None
 
     def read_entry(entry: Entry) -> Frames:
@@ -67,44 +71,53 @@ def uniform_reader(name: str, header: Header) -> Callable[[Entry], Frames]:
 
 @dataclass(frozen=True)
 class FeatureSpace:
-    """With a projection (LDA, STC), features are taken both before it and after it."""
+    """The features that a model expects: their history, their dimension, and any projection (LDA, STC).
+
+    With a projection, it accepts features both before it and after it.
+    """
 
     history: History  # before the projection
     dim: int  # after it
-    owner: str
+    owner: str  # the model or transform, as messages name it
     projection: Array | None = None  # (dim, dimensions before + 1) float32
 
     def projected(self, history: History) -> History:
-        """The history of some features once they have passed through the projection."""
+        """Return `history` with the step of this space's projection added, if it has one."""
         if self.projection is None:
             return history
         checksum = hashlib.sha256(self.projection.astype("<f4").tobytes()).hexdigest()[:16]
         return history.then(Step(PROJECTION, {"dim": self.dim, "checksum": checksum}))
 
     def reader(self, name: str, header: Header) -> FrameReader:
-        """Refuse an archive from another space."""
-        found, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
-        if self.projection is None or len(found.projections) > len(self.history.projections):
-            found.require(self.projected(self.history), name=name, wanted_by=self.owner)
-            return FrameReader(found, self.dim, None, mismatch)
-        found.require(self.history, name=name, wanted_by=self.owner)
-        return FrameReader(self.projected(found), self.projection.shape[1] - 1, self.projection, mismatch)
+        """Return the reader for the archive `name` with this header, or raise if it is of another space.
+
+        The reader applies the projection, unless the features have been through it already.
+        """
+        history, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
+        if self.projection is None or len(history.projections) > len(self.history.projections):
+            history.require(self.projected(self.history), name=name, wanted_by=self.owner)
+            return FrameReader(history, self.dim, None, mismatch)
+        history.require(self.history, name=name, wanted_by=self.owner)
+        return FrameReader(self.projected(history), self.projection.shape[1] - 1, self.projection, mismatch)
 
     def unprojected(self) -> Self:
+        """The space of the features before the projection."""
         if self.projection is None:
             return self
         return replace(self, dim=self.projection.shape[1] - 1, projection=None)
 
     def then(self, transform: Array) -> Self:
-        """This space, with a further affine map at the end of its projection."""
+        """This space, with the affine map `transform`, [A b], composed onto the end of its projection."""
         if self.projection is not None:
             transform = transform @ as_square(self.projection)
         return replace(self, dim=len(transform), projection=transform.astype(np.float32))
 
     def arrays(self) -> Mapping[str, Array]:
+        """The arrays to store in a model file: the projection, if there is one."""
         return {} if self.projection is None else {"projection": self.projection}
 
     @classmethod
     def load(cls, bundle: Bundle, dim: int) -> Self:
+        """Read the space from the file of a model whose frames have `dim` dimensions."""
         projection = bundle.reals("projection", dim, None) if "projection" in bundle.arrays else None
         return cls(History.from_attributes(bundle.attributes), dim, bundle.name, projection)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from speechkit.corpus.augmentation.noise import SYNTHETIC_NOISES
 from speechkit.corpus.augmentation.reverberation import synthetic_response
-from speechkit.corpus.augmentation.synthetic_noise import NAMES
 from speechkit.io.audio.reading import read_audio
 from speechkit.io.text.files import read_table
 
@@ -48,7 +48,7 @@ def _data(tools):
     Path("data/spk2gender").write_text("a m\nb f\nc f\n")
 
 
-@pytest.mark.parametrize("noise", [*(f"--noise={name}" for name in NAMES), "--babble=data"])
+@pytest.mark.parametrize("noise", [*(f"--noise={name}" for name in SYNTHETIC_NOISES), "--babble=data"])
 def test_the_snr_holds_over_the_speech_and_nothing_clips(tools, noise):
     tools("augment-data", noise, "--snr", "-50,-6,9,clean", "--every-snr", "data", "out")
     clean = load("data", "a0")

@@ -15,7 +15,7 @@ from speechkit.cli.command import (
 from speechkit.cli.console import say
 from speechkit.corpus.augmentation.augmenter import Augmenter, AugmentOptions
 from speechkit.corpus.augmentation.directory import augment_data_dir
-from speechkit.corpus.augmentation.synthetic_noise import NAMES
+from speechkit.corpus.augmentation.noise import SYNTHETIC_NOISES
 from speechkit.runtime.failures import FailureCounter
 
 
@@ -30,7 +30,8 @@ from speechkit.runtime.failures import FailureCounter
     "--noise",
     metavar="PATH|NAME",
     multiple=True,
-    help=f"A recording, a folder of them, or a synthetic noise: {', '.join(NAMES)}. May be repeated.",
+    help=f"A recording, a folder of them, or a synthetic noise: {', '.join(SYNTHETIC_NOISES)}. "
+    "May be repeated.",
 )
 @click.option(
     "--room", metavar="PATH", multiple=True, help="An impulse response, or a folder of them. May be repeated."
@@ -56,9 +57,12 @@ def augment_data(
     The SNR is measured over the reverberated speech, without its pauses. Unless the tempo changes, the
     result lines up with the original sample for sample. The audio is mono WAV, and never clips.
 
-    OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (what was drawn).
+    OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (its room and noise).
     """
     augmenter = Augmenter(options, noises=noise, rooms=room, seed=seed)
-    versions = augment_data_dir(Path(data), Path(target), augmenter, failures, jobs=jobs)
-    speakers, minutes = {each.speaker for each in versions}, sum(each.seconds for each in versions) / 60
-    say(f"{target}: {len(versions)} utterances, {len(speakers)} speakers, {minutes:.1f} min")
+    utterances = augment_data_dir(Path(data), Path(target), augmenter, failures, jobs=jobs)
+    speakers, minutes = (
+        {utterance.speaker for utterance in utterances},
+        sum(utterance.seconds for utterance in utterances) / 60,
+    )
+    say(f"{target}: {len(utterances)} utterances, {len(speakers)} speakers, {minutes:.1f} min")

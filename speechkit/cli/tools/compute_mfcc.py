@@ -1,14 +1,13 @@
 """Compute mel-frequency cepstral coefficients from audio."""
 
+from typing import Any
+
 import click
 
-from speechkit.cli.command import (
-    Callback,
-    option_group,
-    tool,
-)
-from speechkit.cli.extraction import extracting, read_warp_map, vtln_map_options
-from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
+from speechkit.cli.command import option_group, tool
+from speechkit.cli.extraction import extraction_options, vtln_map_options
+from speechkit.features.extraction import compute_features
+from speechkit.features.front_ends.filter_banks import MfccOptions
 
 
 @tool("""
@@ -19,15 +18,11 @@ from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_e
 @click.argument("target")
 @option_group("options", MfccOptions)
 @vtln_map_options
-@extracting
-def compute_mfcc(
-    data: str, target: str, options: MfccOptions, vtln_map: str | None, utt2spk: str | None, extract: Callback
-) -> None:
+@extraction_options
+def compute_mfcc(data: str, target: str, options: MfccOptions, **settings: Any) -> None:
     """Write the MFCCs of each utterance in DATA to the archive TARGET.
 
     DATA is a Kaldi data directory, or a wav.scp file. The options and values are those of Kaldi's
     compute-mfcc-feats.
     """
-    front_end = mfcc_front_end(options)
-    warps = read_warp_map(mfcc_front_end, options, vtln_map, utt2spk)
-    extract(front_end, data, target, warps)
+    compute_features("compute-mfcc", options, data, target, **settings)

@@ -20,7 +20,7 @@ from speechkit.runtime.failures import FailureCounter
 def join_data(data: str, target: str, options: JoinOptions, seed: int, failures: FailureCounter) -> None:
     """Shuffle each speaker's utterances in the data directory DATA, and write them to OUT in strings.
 
-    Each utterance is used once. Pauses hold faint noise, since digital silence upsets models. OUT also
-    gets utt2parts, the utterances of each string.
+    Each utterance is used once. Pauses hold faint noise, since models fit digital silence badly. OUT
+    also gets utt2parts, the utterances of each string.
     """
     say(f"{target}: {join_data_dir(Path(data), Path(target), options, seed, failures)} strings")

@@ -1,14 +1,11 @@
 """Join each frame of features with its neighbours."""
 
-from dataclasses import asdict
-
 import click
 
 from speechkit.cli.command import counts_failures, option_group, tool
 from speechkit.cli.sharding import shard_option
-from speechkit.features.archive import open_features
-from speechkit.features.context import SpliceOptions, splice
-from speechkit.features.rewriting import rewrite_features
+from speechkit.features.context import SpliceOptions
+from speechkit.features.rewriting import splice_archive
 from speechkit.io.archive.shards import Shard
 from speechkit.runtime.failures import FailureCounter
 
@@ -26,6 +23,4 @@ def splice_feats(
 
     Beyond either end of an utterance, the end frame repeats.
     """
-    settings = asdict(options)
-    with open_features(source, shard, failures) as archive:
-        rewrite_features(archive, target, options.step(), lambda _, x: splice(x, **settings), failures)
+    splice_archive(source, target, options, shard=shard, failures=failures)

@@ -6,24 +6,9 @@ import click
 
 from speechkit.cli.command import encoding_option, jobs_option, switch, tool
 from speechkit.cli.console import printable, say
-from speechkit.corpus.validation import Findings, validate_data_dir
 from speechkit.io.text.files import write_text
-from speechkit.language.lexicon.dictionary import read_lexicon
+from speechkit.pipeline.corpora.validating import validate_corpus
 from speechkit.runtime.errors import InputError
-
-
-def _summary(report: Findings) -> str:
-    facts = [
-        f"{report.utterances} utterances",
-        f"{report.speakers} speakers",
-        f"{report.words.total()} words",
-    ]
-    if report.formats:
-        facts.append(f"{report.seconds / 60:.1f} minutes")
-    for (rate, channels), count in sorted(report.formats.items()):
-        form = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
-        facts.append(f"{rate} Hz {form}" + (f" ({count})" if len(report.formats) > 1 else ""))
-    return ", ".join(facts)
 
 
 @tool("validate-data --lexicon data/lexicon.txt data/train")
@@ -40,23 +25,19 @@ def validate_data(data: str, lexicon: str | None, check_audio: bool, jobs: int) 
     warning: ...           usable, but perhaps not what was meant
     unknown: WORD COUNT    a word that --lexicon lacks, the most frequent first
     """
-    known = None if lexicon is None else read_lexicon(lexicon)
-    report = validate_data_dir(Path(data), audio=check_audio, jobs=jobs)
-    unknown = {
-        word: count for word, count in report.words.items() if known is not None and not known.find(word)
-    }
+    findings, unknown = validate_corpus(Path(data), lexicon=lexicon, check_audio=check_audio, jobs=jobs)
     lines = [
-        *(f"error: {line}" for line in report.errors),
-        *(f"warning: {line}" for line in report.warnings),
-        *(f"unknown: {word} {unknown[word]}" for word in sorted(unknown, key=lambda w: (-unknown[w], w))),
+        *(f"error: {line}" for line in findings.errors),
+        *(f"warning: {line}" for line in findings.warnings),
+        *(f"unknown: {word} {count}" for word, count in unknown.items()),
     ]
     with write_text("-") as out:
         out.writelines(printable(line) + "\n" for line in lines)
-    say(f"{data}: {_summary(report)}")
+    say(f"{data}: {findings.summary()}")
     if unknown:
-        share = 100 * sum(unknown.values()) / report.words.total()
-        say(f"{lexicon} lacks {len(unknown)} different words, which are {share:.1f}% of the text")
-    counts = f"errors {len(report.errors)}, warnings {len(report.warnings)}"
-    if report.errors:
+        percent = 100 * sum(unknown.values()) / findings.words.total()
+        say(f"{lexicon} lacks {len(unknown)} different words, which are {percent:.1f}% of the text")
+    counts = f"errors {len(findings.errors)}, warnings {len(findings.warnings)}"
+    if findings.errors:
         raise InputError(f"{data} is not valid ({counts}); mend the errors listed")
     say(f"{data} is valid ({counts})")

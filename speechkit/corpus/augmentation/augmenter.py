@@ -1,16 +1,17 @@
-"""What happens to one utterance: tempo, then the room, then noise."""
+"""Augmenting one utterance: its tempo, then a room, then noise, under each condition that `--snr` lists."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from speechkit.corpus.augmentation.conditions import Condition, parse_conditions
 from speechkit.corpus.augmentation.mixing import mix
 from speechkit.corpus.augmentation.noise import Noises
 from speechkit.corpus.augmentation.reverberation import Rooms, reverberate
 from speechkit.corpus.augmentation.stretches import Span
 from speechkit.corpus.augmentation.tempo import change_tempo
 from speechkit.io.audio.reading import Audio
+from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options, option
@@ -18,10 +19,77 @@ from speechkit.runtime.seeding import keyed_rng
 
 _PLACEHOLDER = "{condition}"
 
+_MAX_SNR = 100  # dB each way; much further, and single precision would lose the weaker of the two
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One item of `--snr`: whether an utterance gets the room, and at what SNR it gets noise."""
+
+    snr: float | None  # dB; infinite is the room without noise, and None is neither
+
+    @property
+    def noisy(self) -> bool:
+        """Whether noise is added."""
+        return self.snr is not None and math.isfinite(self.snr)
+
+    @property
+    def name(self) -> str:
+        """The condition as utt2condition gives it, such as `-6` or `clean`."""
+        return "clean" if self.snr is None else f"{self.snr:g}"
+
+    @property
+    def tag(self) -> str:
+        """The condition as utterance and speaker ids give it, such as `snr-6` or `clean`."""
+        return self.name if self.snr is None else f"snr{self.name}"
+
+
+def _parse_condition(word: str) -> Condition:
+    if word.lower() == "clean":
+        return Condition(None)
+    snr = float(word.replace("−", "-")) + 0.0  # so that -0 is 0
+    if not (abs(snr) <= _MAX_SNR or snr == math.inf):
+        raise ValueError
+    return Condition(snr)
+
+
+def parse_conditions(text: str) -> list[Condition]:
+    """Parse the value of `--snr`, such as `-6,0,inf,clean`."""
+    try:
+        conditions = [_parse_condition(word.strip()) for word in text.split(",")]
+    except ValueError:
+        raise OptionError(
+            f"--snr is {text or 'empty'}, but must be decibels from -{_MAX_SNR} to {_MAX_SNR}, "
+            "inf or clean, with commas between, such as -6,0,6,clean"
+        ) from None
+    if len({condition.name for condition in conditions}) < len(conditions):
+        raise OptionError(f"--snr is {text}, which lists a condition twice; list each once")
+    return conditions
+
+
+def assign_conditions(
+    conditions: Sequence[Condition], speakers: Mapping[str, str], seed: int
+) -> dict[str, Condition]:
+    """Draw a condition for each utterance of the utt2spk table `speakers`.
+
+    Within a speaker, the conditions' counts differ by one at most.
+    """
+    assigned = {}
+    for speaker, keys in Speakers(dict(speakers)).group(speakers).items():
+        rng = keyed_rng(seed, speaker, "conditions")
+        order = rng.permutation(len(conditions))
+        for key, turn in zip(keys, rng.permutation(len(keys)), strict=True):
+            assigned[key] = conditions[order[turn % len(order)]]
+    return assigned
+
 
 @dataclass(frozen=True, kw_only=True)
 class AugmentOptions(Options):
-    babble: str | None = option(None, "One more noise: six other speakers of this data directory at once.")
+    """The options of `augment-data`, apart from the lists of noises and rooms."""
+
+    babble: str | None = option(
+        None, "Also use babble as a noise: six other speakers of this data directory, talking at once."
+    )
     noise_span: str = option(
         "0:1", "START:END: use only this part of each noise, in fractions of its length."
     )
@@ -32,7 +100,7 @@ class AugmentOptions(Options):
     )
     every_snr: bool = option(False, "Write each utterance once for every condition, instead of drawing one.")
     rt60: float | None = option(
-        None, "One more room: a synthetic one with this reverberation time, in seconds.", least=0.05, most=10
+        None, "Also use a synthetic room with this reverberation time, in seconds.", least=0.05, most=10
     )
     tempo: float = option(1.0, "Speak this many times as fast, at the same pitch.", least=0.25, most=4)
     pcm: bool = option(False, "Write 16-bit WAV, which Kaldi reads. What is too loud for it is scaled down.")
@@ -44,7 +112,7 @@ class AugmentOptions(Options):
 
 
 class Augmenter:
-    """Checks the options against each other, and applies them. Safe in any thread."""
+    """Makes the augmented versions of utterances. It checks its options first, and is safe in any thread."""
 
     def __init__(
         self, options: AugmentOptions, *, noises: Sequence[str] = (), rooms: Sequence[str] = (), seed: int = 0
@@ -70,35 +138,40 @@ class Augmenter:
         self._rooms = Rooms(rooms, options.rt60) if has_room else None
 
     def renamed(self, name: str, condition: Condition) -> str:
-        """The new id of an utterance or a speaker."""
+        """The id that the utterance or speaker `name` has under `condition`."""
         return name + self._suffix.replace(_PLACEHOLDER, condition.tag)
 
     def versions(
         self, audio: Audio, key: str, speaker: str, conditions: Sequence[Condition]
     ) -> Iterator[tuple[Condition, Array, dict[str, Any]]]:
-        """Yield each condition with its waveform and an account of what was drawn.
+        """Yield each of `conditions` with the utterance's waveform under it, and a description of the
+        changes.
 
-        All share one room and one stretch of noise, so only the SNR differs. Faults come before the first.
+        All share one room and one stretch of noise, so only the SNR differs. Any fault is raised before the
+        first is yielded.
         """
         rate, tempo = audio.rate, self.options.tempo
         clean = speech = change_tempo(audio.waveform(rate), tempo, rate)
-        room: dict[str, Any] = {}
+        room_description: dict[str, Any] = {}
         if self._rooms is not None and any(condition.snr is not None for condition in conditions):
-            response, room = self._rooms.draw(rate, keyed_rng(self.seed, key, "room"))
+            response, room_description = self._rooms.draw(rate, keyed_rng(self.seed, key, "room"))
             speech = reverberate(clean, response, rate)
         if any(condition.noisy for condition in conditions):
-            noise, drawn = self._noises.draw(speech, rate, speaker, keyed_rng(self.seed, key, "noise"))
+            noise, noise_description = self._noises.draw(
+                speech, rate, speaker, keyed_rng(self.seed, key, "noise")
+            )
         for condition in conditions:
             if condition.snr is None:
                 yield condition, clean, {"tempo": tempo}
             elif condition.noisy:
-                account = {"tempo": tempo, **room, "snr": condition.snr, **drawn}
-                yield condition, mix(speech, noise, condition.snr), account
+                description = {"tempo": tempo, **room_description, "snr": condition.snr, **noise_description}
+                yield condition, mix(speech, noise, condition.snr), description
             else:
-                yield condition, speech, {"tempo": tempo, **room}
+                yield condition, speech, {"tempo": tempo, **room_description}
 
 
 def _checked_suffix(options: AugmentOptions, *, several: bool) -> str:
+    """Return the suffix for new ids, or raise if unusable. `several` says that `--snr` lists several."""
     suffix = options.suffix
     if suffix is None:
         return "_" + _PLACEHOLDER if several else ""

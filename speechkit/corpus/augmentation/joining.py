@@ -29,6 +29,8 @@ from speechkit.runtime.seeding import keyed_rng
 
 @dataclass(frozen=True, kw_only=True)
 class JoinOptions(Options):
+    """The options of `join-data`."""
+
     min_length: int = option(1, "Fewest utterances in a string. A speaker's last may have fewer.", least=1)
     max_length: int = option(7, "Most utterances in a string.", least=1, most=10000)
     pad: float = option(0.3, "Seconds of pause at each end.", least=0, most=60)
@@ -45,7 +47,8 @@ class JoinOptions(Options):
             raise OptionError(f"--min-length is {self.min_length}, but must be at most --max-length")
 
 
-def _strings(keys: Sequence[str], options: JoinOptions, rng: np.random.Generator) -> Iterator[list[str]]:
+def _draw_strings(keys: Sequence[str], options: JoinOptions, rng: np.random.Generator) -> Iterator[list[str]]:
+    """Shuffle `keys`, and yield them in groups of random length."""
     order = [keys[index] for index in rng.permutation(len(keys))]
     while order:
         length = rng.integers(options.min_length, options.max_length + 1)
@@ -53,10 +56,11 @@ def _strings(keys: Sequence[str], options: JoinOptions, rng: np.random.Generator
         del order[:length]
 
 
-def _joined(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Generator) -> tuple[Array, int]:
-    """At the lowest of their rates. Each loses its offset, which would be a step at a pause."""
+def _join_audio(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Generator) -> tuple[Array, int]:
+    """Join `sounds` with pauses and faint noise, giving a waveform at their lowest rate, and that rate."""
     rate = min(sound.rate for sound in sounds)
-    parts = [(own := sound.waveform(rate, AudioOptions())) - own.mean() for sound in sounds]
+    # A DC offset would make a step at each pause.
+    parts = [(samples := sound.waveform(rate, AudioOptions())) - samples.mean() for sound in sounds]
     pauses = [options.pad, *rng.uniform(0, options.max_pause, len(parts) - 1), options.pad]
     pieces = [np.zeros(round(pauses[0] * rate))]
     for part, pause in zip(parts, pauses[1:], strict=True):
@@ -69,7 +73,10 @@ def _joined(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Genera
 def join_data_dir(
     source: Path, target: Path, options: JoinOptions, seed: int, failures: FailureCounter
 ) -> int:
-    """Gives the number of strings. The tally counts the utterances of `source`."""
+    """Join the utterances of the data directory `source` into strings in `target`, and return how many.
+
+    `failures` counts the utterances of `source`.
+    """
     require_data_dir(source)
     index = read_audio_index(source)
     storage.require_inputs_safe(source, index, None, target)
@@ -94,9 +101,9 @@ def join_data_dir(
                     sounds[clip.key] = sound
                     failures.done += 1
             rng = keyed_rng(seed, speaker)
-            for number, string in enumerate(_strings(sorted(sounds), options, rng), start=1):
+            for number, string in enumerate(_draw_strings(sorted(sounds), options, rng), start=1):
                 parts[key := f"{speaker}-{number:04}"] = string
-                waveform, rate = _joined([sounds[part] for part in string], options, rng)
+                waveform, rate = _join_audio([sounds[part] for part in string], options, rng)
                 storage.write_float_wav(storage.audio_path(staged, key), waveform, rate)
         failures.check()
         write_data_dir(

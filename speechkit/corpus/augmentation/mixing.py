@@ -11,12 +11,12 @@ _SHORTEST_PAUSE = 10  # frames; a shorter gap is a stop or a weak consonant
 
 
 def power(samples: Array) -> float:
-    """The variance: a constant offset is not sound."""
+    """The mean power of `samples` without their DC offset, which is their variance."""
     return float(samples.var())
 
 
 def speech_mask(waveform: Array, rate: int) -> Array:
-    """Whether each sample is speech. The answer depends on neither the gain nor the length of the pauses."""
+    """(samples,) True where the waveform is speech. It depends on neither the gain nor the pauses' length."""
     starts = np.arange(0, len(waveform), max(1, round(_FRAME * rate)))
     sizes = np.diff(starts, append=len(waveform))
     if not len(waveform) or not np.ptp(waveform):
@@ -24,8 +24,8 @@ def speech_mask(waveform: Array, rate: int) -> Array:
     powers = np.add.reduceat(np.square(waveform - waveform.mean()), starts) / sizes
     # The level and the frames that it is measured over define each other. Each round only drops frames.
     loud = np.arange(len(powers))
-    while (kept := powers[loud] >= _MARGIN * powers[loud].mean()).sum() < len(loud):
-        loud = loud[kept]
+    while (is_loud := powers[loud] >= _MARGIN * powers[loud].mean()).sum() < len(loud):
+        loud = loud[is_loud]
     active = np.zeros(len(powers), bool)
     active[loud] = True
     gaps = np.diff(loud) - 1
@@ -34,14 +34,14 @@ def speech_mask(waveform: Array, rate: int) -> Array:
     return np.repeat(active, sizes)
 
 
-def at_level_of(speech: Array, noise: Array, speaking: Array) -> Array | None:
-    """`noise`, scaled to 0 dB SNR over the samples that `speaking` marks. None if it is silent there."""
-    heard = power(noise[speaking])
-    if heard <= 1e-6 * power(noise):
+def scale_to_speech(speech: Array, noise: Array, speaking: Array) -> Array | None:
+    """Scale `noise` to 0 dB SNR over the samples that `speaking` marks. Return None if it is silent there."""
+    noise_power = power(noise[speaking])
+    if noise_power <= 1e-6 * power(noise):
         return None
-    return noise * np.float32(np.sqrt(power(speech[speaking]) / heard))
+    return noise * np.float32(np.sqrt(power(speech[speaking]) / noise_power))
 
 
 def mix(speech: Array, noise: Array, snr: float) -> Array:
-    """Add noise that is at the level of the speech, turned down by `snr` dB."""
+    """Return `speech` plus `noise` at `snr` dB, given noise that is at the level of the speech."""
     return speech + noise * np.float32(10 ** (-snr / 20))

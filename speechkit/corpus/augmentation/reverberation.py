@@ -20,26 +20,29 @@ _EVEN_RT60 = 0.5  # seconds; a synthetic room of this RT60 has as much reflected
 
 
 def direct_path(response: Array, rate: int) -> int:
-    """The first strong peak. Reflections that arrive together can make a later one higher."""
-    size = np.abs(response)
-    rise = int(np.argmax(size >= size.max() / 2))
-    return rise + int(np.argmax(size[rise : rise + round(_PULSE * rate) + 1]))
+    """The sample at which the direct sound arrives in an impulse response: its first strong peak.
+
+    That need not be the highest, since reflections that arrive together add up.
+    """
+    magnitude = np.abs(response)
+    rise = int(np.argmax(magnitude >= magnitude.max() / 2))
+    return rise + int(np.argmax(magnitude[rise : rise + round(_PULSE * rate) + 1]))
 
 
 def reverberate(speech: Array, response: Array, rate: int) -> Array:
-    """Convolve, keeping the length, the timing of the direct sound and the power."""
+    """Convolve `speech` with an impulse response, keeping its length, its power and its timing."""
     delay = direct_path(response, rate)
     response = response[: delay + len(speech)]
     size = scipy.fft.next_fast_len(len(speech) + len(response), real=True)
     # An offset is not sound, and a room would turn it into a thump at the start.
     spectrum = scipy.fft.rfft(speech - speech.mean(), size) * scipy.fft.rfft(response, size)
-    heard = scipy.fft.irfft(spectrum, size)[delay : delay + len(speech)]
-    level = power(heard)
-    return heard * np.float32(np.sqrt(power(speech) / level)) if level else heard
+    reverberant = scipy.fft.irfft(spectrum, size)[delay : delay + len(speech)]
+    level = power(reverberant)
+    return reverberant * np.float32(np.sqrt(power(speech) / level)) if level else reverberant
 
 
 def synthetic_response(rt60: float, rate: int, rng: np.random.Generator) -> Array:
-    """A direct pulse, then Gaussian noise that falls by 60 dB in `rt60` seconds."""
+    """Make an impulse response: a direct pulse, then Gaussian noise that falls by 60 dB in `rt60` seconds."""
     times = np.arange(max(2, round(rt60 * rate))) / rate
     tail = rng.standard_normal(len(times)) * 10 ** (-3 * times / rt60)
     tail *= np.sqrt(rt60 / _EVEN_RT60 / np.square(tail).sum())
@@ -47,6 +50,7 @@ def synthetic_response(rt60: float, rate: int, rng: np.random.Generator) -> Arra
 
 
 def _read_response(path: str, rate: int) -> Array:
+    """Read the first channel of an impulse response at `rate` Hz, scaled to a peak of about 1."""
     audio = read_source(path, "--room")
     response = audio.samples[:, 0]  # a mix of spaced microphones would be a comb filter
     if not response.any():
@@ -60,15 +64,15 @@ def _read_response(path: str, rate: int) -> Array:
 
 
 class Rooms:
-    """Each file and the synthetic room are equally likely."""
+    """The rooms to draw from. Each file and the synthetic room are equally likely."""
 
-    def __init__(self, places: Sequence[str], rt60: float | None) -> None:
-        self._files = [path for place in places for path in audio_files(place, "--room")]
+    def __init__(self, sources: Sequence[str], rt60: float | None) -> None:
+        self._files = [path for source in sources for path in audio_files(source, "--room")]
         self._rt60 = rt60
         self._response = prepared_once(_read_response)
 
     def draw(self, rate: int, rng: np.random.Generator) -> tuple[Array, dict[str, Any]]:
-        """An impulse response, and an account of what was drawn."""
+        """Return an impulse response at `rate` Hz, and a description of what was drawn."""
         choice = int(rng.integers(len(self._files) + (self._rt60 is not None)))
         if self._rt60 is not None and choice == len(self._files):
             return synthetic_response(self._rt60, rate, rng), {"rt60": self._rt60}

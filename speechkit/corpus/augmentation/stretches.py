@@ -22,6 +22,7 @@ class Span:
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """Parse the value of `--noise-span`, which is START:END."""
         try:
             start, end = map(float, text.split(":"))
             if not 0 <= start < end <= 1:
@@ -34,7 +35,9 @@ class Span:
         return cls(start, end)
 
     def cut(self, waveform: Array, rate: int, name: str) -> Array:
-        """The part, without any constant offset."""
+        """Return this part of `waveform`, without its DC offset. If it is tiny or silent, raise, naming
+        `name`.
+        """
         part = waveform[round(self.start * len(waveform)) : round(self.end * len(waveform))]
         if len(part) < _SHORTEST * rate or not np.ptp(part):
             fault = f"under {1000 * _SHORTEST:g} ms long" if len(part) < _SHORTEST * rate else "silent"
@@ -44,29 +47,32 @@ class Span:
         return part - part.mean()
 
 
-def _faded(leaving: Array, entering: Array) -> Array:
-    """The two are unrelated, so it is their powers that must add up to one."""
+def _crossfade(leaving: Array, entering: Array) -> Array:
+    """Fade from `leaving` to `entering`, of one length. They are unrelated, so their powers sum to one."""
     angles = np.linspace(0, np.pi / 2, len(leaving), dtype=np.float32)
     return entering * np.sin(angles) + leaving * np.cos(angles)
 
 
 def crossfaded(pieces: Sequence[Array], rate: int) -> Array:
-    """Pieces of one noise end to end, without clicks."""
+    """Join pieces of one noise end to end, with short crossfades so that there are no clicks."""
     overlap = max(1, min(round(_SHORTEST * rate), *(len(piece) // 4 for piece in pieces)))
     parts = [pieces[0]]
     for piece in pieces[1:]:
         last = parts.pop()
-        parts += [last[:-overlap], _faded(last[-overlap:], piece[:overlap]), piece[overlap:]]
+        parts += [last[:-overlap], _crossfade(last[-overlap:], piece[:overlap]), piece[overlap:]]
     return np.concatenate(parts)
 
 
 def stretch(noise: Array, size: int, rate: int, rng: np.random.Generator) -> tuple[Array, int]:
-    """`size` samples from a random place, and that place. Noise with little to spare is looped."""
+    """Return `size` samples of `noise` from a random start, and that start.
+
+    Noise that is under twice that long is looped.
+    """
     if len(noise) >= 2 * size:
         start = int(rng.integers(len(noise) - size + 1))
         return noise[start : start + size], start
     overlap = min(round(_CROSSFADE * rate), len(noise) // 4)
     loop = noise[: len(noise) - overlap].copy()
-    loop[:overlap] = _faded(noise[len(loop) :], loop[:overlap])
+    loop[:overlap] = _crossfade(noise[len(loop) :], loop[:overlap])
     start = int(rng.integers(len(loop)))
     return np.resize(np.roll(loop, -start), size), start

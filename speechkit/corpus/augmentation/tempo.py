@@ -9,26 +9,29 @@ _TOLERANCE = 0.008  # seconds each way, which spans a period of any voice above 
 
 
 def change_tempo(waveform: Array, tempo: float, rate: int) -> Array:
-    """Play `tempo` times as fast. Time t of the result is time t × tempo of the input, within 8 ms or so."""
+    """Return (samples,) played `tempo` times as fast, at the same pitch.
+
+    Time t of the result is time t × tempo of the input, within 8 ms or so.
+    """
     if tempo == 1:
         return waveform
-    hop, slack = max(1, round(_HOP * rate)), round(_TOLERANCE * rate)
+    hop, tolerance = max(1, round(_HOP * rate)), round(_TOLERANCE * rate)
     frame, size = 2 * hop, max(1, round(len(waveform) / tempo))
     earliest = np.rint(np.arange(size // hop + 2) * hop * tempo).astype(int)
     padded = np.pad(
-        waveform, (hop + slack, earliest[-1] + 2 * (frame + slack) - min(len(waveform), earliest[-1]))
+        waveform, (hop + tolerance, earliest[-1] + 2 * (frame + tolerance) - min(len(waveform), earliest[-1]))
     )
     window = np.hanning(frame + 1)[:-1].astype(np.float32)
     sums = np.concatenate([[0], np.cumsum(np.square(padded, dtype=np.float64))])
     norms = np.sqrt(sums[frame:] - sums[:-frame] + 1e-6)
     result = np.zeros((len(earliest) + 1) * hop, np.float32)
-    start = slack
+    start = tolerance
     for number, first in enumerate(earliest):
         if number:
             # Of the frames near the right time, take the one most like what followed the last frame.
-            sequel = padded[start + hop : start + hop + frame]
-            likeness = np.correlate(padded[first : first + frame + 2 * slack], sequel)
-            likeness = likeness / norms[first : first + 2 * slack + 1]
-            start = first + (int(likeness.argmax()) if likeness.any() else slack)
+            continuation = padded[start + hop : start + hop + frame]
+            similarity = np.correlate(padded[first : first + frame + 2 * tolerance], continuation)
+            similarity = similarity / norms[first : first + 2 * tolerance + 1]
+            start = first + (int(similarity.argmax()) if similarity.any() else tolerance)
         result[number * hop : number * hop + frame] += window * padded[start : start + frame]
     return result[hop : hop + size]

@@ -18,6 +18,7 @@ _LINE = re.compile(r"(?P<words>.*)\((?P<stem>(?P<prompt>\w+)-(?P<speaker>[mf]\w+
 
 
 def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[ImportedUtterance]:
+    """Read the utterances of one transcription file, each with its file from `audio`."""
     lines = []
     for number, line in read_lines(listing):
         if not (match := _LINE.fullmatch(line)):
@@ -38,6 +39,7 @@ def _read_part(listing: Path, audio: dict[str, Path], folder: Path) -> list[Impo
 
 
 def read(folder: Path) -> Corpus:
+    """Read the download in `folder`: the parts train and test, with AN4's own lexicon and language model."""
     etc = next((path.parent for path in files_under(folder) if path.name == "an4_train.transcription"), None)
     if etc is None:
         raise not_found(folder, "AN4", "etc/an4_train.transcription")
@@ -47,7 +49,7 @@ def read(folder: Path) -> Corpus:
     models = (etc / name for name in ("an4.lm", "an4.ug.lm"))
     return Corpus(
         parts,
-        genders={spoken.speaker: spoken.speaker[0] for part in parts.values() for spoken in part},
+        genders={utterance.speaker: utterance.speaker[0] for part in parts.values() for utterance in part},
         lexicon=etc / "an4.dic",
         language_model=next(filter(Path.exists, models), None),
     )

@@ -21,6 +21,7 @@ _MEN = ("george", "jackson", "lucas", "nicolas", "theo", "yweweler")
 
 
 def read(folder: Path) -> Corpus:
+    """Read the download in `folder`. Takes 0 to 4 are the part test, 5 to 9 dev, and the rest train."""
     words = list(_DIGITS)
     parts: dict[str, list[ImportedUtterance]] = {"train": [], "dev": [], "test": []}
     for stem, audio in audio_by_stem(folder).items():
@@ -32,5 +33,5 @@ def read(folder: Path) -> Corpus:
             )
     if not any(parts.values()):
         raise not_found(folder, "FSDD", "audio named like recordings/7_jackson_32.wav")
-    lexicon = {word: [tuple(phones.split()) for phones in ways] for word, ways in _DIGITS.items()}
+    lexicon = {word: [tuple(phones.split()) for phones in variants] for word, variants in _DIGITS.items()}
     return Corpus(parts, dict.fromkeys(_MEN, "m"), lexicon, words=words)

@@ -21,6 +21,7 @@ _HELD_OUT = {
 
 
 def _read_genders(listing: Path) -> dict[str, str]:
+    """Read each speaker's gender, m or f, from SPEAKERS.TXT."""
     rows = ([cell.strip() for cell in line.split("|")] for _, line in read_lines(listing))
     return {row[0]: row[1].lower() for row in rows if row[1:2] in (["M"], ["F"])}
 
@@ -30,6 +31,10 @@ def _first_file(paths: Iterable[Path]) -> Path | None:
 
 
 def read(folder: Path) -> Corpus:
+    """Read the download in `folder`. Each dev- or test- subset is a part, and the others make up train.
+
+    Eight training speakers are held out, as the parts dev and test.
+    """
     listings = [path for path in files_under(folder) if path.name.endswith(".trans.txt")]
     if not listings:
         raise not_found(folder, "LibriSpeech", "transcripts like train-clean-5/19/198/19-198.trans.txt")

@@ -13,15 +13,16 @@ _DICTIONARY_SIZE = 2620
 
 
 def _speaker(audio: Path) -> str:
-    """The download does not say who speaks. Its mono files are the man's, and its stereo ones the woman's."""
+    """Name the speaker of a file, which the download does not: the man's are mono, and the woman's stereo."""
     if (header := probe_audio(audio)) is None:
         raise InputError(f"{audio} is not audio in a known format; download it again")
     return "man" if header[1] == 1 else "woman"
 
 
 def read(folder: Path) -> Corpus:
+    """Read the download in `folder`. Each reading is a word, and is in one of train, adapt, dev and test."""
     published = folder / "lib" / "mp3"
-    spoken = []
+    utterances = []
     lexicon: dict[str, set[tuple[str, ...]]] = {}
     for stem, audio in audio_by_stem(published if published.is_dir() else folder).items():
         if not (name := re.fullmatch(r"(.*)【(\S+)】", stem)):
@@ -32,15 +33,18 @@ def read(folder: Path) -> Corpus:
             raise InputError(f"{audio}: the reading in 【】 is not kana; rename or remove the file")
         lexicon.setdefault(reading, set()).add(phones)
         speaker = _speaker(audio)
-        spoken.append(ImportedUtterance("_".join(f"{speaker}-{stem}".split()), audio, speaker, reading))
-    if not spoken:
+        utterances.append(ImportedUtterance("_".join(f"{speaker}-{stem}".split()), audio, speaker, reading))
+    if not utterances:
         raise not_found(folder, "the WaniKani audio", "files named like lib/mp3/一層【いっそう】.mp3")
     part_of = {reading: _PARTS[number % 10] for number, reading in enumerate(sorted(lexicon))}
     words = [reading for reading, part in part_of.items() if part in ("dev", "test")]
     fillers = [reading for reading, part in part_of.items() if part == "adapt"]
     return Corpus(
-        {name: [u for u in spoken if part_of[u.text] == name] for name in dict.fromkeys(_PARTS)},
+        {
+            name: [utterance for utterance in utterances if part_of[utterance.text] == name]
+            for name in dict.fromkeys(_PARTS)
+        },
         genders={"man": "m", "woman": "f"},
-        lexicon={reading: sorted(ways) for reading, ways in lexicon.items()},
+        lexicon={reading: sorted(variants) for reading, variants in lexicon.items()},
         words=sorted(words + fillers[: max(0, _DICTIONARY_SIZE - len(words))]),
     )

@@ -1,4 +1,4 @@
-"""From the lips to the file: the microphone's response, the recording level and the room's noise."""
+"""The recording channel: the microphone's response, the recording level and the room's noise."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ _FULL_SCALE = 32767
 
 @dataclass(frozen=True)
 class Channel:
+    """One speaker's microphone, recording level and background noise."""
+
     level: float  # dB; the RMS of speech, against full scale
     snr: float  # dB; speech without its pauses, against the noise
     tilt: float  # dB per octave
@@ -25,6 +27,7 @@ class Channel:
     noise_colouring: Array  # dB at each of _BANDS
 
     def parameters(self) -> dict[str, float]:
+        """The channel's columns of speakers.tsv, by name."""
         gains = {f"gain_{band}": float(gain) for band, gain in zip(_BANDS, self.colouring, strict=True)}
         return {
             "level": self.level,
@@ -35,6 +38,7 @@ class Channel:
 
 
 def draw_channel(snr: float, colouring: float, rng: np.random.Generator) -> Channel:
+    """Draw a channel with this SNR in dB. `colouring` scales its tilt and its gain in each band."""
     return Channel(
         level=rng.uniform(-34, -22),
         snr=snr,
@@ -46,6 +50,7 @@ def draw_channel(snr: float, colouring: float, rng: np.random.Generator) -> Chan
 
 
 def _response(frequencies: Array, tilt: float, colouring: Array) -> Array:
+    """The amplitude gain at `frequencies` in Hz, for a tilt in dB per octave and the dB of each band."""
     decibels = np.interp(np.log2(_GRID / 1000), _OCTAVES, tilt * _OCTAVES + colouring)
     gain = 10 ** (decibels / 20) * _GRID**2 / np.hypot(_GRID**2, _LOW_CUT**2)
     return np.interp(frequencies, _GRID, gain).astype(np.float32)
@@ -58,10 +63,10 @@ def _rms(samples: Array) -> float:
 def record(
     wave: Array, speaking: Array, channel: Channel, sample_rate: int, rng: np.random.Generator
 ) -> Array:
-    """Return the 16-bit recording of `wave`.
+    """Pass `wave` through the channel, add its noise, and return 16-bit samples at `sample_rate` Hz.
 
-    `speaking` says of each sample of the result whether it is speech. `wave` spans the same time at a rate
-    of its own, and is resampled in the transform that applies the channel.
+    `speaking` says of each sample of the result whether it is speech. `wave` spans the same time at a rate of
+    its own, and is resampled in the FFT that applies the channel.
     """
     size = len(speaking)
     frequencies = scipy.fft.rfftfreq(size, 1 / sample_rate)

@@ -1,23 +1,22 @@
-"""A whole corpus: data directories, audio, a lexicon, and the truth about boundaries and speakers."""
+"""Writing a synthetic corpus: data directories, audio, a lexicon, and the true boundaries and speakers."""
 
 import logging
-import wave
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
+from speechkit.corpus.augmentation.storage import write_pcm_wav
 from speechkit.corpus.datadir import remove_stale_tables, tables_in, write_data_dir
 from speechkit.corpus.synthesis.languages.definitions import Language
 from speechkit.corpus.synthesis.phones import split_stress
 from speechkit.corpus.synthesis.speakers import Population, Speaker, draw_speaker
-from speechkit.corpus.synthesis.task import Task
+from speechkit.corpus.synthesis.task import SynthesisTask
 from speechkit.corpus.synthesis.timing import PlannedPhone, Pronunciations
 from speechkit.corpus.synthesis.utterance import speak
 from speechkit.io.annotations import ctm
 from speechkit.io.atomic import Location, staged_folder
 from speechkit.io.text.files import write_text
-from speechkit.runtime.arrays import Array
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.parallel import map_ordered
 from speechkit.runtime.progress import track
@@ -28,6 +27,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class CorpusOptions(Options):
+    """The size and the sample rate of a synthetic corpus."""
+
     train_speakers: int = option(30, "Speakers in OUT/train.", least=1, most=999)
     dev_speakers: int = option(8, "Speakers in OUT/dev. With 0, it is left out.", least=0, most=999)
     test_speakers: int = option(8, "Speakers in OUT/test. With 0, it is left out.", least=0, most=999)
@@ -36,11 +37,14 @@ class CorpusOptions(Options):
 
     @property
     def parts(self) -> dict[str, int]:
+        """The number of speakers in each part, by name."""
         return {"train": self.train_speakers, "dev": self.dev_speakers, "test": self.test_speakers}
 
 
 @dataclass(frozen=True)
 class _Prompt:
+    """One utterance to synthesise."""
+
     key: str
     speaker: Speaker
     words: list[str]
@@ -51,7 +55,7 @@ class _Prompt:
 
 def write_corpus(
     target: Location,
-    task: Task,
+    task: SynthesisTask,
     options: CorpusOptions,
     population: Population,
     *,
@@ -61,21 +65,25 @@ def write_corpus(
     """Synthesise a corpus into the folder `target`, and return its number of utterances."""
     final = Path(target).resolve()
     language = task.language
-    cast = {
+    speakers_by_part = {
         part: _draw_speakers(part, n, population, language, seed) for part, n in options.parts.items() if n
     }
     with staged_folder(target) as staged:
 
-        def perform(prompt: _Prompt) -> list[PlannedPhone]:
+        def synthesise(prompt: _Prompt) -> list[PlannedPhone]:
             rng = keyed_rng(seed, prompt.key)
             segments = language.plan(prompt.words, task.lexicon, prompt.speaker, rng)
             samples = speak(segments, prompt.speaker, options.sample_frequency, rng, language.melody)
-            _write_wav(prompt.audio_path(staged), samples, options.sample_frequency)
+            path = prompt.audio_path(staged)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_pcm_wav(path, samples, options.sample_frequency)
             return segments
 
-        for part, speakers in cast.items():
-            prompts = [p for speaker in speakers for p in _prompts(speaker, task, options.utterances, seed)]
-            timings = list(track(map_ordered(perform, prompts, jobs=jobs), part, len(prompts)))
+        for part, speakers in speakers_by_part.items():
+            prompts = [
+                p for speaker in speakers for p in _draw_prompts(speaker, task, options.utterances, seed)
+            ]
+            timings = list(track(map_ordered(synthesise, prompts, jobs=jobs), part, len(prompts)))
             write_data_dir(
                 staged / part,
                 recordings={prompt.key: str(prompt.audio_path(final)) for prompt in prompts},
@@ -87,10 +95,10 @@ def write_corpus(
             minutes = sum(segments[-1].end for segments in timings) / 60_000
             log.info("%s: speakers %d, utterances %d, %.1f min", part, len(speakers), len(prompts), minutes)
         _write_lexicon(staged / "lexicon.txt", task.lexicon)
-        _write_speakers(staged / "speakers.tsv", cast)
+        _write_speakers(staged / "speakers.tsv", speakers_by_part)
         written = tables_in(staged / "train")
     for part in options.parts:
-        if part in cast:
+        if part in speakers_by_part:
             remove_stale_tables(final / part, written)
         elif (final / part).exists():
             log.warning("%s was there before, and is no part of this corpus; remove it", final / part)
@@ -100,50 +108,47 @@ def write_corpus(
 def _draw_speakers(
     part: str, count: int, population: Population, language: Language, seed: int
 ) -> list[Speaker]:
+    """Draw the `count` speakers of one part, women and men in turn."""
     genders = ("fm"[index % 2] for index in range(count))
     named = ((f"{part}{n:03}{gender}", gender) for n, gender in enumerate(genders, start=1))
     return [draw_speaker(name, gender, population, seed, language.phones) for name, gender in named]
 
 
-def _prompts(speaker: Speaker, task: Task, count: int, seed: int) -> list[_Prompt]:
+def _draw_prompts(speaker: Speaker, task: SynthesisTask, count: int, seed: int) -> list[_Prompt]:
+    """Draw the `count` sentences that a speaker says, and give each its key."""
     sentences = task.prompts(count, keyed_rng(seed, speaker.name, "sentences"))
     return [_Prompt(f"{speaker.name}-{n:04}", speaker, words) for n, words in enumerate(sentences, start=1)]
-
-
-def _write_wav(path: Path, samples: Array, sample_rate: int) -> None:
-    # The standard library reports a full disk as an OSError, which libsndfile does not.
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file, wave.open(file, "wb") as out:
-        out.setparams((1, 2, sample_rate, len(samples), "NONE", ""))
-        out.writeframes(samples.tobytes())
 
 
 def _write_boundaries(
     folder: Path, prompts: Sequence[_Prompt], timings: Sequence[list[PlannedPhone]]
 ) -> None:
-    tick = 0.001  # seconds; the timings are in milliseconds
+    """Write phones.ctm and words.ctm in `folder`, from each prompt's timed phones."""
+    clock = ctm.Clock(0.001)  # the timings are in milliseconds
     with write_text(folder / "phones.ctm") as phones, write_text(folder / "words.ctm") as words:
         for prompt, segments in zip(prompts, timings, strict=True):
             spans = (ctm.FrameSpan(s.label, s.start, s.end) for s in segments)
-            ctm.write_ctm(phones, prompt.key, ctm.Clock(tick).intervals(spans))
-            for place, group in groupby(segments, lambda segment: segment.word):
-                if place is not None:
+            ctm.write_ctm(phones, prompt.key, clock.intervals(spans))
+            for position, group in groupby(segments, lambda segment: segment.word):
+                if position is not None:
                     run = list(group)
-                    word = ctm.FrameSpan(prompt.words[place], run[0].start, run[-1].end)
-                    ctm.write_ctm(words, prompt.key, ctm.Clock(tick).intervals([word]))
+                    word = ctm.FrameSpan(prompt.words[position], run[0].start, run[-1].end)
+                    ctm.write_ctm(words, prompt.key, clock.intervals([word]))
 
 
 def _write_lexicon(path: Path, lexicon: Pronunciations) -> None:
+    """Write each word's distinct pronunciations, without stress marks."""
     with write_text(path) as out:
         for word, forms in sorted(lexicon.items()):
             unstressed = (" ".join(split_stress(symbol)[0] for symbol in form) for form in forms)
             out.writelines(f"{word} {phones}\n" for phones in dict.fromkeys(unstressed))
 
 
-def _write_speakers(path: Path, cast: Mapping[str, list[Speaker]]) -> None:
+def _write_speakers(path: Path, speakers_by_part: Mapping[str, list[Speaker]]) -> None:
+    """Write speakers.tsv, with a row of parameters for each speaker."""
     with write_text(path) as out:
-        out.write("\t".join(["speaker", "part", "gender", *cast["train"][0].parameters()]) + "\n")
-        for part, speakers in cast.items():
+        out.write("\t".join(["speaker", "part", "gender", *speakers_by_part["train"][0].parameters()]) + "\n")
+        for part, speakers in speakers_by_part.items():
             for speaker in speakers:
                 values = (f"{value:z.3f}" for value in speaker.parameters().values())
                 out.write("\t".join([speaker.name, part, speaker.gender, *values]) + "\n")

@@ -1,4 +1,4 @@
-"""What the mouth and larynx aim at in each phone, with the variation of one token from the next."""
+"""From timed phones to gestures: the targets of the mouth and larynx, which vary from token to token."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class Gesture:
 def plan_gestures(
     segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator
 ) -> list[Gesture]:
-    """Gestures that fill the segments exactly. The first and last segments are pauses."""
+    """Turn timed phones, of which the first and last are pauses, into gestures that fill the same time."""
     gestures: list[Gesture] = []
     for index, segment in enumerate(segments):
         if segment.word is None:
@@ -65,7 +65,7 @@ def plan_gestures(
 def _geminate(
     segment: PlannedPhone, after: PlannedPhone, speaker: Speaker, rng: np.random.Generator
 ) -> Gesture:
-    """The next consonant's constriction, made early. With none to follow, it is a glottal stop."""
+    """The gesture of a geminate: the next consonant's constriction, made early, or else a glottal stop."""
     held = _targets(after if after.phone.turbulence else segment, speaker, rng)
     held = replace(held, duration=segment.duration, glide=held.formants, bandwidths=_CONSTRICTED)
     return held if after.phone.manner is Manner.FRICATIVE else _closure(held, segment.duration)
@@ -78,7 +78,7 @@ def _palatalise(
     speaker: Speaker,
     rng: np.random.Generator,
 ) -> Iterator[Gesture]:
-    """The consonant, then a short y."""
+    """Yield the gestures of a palatalised consonant: the plain consonant, then a short y."""
     phone, gliding = segment.phone, round(_GLIDE_SHARE * segment.duration)
     consonant = replace(segment, duration=segment.duration - gliding, allophone=replace(phone, glide=None))
     glide = Phone(Manner.APPROXIMANT, gliding, phone.glide or phone.formants, (1.2, 1.5, 1))
@@ -93,6 +93,7 @@ def _articulate(
     speaker: Speaker,
     rng: np.random.Generator,
 ) -> Iterator[Gesture]:
+    """Yield the gestures of one phone, by its manner and the phones before and after it."""
     phone = segment.phone
     base = _targets(segment, speaker, rng)
     loudness = rng.normal(0, 1.5)
@@ -129,6 +130,7 @@ def _articulate(
 
 
 def _targets(segment: PlannedPhone, speaker: Speaker, rng: np.random.Generator) -> Gesture:
+    """A gesture with the phone's formants and turbulence, moved by the speaker's habit and by chance."""
     phone, habit = segment.phone, speaker.habits[segment.label]
     ends = np.array([phone.formants, phone.glide or phone.formants], float)
     if phone.manner is Manner.VOWEL and not segment.stressed and segment.label != "ER":
@@ -142,13 +144,14 @@ def _targets(segment: PlannedPhone, speaker: Speaker, rng: np.random.Generator) 
 
 
 def _closure(base: Gesture, duration: int) -> Gesture:
+    """`base` with the mouth closed for `duration` ms: muffled, and without turbulence."""
     return replace(base, duration=duration, voicing=base.voicing - 2, muffling=1, turbulence=None)
 
 
 def _stop(
     before: PlannedPhone, segment: PlannedPhone, after: PlannedPhone, base: Gesture, rng: np.random.Generator
 ) -> Iterator[Gesture]:
-    """Closure, then burst and aspiration. The stop ends where the next phone's voicing starts."""
+    """Yield a stop's closure, then any burst and aspiration, up to the next phone's voicing."""
     phone = segment.phone
     onset_time = phone.onset_time * np.exp(rng.normal(0, 0.22))
     after_s = before.label == "S" and before.word == segment.word
@@ -156,18 +159,22 @@ def _stop(
         onset_time *= 0.35 if after_s else 0.6
     released = int(np.clip(onset_time, 5, 0.6 * segment.duration))
     # A stop is often not released into another closure, and sometimes not into a pause.
-    held = {Manner.STOP: 0.7, Manner.AFFRICATE: 0.7, Manner.NASAL: 0.7, Manner.PAUSE: 0.2}
-    if rng.random() < held.get(after.phone.manner, 0):
+    unreleased_chance = {Manner.STOP: 0.7, Manner.AFFRICATE: 0.7, Manner.NASAL: 0.7, Manner.PAUSE: 0.2}
+    if rng.random() < unreleased_chance.get(after.phone.manner, 0):
         yield _closure(base, segment.duration)
         return
     yield _closure(base, segment.duration - released)
     aspiration = rng.normal(-15, 2) - 8 * phone.voiced - 6 * (after.phone.manner not in _SONORANTS)
     # The formants travel during a long aspiration, so less of the transition is left for the vowel.
-    hold = 1 if phone.voiced else 0.15
+    dominance_scale = 1 if phone.voiced else 0.15
     yield replace(
         base,
         duration=released,
-        dominance=(hold * base.dominance[0], hold * base.dominance[1], hold * base.dominance[2]),
+        dominance=(
+            dominance_scale * base.dominance[0],
+            dominance_scale * base.dominance[1],
+            dominance_scale * base.dominance[2],
+        ),
         bandwidths=_CONSTRICTED if phone.voiced else _OPEN_GLOTTIS,
         aspiration=aspiration,
         burst=True,

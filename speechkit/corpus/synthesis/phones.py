@@ -1,4 +1,7 @@
-"""The phone set, ARPAbet, as spoken by the reference man. docs/synthesiser.md gives the figures' sources."""
+"""The phone set, ARPAbet, as spoken by the reference man.
+
+docs/reference/synthesiser.md gives the sources of the figures.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -12,6 +15,8 @@ SILENCE = "sil"
 
 
 class Manner(Enum):
+    """A phone's manner of articulation."""
+
     VOWEL = auto()
     APPROXIMANT = auto()
     NASAL = auto()
@@ -38,6 +43,8 @@ class Turbulence:
 
 @dataclass(frozen=True)
 class Phone:
+    """The duration and the acoustic targets of one phone."""
+
     manner: Manner
     duration: float  # ms, when stressed, within a phrase, at the normal rate
     formants: Triple  # Hz; a vowel's target, or a consonant's locus
@@ -124,7 +131,7 @@ PAUSE = Phone(Manner.PAUSE, 0, *_FREE, voiced=False)
 
 
 def split_stress(symbol: str) -> tuple[str, bool]:
-    """A phone's name without its stress digit, and whether it is stressed. With no digit, it is."""
+    """Split a symbol such as AH0 into its phone and whether it is stressed. With no digit, it is stressed."""
     if symbol[-1] in "012":
         return symbol[:-1], symbol[-1] != "0"
     return symbol, True

@@ -1,4 +1,4 @@
-"""The melody and loudness of a sentence, one value for each millisecond."""
+"""The pitch and loudness of a sentence, one value for each millisecond."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -18,12 +18,12 @@ _WANDER_STEP = 120  # ms
 
 
 def _progress(segments: Sequence[PlannedPhone]) -> Array:
-    """From 0 where speech starts to 1 where it ends."""
+    """(ms,) A ramp from 0 where speech starts to 1 where it ends."""
     return np.interp(np.arange(segments[-1].end), [segments[0].end, segments[-1].start], [0, 1])
 
 
 def _phrase_ends(segments: Sequence[PlannedPhone]) -> Array:
-    """Rises from 0 to 1 before each pause, and falls back during it."""
+    """(ms,) A curve that rises from 0 to 1 before each pause, and falls back during it."""
     nearness = np.zeros(segments[-1].end)
     times = np.arange(len(nearness))
     for pause in segments[1:]:
@@ -34,7 +34,7 @@ def _phrase_ends(segments: Sequence[PlannedPhone]) -> Array:
 
 
 def pitch_contour(segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator) -> Array:
-    """Hz: a declining line, a rise on each stressed vowel, and a fall before each pause."""
+    """(ms,) English pitch in Hz: a decline, a rise on each stressed vowel and a fall before each pause."""
     times = np.arange(segments[-1].end)
     shape = -_progress(segments) - 0.7 * _phrase_ends(segments)
     for segment in segments:
@@ -48,7 +48,7 @@ def pitch_contour(segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.ra
 def to_hertz(
     shape: Array, segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator
 ) -> Array:
-    """Centre a melody on the speaker's pitch, scale it by their range, and let it wander."""
+    """Turn a (ms,) contour into Hz: centred on the speaker's pitch, scaled by their range, with drift."""
     times = np.arange(len(shape))
     shape = shape - np.median(shape[segments[0].end : segments[-1].start])
     knots = np.arange(0, len(times) + _WANDER_STEP, _WANDER_STEP)
@@ -57,5 +57,5 @@ def to_hertz(
 
 
 def voice_gain(segments: Sequence[PlannedPhone]) -> Array:
-    """An amplitude: the voice weakens as the breath runs out, and before each pause."""
+    """(ms,) The amplitude of voicing, which falls through the sentence and before each pause."""
     return 10 ** ((2 - 4 * _progress(segments) - 8 * _phrase_ends(segments)) / 20)

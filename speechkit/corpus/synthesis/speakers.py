@@ -1,4 +1,4 @@
-"""Who speaks: the population, and the drawing of one speaker from it."""
+"""The population of synthetic speakers, and the drawing of one speaker from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,6 +34,8 @@ VOWEL_SHIFTS: dict[str, dict[str, tuple[float, float]]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Population(Options):
+    """The ranges that speakers and their channels are drawn from."""
+
     tract_length: str | None = option(
         None,
         "Range of vocal tract lengths, LOW:HIGH in cm. Women take the shorter half. "
@@ -60,7 +62,7 @@ class Population(Options):
                 self.bounds(name)
 
     def bounds(self, name: str) -> tuple[float, float]:
-        """The two ends of a range option. One number is both."""
+        """Parse the option `name`, LOW:HIGH, into its two ends. One number is both."""
         text, (least, most) = getattr(self, name), _LIMITS[name]
         try:
             ends = [float(end) for end in text.split(":")]
@@ -85,6 +87,8 @@ class Habit:
 
 @dataclass(frozen=True)
 class Speaker:
+    """One synthetic speaker's vocal tract, voice source, accent and recording channel."""
+
     name: str
     gender: str  # m or f
     tract_length: float  # cm
@@ -101,19 +105,22 @@ class Speaker:
 
     @property
     def scale(self) -> float:
-        """What every resonance of the reference man is multiplied by."""
+        """The factor from each resonance of the reference man to this speaker's."""
         return REFERENCE_LENGTH / self.tract_length
 
     def parameters(self) -> dict[str, float]:
-        """The numbers that describe the speaker as a whole."""
-        own = {name: value for name, value in vars(self).items() if isinstance(value, float)}
-        return own | self.vowel_shifts | self.channel.parameters()
+        """The speaker's columns of speakers.tsv, by name."""
+        scalars = {name: value for name, value in vars(self).items() if isinstance(value, float)}
+        return scalars | self.vowel_shifts | self.channel.parameters()
 
 
 def draw_speaker(
     name: str, gender: str, population: Population, seed: int, phones: Mapping[str, Phone] = PHONES
 ) -> Speaker:
-    """Each option has random numbers of its own, so changing one leaves the rest of the speaker alone."""
+    """Draw the speaker `name`, of gender m or f, from `population`, with a habit for each of `phones`.
+
+    Each option has random numbers of its own, so changing one leaves the rest of the speaker alone.
+    """
 
     def uniform(field: str, start: float = 0, stop: float = 1) -> float:
         low, high = population.bounds(field)
@@ -147,6 +154,7 @@ def draw_speaker(
 def _draw_habits(
     phones: Mapping[str, Phone], shifts: dict[str, float], accent: float, rng: np.random.Generator
 ) -> dict[str, Habit]:
+    """Draw a speaker's habit for each phone. `accent` scales them, and `shifts` moves groups of vowels."""
     shape = rng.normal(0, _TRACT_SHAPE, 3)
     noise = {phone.turbulence: rng.normal(0, (0.07, 2.5)) for phone in phones.values()}  # S and Z agree
     habits = {}

@@ -1,4 +1,4 @@
-"""What is said: the built-in sentences, or a user's own."""
+"""What the synthetic speakers say: the built-in sentences, or a user's."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ from speechkit.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
-class Task:
+class SynthesisTask:
+    """The sentences of a synthetic corpus, with their pronunciations and their language."""
+
     lexicon: Pronunciations  # a word's usual pronunciation comes first
     sentences: Sequence[list[str]] | None = None  # None stands for the built-in patterns
     language: Language = LANGUAGES["english"]
 
     def prompts(self, count: int, rng: np.random.Generator) -> list[list[str]]:
-        """One speaker's sentences. A list is read right through, in shuffled order, before any repeats."""
+        """Draw one speaker's `count` sentences. A list is shuffled, and used up before any repeats."""
         if self.sentences is None:
             return [english.draw_sentence(rng) for _ in range(count)]
         order: list[int] = []
@@ -30,7 +32,7 @@ class Task:
         return [self.sentences[index] for index in order[:count]]
 
 
-ENGLISH = Task(english.LEXICON)
+ENGLISH = SynthesisTask(english.LEXICON)
 
 
 def read_task(
@@ -39,8 +41,11 @@ def read_task(
     lexicon_name: str,
     find: Callable[[str], str | None],
     language: str = "english",
-) -> Task:
-    """Read one sentence from each line. `find` gives the lexicon's spelling of a word, if it has one."""
+) -> SynthesisTask:
+    """Read a sentence from each line of `source`, and check that the synthesiser can say its words.
+
+    `find` gives the lexicon's spelling of a word, or None if it lacks the word.
+    """
     name = input_name(source)
     sentences = []
     for number, line in read_lines(source):
@@ -69,4 +74,4 @@ def read_task(
                     f"{lexicon_name}: {word} has the phone {symbol}, which the synthesiser lacks "
                     f"in {language.title()}; use {remedy}"
                 )
-    return Task(used, sentences, LANGUAGES[language])
+    return SynthesisTask(used, sentences, LANGUAGES[language])

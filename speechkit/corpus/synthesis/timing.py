@@ -21,6 +21,8 @@ _OBSTRUENTS = (Manner.STOP, Manner.FRICATIVE, Manner.AFFRICATE)
 
 @dataclass(frozen=True)
 class PlannedPhone:
+    """One phone or pause of an utterance, with its time."""
+
     label: str
     word: int | None = None  # its word's place in the sentence; None for a pause
     stressed: bool = False  # a consonant takes this from the vowel that it leads to in its word
@@ -30,23 +32,25 @@ class PlannedPhone:
 
     @property
     def end(self) -> int:
+        """The time at which it ends, in ms."""
         return self.start + self.duration
 
     @property
     def phone(self) -> Phone:
+        """Its acoustic targets: those of a pause, of its allophone, or of the English phone of its label."""
         return PAUSE if self.word is None else self.allophone or PHONES[self.label]
 
 
 def plan_segments(
     words: Sequence[str], lexicon: Pronunciations, speaker: Speaker, rng: np.random.Generator
 ) -> list[PlannedPhone]:
-    """Segments that follow each other without a gap, from an opening pause to a closing one."""
+    """Turn English words into timed phones, with no gap from the opening pause to the closing one."""
     untimed = [PlannedPhone(SILENCE)]
-    for place, word in enumerate(words):
-        phones = _spell(choose_form(lexicon[word], speaker, rng), place)
+    for position, word in enumerate(words):
+        phones = _word_phones(choose_form(lexicon[word], speaker, rng), position)
         untimed += phones
         may_pause = any(segment.stressed for segment in phones)
-        if place == len(words) - 1 or (may_pause and rng.random() < _PAUSE_CHANCE):
+        if position == len(words) - 1 or (may_pause and rng.random() < _PAUSE_CHANCE):
             untimed.append(PlannedPhone(SILENCE))
 
     rate = speaker.speaking_rate * np.exp(rng.normal(0, 0.05))
@@ -67,21 +71,24 @@ def plan_segments(
 
 
 def choose_form(forms: Sequence[Sequence[str]], speaker: Speaker, rng: np.random.Generator) -> Sequence[str]:
+    """Draw one of a word's pronunciations: the first, or with the speaker's own probability another."""
     first, *others = forms
     return others[rng.integers(len(others))] if others and rng.random() < speaker.second_form else first
 
 
-def _spell(form: Sequence[str], place: int) -> list[PlannedPhone]:
+def _word_phones(form: Sequence[str], position: int) -> list[PlannedPhone]:
+    """Turn the pronunciation of the word at `position` into untimed phones, each marked for stress."""
     segments, stressed = [], False
     for symbol in reversed(form):
         label, stress = split_stress(symbol)
         if PHONES[label].manner is Manner.VOWEL:
             stressed = stress
-        segments.append(PlannedPhone(label, place, stressed))
+        segments.append(PlannedPhone(label, position, stressed))
     return segments[::-1]
 
 
 def _context_factor(segments: Sequence[PlannedPhone], index: int) -> float:
+    """The factor on the duration of phone `index` for its stress, its neighbours and the end of a phrase."""
     before, segment, after = segments[index - 1 : index + 2]
     factor = 1.0
     if segment.phone.manner is Manner.VOWEL:

@@ -26,7 +26,10 @@ _QUIET = Turbulence(OFF, 3000, 2000, 6000, 1, 0)
 
 
 class Tracks(NamedTuple):
-    """Time is the last axis. Frequencies are in Hz, and the strengths of sources are amplitudes."""
+    """The synthesiser's controls, with one value for each millisecond on the last axis.
+
+    Frequencies are in Hz, and the strengths of sources are amplitudes.
+    """
 
     pitch: Array
     voicing: Array
@@ -42,47 +45,49 @@ class Tracks(NamedTuple):
 
 
 def _smooth(track: Array, spread: float) -> Array:
+    """Smooth a track with a Gaussian whose standard deviation is `spread` ms."""
     return scipy.ndimage.gaussian_filter1d(track, spread, mode="nearest", truncate=3.5)
 
 
 def _blend(targets: Array, weights: Array, spread: float) -> Array:
+    """Smooth `targets` as `_smooth` does, as a mean that is also weighted by `weights`."""
     return _smooth(weights * targets, spread) / _smooth(weights, spread)
 
 
 def make_tracks(gestures: Sequence[Gesture], pitch: Array, voice_gain: Array, speaker: Speaker) -> Tracks:
+    """Turn gestures, with the pitch in Hz and the voicing gain of each ms, into control tracks."""
     durations = np.array([gesture.duration for gesture in gestures])
 
-    def held(values: ArrayLike) -> Array:
+    def per_ms(values: ArrayLike) -> Array:
         return np.repeat(np.array(values, float).T, durations, axis=-1)
 
     def amplitude(decibels: ArrayLike) -> Array:
-        return held(10 ** (np.array(decibels) / 20))
+        return per_ms(10 ** (np.array(decibels) / 20))
 
-    elapsed = np.arange(durations.sum()) - held(np.cumsum(durations) - durations)
-    first, last = held([g.formants for g in gestures]), held([g.glide for g in gestures])
-    targets = first + (last - first) * np.clip((elapsed / held(durations) - 0.25) / 0.55, 0, 1)
-    dominance = held([g.dominance for g in gestures])
+    elapsed = np.arange(durations.sum()) - per_ms(np.cumsum(durations) - durations)
+    first, last = per_ms([g.formants for g in gestures]), per_ms([g.glide for g in gestures])
+    targets = first + (last - first) * np.clip((elapsed / per_ms(durations) - 0.25) / 0.55, 0, 1)
+    dominance = per_ms([g.dominance for g in gestures])
     formants = [_blend(*parts) for parts in zip(targets, dominance, _INERTIA, strict=True)]
     formants.append(_F4 + 0.25 * (formants[2] - NEUTRAL[2]))
     for lower, gap in enumerate(_LEAST_GAPS):
         formants[lower + 1] = np.maximum(formants[lower + 1], formants[lower] + gap)
     flat = np.ones(len(elapsed))
-    widths = [*_smooth(held([g.bandwidths for g in gestures]), 4), 220 * flat, 100 * flat]
-    for index, usual in enumerate(
-        NEUTRAL[1:], start=1
-    ):  # losses grow with frequency, and keep IY from ringing
+    widths = [*_smooth(per_ms([g.bandwidths for g in gestures]), 4), 220 * flat, 100 * flat]
+    # Losses grow with frequency, and keep IY from ringing.
+    for index, usual in enumerate(NEUTRAL[1:], start=1):
         widths[index] *= np.maximum(formants[index] / usual, 1) ** _DAMPING[index - 1]
-    nasality = _smooth(held([g.nasality for g in gestures]), 5)
+    nasality = _smooth(per_ms([g.nasality for g in gestures]), 5)
 
     noises = [g.turbulence or _QUIET for g in gestures]
-    level, bursting = amplitude([noise.level for noise in noises]), held([g.burst for g in gestures])
+    level, bursting = amplitude([noise.level for noise in noises]), per_ms([g.burst for g in gestures])
     frication = _smooth(level * (1 - bursting), 6) + level * bursting * np.exp(-elapsed / _BURST_DECAY)
-    shapes = held([(n.peak, n.width, n.upper_peak, n.upper_gain, n.tracking) for n in noises])
+    shapes = per_ms([(n.peak, n.width, n.upper_peak, n.upper_gain, n.tracking) for n in noises])
     peak, width, upper_peak, upper_gain, tracking = _blend(shapes, level, 6)
     peak *= (formants[1] / NEUTRAL[1]) ** tracking
 
     voicing = _smooth(amplitude([g.voicing for g in gestures]), 4) * voice_gain
-    muffling = _smooth(held([g.muffling for g in gestures]), 4)
+    muffling = _smooth(per_ms([g.muffling for g in gestures]), 4)
     aspiration = _smooth(amplitude([g.aspiration for g in gestures]), 3)
     return Tracks(
         pitch=pitch,

@@ -1,4 +1,4 @@
-"""One utterance, from its words to its samples."""
+"""One utterance, from its timed phones to its samples."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ def speak(
     rng: np.random.Generator,
     melody: Melody = pitch_contour,
 ) -> Array:
-    """The 16-bit samples of `segments`, which start and end with a pause. They cover the last boundary."""
+    """Turn timed phones, which start and end with a pause, into 16-bit samples up to the last boundary."""
     gestures = plan_gestures(segments, speaker, rng)
     tracks = make_tracks(gestures, melody(segments, speaker, rng), voice_gain(segments), speaker)
 
@@ -31,8 +31,8 @@ def speak(
 
     # Both lengths suit the FFT that resamples, and the rate of synthesis is whatever makes them agree.
     size = scipy.fft.next_fast_len(samples(segments[-1].end))
-    own_size = scipy.fft.next_fast_len(round(size * NOMINAL_RATE * speaker.scale / sample_rate))
-    wave = render(tracks, speaker, own_size, sample_rate * own_size / size, rng)
+    synthesis_size = scipy.fft.next_fast_len(round(size * NOMINAL_RATE * speaker.scale / sample_rate))
+    wave = render(tracks, speaker, synthesis_size, sample_rate * synthesis_size / size, rng)
 
     speaking = np.zeros(size, bool)
     for segment in segments:

@@ -22,7 +22,9 @@ _VOICE_GAIN, _BREATH_GAIN = 1.8, 0.9
 
 
 def render(tracks: Tracks, speaker: Speaker, size: int, rate: float, rng: np.random.Generator) -> Array:
-    """Make `size` samples at `rate`. Those past the end of the tracks are zero."""
+    """Turn control tracks into `size` float32 samples at `rate` Hz. Those past the end of the tracks are
+    zero.
+    """
     step = rate / 1000
     corner = _CLEAR * (_MUFFLED / _CLEAR) ** tracks.muffling
     voicing = _VOICE_GAIN * tracks.voicing
@@ -44,12 +46,12 @@ def render(tracks: Tracks, speaker: Speaker, size: int, rate: float, rng: np.ran
     cycles = 1 + (_JITTER, _SHIMMER) * rng.standard_normal((int(tracks.pitch.sum() / 900) + 2, 2))
     wave = np.zeros(size, np.float32)
     controls = by_time(np.vstack([sources, zero, *moving, gains, *peaks]))
-    _run(controls, fixed, step, speaker.open_quotient, cycles, noise, wave)
+    _fill_wave(controls, fixed, step, speaker.open_quotient, cycles, noise, wave)
     return wave
 
 
 def _resonators(frequencies: Array, widths: Array, rate: float) -> Array:
-    """The coefficients b and c, stacked, of y[n] = (1 - b - c) x[n] + b y[n-1] + c y[n-2]."""
+    """For frequencies and widths in Hz, stack b and c of y[n] = (1 - b - c) x[n] + b y[n-1] + c y[n-2]."""
     radius = np.exp(-np.pi * widths / rate)
     return np.array([2 * radius * np.cos(2 * np.pi * frequencies / rate), -(radius**2)])
 
@@ -61,21 +63,26 @@ _MOVING, _FIXED = _POLE_C - _POLE_B, len(_UPPER_POLES)
 
 
 @vector_kernel
-def _run(
+def _fill_wave(
     controls: Array, fixed: Array, step: float, open_quotient: float, cycles: Array, noise: Array, wave: Array
 ) -> None:
-    now = np.zeros(_COLUMNS)
-    past = np.zeros((_FIXED + _MOVING + 2, 2))
-    phase = voice = breath = zero1 = zero2 = hiss1 = hiss2 = 0.0
+    """Fill `wave` by passing the glottal source and the noises through the resonators, sample by sample.
+
+    `controls` has a row for each ms, which is `step` samples. `fixed` is (2, poles), for the upper formants.
+    `cycles` is each period's jitter and shimmer, and `noise` is (2, samples), for breath and frication.
+    """
+    control = np.zeros(_COLUMNS)
+    history = np.zeros((_FIXED + _MOVING + 2, 2))
+    phase = glottal = breath = zero1 = zero2 = hiss1 = hiss2 = 0.0
     cycle = 0
     for n in range(min(len(wave), int((len(controls) - 1) * step))):
         # Coefficients move at every sample, because steps in them would be heard as clicks.
         frame = min(int(n / step), len(controls) - 2)
-        part = n / step - frame
+        fraction = n / step - frame
         for k in range(_COLUMNS):
-            now[k] = controls[frame, k] + part * (controls[frame + 1, k] - controls[frame, k])
+            control[k] = controls[frame, k] + fraction * (controls[frame + 1, k] - controls[frame, k])
 
-        advance = now[_PITCH] * cycles[cycle, 0]
+        advance = control[_PITCH] * cycles[cycle, 0]
         phase += advance
         if phase >= 1:
             phase -= 1
@@ -84,32 +91,32 @@ def _run(
         # as a difference across the sample lets the instant of closure fall between samples.
         start, end = min(phase / open_quotient, 1.0), min((phase + advance) / open_quotient, 1.0)
         pulse = (end * end * (1 - end) - start * start * (1 - start)) * open_quotient / advance
-        voice += (1 - now[_LOW_PASS]) * (pulse * now[_VOICING] * cycles[cycle, 1] - voice)
+        glottal += (1 - control[_LOW_PASS]) * (pulse * control[_VOICING] * cycles[cycle, 1] - glottal)
         # Noise pulses with the flow while the folds vibrate.
-        depth = 0.5 * now[_VOICING] / (now[_VOICING] + 0.1)
+        depth = 0.5 * control[_VOICING] / (control[_VOICING] + 0.1)
         flutter = 1.0 if phase < open_quotient else 1 - depth
-        breath += _BREATH_SMOOTHING * (noise[0, n] * now[_BREATH] * flutter - breath)
+        breath += _BREATH_SMOOTHING * (noise[0, n] * control[_BREATH] * flutter - breath)
 
-        source = voice + breath
-        b, c = now[_ZERO_B], now[_ZERO_C]
+        source = glottal + breath
+        b, c = control[_ZERO_B], control[_ZERO_C]
         x = (source - b * zero1 - c * zero2) / (1 - b - c)
         zero1, zero2 = source, zero1
         for k in range(_MOVING + _FIXED):
             if k == 0:
-                b, c = now[_POLE_B], now[_POLE_C]  # the nasal pole, next to the zero that cancels it
+                b, c = control[_POLE_B], control[_POLE_C]  # the nasal pole, next to the zero that cancels it
             elif k <= _FIXED:
                 b, c = fixed[0, k - 1], fixed[1, k - 1]
             else:
-                b, c = now[_POLE_B + k - _FIXED], now[_POLE_C + k - _FIXED]
-            x = (1 - b - c) * x + b * past[k, 0] + c * past[k, 1]
-            past[k, 0], past[k, 1] = x, past[k, 0]
+                b, c = control[_POLE_B + k - _FIXED], control[_POLE_C + k - _FIXED]
+            x = (1 - b - c) * x + b * history[k, 0] + c * history[k, 1]
+            history[k, 0], history[k, 1] = x, history[k, 0]
 
         hiss = noise[1, n] * flutter
         for k in range(2):
             row = _MOVING + _FIXED + k
-            y = now[_PEAK_GAIN + k] * (hiss - hiss2)
-            y += now[_PEAK_B + k] * past[row, 0] + now[_PEAK_C + k] * past[row, 1]
-            past[row, 0], past[row, 1] = y, past[row, 0]
+            y = control[_PEAK_GAIN + k] * (hiss - hiss2)
+            y += control[_PEAK_B + k] * history[row, 0] + control[_PEAK_C + k] * history[row, 1]
+            history[row, 0], history[row, 1] = y, history[row, 0]
             x += y if k == 0 else -y  # opposite signs leave no notch between the peaks
         hiss1, hiss2 = hiss, hiss1
         wave[n] = x

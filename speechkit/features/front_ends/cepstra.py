@@ -13,5 +13,5 @@ def dct_matrix(count: int, bins: int) -> Array:
 
 
 def lifter_weights(count: int, lifter: float) -> Array:
-    """The weight 1 + (Q / 2) sin(pi i / Q) of cepstrum i, where Q is `lifter`. 0 weighs all alike."""
+    """(count,) The weight 1 + (Q / 2) sin(pi i / Q) of cepstrum i, where Q is `lifter`. 0 gives all ones."""
     return 1 + lifter / 2 * np.sin(np.pi * np.arange(count) / lifter) if lifter else np.ones(count)

@@ -1,12 +1,14 @@
-"""Cutting a waveform into windowed frames, as Kaldi does. Every front end starts here."""
+"""Cutting a waveform into windowed frames, as Kaldi does, and the front ends that are built on that."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from speechkit.runtime.arrays import Array
+from speechkit.features.history import History, Step
+from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import OptionError, UtteranceError
 from speechkit.runtime.options import Options, flag, option
 
@@ -16,6 +18,8 @@ _BLOCK = 256  # frames at a time, so that the work stays in the cache and a long
 
 @dataclass(frozen=True, kw_only=True)
 class FrameOptions(Options):
+    """Kaldi's options for cutting and windowing frames."""
+
     sample_frequency: float = option(16000.0, "Sample rate of the analysis, in Hz.", least=100, most=768000)
     frame_length: float = option(25.0, "Length of a frame, in ms.", above=0, most=10000)
     frame_shift: float = option(10.0, "Time from one frame to the next, in ms.", above=0, most=10000)
@@ -23,10 +27,12 @@ class FrameOptions(Options):
         True, "Keep only frames that fit in the audio. If false, there is one per shift, with mirrored ends."
     )
     dither: float = option(
-        1.0, "Deviation of added Gaussian noise, in 16-bit steps. 0 is none.", least=0, most=32768
+        1.0, "Standard deviation of added Gaussian noise, in 16-bit steps. 0 is none.", least=0, most=32768
     )
     remove_dc_offset: bool = option(True, "Subtract each frame's mean.")
-    preemphasis_coefficient: float = option(0.97, "The a of y[n] = x[n] - a x[n-1].", least=0, most=1)
+    preemphasis_coefficient: float = option(
+        0.97, "Pre-emphasis: a in y[n] = x[n] - a x[n-1].", least=0, most=1
+    )
     window_type: str = option("povey", "Window. povey is hanning to the power 0.85.", choices=WINDOWS)
     blackman_coeff: float = option(0.42, "Constant term of the Blackman window.", least=0, most=1)
     round_to_power_of_two: bool = option(True, "Pad each frame with zeros to a power of two for the FFT.")
@@ -46,24 +52,32 @@ class FrameOptions(Options):
 
     @property
     def rate(self) -> int:
+        """The sample rate, in Hz."""
         return int(self.sample_frequency)
 
     @property
     def length(self) -> int:
-        """In samples."""
+        """The length of a frame, in samples."""
         return self._samples(self.frame_length)
 
     @property
     def shift(self) -> int:
-        """In samples."""
+        """The frame shift, in samples."""
         return self._samples(self.frame_shift)
 
     @property
     def fft_size(self) -> int:
+        """The length of a frame with its padding of zeros, in samples."""
         return 1 << (self.length - 1).bit_length() if self.round_to_power_of_two else self.length
+
+    def recorded(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The options as a history records them: those that define the feature space, and the others."""
+        space = asdict(self)
+        return space, {"dither": space.pop("dither")}
 
 
 def window_function(options: FrameOptions) -> Array:
+    """The window that `options` name, of shape (length,)."""
     phase = np.linspace(0, 2 * np.pi, options.length)
     hanning = 0.5 - 0.5 * np.cos(phase)
     return {
@@ -77,7 +91,7 @@ def window_function(options: FrameOptions) -> Array:
 
 
 def cut_frames(waveform: Array, options: FrameOptions) -> Array:
-    """A read-only view of shape (frames, length)."""
+    """Cut (samples,) into a read-only view of shape (frames, length). Too short a waveform is an error."""
     length, shift = options.length, options.shift
     if options.snip_edges:
         count = (len(waveform) - length) // shift + 1
@@ -100,7 +114,8 @@ class Framer:
         self._window = window_function(options).astype(np.float32)
 
     def __call__(self, waveform: Array, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-        """Yield blocks of windowed frames, and the energy that each had before pre-emphasis.
+        """Turn (samples,) into blocks of windowed frames, each with its (frames,) energies before
+        pre-emphasis.
 
         A block is float32 of shape (frames, fft_size), and is zero from column `length` on.
         """
@@ -108,9 +123,9 @@ class Framer:
         waveform = np.asarray(waveform, dtype=np.float32)
         if options.dither:
             waveform = waveform + options.dither * rng.standard_normal(len(waveform), dtype=np.float32)
-        every = cut_frames(waveform, options)
-        for first in range(0, len(every), _BLOCK):
-            raw = every[first : first + _BLOCK]
+        all_frames = cut_frames(waveform, options)
+        for first in range(0, len(all_frames), _BLOCK):
+            raw = all_frames[first : first + _BLOCK]
             raw = raw - raw.mean(axis=1, keepdims=True) if options.remove_dc_offset else raw.copy()
             # Over the whole block as one row, which is quicker, and wrong only in each frame's first sample.
             emphasised = np.empty_like(raw)
@@ -122,8 +137,33 @@ class Framer:
             yield frames, np.vecdot(raw, raw)
 
 
+class WindowedFrontEnd:
+    """A `FrontEnd` that cuts windowed frames and analyses each. `name` is its step's in a history.
+
+    `analysis` takes a block of frames and their energies, as `Framer` yields them, and gives (frames, dim).
+    """
+
+    def __init__(self, name: str, options: FrameOptions, analysis: Callable[[Array, Array], Array]) -> None:
+        self.name = name
+        self.options = options
+        self.rate = options.rate
+        self.frame_shift = options.shift / options.rate
+        self._framer = Framer(options)
+        self._analysis = analysis
+
+    def history(self, **notes: object) -> History:
+        """The history of its features: one step, with its name, its options and `notes`."""
+        space, outside = self.options.recorded()
+        return History((Step(self.name, space, outside | notes),), self.frame_shift)
+
+    def __call__(self, waveform: Array, rng: np.random.Generator) -> Frames:
+        """Turn (samples,) at `rate`, on the scale of ±32768, into float32 features of shape (frames, dim)."""
+        blocks = [self._analysis(*block) for block in self._framer(waveform, rng)]
+        return np.concatenate(blocks, dtype=np.float32)
+
+
 def power_spectrum(frames: Array) -> Array:
-    """Of shape (frames, fft_size // 2 + 1)."""
+    """Turn windowed (frames, fft_size) into their power spectra, (frames, fft_size // 2 + 1)."""
     # Unless it is asked to scale, NumPy goes through double precision, at several times the cost.
     parts = np.fft.rfft(frames, norm="forward").view(frames.dtype)
     np.square(parts, out=parts)

@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from speechkit.features.context import add_deltas
-from speechkit.features.front_ends.filter_banks import FrontEnd
-from speechkit.features.front_ends.framing import WINDOWS, FrameOptions
+from speechkit.features.front_ends.framing import WINDOWS, FrameOptions, WindowedFrontEnd
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
 from speechkit.runtime.errors import OptionError
@@ -21,12 +20,14 @@ _LEAST_ENERGY = 1e-10  # so that digital silence has a flat spectrum
 
 @dataclass(frozen=True, kw_only=True)
 class LpcOptions(FrameOptions):
+    """The options of `compute-lpc`. The rate, window, shift and order default to the paper's."""
+
     sample_frequency: float = option(12000.0, "Sample rate of the analysis, in Hz.", least=100, most=768000)
     frame_length: float = option(21.34, "Length of a frame, in ms: 256 points at 12 kHz.", above=0, most=1e4)
     frame_shift: float = option(3.0, "Time from one frame to the next, in ms.", above=0, most=10000)
     window_type: str = option("hamming", "Window. povey is hanning to the power 0.85.", choices=WINDOWS)
     round_to_power_of_two: ClassVar[bool] = False  # type: ignore[misc]  # there is no FFT, and so no flag
-    lpc_order: int = option(12, "Poles of the model.", least=1, most=100)
+    lpc_order: int = option(12, "Order of the all-pole model.", least=1, most=100)
     num_ceps: int = option(16, "Number of cepstra from C1 on, and of autocorrelations.", least=1, most=1000)
     delta_window: int = option(8, "Frames on each side of the Δ-cepstrum's regression.", least=1, most=100)
     power_range: float = option(
@@ -42,10 +43,10 @@ class LpcOptions(FrameOptions):
 
 
 def lpc_spectra(frames: Array, order: int, count: int) -> Array:
-    """Fit an all-pole model to each windowed frame, by the autocorrelation method.
+    """Fit an all-pole model of `order` poles to each windowed frame, giving (frames, 2 * count + 1).
 
-    A row of the result has the model's cepstra 1 to `count`, its autocorrelations 1 to `count` over
-    autocorrelation 0, and the frame's energy in dB.
+    It uses the autocorrelation method. A row has the model's cepstra 1 to `count`, its autocorrelations 1 to
+    `count` over autocorrelation 0, and the frame's energy in dB.
     """
     spectra = np.empty((len(frames), 2 * count + 1))
     _analyse(np.ascontiguousarray(frames, np.float64), order, count, spectra)
@@ -54,25 +55,28 @@ def lpc_spectra(frames: Array, order: int, count: int) -> Array:
 
 @vector_kernel
 def _analyse(frames: Array, order: int, count: int, spectra: Array) -> None:
-    """The model is 1 / (1 − Σ a[i] z^−i)."""
+    """Fill `spectra` with the rows that `lpc_spectra` describes.
+
+    The model is 1 / (1 − Σ a[i] z^−i), with autocorrelations r and cepstra c.
+    """
     size = max(order, count) + 1
-    r, a, c, before = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    r, a, c, previous_a = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     for time in range(len(frames)):
         frame = frames[time]
         for lag in range(order + 1):
-            later, total = frame[lag:], 0.0
-            for n in range(len(later)):
-                total += frame[n] * later[n]
+            lagged, total = frame[lag:], 0.0
+            for n in range(len(lagged)):
+                total += frame[n] * lagged[n]
             r[lag] = total
         error = r[0] = r[0] * (1 + _WHITE_NOISE) + _LEAST_ENERGY
         for m in range(1, order + 1):  # Levinson and Durbin
             total = r[m]
             for i in range(1, m):
                 total -= a[i] * r[m - i]
-                before[i] = a[i]
+                previous_a[i] = a[i]
             a[m] = total / error
             for i in range(1, m):
-                a[i] -= a[m] * before[m - i]
+                a[i] -= a[m] * previous_a[m - i]
             error *= 1 - a[m] * a[m]
         for n in range(1, count + 1):
             c[n] = a[n]
@@ -86,8 +90,8 @@ def _analyse(frames: Array, order: int, count: int, spectra: Array) -> None:
         spectra[time, -1] = 10 * np.log10(r[0])
 
 
-class LpcFrontEnd(FrontEnd):
-    """A frame is `num_ceps` each of cepstra, autocorrelations and Δ-cepstra, and then the power."""
+class LpcFrontEnd(WindowedFrontEnd):
+    """A front end whose frame is `num_ceps` each of cepstra, autocorrelations and Δ-cepstra, and power."""
 
     options: LpcOptions
 
@@ -97,6 +101,7 @@ class LpcFrontEnd(FrontEnd):
         )
 
     def __call__(self, waveform: Array, rng: np.random.Generator) -> Frames:
+        """Turn (samples,) into (frames, 3 * num_ceps + 1). The power is in dB from the loudest frame."""
         options, static = self.options, super().__call__(waveform, rng)
         count, energy = options.num_ceps, static[:, -1]
         deltas = add_deltas(static[:, :count], delta_order=1, delta_window=options.delta_window)[:, count:]

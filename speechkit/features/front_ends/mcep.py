@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from speechkit.features.front_ends.filter_banks import FrontEnd
-from speechkit.features.front_ends.framing import WINDOWS, FrameOptions, power_spectrum
+from speechkit.features.front_ends.framing import WINDOWS, FrameOptions, WindowedFrontEnd, power_spectrum
+from speechkit.features.front_ends.interface import FrontEnd
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel, vector_kernel
 from speechkit.runtime.errors import OptionError
@@ -28,18 +28,25 @@ _MOST_ITERATIONS = 200
 
 
 def mel_alpha(rate: int) -> float:
-    """The α, to two places, whose axis is nearest in least squares to the mel scale log(1 + f / 1000 Hz)."""
+    """The all-pass constant α, to two places, that best fits the mel scale at a sample rate in Hz.
+
+    The fit is by least squares, to log(1 + f / 1000 Hz).
+    """
     if rate in _CUSTOMARY_ALPHA:
         return _CUSTOMARY_ALPHA[rate]
     fractions, alphas = np.linspace(0, 1, 256), np.arange(100) / 100
     mels = np.log1p(fractions * rate / 2000)
-    misfit = _warped(np.pi * fractions, alphas[:, None]) - np.pi * mels / mels[-1]
+    misfit = _all_pass_phase(np.pi * fractions, alphas[:, None]) - np.pi * mels / mels[-1]
     return float(alphas[np.vecdot(misfit, misfit).argmin()])
 
 
 @dataclass(frozen=True, kw_only=True)
 class McepOptions(FrameOptions):
-    preemphasis_coefficient: float = option(0.0, "The a of y[n] = x[n] - a x[n-1].", least=0, most=1)
+    """The options of `compute-mcep`."""
+
+    preemphasis_coefficient: float = option(
+        0.0, "Pre-emphasis: a in y[n] = x[n] - a x[n-1].", least=0, most=1
+    )
     window_type: str = option("hamming", "Window. povey is hanning to the power 0.85.", choices=WINDOWS)
     num_ceps: int = option(13, "Number of mel-cepstra, counting C0.", least=1, most=256)
     alpha: float | None = option(
@@ -63,12 +70,12 @@ class McepOptions(FrameOptions):
 
     @property
     def all_pass(self) -> float:
-        """`alpha`, or its default for the rate."""
+        """The all-pass constant in use: `alpha`, or its default for the sample rate."""
         return mel_alpha(self.rate) if self.alpha is None else self.alpha
 
 
-def _warped(frequencies: Array, alpha: float | Array) -> Array:
-    """β(ω), in radians."""
+def _all_pass_phase(frequencies: Array, alpha: float | Array) -> Array:
+    """Map frequencies ω to the warped frequencies β(ω), both in radians."""
     return frequencies + 2 * np.arctan2(alpha * np.sin(frequencies), 1 - alpha * np.cos(frequencies))
 
 
@@ -78,7 +85,9 @@ class MelCepstralAnalysis:
     def __init__(self, fft_size: int, count: int, alpha: float) -> None:
         bins = np.arange(fft_size // 2 + 1)
         weights = np.where(2 * bins % fft_size == 0, 1, 2) / fft_size  # for a mean over the whole circle
-        cosines = np.cos(np.outer(_warped(2 * np.pi * bins / fft_size, alpha), np.arange(2 * count - 1)))
+        cosines = np.cos(
+            np.outer(_all_pass_phase(2 * np.pi * bins / fft_size, alpha), np.arange(2 * count - 1))
+        )
         to_log_power, root = 2 * cosines[:, :count].T, np.sqrt(weights)
         self._to_log_power = np.ascontiguousarray(to_log_power, np.float32)
         self._least_squares = (root[:, None] * np.linalg.pinv(to_log_power * root)).astype(np.float32)
@@ -86,6 +95,7 @@ class MelCepstralAnalysis:
         self._white = weights @ cosines[:, :count]  # the moments of a flat spectrum, (−α)^m
 
     def __call__(self, power: Array) -> Array:
+        """Start from the least-squares fit to each log periodogram, and refine it by Newton's method."""
         log_power = np.log(power + _LEAST_POWER, dtype=np.float32)
         trials = log_power @ self._least_squares
         cepstra, criteria = trials.astype(np.float64), np.full(len(power), np.inf)
@@ -105,11 +115,12 @@ class MelCepstralAnalysis:
 def _advance(
     moments: Array, white: Array, active: Array, trials: Array, cepstra: Array, criteria: Array
 ) -> Array:
-    """Judge each active frame's trial and make its next one. Returns the frames that have not converged.
+    """Take one Newton iteration for the `active` frames, in place, and return those that have not converged.
 
-    `moments` are the means of cos kβ · I / |H|² at the trials. `cepstra` and `criteria` hold the best so far.
+    `moments` are the means of cos kβ · I / |H|² at the `trials`, and `white` those of a flat spectrum.
+    `cepstra` and `criteria` hold each frame's best so far. A trial that is worse has its step halved.
     """
-    count, left = len(white), 0
+    count, remaining = len(white), 0
     unfinished = np.empty_like(active)
     r, step, factor = np.empty(2 * count - 1), np.empty(count), np.empty((count, count))
     for row, time in enumerate(active):
@@ -136,16 +147,16 @@ def _advance(
         else:
             for m in range(count):
                 trials[time, m] = (trials[time, m] + cepstra[time, m]) / 2
-        unfinished[left] = time
-        left += 1
-    return unfinished[:left]
+        unfinished[remaining] = time
+        remaining += 1
+    return unfinished[:remaining]
 
 
 @vector_kernel
 def _newton_step(r: Array, white: Array, factor: Array, step: Array) -> None:
-    """Solve Σ (r[|m − n|] + r[m + n]) step[n] = r[m] − white[m] by Cholesky's method.
+    """Fill `step` with the solution of Σ (r[|m − n|] + r[m + n]) step[n] = r[m] − white[m].
 
-    The diagonal of `factor` holds reciprocals.
+    `factor` is scratch space for the Cholesky factor, whose diagonal holds reciprocals.
     """
     count = len(step)
     for n in range(count):
@@ -166,7 +177,10 @@ def _newton_step(r: Array, white: Array, factor: Array, step: Array) -> None:
 
 @lru_cache(8)
 def _quadrature(count: int, alpha: float) -> tuple[Array, Array]:
-    """Points even in β, where the envelope is smooth: the map to log power there, and weights for dω."""
+    """Return the (count, points) map from mel-cepstra to log power, and (points,) weights for a mean over ω.
+
+    The points are evenly spaced in β, where the envelope is smooth.
+    """
     points = max(128, 8 * count)
     phases = np.pi * (np.arange(points) + 0.5) / points
     weights = (1 - alpha**2) / (1 + alpha**2 + 2 * alpha * np.cos(phases)) / points
@@ -188,7 +202,9 @@ def levels(cepstra: Array, alpha: float) -> Array:
 
 
 def mcep_front_end(options: McepOptions) -> FrontEnd:
-    """Its history has the α that is used, whether given or not."""
+    """Make the front end whose frames are mel-cepstra. Its history has the α in use, whether given or not."""
     alpha = options.all_pass
     analyse = MelCepstralAnalysis(options.fft_size, options.num_ceps, alpha)
-    return FrontEnd(NAME, replace(options, alpha=alpha), lambda block, _: analyse(power_spectrum(block)))
+    return WindowedFrontEnd(
+        NAME, replace(options, alpha=alpha), lambda block, _: analyse(power_spectrum(block))
+    )

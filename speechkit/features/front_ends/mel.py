@@ -1,6 +1,7 @@
-"""Kaldi's triangular mel filters, and their exact warps."""
+"""Kaldi's triangular mel filters, with or without a VTLN warp."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from speechkit.runtime.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class MelOptions(FrameOptions):
+    """The options of framing, of a mel filter bank, and of its VTLN warp."""
+
     num_mel_bins: int = option(23, "Number of triangular filters.", least=3, most=4096)
     low_freq: float = option(20.0, "Lower edge of the first filter, in Hz.", least=0)
     high_freq: float = option(0.0, "Upper edge of the last filter, in Hz. 0 or less counts from Nyquist.")
@@ -38,17 +41,29 @@ class MelOptions(FrameOptions):
         """The upper edge of the last filter, in Hz."""
         return self.high_freq if self.high_freq > 0 else self.rate / 2 + self.high_freq
 
+    def recorded(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As for `FrameOptions`. A warp leaves the features in their space, so its options are others."""
+        space, outside = super().recorded()
+        space["high_freq"] = self.top  # so that two ways to write one frequency compare equal
+        warp = {name: space.pop(name) for name in ("vtln_warp", "vtln_function", "vtln_low", "vtln_high")}
+        return space, outside | warp
+
 
 def to_mel(hertz: Array | float) -> Array:
+    """Convert Hz to mel: 1127 log(1 + f / 700)."""
     return 1127 * np.log1p(np.asarray(hertz) / 700)
 
 
 def to_hertz(mel: Array) -> Array:
+    """Convert mel to Hz."""
     return 700 * np.expm1(mel / 1127)
 
 
 def warp_frequencies(hertz: Array, options: MelOptions) -> Array:
-    """Divide by the warp between the two knees, and keep the ends of the filter bank where they are."""
+    """Map frequencies in Hz through Kaldi's piecewise-linear VTLN warp.
+
+    Between the two knees it divides by the warp. The ends of the filter bank stay where they are.
+    """
     warp = options.vtln_warp
     upper = options.vtln_high + (options.rate / 2 if options.vtln_high < 0 else 0)
     low, high = options.vtln_low * max(1, warp), upper * min(1, warp)
@@ -62,7 +77,7 @@ def warp_frequencies(hertz: Array, options: MelOptions) -> Array:
 
 
 def filter_edges(options: MelOptions) -> Array:
-    """In mel, of shape (bins + 2,). Filter i rises from edge i to a peak at i + 1, and ends at i + 2."""
+    """(filters + 2,) The edges in mel. Filter i rises from edge i, peaks at i + 1 and ends at i + 2."""
     edges = np.linspace(to_mel(options.low_freq), to_mel(options.top), options.num_mel_bins + 2)
     if options.vtln_warp == 1 or options.vtln_function != "piecewise":
         return edges
@@ -70,7 +85,7 @@ def filter_edges(options: MelOptions) -> Array:
 
 
 def mel_bank(options: MelOptions) -> Array:
-    """The weight of each FFT bin in each filter, of shape (bins, fft_size // 2 + 1)."""
+    """(filters, fft_size // 2 + 1) The weight of each FFT bin in each mel filter, after any warp."""
     edges = filter_edges(options)[:, None]
     left, peak, right = edges[:-2], edges[1:-1], edges[2:]
     mel = to_mel(np.fft.rfftfreq(options.fft_size, 1 / options.rate))

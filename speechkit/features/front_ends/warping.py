@@ -9,10 +9,11 @@ from speechkit.runtime.arrays import Array
 
 
 def warped_filters(bank: Array, function: str, warp: float, band: tuple[float, float]) -> Array:
-    """F W: filters that hear the spectrum as if it were warped.
+    """Turn the filter bank F, (filters, bins), into F W, which filters the spectrum as if it were warped.
 
-    `band` is the part of the spectrum that may be read, in bins. `linear` mirrors at its ends. `all-pass`
-    keeps 0 and Nyquist in place, and has the slope ν at 0. `rounded` is eq. 2 as printed, which wraps.
+    `band` is the part of the spectrum that may be read, in bins. The `function` `linear` mirrors at its ends.
+    `all-pass` keeps 0 and Nyquist in place, and has the slope ν at 0. `rounded` is eq. 2 as printed, which
+    wraps around.
     """
     size = bank.shape[1]
     bins, nyquist = np.arange(size), size - 1

@@ -16,12 +16,15 @@ from speechkit.corpus.synthesis.timing import PlannedPhone, Pronunciations, plan
 
 @dataclass(frozen=True)
 class Language:
+    """A language's phones, and its functions from words to timed phones and from those to pitch."""
+
     phones: Mapping[str, Phone]
     plan: Callable[[Sequence[str], Pronunciations, Speaker, np.random.Generator], list[PlannedPhone]]
     melody: Melody
     marks_stress: bool
 
     def has(self, symbol: str) -> bool:
+        """Whether a lexicon's symbol is one of the language's phones, apart from any stress digit."""
         return (split_stress(symbol)[0] if self.marks_stress else symbol) in self.phones
 
 

@@ -53,6 +53,7 @@ _PATTERNS = (
 
 
 def _parse(entries: str) -> dict[str, list[list[str]]]:
+    """Parse `WORD phones, phones; WORD phones` into each word's pronunciations."""
     pairs = (entry.split(maxsplit=1) for entry in entries.split(";"))
     return {word: [form.split() for form in forms.split(",")] for word, forms in pairs}
 
@@ -62,6 +63,7 @@ LEXICON = _parse(";".join(_CLASSES.values()))
 
 
 def draw_sentence(rng: np.random.Generator) -> list[str]:
+    """Draw a pattern, and return a word for each of its slots."""
     slots = _PATTERNS[rng.integers(len(_PATTERNS))].split()
     choices = [_WORDS[slot.rstrip("?")] for slot in slots if not slot.endswith("?") or rng.random() < 0.5]
     return [words[rng.integers(len(words))] for words in choices]

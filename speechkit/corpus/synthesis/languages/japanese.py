@@ -13,12 +13,13 @@ _SH = Turbulence(-12, 3100, 800, 4700, 0.9, 0.25)  # alveolo-palatal and unround
 _HY = Turbulence(-19, 2900, 900, 4300, 0.6, 0.25)
 
 
-def _like(english: str, duration: float) -> Phone:
+def _from_english(english: str, duration: float) -> Phone:
+    """An English phone with another duration, in ms."""
     return replace(_ENGLISH[english], duration=duration)
 
 
 def _stop(english: str, duration: float, onset_time: float) -> Phone:
-    return replace(_like(english, duration), onset_time=onset_time)
+    return replace(_from_english(english, duration), onset_time=onset_time)
 
 
 _PLAIN = {
@@ -35,25 +36,26 @@ _PLAIN = {
     "b": _stop("B", 62, 7),
     "d": _stop("D", 55, 9),
     "g": _stop("G", 60, 15),
-    "s": _like("S", 115),
-    "z": _like("Z", 72),
-    "f": _like("F", 85),
-    "h": _like("HH", 75),
-    "sh": replace(_like("SH", 125), turbulence=_SH),
-    "ch": replace(_like("CH", 118), turbulence=_SH),
-    "j": replace(_like("JH", 82), turbulence=_SH),
-    "ts": replace(_like("S", 120), manner=Manner.AFFRICATE),
-    "m": _like("M", 70),
-    "n": _like("N", 62),
+    "s": _from_english("S", 115),
+    "z": _from_english("Z", 72),
+    "f": _from_english("F", 85),
+    "h": _from_english("HH", 75),
+    "sh": replace(_from_english("SH", 125), turbulence=_SH),
+    "ch": replace(_from_english("CH", 118), turbulence=_SH),
+    "j": replace(_from_english("JH", 82), turbulence=_SH),
+    "ts": replace(_from_english("S", 120), manner=Manner.AFFRICATE),
+    "m": _from_english("M", 70),
+    "n": _from_english("N", 62),
     "r": Phone(Manner.TAP, 32, (300, 1550, 2500), (1.5, 1.0, 0.9)),
     "w": Phone(Manner.APPROXIMANT, 62, (330, 850, 2300), (1.2, 1.5, 1)),
     "y": _Y,
 }
-_VELAR_NASAL = _like("NG", 60)
+_VELAR_NASAL = _from_english("NG", 60)
 _PALATAL_H = Phone(Manner.FRICATIVE, 85, _Y.formants, voiced=False, turbulence=_HY)
 
 
 def _palatalised(plain: Phone) -> Phone:
+    """The consonant with a palatal locus and a glide to y, as ky is to k."""
     locus = (plain.formants[0], (plain.formants[1] + 2 * _Y.formants[1]) / 3, 2800)
     return replace(plain, duration=plain.duration + _PALATAL_GLIDE, formants=locus, glide=_Y.formants)
 
@@ -66,7 +68,10 @@ PHONES: dict[str, Phone] = {
 
 
 def allophone(labels: Sequence[str], index: int, *, nasal_g: bool, devoice: bool) -> Phone:
-    """The sound of one phone of a phrase, given its neighbours. `devoice` applies where a vowel allows it."""
+    """The targets of phone `index` of a phrase, given its neighbours.
+
+    `nasal_g` and `devoice` ask for a nasal g and a devoiced vowel, where the context allows them.
+    """
     label, phone = labels[index], PHONES[labels[index]]
     before = labels[index - 1] if index else ""
     after = labels[index + 1] if index + 1 < len(labels) else ""

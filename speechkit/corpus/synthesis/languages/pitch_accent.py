@@ -18,12 +18,12 @@ _LOW_START, _HIGH, _FALLEN = 0.3, 1.4, -0.3  # in units of the speaker's pitch r
 
 
 def accent_contour(segments: Sequence[PlannedPhone], speaker: Speaker, rng: np.random.Generator) -> Array:
-    """Hz for each millisecond."""
+    """(ms,) The pitch of a Japanese phrase in Hz, from its timed phones."""
     moraic = [segment for segment in segments if is_moraic(segment)]
     # A lexicon marks no accents, so the first word's is drawn from its phones: the same in every take.
     lexical = keyed_rng(0, *(segment.label for segment in segments if segment.word == 0))
-    places = max(sum(segment.word == 0 for segment in moraic), 1)
-    accent = np.inf if lexical.random() < _UNACCENTED else lexical.integers(places)
+    mora_count = max(sum(segment.word == 0 for segment in moraic), 1)
+    accent = np.inf if lexical.random() < _UNACCENTED else lexical.integers(mora_count)
 
     times = np.arange(segments[-1].end)
     mora = np.searchsorted([segment.end for segment in moraic[:-1]], times)
