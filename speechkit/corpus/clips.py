@@ -73,9 +73,7 @@ class Clip:
         return Audio(audio.samples[int(start * audio.rate + 0.5) : last], audio.rate)
 
     def reading(self, options: AudioOptions) -> AudioOptions:
-        """Adjust `options` for the audio that `read` gives, which is mono already if `segments` names a
-        channel.
-        """
+        """Adjust `options` for what `read` gives, which is mono already if `segments` names a channel."""
         return options if self.segment.channel is None else replace(options, channel=-1)
 
 

@@ -126,8 +126,7 @@ class History:
         return cls(steps or cls.steps, shift)
 
     def difference(self, wanted: "History") -> str | None:
-        """Describe the first difference between this feature space and `wanted`, or return None if they
-        match.
+        """Describe the first difference between this feature space and `wanted`, or None if they match.
 
         If either is foreign, only their projections are compared.
         """

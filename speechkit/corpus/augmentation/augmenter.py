@@ -144,8 +144,7 @@ class Augmenter:
     def versions(
         self, audio: Audio, key: str, speaker: str, conditions: Sequence[Condition]
     ) -> Iterator[tuple[Condition, Array, dict[str, Any]]]:
-        """Yield each of `conditions` with the utterance's waveform under it, and a description of the
-        changes.
+        """Yield each condition with the utterance's waveform under it, and a description of the changes.
 
         All share one room and one stretch of noise, so only the SNR differs. Any fault is raised before the
         first is yielded.

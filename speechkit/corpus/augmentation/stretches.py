@@ -35,9 +35,7 @@ class Span:
         return cls(start, end)
 
     def cut(self, waveform: Array, rate: int, name: str) -> Array:
-        """Return this part of `waveform`, without its DC offset. If it is tiny or silent, raise, naming
-        `name`.
-        """
+        """Return this part of the noise `name`, without its DC offset. Raise if it is tiny or silent."""
         part = waveform[round(self.start * len(waveform)) : round(self.end * len(waveform))]
         if len(part) < _SHORTEST * rate or not np.ptp(part):
             fault = f"under {1000 * _SHORTEST:g} ms long" if len(part) < _SHORTEST * rate else "silent"

@@ -22,9 +22,7 @@ _VOICE_GAIN, _BREATH_GAIN = 1.8, 0.9
 
 
 def render(tracks: Tracks, speaker: Speaker, size: int, rate: float, rng: np.random.Generator) -> Array:
-    """Turn control tracks into `size` float32 samples at `rate` Hz. Those past the end of the tracks are
-    zero.
-    """
+    """Turn control tracks into `size` float32 samples at `rate` Hz. Any past the tracks' end are zero."""
     step = rate / 1000
     corner = _CLEAR * (_MUFFLED / _CLEAR) ** tracks.muffling
     voicing = _VOICE_GAIN * tracks.voicing

@@ -114,8 +114,7 @@ class Framer:
         self._window = window_function(options).astype(np.float32)
 
     def __call__(self, waveform: Array, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-        """Turn (samples,) into blocks of windowed frames, each with its (frames,) energies before
-        pre-emphasis.
+        """Turn (samples,) into blocks of windowed frames, each with its energies before pre-emphasis.
 
         A block is float32 of shape (frames, fft_size), and is zero from column `length` on.
         """

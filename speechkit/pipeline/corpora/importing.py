@@ -50,7 +50,7 @@ def _choose_lexicon(corpus: Corpus, given: str | None) -> Lexicon:
         )
     if isinstance(corpus.lexicon, Path):
         return read_lexicon(corpus.lexicon)
-    return Lexicon({word: tuple(map(LexiconEntry, ways)) for word, ways in corpus.lexicon.items()})
+    return Lexicon({word: tuple(map(LexiconEntry, variants)) for word, variants in corpus.lexicon.items()})
 
 
 def _choose_language_model(corpus: Corpus, given: str | None) -> NgramModel | None:
