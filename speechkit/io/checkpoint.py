@@ -14,7 +14,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from speechkit import __version__
 from speechkit.io.atomic import Location, is_stream, staged_file
 from speechkit.io.specifiers import parse_specifier
 from speechkit.runtime.arrays import Array
@@ -24,92 +23,116 @@ log = logging.getLogger(__name__)
 
 State: TypeAlias = dict[str, Array]
 
-_LAYOUT = 2  # rises whenever a trainer changes what it stores
+# Only this number decides whether a checkpoint of another release resumes. Raise it whenever a trainer
+# changes what it stores, or what its stored values mean.
+_LAYOUT = 2
+_UNNUMBERED_LAYOUT = 2  # of the files of release 0.1.0, which store no number
 
 
-def _pieces(thing: object) -> Iterator[Any]:
-    """Buffers that together spell out a nest of dataclasses, containers, arrays and plain values."""
-    if isinstance(thing, np.ndarray):
-        yield f"{thing.dtype}{thing.shape}".encode()
-        yield np.ascontiguousarray(thing).reshape(-1).view(np.uint8)
-    elif is_dataclass(thing):
-        yield from _pieces([getattr(thing, field.name) for field in fields(thing)])
-    elif isinstance(thing, Mapping):
-        yield from _pieces(sorted(thing.items()))
-    elif isinstance(thing, list | tuple):
-        yield b"[%d" % len(thing)
-        for item in thing:
-            yield from _pieces(item)
+def _buffers(value: object) -> Iterator[Any]:
+    """Yield bytes that spell out `value`, a nest of dataclasses, containers, arrays and plain values.
+
+    A dataclass gives the values of its fields in order, and a mapping also gives its keys. Stored checkpoints
+    hold checksums of these bytes, so the spelling must not change.
+    """
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode()
+        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+    elif is_dataclass(value):
+        yield from _buffers([getattr(value, field.name) for field in fields(value)])
+    elif isinstance(value, Mapping):
+        yield from _buffers(sorted(value.items()))
+    elif isinstance(value, list | tuple):
+        yield b"[%d" % len(value)
+        for item in value:
+            yield from _buffers(item)
     else:
-        yield f"{thing!a},".encode()
+        yield f"{value!a},".encode()
 
 
-def _checksum(thing: object) -> str:
+def _checksum(value: object) -> str:
     digest = hashlib.sha256()
-    for piece in _pieces(thing):
-        digest.update(piece)
+    for buffer in _buffers(value):
+        digest.update(buffer)
     return digest.hexdigest()
 
 
 def nested(prefix: str, state: Mapping[str, Array]) -> State:
+    """`state` with `prefix.` before each name, so that several states fit in one."""
     return {f"{prefix}.{name}": array for name, array in state.items()}
 
 
 def part(prefix: str, state: Mapping[str, Array]) -> State:
-    """Undo `nested`."""
+    """The arrays of `state` whose names start with `prefix.`, without that prefix. It undoes `nested`."""
     start = f"{prefix}."
     return {name.removeprefix(start): array for name, array in state.items() if name.startswith(start)}
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedStep:
+    """The number of the last finished iteration or epoch, and the arrays that were saved after it."""
+
     step: int
     state: State
 
 
 class Checkpoint:
-    """With no path, it keeps nothing."""
+    """The checkpoint file of one job. Call `resume` first, then `save` after each step.
+
+    With no path, it saves nothing and never resumes.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
-        self._job: dict[str, str] = {}
+        self._checksums: dict[str, str] = {}  # by the words with which a warning names a mismatch
         self._is_ours = self._has_warned = False
 
-    def resume(self, unit: str, *, inputs: object, options: object) -> Saved | None:
-        """Say what the job is, and get what an earlier run of the very same job has saved."""
+    def _difference(self, arrays: State) -> str | None:
+        """Words for how the job that stored `arrays` differs from this one, or None if it does not."""
+        if int(arrays.get("layout", _UNNUMBERED_LAYOUT)) != _LAYOUT:
+            return "another version"
+        stored = arrays["job"].tolist()[-2:]  # release 0.1.0 puts a checksum of its versions first
+        pairs = zip(self._checksums.items(), stored, strict=True)
+        return next((difference for (difference, ours), theirs in pairs if ours != theirs), None)
+
+    def resume(self, unit: str, *, inputs: object, options: object) -> SavedStep | None:
+        """The last step that was saved by a run with the same `inputs` and `options`, or None.
+
+        Both are compared by checksum. `unit` names a step in the log, such as "iteration".
+        """
         if self._path is None:
             return None
-        self._job = {
-            "another version": _checksum([__version__, _LAYOUT, np.__version__]),
-            "other options": _checksum(options),
-            "other inputs": _checksum(inputs),
-        }
+        self._checksums = {"other options": _checksum(options), "other inputs": _checksum(inputs)}
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            step, job = int(arrays["step"]), dict(zip(self._job, arrays["job"].tolist(), strict=True))
+            difference = self._difference(arrays)
+            step = 0 if difference else int(arrays["step"])
         except FileNotFoundError:
             return None
         except Exception:  # zipfile and NumPy answer damage with a dozen unrelated types
             log.warning("%s cannot be read, so training starts again", self._path)
             return None
-        for difference, checksum in self._job.items():
-            if job[difference] != checksum:
-                log.warning("%s is from a run with %s, so training starts again", self._path, difference)
-                return None
+        if difference:
+            log.warning("%s is from a run with %s, so training starts again", self._path, difference)
+            return None
         self._is_ours = True
         log.info("resuming after %s %d, from %s", unit, step, self._path)
         state = part("state", arrays)
-        return Saved(
+        return SavedStep(
             step, {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in state.items()}
         )
 
     def save(self, step: int, state: Mapping[str, Array]) -> None:
-        """The job goes on if this fails, since its output may still find room."""
+        """Replace the file with `state`, the arrays that the job has after `step`.
+
+        A failure is only a warning, since the job's output may still find room.
+        """
         if self._path is None:
             return
         plain = {name: a.astype(str) if a.dtype.kind == "O" else a for name, a in state.items()}
-        arrays: dict[str, Any] = {"step": step, "job": list(self._job.values()), **nested("state", plain)}
+        arrays: dict[str, Any] = {"layout": _LAYOUT, "step": step, "job": list(self._checksums.values())}
+        arrays |= nested("state", plain)
         try:
             with staged_file(self._path) as staged, staged.open("wb") as file:
                 np.savez(file, **arrays)
@@ -121,19 +144,24 @@ class Checkpoint:
             self._has_warned = True
 
     def discard(self) -> None:
-        """Another job's checkpoint stays, so that a mistyped command costs no work."""
+        """Remove the file if it is this job's. Another job's stays, so a mistyped command costs no work."""
         if self._path is not None and self._is_ours:
             with suppress(OSError):
                 self._path.unlink()
 
 
 def is_named_file(output: Location) -> bool:
+    """Whether `output` is a plain file, and neither a stream nor a Kaldi or HTK specifier."""
     return parse_specifier(output, writing=True) is None and not is_stream(output)
 
 
 @contextmanager
 def checkpoint_beside(output: Location) -> Iterator[Checkpoint]:
-    """The block must also commit the output. Only a named file has a place beside it."""
+    """Give the checkpoint `OUTPUT.checkpoint`, and remove it when the block succeeds or refuses its input.
+
+    The block must also commit the output. An output that is not a named file gets a checkpoint that saves
+    nothing.
+    """
     checkpoint = Checkpoint(Path(f"{output}.checkpoint") if is_named_file(output) else None)
     try:
         yield checkpoint

@@ -1,1 +1,4 @@
-"""Structure-based word recognition: an utterance as the distances between its own states."""
+"""Structure-based word recognition: an utterance is represented by the distances between its own states.
+
+Sections and equations are those of the paper on shared edge models.
+"""

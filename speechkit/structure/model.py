@@ -10,20 +10,20 @@ import numpy as np
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.access import Archive
-from speechkit.io.archive.bundle import Bundle
+from speechkit.io.archive.bundle import Bundle, read_bundle
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
 from speechkit.runtime.errors import InputError, UtteranceError
-from speechkit.structure.edges import structuring
+from speechkit.structure.edges import structure_step_of
 
 KIND = "structure-model"
 
 
 @dataclass(frozen=True)
 class EdgeDensities:
-    """Diagonal mixtures or, with `covariances`, single Gaussians that have those for their variances."""
+    """Densities over edge vectors: diagonal mixtures or, with `covariances`, single full Gaussians."""
 
     gmms: Gmms
     covariances: Array | None = None  # (densities, streams, streams)
@@ -32,8 +32,8 @@ class EdgeDensities:
         return len(self.gmms.sizes)
 
     @cached_property
-    def _whitened(self) -> tuple[Array, Array]:
-        """Each Gaussian's log weight and normaliser, and the rows that whiten it: only one if diagonal."""
+    def _whitening(self) -> tuple[Array, Array]:
+        """Each Gaussian's log weight plus log normaliser, and its whitening matrix: one row if diagonal."""
         if self.covariances is None:
             roots: Array = self.gmms.variances[:, None].astype(np.float64) ** -0.5
             scales = roots[:, 0]
@@ -44,9 +44,9 @@ class EdgeDensities:
         return constants, np.ascontiguousarray(roots, np.float32)
 
     def scores(self, structure: Frames, edges: Array, densities: Array) -> Array:
-        """The log-likelihood of each of `edges` under the density beside it."""
+        """(n,) The log-likelihood of each row `edges[i]` of `structure` under the density `densities[i]`."""
         means = np.ascontiguousarray(self.gmms.means, np.float32)
-        return _score(structure, edges, densities, self.gmms.offsets, means, *self._whitened)
+        return _score(structure, edges, densities, self.gmms.offsets, means, *self._whitening)
 
 
 @vector_kernel
@@ -59,6 +59,7 @@ def _score(
     constants: Array,
     roots: Array,
 ) -> Array:
+    """The kernel of `EdgeDensities.scores`. `constants` and `roots` are from its `_whitening`."""
     scores, streams = np.empty(len(edges)), structure.shape[1]
     for pair in range(len(edges)):
         edge, first = structure[edges[pair]], offsets[densities[pair]]
@@ -79,6 +80,7 @@ def _score(
 
 
 def require_structures(archive: Archive) -> History:
+    """The history of `archive`. Raises an InputError if that shows frames and not structures."""
     history = History.from_attributes(archive.header.attributes)
     if not history.is_structure and not history.is_foreign:
         raise InputError(f"{archive.name} holds frames, not structures; pass it through compute-structure")
@@ -87,6 +89,8 @@ def require_structures(archive: Archive) -> History:
 
 @dataclass(frozen=True)
 class StructureModel:
+    """A vocabulary in which each edge of each word is tied to one of `densities` (§3.1)."""
+
     words: tuple[str, ...]  # one may be a phrase
     ties: Array  # (words, edges) the density of each
     densities: EdgeDensities
@@ -96,13 +100,17 @@ class StructureModel:
 
     @cached_property
     def pairs(self) -> tuple[Array, Array, Array]:
-        """The different pairs of an edge and a density, and (words, edges) the place of each tie in them."""
+        """The edge and the density of each different pair in `ties`, and (words, edges) each tie's pair."""
         size = len(self.densities)
-        found, places = np.unique(np.arange(self.ties.shape[1]) * size + self.ties, return_inverse=True)
-        return found // size, found % size, places.reshape(self.ties.shape)
+        codes, places = np.unique(np.arange(self.ties.shape[1]) * size + self.ties, return_inverse=True)
+        return codes // size, codes % size, places.reshape(self.ties.shape)
 
     def costs(self, structure: Frames) -> Array:
-        """(words,) Minus the weighted mean log-likelihood of the edges. A shared density is scored once."""
+        """(words,) Each word's cost for `structure` (edges, streams): minus its edges' mean log-likelihood.
+
+        The word of least cost is recognised (§2.3, and step 4 of §3.1). The mean is weighted by
+        `edge_weights`. A density that several words share at one edge is scored once.
+        """
         edges, densities, places = self.pairs
         costs = -(self.densities.scores(structure, edges, densities)[places] @ self.edge_weights)
         if not np.isfinite(costs).all():
@@ -110,13 +118,14 @@ class StructureModel:
         return costs
 
     def reader(self, archive: Archive) -> Callable[[Entry], Frames]:
-        """Refuse structures that were made in another way."""
-        found, read = require_structures(archive), self.space.reader(archive.name, archive.header)
-        wanted = structuring(self.space.history)
-        structuring(found).require(wanted, name=archive.name, wanted_by=self.space.owner)
-        return lambda entry: with_edges(read(entry), self.ties.shape[1], entry.key, read.mismatch)
+        """A function from an entry of `archive` to its structure. Refuses structures made in another way."""
+        history, read = require_structures(archive), self.space.reader(archive.name, archive.header)
+        wanted = structure_step_of(self.space.history)
+        structure_step_of(history).require(wanted, name=archive.name, wanted_by=self.space.owner)
+        return lambda entry: require_edge_count(read(entry), self.ties.shape[1], entry.key, read.mismatch)
 
     def arrays(self) -> dict[str, Array]:
+        """The arrays of the model's file, by name."""
         covariances = self.densities.covariances
         return {
             "words": np.array(self.words, object),
@@ -129,6 +138,7 @@ class StructureModel:
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
+        """The model whose arrays are in `bundle`. Raises an InputError if they are damaged."""
         words, size = bundle.texts("words"), len(bundle.integers("edges.offsets", None)) - 1
         gmms, covariances = Gmms.load(bundle, "edges", size), None
         if "edges.covariances" in bundle.arrays:
@@ -150,11 +160,18 @@ class StructureModel:
         )
 
 
-def model_header(history: History) -> Header:
+def read_structure_model(source: str) -> StructureModel:
+    """The structure model in the file `source`."""
+    return StructureModel.load(read_bundle(source, KIND))
+
+
+def structure_model_header(history: History) -> Header:
+    """The header of the file of a model whose structures have this history."""
     return Header(KIND, history.attributes())
 
 
-def with_edges(structure: Frames, count: int, key: str, mismatch: str) -> Frames:
+def require_edge_count(structure: Frames, count: int, key: str, mismatch: str) -> Frames:
+    """`structure`, if it has `count` edges. Otherwise raises an InputError that starts with `mismatch`."""
     if len(structure) != count:
         raise InputError(
             f"{mismatch}: {key} has {len(structure)} edges, not {count}; "

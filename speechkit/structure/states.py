@@ -13,11 +13,13 @@ _TINY = 1e-200
 def fit_states(
     frames: Array, states: int, *, prior_frames: float, prior_spread: float, iterations: int
 ) -> tuple[Array, Array]:
-    """The means and variances (states, dim) after Baum-Welch from equal parts. Every state gets a frame.
+    """The means and variances (states, dim) of a left-to-right HMM fitted to one utterance (§2.3, table 1).
 
-    A variance's prior is the mean variance within the states, moved `prior_spread` of the way to that of the
-    whole utterance. So the fit follows any scale and offset of a dimension, and the result is in units of the
-    utterance's own deviation from its mean. A dimension that never changes has means 0 and variances 1.
+    Baum-Welch starts from equal parts of `frames` (frames, dim), and every state gets a frame. The paper does
+    not give its MAP prior. Here a variance's prior is the mean variance within the states, moved
+    `prior_spread` of the way to that of the whole utterance. So the fit follows any scale and offset of a
+    dimension, and the result is in units of the utterance's own deviation from its mean. A dimension that
+    never changes has means 0 and variances 1.
     """
     deviations = frames.std(axis=0, dtype=np.float64)
     moving = np.ptp(frames, axis=0) > 0
@@ -25,33 +27,37 @@ def fit_states(
     standard /= deviations[moving]
     occupancy = np.eye(states)[np.arange(len(frames)) * states // len(frames)]
     means, variances = np.zeros((states, len(moving))), np.ones((states, len(moving)))
-    means[:, moving], variances[:, moving] = _fit(standard, occupancy, prior_frames, prior_spread, iterations)
+    means[:, moving], variances[:, moving] = _baum_welch(
+        standard, occupancy, prior_frames, prior_spread, iterations
+    )
     return means, variances
 
 
 @vector_kernel
-def _fit(
+def _baum_welch(
     frames: Array, occupancy: Array, prior_frames: float, spread: float, iterations: int
 ) -> tuple[Array, Array]:
-    means, variances = _estimate(frames, occupancy, prior_frames, spread)
+    """The means and variances (states, dim) after `iterations` rounds. It overwrites `occupancy`."""
+    means, variances = _map_estimate(frames, occupancy, prior_frames, spread)
     for _ in range(iterations):
         state_posteriors(frames, means, variances, occupancy)
-        means, variances = _estimate(frames, occupancy, prior_frames, spread)
+        means, variances = _map_estimate(frames, occupancy, prior_frames, spread)
     return means, variances
 
 
 @vector_kernel
-def _estimate(frames: Array, occupancy: Array, prior_frames: float, spread: float) -> tuple[Array, Array]:
+def _map_estimate(frames: Array, occupancy: Array, prior_frames: float, spread: float) -> tuple[Array, Array]:
+    """The means and the MAP variances (states, dim) of standardised `frames`, given `occupancy`."""
     (length, dim), states = frames.shape, occupancy.shape[1]
     counts, means, squares = np.zeros(states), np.zeros((states, dim)), np.zeros((states, dim))
     for time in range(length):
         for state in range(states):
-            share = occupancy[time, state]
-            if share > 1e-12:
-                counts[state] += share
+            posterior = occupancy[time, state]
+            if posterior > 1e-12:
+                counts[state] += posterior
                 for d in range(dim):
-                    means[state, d] += share * frames[time, d]
-                    squares[state, d] += share * frames[time, d] ** 2
+                    means[state, d] += posterior * frames[time, d]
+                    squares[state, d] += posterior * frames[time, d] ** 2
     for d in range(dim):
         within = 0.0
         for state in range(states):
@@ -66,7 +72,10 @@ def _estimate(frames: Array, occupancy: Array, prior_frames: float, spread: floa
 
 @vector_kernel
 def state_posteriors(frames: Array, means: Array, variances: Array, occupancy: Array) -> None:
-    """Fill `occupancy` (time, states). No state is skipped, and all paths are equally likely beforehand."""
+    """Fill `occupancy` (frames, states) with the posterior of each state, by forward-backward.
+
+    No state is skipped, and all paths are equally likely beforehand.
+    """
     (length, dim), states = frames.shape, len(means)
     forward, scores = np.zeros((length, states + 1)), np.empty(states)  # column 0 stands before the first
     precisions, constants = 1 / variances, np.log(variances).sum(axis=1)
@@ -91,7 +100,7 @@ def state_posteriors(frames: Array, means: Array, variances: Array, occupancy: A
         for state in range(states):
             if occupancy[time + 1, state] > 0:
                 stay, move = forward[time, state + 1], forward[time, state]
-                share = occupancy[time + 1, state] / (stay + move)
-                occupancy[time, state] += share * stay
+                scale = occupancy[time + 1, state] / (stay + move)
+                occupancy[time, state] += scale * stay
                 if state:
-                    occupancy[time, state - 1] += share * move
+                    occupancy[time, state - 1] += scale * move

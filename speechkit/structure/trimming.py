@@ -17,7 +17,10 @@ _MOST_AGAINST, _MOST_FOR = 2.0, 10.0  # what one frame can count, in dB
 
 
 def level_meter(history: History, name: str) -> Callable[[Frames], Array]:
-    """A function that gives each frame's power in dB, up to a constant."""
+    """A function from frames with this history to their power (frames,) in dB, up to a constant.
+
+    Only mel-cepstra and MFCCs show their power. Other features are refused, by the archive's `name`.
+    """
     first, *later = (step for step in history.steps if step.space is not None)
     settings = first.space or {}
     if all(step.name == "add-deltas" for step in later):
@@ -32,8 +35,12 @@ def level_meter(history: History, name: str) -> Callable[[Frames], Array]:
     )
 
 
-def spoken(levels: Array, trim_range: float) -> slice:
-    """The run of frames that is most above the threshold in all, which outvotes a click or a closure."""
+def speech_span(levels: Array, trim_range: float) -> slice:
+    """The slice of the frames that holds the word, given their `levels` in dB.
+
+    It is the run whose levels exceed a threshold by most in sum, so a click or a stop's closure does not move
+    it. The threshold is `trim_range` dB below the peak, or just above the noise.
+    """
     peak = levels.max()
     threshold = max(peak - trim_range, min(np.percentile(levels, _FLOOR) + _MARGIN, peak - _LEAST_RANGE))
     sums = np.concatenate([[0], np.clip(levels - threshold, -_MOST_AGAINST, _MOST_FOR).cumsum()])

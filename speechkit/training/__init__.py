@@ -1,1 +1,1 @@
-"""Flat start, tree building and re-estimation."""
+"""Training acoustic models and duration models. The modules at this level serve every kind of model."""

@@ -30,7 +30,7 @@ from speechkit.search.alignment import Alignment, Alignments
 _LEAST_CHUNK = 2_000  # frames
 _MOST_CHUNK = 40_000
 _CHUNKS = 16
-_BOOKKEEPING = 1500  # bytes for each utterance: its key, speaker and places
+_BOOKKEEPING = 1500  # bytes for each utterance: its key, its speaker and where its arrays are
 _PER_WORD = 80  # bytes
 
 # Stored checkpoints hold a hash of this spelling, so it must not change.
@@ -39,6 +39,8 @@ _HashedPronunciation = namedtuple("Way", "labels cost")  # type: ignore[name-mat
 
 @dataclass(frozen=True)
 class Labels:
+    """All that training knows of an utterance besides its frames."""
+
     key: str
     speaker: str
     words: Sequence[str]
@@ -48,18 +50,19 @@ class Labels:
 
 @dataclass(frozen=True)
 class Example:
-    """An utterance whose arrays may be on disk."""
+    """A training utterance, whose arrays may be on disk."""
 
     key: str
     speaker: str
     words: Sequence[str]
-    frames: StoredArray
+    frames: StoredArray  # (frames, dim)
     states: StoredArray  # of its first alignment
     digest: bytes  # of all that, to tell whether a checkpoint is of the same job
     deviation: Array | None
 
     @classmethod
     def kept(cls, frames: Frames, labels: Labels, store: Store) -> Self:
+        """The example with these frames and labels, whose arrays are put in `store`."""
         states = labels.alignment.frames
         digest = hashlib.sha256(
             ascii((labels.key, labels.speaker, list(labels.words), frames.shape)).encode()
@@ -72,15 +75,24 @@ class Example:
 
     @property
     def alignment(self) -> Alignment:
+        """The first alignment, from which training starts."""
         return Alignment(fetch(self.states), self.words)
 
 
 def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, silence: bool) -> Alignment:
-    """Equal time for each state of the words' first pronunciations, with silence at each end if it fits."""
+    """The flat-start alignment of `words` to `length` frames, which gives each state equal time.
+
+    It takes each word's first pronunciation, with silence at both ends if `silence` is set and that fits. If
+    the utterance is too short for those, it takes the shortest pronunciations.
+    """
     phones = pronouncer.phones
-    ways = [pronouncer.pronunciations(word) or UNKNOWN_WORD for word in words]
-    usual = [label for way in ways for label in way[0].labels]
-    shortest = [label for way in ways for label in min(way, key=lambda one: len(one.labels)).labels]
+    pronunciations = [pronouncer.pronunciations(word) or UNKNOWN_WORD for word in words]
+    usual = [label for variants in pronunciations for label in variants[0].labels]
+    shortest = [
+        label
+        for variants in pronunciations
+        for label in min(variants, key=lambda variant: len(variant.labels)).labels
+    ]
     padded = [[SILENCE_LABEL, *usual, SILENCE_LABEL]] if silence else []
     for labels in [*padded, usual, shortest] if words else [[SILENCE_LABEL]]:
         phone, position = np.divmod(np.array(labels) - 1, POSITIONS)
@@ -97,7 +109,10 @@ def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, si
 
 @dataclass(frozen=True)
 class Labeller:
-    """Without `alignments`, each utterance starts from an even one."""
+    """Gives the labels of an utterance from its key and its number of frames.
+
+    Without `alignments`, each utterance gets an even one.
+    """
 
     transcripts: Transcripts
     speakers: Speakers
@@ -121,6 +136,10 @@ def load_examples(
     *,
     warped: bool = False,
 ) -> list[Example]:
+    """Read and label each usable utterance of `features`, and put its arrays in `store`.
+
+    With `warped`, each example also keeps the deviation that CMVN divided it by, which VTLN needs.
+    """
     history = History.from_attributes(features.header.attributes)
 
     def load(entry: Entry) -> Example:
@@ -131,21 +150,26 @@ def load_examples(
     return [example for _, example in failures.each(load, features, total=features.count, label="reading")]
 
 
-def wording(pronouncer: Pronouncer, examples: Iterable[Example]) -> object:
-    """All that training takes from the lexicon, to tell whether a checkpoint is of the same job."""
+def training_set_identity(examples: Sequence[Example], pronouncer: Pronouncer) -> tuple[object, object]:
+    """The digests of the examples, and all that training takes from the lexicon, for a checkpoint to hash."""
     words = sorted({word for example in examples for word in example.words})
     spelt = [(word, tuple(starmap(_HashedPronunciation, pronouncer.pronunciations(word)))) for word in words]
     phones = pronouncer.phones
-    return (phones.names, *phones.topology.arrays().values(), phones.whole_word), repr(spelt)
+    lexicon = (phones.names, *phones.topology.arrays().values(), phones.whole_word), repr(spelt)
+    return sorted(example.digest for example in examples), lexicon
 
 
 def require_speech(examples: Iterable[Example]) -> None:
+    """Raise an InputError if the first alignments hold only silence."""
     if all((example.alignment.frames[:, PHONE] == SILENCE).all() for example in examples):
         raise InputError("the training set holds nothing but silence; check the transcripts and alignments")
 
 
-def in_runs(examples: Iterable[Example]) -> list[list[Example]]:
-    """Runs whose cuts depend on the data alone. Each speaker's utterances are together."""
-    ordered = sorted(examples, key=lambda one: (one.speaker, one.key))
-    size = min(max(sum(len(one.frames) for one in ordered) // _CHUNKS, _LEAST_CHUNK), _MOST_CHUNK)
-    return list(chunked(ordered, lambda one: len(one.frames), size))
+def in_chunks(examples: Iterable[Example]) -> list[list[Example]]:
+    """Cut the examples into chunks of about equal frames, with each speaker's utterances together.
+
+    The cuts depend on the data alone, so sums over chunks do not depend on the number of jobs.
+    """
+    ordered = sorted(examples, key=lambda example: (example.speaker, example.key))
+    size = min(max(sum(len(example.frames) for example in ordered) // _CHUNKS, _LEAST_CHUNK), _MOST_CHUNK)
+    return list(chunked(ordered, lambda example: len(example.frames), size))

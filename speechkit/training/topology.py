@@ -1,20 +1,29 @@
-"""Which HMMs a new model has, and how many states each."""
+"""Which HMMs a new model has, and how many states each has."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from speechkit.graph.pronouncer import is_special
 from speechkit.language.lexicon.dictionary import Lexicon
+from speechkit.models.hmm import Hmms
 from speechkit.models.phones import PhoneSet, special_phone
 from speechkit.models.topology import MOST_STATES, Topology
-from speechkit.runtime.errors import OptionError
+from speechkit.models.tree import UNKNOWN_PDF
+from speechkit.runtime.errors import OptionError, first_few
 from speechkit.runtime.options import Options, option
+
+log = logging.getLogger(__name__)
 
 _STATES_PER_PHONE = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class TopologyOptions(Options):
+    """The units that get an HMM, and their numbers of states."""
+
     whole_word: bool = option(False, "Give each word of the transcripts an HMM of its own, not each phone.")
     states: int | None = option(
         None,
@@ -26,15 +35,18 @@ class TopologyOptions(Options):
 
 
 def new_phone_set(lexicon: Lexicon, words: Iterable[str], options: TopologyOptions) -> PhoneSet:
-    """Every phone of the lexicon, or every one of `words` that it has."""
+    """Left-to-right HMMs for silence, the unknown word and every phone of the lexicon.
+
+    With `whole_word`, those of `words` that the lexicon has take the place of the phones.
+    """
     if options.whole_word:
         entries = {
             entry: lexicon.pronunciations[entry] for word in set(words) if (entry := lexicon.find(word))
         }
         lengths = {
-            entry: min(len(way.phones) for way in ways)
-            for entry, ways in entries.items()
-            if not is_special(ways)
+            entry: min(len(variant.phones) for variant in variants)
+            for entry, variants in entries.items()
+            if not is_special(variants)
         }
     else:
         lengths = {phone: 1 for phone in lexicon.phones if special_phone(phone) is None}
@@ -45,7 +57,10 @@ def new_phone_set(lexicon: Lexicon, words: Iterable[str], options: TopologyOptio
 
 
 def inherited_phone_set(aligned: PhoneSet, name: str, lexicon: Lexicon, options: TopologyOptions) -> PhoneSet:
-    """The HMMs of the alignments called `name`, and any further phones that the lexicon has."""
+    """The HMMs `aligned` of the alignments called `name`, plus any further phones of the lexicon.
+
+    Options that contradict those HMMs are refused.
+    """
     counts = aligned.state_counts.tolist()
     for flag, differs in {
         "--whole-word": options.whole_word and not aligned.whole_word,
@@ -59,3 +74,13 @@ def inherited_phone_set(aligned: PhoneSet, name: str, lexicon: Lexicon, options:
     added = [] if aligned.whole_word else [phone for phone in lexicon.phones if aligned.index(phone) is None]
     topology = aligned.topology.followed_by(Topology.left_to_right([counts[-1]] * len(added)))
     return PhoneSet((*aligned.names, *added), topology, aligned.whole_word)
+
+
+def warn_of_untrained(hmms: Hmms) -> None:
+    """Log a warning that names the phones which had no training frames, and use the unknown word's pdf."""
+    untrained = np.flatnonzero(hmms.tree.roots[hmms.phones.first_state[:-1]] == -1 - UNKNOWN_PDF)[1:]
+    if len(untrained):
+        log.warning(
+            "the training speech lacks %s, so a general model of speech stands in; add words that have them",
+            first_few(hmms.phones.names[phone] for phone in untrained),
+        )

@@ -4,7 +4,6 @@ Only the tools and the public names are used, so these tests do not change when 
 """
 
 import gzip
-import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -77,22 +76,6 @@ def test_a_recogniser_gives_the_same_answers(stored, name):
     answers.check(answers.of_recogniser(*case["system"]), case["answers"])
 
 
-def as_if_written_with_this_numpy(path, stored):
-    """A release ignores the checkpoints of another NumPy, its own too, and NumPy's version is not pinned."""
-
-    def version(numpy):
-        spelt = f"[3{stored['speechkit']!a},{stored['checkpoint layout']},{numpy!a},"
-        return hashlib.sha256(spelt.encode()).hexdigest()
-
-    with np.load(path) as file:
-        arrays = dict(file)
-    assert arrays["job"][0] == version(stored["numpy"])
-    if np.__version__ != stored["numpy"]:
-        arrays["job"][0] = version(np.__version__)
-        with path.open("wb") as file:
-            np.savez(file, **arrays)
-
-
 @each("checkpoints")
 def test_training_resumes_and_ends_in_the_same_model(stored, tools, name):
     case = stored["checkpoints"][name]
@@ -102,7 +85,6 @@ def test_training_resumes_and_ends_in_the_same_model(stored, tools, name):
     if tool == "align-corpus" and answers.training_digest() != stored["training digest"]:
         pytest.skip("the checkpoint is known by the bits of its features, which round differently here")
     (checkpoint,) = Path().glob(f"{name}*.checkpoint")
-    as_if_written_with_this_numpy(checkpoint, stored)
     log = tools(tool, *arguments, name).err
     assert f" {case['step']}, from " in log and "resuming after" in log and "starts again" not in log, log
     assert not checkpoint.exists()

@@ -15,9 +15,9 @@ from scipy.stats import norm
 
 from speechkit.features.history import History, Step
 from speechkit.io.archive.access import open_archive
-from speechkit.structure.edges import StructureOptions, Structurer, bhattacharyya
+from speechkit.structure.edges import StructureExtractor, StructureOptions, bhattacharyya
 from speechkit.structure.states import fit_states, state_posteriors
-from speechkit.structure.trimming import level_meter, spoken
+from speechkit.structure.trimming import level_meter, speech_span
 from tests import toy
 
 MFCC = History((Step("compute-mfcc", {"use_energy": True}),))
@@ -35,7 +35,9 @@ def word(seed=0, lengths=(9, 14, 6, 11)):
 
 
 def structure(frames, history=MFCC, **options):
-    return Structurer(StructureOptions(**{"states": 6, "trim": False, **options}), history, "test")(frames)
+    return StructureExtractor(StructureOptions(**{"states": 6, "trim": False, **options}), history, "test")(
+        frames
+    )
 
 
 def gaussians(seed, count, dim):
@@ -144,7 +146,7 @@ def test_short_utterances_are_stretched_or_named(tools):
 )
 def test_trimming_keeps_the_word(runs, kept):
     levels = np.repeat(*np.transpose(runs)).astype(float)
-    assert spoken(levels, 25) == spoken(levels - 80, 25) == slice(*kept)
+    assert speech_span(levels, 25) == speech_span(levels - 80, 25) == slice(*kept)
 
 
 def test_the_silence_around_a_word_changes_nothing():

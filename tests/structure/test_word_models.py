@@ -9,13 +9,13 @@ from scipy.stats import multivariate_normal
 from speechkit.features.history import History, Step
 from speechkit.features.space import FeatureSpace
 from speechkit.io.archive.bundle import read_bundle
-from speechkit.structure.edges import StructureOptions, Structurer
+from speechkit.structure.edges import StructureExtractor, StructureOptions
 from speechkit.structure.model import KIND, EdgeDensities, StructureModel
 from speechkit.structure.training import EdgeOptions, enroll, train_structure
 from tests import toy
 
 FRAMES = History((Step("compute-mcep", {"num_ceps": 5}),))
-STRUCTURE = Structurer(StructureOptions(states=8, trim=False), FRAMES, "planted")
+STRUCTURE = StructureExtractor(StructureOptions(states=8, trim=False), FRAMES, "planted")
 HISTORY = FRAMES.then(STRUCTURE.step)
 VOWELS = dict(zip("aiue", np.random.default_rng(0).normal(0, 3, (4, 5)), strict=True))
 WORDS = sorted(["".join(order) for order in permutations(VOWELS)][::3])

@@ -2,6 +2,8 @@
 
 import errno
 import re
+import sys
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import soundfile
 from speechkit.features.history import History
 from speechkit.io import checkpoint
 from speechkit.io.archive.access import open_archive
+from speechkit.training.gmm.trainer import Trainer
 from tests import toy
 
 FILES = "lexicon text feats.h5"
@@ -95,7 +98,7 @@ def test_train_dnn(tools, interrupt, optimizer):
     check_resuming(tools, interrupt, f"{NETWORK} --optimizer={optimizer} model.h5 ali.h5 feats.h5")
 
 
-@pytest.mark.parametrize("change", ["frame", "text", "lexicon", "option", "version", "damage"])
+@pytest.mark.parametrize("change", ["frame", "text", "lexicon", "option", "layout", "damage"])
 def test_a_checkpoint_of_another_job_is_not_used(tools, interrupt, features, system, monkeypatch, change):
     interrupt(FLAT)
     line, said = FLAT, "other inputs"
@@ -107,8 +110,8 @@ def test_a_checkpoint_of_another_job_is_not_used(tools, interrupt, features, sys
         Path("lexicon").write_text(Path("lexicon").read_text() + "AB a a b\n")
     elif change == "option":
         line, said = f"{FLAT} --seed=1", "other options"
-    elif change == "version":
-        monkeypatch.setattr(checkpoint, "__version__", "later")
+    elif change == "layout":
+        monkeypatch.setattr(checkpoint, "_LAYOUT", checkpoint._LAYOUT + 1)
         said = "another version"
     else:
         data, said = bytearray(SAVED.read_bytes()), "cannot be read"
@@ -117,6 +120,40 @@ def test_a_checkpoint_of_another_job_is_not_used(tools, interrupt, features, sys
     log = tools(*line.split(), "out.h5").err
     assert f"{said}, so training starts again" in log and len(steps(log)) == 3
     assert not SAVED.exists()
+
+
+def test_a_checkpoint_resumes_under_later_versions(tools, interrupt, monkeypatch):
+    interrupt(FLAT)
+    for name, module in list(sys.modules.items()):
+        if (name == "numpy" or name.startswith("speechkit")) and "__version__" in vars(module):
+            monkeypatch.setattr(module, "__version__", f"{module.__version__}.1")
+    assert "resuming after iteration 1" in tools(*FLAT.split(), "out.h5").err
+
+
+@pytest.mark.parametrize(("layout", "said"), [(2, "resuming after iteration 1"), (3, "another version")])
+def test_a_checkpoint_with_no_number_has_layout_2(tools, interrupt, monkeypatch, layout, said):
+    interrupt(FLAT)
+    with np.load(SAVED) as file:
+        arrays = dict(file)
+    del arrays["layout"]
+    arrays["job"] = ["a checksum of any versions", *arrays["job"]]
+    with SAVED.open("wb") as file:
+        np.savez(file, **arrays)
+    monkeypatch.setattr(checkpoint, "_LAYOUT", layout)
+    assert said in tools(*FLAT.split(), "out.h5").err
+
+
+def test_a_checkpoint_does_not_depend_on_the_names_of_the_trainers_attributes(tools, interrupt, monkeypatch):
+    interrupt(FLAT)
+    renamed = property(lambda self: self.random_seed, lambda self, seed: vars(self).update(random_seed=seed))
+    monkeypatch.setattr(Trainer, "seed", renamed)
+    assert "resuming after iteration 1" in tools(*FLAT.split(), "out.h5").err
+
+
+def test_a_checkpoint_knows_every_setting_of_the_trainer():
+    names = {field.name for field in fields(Trainer)}
+    hashed = Trainer(**{name: name for name in names})._checkpoint_options().values()
+    assert names - set(hashed) == {"examples", "pronouncer", "store", "jobs"}
 
 
 def test_other_cores_a_pipe_and_a_mistyped_command_lose_nothing(tools, interrupt, features):

@@ -13,15 +13,15 @@ from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.models.header import model_header
 from speechkit.models.neural.network import read_network
 from speechkit.training.neural import pools as network_pools
-from speechkit.training.neural.examples import gather
+from speechkit.training.neural.examples import split_examples
 from speechkit.training.neural.initialisation import random_network
 from speechkit.training.neural.options import ShapeOptions
-from speechkit.training.neural.pools import cut, pools, shuffled_pools
+from speechkit.training.neural.pools import cut_pieces, pools, shuffled_pools
 from tests import toy
 
 torch = pytest.importorskip("torch", reason="needs PyTorch: install the extra [dnn]")
 
-from speechkit.training.neural.trainer import Learner  # noqa: E402
+from speechkit.training.neural.trainer import TorchNetwork  # noqa: E402
 
 SMALL = ("--hidden-layer-dim=24", "--bottleneck-dim=8", "--left-context=1", "--right-context=1")
 QUICK = ("--minibatch-size=64", "--jobs=1")
@@ -49,14 +49,16 @@ def test_numpy_and_torch_agree_on_every_frame(nonlinearity):
     utterances = [3 + 2 * rng.standard_normal((length, 4), "f4") for length in (1, 7, 2600)]
     for frames in utterances:
         frames[:, 0] = 0.7  # a dimension without variance
-    labelled = {str(n): cut(own, np.full(len(own), n), 3, 1, Store()) for n, own in enumerate(utterances)}
-    examples = gather(labelled, seed=0)
+    labelled = {
+        str(n): cut_pieces(own, np.full(len(own), n), 3, 1, Store()) for n, own in enumerate(utterances)
+    }
+    examples = split_examples(labelled, seed=0)
     shape = ShapeOptions(left_context=3, right_context=1, hidden_layer_dim=16, nonlinearity=nonlinearity)
     network = random_network(shape, examples, np.full(3, 1 / 3), seed=0)
-    learner = Learner(network, torch.device("cpu"))
+    torch_network = TorchNetwork(network, torch.device("cpu"))
     for number, frames in enumerate(utterances):
         (pool,) = pools(labelled[str(number)])
-        logits = learner.forward(learner.load(pool))[-1].detach()
+        logits = torch_network.forward(torch_network.load(pool))[-1].detach()
         ours = np.concatenate(list(network.log_posteriors(frames)))
         np.testing.assert_allclose(ours, logits.log_softmax(dim=1), atol=1e-5, equal_nan=False)
 
@@ -64,7 +66,7 @@ def test_numpy_and_torch_agree_on_every_frame(nonlinearity):
 def test_an_epoch_in_many_pools_meets_every_frame_once_with_its_target(monkeypatch):
     monkeypatch.setattr(network_pools, "POOL_BYTES", 40_000)
     utterances = np.split(np.arange(6000), [1, 90, 700, 5200])
-    pieces = [one for own in utterances for one in cut(own[:, None].astype("f4"), own, 2, 1, Store())]
+    pieces = [one for own in utterances for one in cut_pieces(own[:, None].astype("f4"), own, 2, 1, Store())]
     met = []
     for pool in shuffled_pools(pieces, 16, np.random.default_rng(0)):
         frames, pdfs, rows = pool.packed()

@@ -23,6 +23,8 @@ _CONVERGED = 0.003  # the share by which a round must lower the distortion
 
 @dataclass(frozen=True, kw_only=True)
 class VqOptions(Options):
+    """The sizes of the codebooks, and the work spent on them."""
+
     spectrum_size: int = option(
         256, "Codewords for the spectrum, or for other static features.", least=1, most=_MOST_CODEWORDS
     )
@@ -32,8 +34,8 @@ class VqOptions(Options):
     max_frames: int = option(100_000, "Train on at most this many frames, evenly spaced.", least=1)
 
 
-class Block(NamedTuple):
-    """Columns that share a codebook."""
+class CodebookBlock(NamedTuple):
+    """`width` neighbouring columns of the features, which share a codebook of `size` codewords."""
 
     name: str
     width: int
@@ -41,25 +43,33 @@ class Block(NamedTuple):
     distance: str = EUCLIDEAN
 
 
-def blocks_of(history: History, dim: int, options: VqOptions) -> list[Block]:
+def blocks_of(history: History, dim: int, options: VqOptions) -> list[CodebookBlock]:
+    """Divide the `dim` columns of features with this history among codebooks, from left to right.
+
+    LPC features get the three of Hirata et al. (1989), §4.1: the spectrum by the WLR distance, the Δ-cepstrum
+    and the power. Others get one for the static columns and one for each order of deltas.
+    """
     steps = [step for step in history.steps if step.space is not None]
     if [step.name for step in steps] == [lpc.NAME] and dim > 1 and dim % 3 == 1:
         return [
-            Block("spectrum", 2 * (dim // 3), options.spectrum_size, WLR),
-            Block("Δ-cepstrum", dim // 3, options.delta_size),
-            Block("power", 1, options.power_size),
+            CodebookBlock("spectrum", 2 * (dim // 3), options.spectrum_size, WLR),
+            CodebookBlock("Δ-cepstrum", dim // 3, options.delta_size),
+            CodebookBlock("power", 1, options.power_size),
         ]
     order = history.delta_order(dim)
     width = dim // (order + 1)
-    deltas = [Block("Δ" * number, width, options.delta_size) for number in range(1, order + 1)]
-    return [Block("static", width, options.spectrum_size), *deltas]
+    deltas = [CodebookBlock("Δ" * number, width, options.delta_size) for number in range(1, order + 1)]
+    return [CodebookBlock("static", width, options.spectrum_size), *deltas]
 
 
-def _refine(book: Codebook, vectors: Array, iterations: int) -> tuple[Codebook, Array, Array]:
-    """Move each codeword to its cell's mean, and drop empty cells. Also gives the cells and the errors."""
+def _lloyd(book: Codebook, vectors: Array, iterations: int) -> tuple[Codebook, Array, Array]:
+    """Lloyd's iteration: move each codeword to the mean of its cell, and drop empty cells.
+
+    Gives the new codebook, and the cell and the distortion of each vector.
+    """
     previous = np.inf
     for _ in range(iterations):
-        cells, errors = (found[:, 0] for found in book.nearest(vectors))
+        cells, errors = (ranked[:, 0] for ranked in book.nearest(vectors))
         counts = np.bincount(cells)
         sums = np.column_stack([np.bincount(cells, column) for column in vectors.T])
         used = counts > 0
@@ -67,36 +77,43 @@ def _refine(book: Codebook, vectors: Array, iterations: int) -> tuple[Codebook, 
         if (distortion := errors.sum(dtype=np.float64)) >= (1 - _CONVERGED) * previous:
             break
         previous = distortion
-    cells, errors = (found[:, 0] for found in book.nearest(vectors))
+    cells, errors = (ranked[:, 0] for ranked in book.nearest(vectors))
     return book, cells, np.maximum(errors, 0)
 
 
 def _split(book: Codebook, vectors: Array, cells: Array, errors: Array, most: int) -> Codebook:
-    """Split only cells of at least the mean distortion, so that tight clusters use up no codewords."""
-    words = book.codewords.copy()
-    distortions = np.bincount(cells, errors, len(words))
-    worst = np.argsort(-distortions, kind="stable")[: max(1, (distortions >= distortions.mean()).sum())][
-        :most
-    ]
+    """The codebook with up to `most` of its codewords split in two, those of the worst cells first.
+
+    Only cells of at least the mean distortion are split, so that tight clusters use up no codewords.
+    """
+    codewords = book.codewords.copy()
+    distortions = np.bincount(cells, errors, len(codewords))
+    count = min(max(1, (distortions >= distortions.mean()).sum()), most)
+    worst = np.argsort(-distortions, kind="stable")[:count]
     farthest = [np.where(cells == cell, errors, -1).argmax() for cell in worst]
-    nudges = _NUDGE * (vectors[farthest] - words[worst])
-    added = words[worst] + nudges
-    words[worst] -= nudges
-    return Codebook(book.distance, np.concatenate([words, added]))
+    nudges = _NUDGE * (vectors[farthest] - codewords[worst])
+    added = codewords[worst] + nudges
+    codewords[worst] -= nudges
+    return Codebook(book.distance, np.concatenate([codewords, added]))
 
 
 def train_codebook(vectors: Array, size: int, distance: str, iterations: int = 20) -> tuple[Codebook, float]:
-    """Also gives the mean distortion. The book is smaller than `size` if the vectors cannot fill it."""
-    book, cells, errors = _refine(Codebook(distance, vectors[:1]), vectors, 1)
-    while (had := len(book.codewords)) < size:
-        book, cells, errors = _refine(_split(book, vectors, cells, errors, size - had), vectors, iterations)
-        if len(book.codewords) <= had:
+    """Train a codebook on `vectors` (n, dim) by the LBG algorithm. Gives it and its mean distortion.
+
+    It has fewer than `size` codewords if the vectors cannot fill it.
+    """
+    book, cells, errors = _lloyd(Codebook(distance, vectors[:1]), vectors, 1)
+    while (previous_size := len(book.codewords)) < size:
+        book, cells, errors = _lloyd(
+            _split(book, vectors, cells, errors, size - previous_size), vectors, iterations
+        )
+        if len(book.codewords) <= previous_size:
             break
     return book, float(errors.mean(dtype=np.float64))
 
 
 def even_sample(utterances: Iterable[Frames], total: int, most: int) -> Frames:
-    """At most `most` of their `total` frames, evenly spaced."""
+    """At most `most` frames, evenly spaced over `utterances`, which have `total` frames in all."""
     step, parts, passed = -(-total // most), [], 0
     for frames in utterances:
         parts.append(frames[-passed % step :: step].copy())  # a view would hold the whole utterance
@@ -105,6 +122,7 @@ def even_sample(utterances: Iterable[Frames], total: int, most: int) -> Frames:
 
 
 def train_codebooks(sample: Frames, history: History, options: VqOptions, jobs: int = 1) -> Codebooks:
+    """Train a codebook for each block of the columns of `sample` (frames, dim), and log its distortion."""
     blocks = blocks_of(history, sample.shape[1], options)
     columns = np.split(sample, np.cumsum([block.width for block in blocks])[:-1], axis=1)
 

@@ -18,19 +18,23 @@ _LEAST_OCCUPANCY = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class SmoothingOptions(Options):
+    """Fuzzy VQ and the floor, which keep output probabilities away from zero."""
+
     neighbours: int = option(
         6, "Nearest codewords that share each frame (fuzzy VQ). 1 is plain VQ.", least=1, most=MOST_NEIGHBOURS
     )
     fuzziness: float = option(
-        1.6, "The m of a codeword's share, which goes as distance^(-1/(m-1)).", above=1, most=100
+        1.6, "Fuzzy VQ's m: a codeword's weight is proportional to distance^(-1/(m-1)).", above=1, most=100
     )
     floor: float = option(
-        0.01, "Least output probability, as a share of 1 / the codebook's size.", least=1e-12, most=1
+        0.01, "Least output probability, as a fraction of 1 / the codebook's size.", least=1e-12, most=1
     )
 
 
 @dataclass(frozen=True)
 class DiscreteStats:
+    """The expected counts of each pdf's codewords, and of the entries into each pdf."""
+
     counts: Array  # (pdfs, all codewords)
     arrivals: Array  # (pdfs,)
     log_likelihood: float = 0.0
@@ -38,6 +42,7 @@ class DiscreteStats:
 
     @classmethod
     def empty(cls, model: DiscreteHmm) -> Self:
+        """Statistics of no frames, in the shape of `model`."""
         return cls(np.zeros(model.outputs.shape), np.zeros(len(model.outputs)))
 
     def __add__(self, other: Self) -> Self:
@@ -47,7 +52,11 @@ class DiscreteStats:
 def accumulate(
     model: DiscreteHmm, coded: Array, occupancy: Occupancy, log_likelihood: float
 ) -> DiscreteStats:
-    """A frame counts toward each of its codewords by its membership, which smooths the distributions."""
+    """The expected counts of one utterance, from its quantised frames and the posteriors of its pdfs.
+
+    `coded` is (frames, books, neighbours), from `Codebooks.quantise`. A frame counts toward each of its
+    codewords by its membership, which smooths the distributions.
+    """
     counts = np.zeros(model.outputs.shape)
     _count(coded["code"], coded["weight"], occupancy.times, occupancy.pdfs, occupancy.weights, counts)
     arrivals = np.bincount(occupancy.pdfs, occupancy.arrivals, len(counts))
@@ -55,28 +64,35 @@ def accumulate(
 
 
 @kernel
-def _count(codes: Array, shares: Array, times: Array, pdfs: Array, weights: Array, counts: Array) -> None:
+def _count(
+    codes: Array, memberships: Array, times: Array, pdfs: Array, weights: Array, counts: Array
+) -> None:
+    """Add to `counts` (pdfs, codewords) each posterior times the membership of each codeword of its frame."""
     for index in range(len(times)):
         time, row, weight = times[index], counts[pdfs[index]], weights[index]
         for book in range(codes.shape[1]):
             for rank in range(codes.shape[2]):
-                row[codes[time, book, rank]] += weight * shares[time, book, rank]
+                row[codes[time, book, rank]] += weight * memberships[time, book, rank]
 
 
 def floored(counts: Array, least: float) -> Array:
-    """For each row of counts, the likeliest distribution that has no probability below `least`."""
-    held = np.zeros(counts.shape, bool)
+    """For each row of `counts`, the maximum-likelihood distribution that has no probability below `least`."""
+    at_floor = np.zeros(counts.shape, bool)
     while True:
-        free = np.where(held, 0, counts)
-        scale = (1 - least * held.sum(axis=1)) / np.maximum(free.sum(axis=1), np.finfo(float).tiny)
-        shares = free * scale[:, None]
-        if not (low := (shares < least) & ~held).any():
-            return np.maximum(shares, least)
-        held |= low
+        free = np.where(at_floor, 0, counts)
+        scale = (1 - least * at_floor.sum(axis=1)) / np.maximum(free.sum(axis=1), np.finfo(float).tiny)
+        probabilities = free * scale[:, None]
+        if not (low := (probabilities < least) & ~at_floor).any():
+            return np.maximum(probabilities, least)
+        at_floor |= low
 
 
 def solve(model: DiscreteHmm, stats: DiscreteStats, floor: float) -> DiscreteHmm:
-    """One M-step. The unknown word, and any state that met no frames, learn from all the speech."""
+    """Baum-Welch's M-step: `model` with its output and self-loop probabilities re-estimated from `stats`.
+
+    These are the b and a of Hirata et al. (1989), §3.1, where both arcs from a state share one b (§3.2). The
+    unknown word, and any state that had no frames, learn from all the speech.
+    """
     counts, arrivals, first_code = stats.counts.copy(), stats.arrivals.copy(), model.codebooks.first_code
     pooled = counts.sum(axis=1) < _LEAST_OCCUPANCY
     pooled[UNKNOWN_PDF] = True

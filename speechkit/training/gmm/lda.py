@@ -1,4 +1,4 @@
-"""Linear discriminant analysis: the directions in which HMM states differ most, for their spread."""
+"""Linear discriminant analysis: the directions that best separate the HMM states."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,6 +13,8 @@ _RIDGE = 1e-6  # of each dimension's variance, since spliced frames can be linea
 
 @dataclass(frozen=True)
 class LdaStats:
+    """The count and the sum of each class's frames, and the scatter of all frames."""
+
     counts: Array  # (classes,)
     sums: Array  # (classes, dim)
     scatter: Array  # (dim, dim) the sum of x xᵀ
@@ -22,6 +24,7 @@ class LdaStats:
 
 
 def accumulate(frames: Frames, classes: Array, class_count: int) -> LdaStats:
+    """The statistics of `frames` (frames, dim), whose `classes` (frames,) are below `class_count`."""
     exact = frames.astype(np.float64)
     return LdaStats(
         np.bincount(classes, minlength=class_count), sum_rows(exact, classes, class_count), exact.T @ exact
@@ -29,11 +32,14 @@ def accumulate(frames: Frames, classes: Array, class_count: int) -> LdaStats:
 
 
 def solve(stats: LdaStats, dim: int) -> Array:
-    """[A b], after which the mean is zero, and the covariance within classes is the identity."""
+    """The LDA transform [A b], of shape (dim, dimensions before + 1).
+
+    After it the mean is zero, and the covariance within classes is the identity.
+    """
     seen, total = stats.counts > 0, max(stats.counts.sum(), 1)
     mean = stats.sums.sum(axis=0) / total
-    of_means = (stats.sums[seen].T / stats.counts[seen]) @ stats.sums[seen] / total
-    within, between = stats.scatter / total - of_means, of_means - np.outer(mean, mean)
+    mean_scatter = (stats.sums[seen].T / stats.counts[seen]) @ stats.sums[seen] / total
+    within, between = stats.scatter / total - mean_scatter, mean_scatter - np.outer(mean, mean)
     within += _RIDGE * np.diag(np.maximum(np.diag(within + between), _RIDGE * (1 + mean**2)))
     whiten = np.linalg.inv(np.linalg.cholesky(within))
     matrix = np.linalg.eigh(whiten @ between @ whiten.T)[1].T[::-1][:dim] @ whiten

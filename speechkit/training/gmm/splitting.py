@@ -13,25 +13,32 @@ _LEAST_FRAMES = 20  # for each Gaussian
 _STEP = 0.2  # standard deviations by which each half moves
 
 
-def _allot(sizes: Array, occupancy: Array, total: int) -> Array:
-    """Hand out Gaussians one by one, each to the state that has fewest for its frames."""
-    allotted = sizes.tolist()
-    claims, most = (occupancy**_POWER).tolist(), (occupancy // _LEAST_FRAMES).tolist()
-    queue = [(-claims[pdf] / size, pdf) for pdf, size in enumerate(allotted) if size < most[pdf]]
+def _target_sizes(sizes: Array, occupancy: Array, total: int) -> Array:
+    """(pdfs,) The size of each mixture when they have grown from `sizes` to at most `total` Gaussians.
+
+    Each new Gaussian goes to the state that has fewest for its occupancy.
+    """
+    targets = sizes.tolist()
+    demands, limits = (occupancy**_POWER).tolist(), (occupancy // _LEAST_FRAMES).tolist()
+    queue = [(-demands[pdf] / size, pdf) for pdf, size in enumerate(targets) if size < limits[pdf]]
     heapq.heapify(queue)
     for _ in range(total - sizes.sum()):
         if not queue:
             break
         pdf = heapq.heappop(queue)[1]
-        allotted[pdf] += 1
-        if allotted[pdf] < most[pdf]:
-            heapq.heappush(queue, (-claims[pdf] / allotted[pdf], pdf))
-    return np.array(allotted)
+        targets[pdf] += 1
+        if targets[pdf] < limits[pdf]:
+            heapq.heappush(queue, (-demands[pdf] / targets[pdf], pdf))
+    return np.array(targets)
 
 
 def split_gaussians(gmms: Gmms, occupancy: Array, total: int, rng: np.random.Generator) -> Gmms:
-    """Grow towards `total` Gaussians, as far as each state's frames can feed them."""
-    sizes = _allot(gmms.sizes, occupancy, total)
+    """The mixtures grown to `total` Gaussians, or fewer where a state has too few frames.
+
+    `occupancy` (pdfs,) is each state's number of frames. The halves of a Gaussian move apart in a random
+    direction.
+    """
+    sizes = _target_sizes(gmms.sizes, occupancy, total)
     offsets = offsets_of(sizes)
     weights = np.zeros(offsets[-1], np.float32)
     means, variances = np.zeros((2, offsets[-1], gmms.dim), np.float32)

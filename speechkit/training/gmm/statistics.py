@@ -21,59 +21,82 @@ _LEAST_OCCUPANCY = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class UpdateOptions(Options):
-    variance_floor: float = option(0.01, "Least variance, as a share of the variance of all frames.", above=0)
+    """The smoothing and pruning of Gaussians in the M-step."""
+
+    variance_floor: float = option(
+        0.01, "Least variance, as a fraction of the variance of all frames.", above=0
+    )
     variance_prior: float = option(
-        50.0, "Frames' worth of the average variance that is mixed into each Gaussian's own.", least=0
+        50.0, "Weight, in frames, of the prior that draws each variance to the average one.", least=0
     )
     min_gaussian_occupancy: float = option(
-        10.0, "Remove a Gaussian with fewer frames, unless it is the best of its state.", least=0
+        10.0, "Remove a Gaussian with fewer frames, unless it is its state's heaviest.", least=0
     )
 
 
 @dataclass(frozen=True)
 class GmmStats:
+    """Sums over frames, weighted by the posterior of each Gaussian."""
+
     occupancy: Array  # (gaussians,)
     sums: Array  # (gaussians, dim)
     squares: Array  # (gaussians, dim)
-    arrivals: Array  # (pdfs,)
+    arrivals: Array  # (pdfs,) the expected number of entries into each, which gives its self-loop
     log_likelihood: float
     frames: float
 
     def overall(self) -> tuple[Array, Array]:
+        """The mean and the variance (dim,) of all frames."""
         return mean_and_variance(self.occupancy.sum(), self.sums.sum(axis=0), self.squares.sum(axis=0))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     def __iadd__(self, other: Self) -> Self:
-        """In place, since large models are summed thousands of times."""
+        """Add into this one's arrays, since the statistics of large models are summed thousands of times."""
         return type(self)(*map(iadd, vars(self).values(), vars(other).values()))
 
 
-def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames | None = None) -> GmmStats:
-    """With `twins`, `frames` only decide which Gaussian gets what: the moments are those of the twins."""
+def accumulate(
+    gmms: Gmms, frames: Frames, occupancy: Occupancy, moment_frames: Frames | None = None
+) -> GmmStats:
+    """The E-step: the statistics of `frames` (frames, dim), given the posteriors of their pdfs.
+
+    With `moment_frames`, the sums and squares are of those, and `frames` only give the Gaussians' posteriors.
+    """
     sums, squares = np.zeros((2, *gmms.means.shape))
     stats = GmmStats(
         np.zeros(len(sums)), sums, squares, np.zeros(len(gmms.sizes)), 0.0, occupancy.weights.sum()
     )
-    log_likelihood = add_frames(stats, gmms, frames, occupancy, frames if twins is None else twins)
+    log_likelihood = add_frames(
+        stats, gmms, frames, occupancy, frames if moment_frames is None else moment_frames
+    )
     return replace(stats, log_likelihood=log_likelihood)
 
 
-def add_frames(stats: GmmStats, gmms: Gmms, frames: Frames, occupancy: Occupancy, twins: Frames) -> float:
-    """Add to the arrays of `stats`, and give the log-likelihood."""
-    shares = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
+def add_frames(
+    stats: GmmStats, gmms: Gmms, frames: Frames, occupancy: Occupancy, moment_frames: Frames
+) -> float:
+    """Add what `accumulate` would give to the arrays of `stats`, and return the frames' log-likelihood."""
+    posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
     _add_moments(
-        twins, shares.times, shares.gaussians, shares.weights, stats.occupancy, stats.sums, stats.squares
+        moment_frames,
+        posteriors.times,
+        posteriors.gaussians,
+        posteriors.weights,
+        stats.occupancy,
+        stats.sums,
+        stats.squares,
     )
     stats.arrivals[:] += np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes))
-    return shares.log_likelihood
+    return posteriors.log_likelihood
 
 
 @vector_kernel
 def _add_moments(
     frames: Frames, times: Array, rows: Array, weights: Array, counts: Array, sums: Array, squares: Array
 ) -> None:
+    """Add the frame at each of `times`, with its weight, to that row of the counts, sums and squares."""
     for index in range(len(times)):
         time, row, weight = np.uint64(times[index]), np.uint64(rows[index]), weights[index]
         counts[row] += weight
@@ -83,7 +106,10 @@ def _add_moments(
 
 
 def solve_mixtures(old: Gmms, stats: GmmStats, options: UpdateOptions) -> Gmms:
-    """One M-step. A Gaussian or a state that met no frames keeps what it had."""
+    """The M-step for the mixtures: new weights, means and variances from `stats`.
+
+    A Gaussian or a state that had no frames keeps its old values. Other Gaussians with too few are removed.
+    """
     seen = (stats.occupancy > _LEAST_OCCUPANCY)[:, None]
     count = np.maximum(stats.occupancy, _LEAST_OCCUPANCY)[:, None]
     means = np.where(seen, stats.sums / count, old.means)
@@ -98,17 +124,20 @@ def solve_mixtures(old: Gmms, stats: GmmStats, options: UpdateOptions) -> Gmms:
     total = np.add.reduceat(stats.occupancy, old.offsets[:-1])
     visited = total > _LEAST_OCCUPANCY
     heaviest = np.maximum.reduceat(stats.occupancy, old.offsets[:-1])[pdf]
-    kept = (stats.occupancy >= np.minimum(options.min_gaussian_occupancy, heaviest)) | ~visited[pdf]
+    survives = (stats.occupancy >= np.minimum(options.min_gaussian_occupancy, heaviest)) | ~visited[pdf]
     weights = (
-        np.where(visited[pdf], np.maximum(stats.occupancy, _LEAST_WEIGHT * total[pdf]), old.weights) * kept
+        np.where(visited[pdf], np.maximum(stats.occupancy, _LEAST_WEIGHT * total[pdf]), old.weights)
+        * survives
     )
     weights /= np.bincount(pdf, weights)[pdf]
-    weights, means, variances = (values[kept].astype(np.float32) for values in (weights, means, variances))
-    return Gmms(offsets_of(np.bincount(pdf[kept])), weights, means, variances)
+    weights, means, variances = (
+        values[survives].astype(np.float32) for values in (weights, means, variances)
+    )
+    return Gmms(offsets_of(np.bincount(pdf[survives])), weights, means, variances)
 
 
 def solve(model: GmmHmm, stats: GmmStats, options: UpdateOptions) -> GmmHmm:
-    """The mixtures and the self-loops."""
+    """The M-step: `model` with its mixtures, self-loops and occupancy re-estimated from `stats`."""
     gmms = solve_mixtures(model.gmms, stats, options)
     total = np.add.reduceat(stats.occupancy, model.gmms.offsets[:-1])
     stay = np.clip(

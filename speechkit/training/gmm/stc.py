@@ -17,6 +17,8 @@ _SWEEPS = 100
 
 @dataclass(frozen=True)
 class StcStats:
+    """The fMLLR statistics of the frames, and the moments that `centred` needs to subtract the means."""
+
     frames: FmllrStats
     moments: Array  # (gaussians, 1 + dim) the occupancy, and the sum of the frames
 
@@ -25,6 +27,7 @@ class StcStats:
 
 
 def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy) -> StcStats:
+    """The STC statistics of `frames` (frames, dim), given the posteriors of their pdfs."""
     posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
     rows = np.insert(frames, 0, 1, axis=1)[posteriors.times] * posteriors.weights[:, None]
     moments = sum_rows(rows, posteriors.gaussians, len(gmms.weights))
@@ -32,7 +35,10 @@ def accumulate(gmms: Gmms, frames: Frames, occupancy: Occupancy) -> StcStats:
 
 
 def centred(stats: StcStats, gmms: Gmms) -> FmllrStats:
-    """Gᵢ = Σ γ (x − μ)(x − μ)ᵀ / σᵢ². That is fMLLR's Gᵢ with each frame taken from its Gaussian's mean."""
+    """The statistics for `solve`: Gᵢ = Σ γ (x − μ)(x − μ)ᵀ / σᵢ² for each dimension i.
+
+    That is fMLLR's Gᵢ with its Gaussian's mean subtracted from each frame.
+    """
     means, quadratic = gmms.means.astype(np.float64), stats.frames.quadratic.copy()
     half = stats.moments[:, 1:] - stats.moments[:, :1] * means / 2
     for row, variances in zip(quadratic, gmms.variances.T, strict=True):
@@ -42,7 +48,7 @@ def centred(stats: StcStats, gmms: Gmms) -> FmllrStats:
 
 
 def solve(stats: FmllrStats) -> Array | None:
-    """[H 0], or None if the frames do not span the space."""
+    """The STC transform [H 0] (dim, dim + 1) from centred statistics, or None if they are singular."""
     dim = len(stats.linear)
     free = np.ones((dim, dim + 1), bool)
     free[:, dim] = False

@@ -21,13 +21,14 @@ _ITERATIONS = 20
 
 
 def _accumulate(gmm: Gmms, frames: Frames) -> GmmStats:
+    """The statistics of `frames`, which all belong to the one mixture of `gmm`."""
     ones = np.ones(len(frames))
     everywhere = Occupancy(np.arange(len(frames)), np.zeros(len(frames), np.int32), ones, ones)
     return statistics.accumulate(gmm, frames, everywhere)
 
 
-def _seeds(points: Frames, count: int, rng: np.random.Generator) -> Array:
-    """The indices of k-means++'s first centres: fewer, if there are not that many different points."""
+def _initial_centres(points: Frames, count: int, rng: np.random.Generator) -> Array:
+    """The indices of `count` points chosen by k-means++, or of fewer if too few points are different."""
     chosen, nearest = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
     while len(chosen) < count:
         nearest = np.minimum(nearest, np.square(points - points[chosen[-1]]).sum(axis=1))
@@ -38,12 +39,15 @@ def _seeds(points: Frames, count: int, rng: np.random.Generator) -> Array:
 
 
 def fit_mixture(utterances: Sequence[StoredArray], size: int, rng: np.random.Generator, jobs: int) -> Gmms:
-    """EM for `size` components, or as many as the frames can feed."""
+    """Fit one diagonal GMM to the frames of `utterances`, each (frames, dim), by k-means++ and EM.
+
+    It has `size` components, or fewer if there are too few frames for them.
+    """
     step = 1 + sum(map(len, utterances)) // (_FRAMES_EACH * max(size, 32))
     # Copies, since a view would hold its whole utterance.
-    sample = np.concatenate([fetch(kept)[n % step :: step].copy() for n, kept in enumerate(utterances)])
+    sample = np.concatenate([fetch(stored)[n % step :: step].copy() for n, stored in enumerate(utterances)])
     chunks = np.array_split(sample, 1 + len(sample) // _CHUNK)
-    means = sample[_seeds(sample, min(size, len(sample) // _LEAST_FRAMES), rng)]
+    means = sample[_initial_centres(sample, min(size, len(sample) // _LEAST_FRAMES), rng)]
     variances = np.full_like(means, max(sample.var(axis=0).mean() / 4, 1e-6))
     weights = np.full(len(means), 1 / len(means), np.float32)
     gmm = Gmms(np.array([0, len(means)], np.int32), weights, means, variances)

@@ -18,7 +18,7 @@ from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.seeding import keyed_rng
 from speechkit.search.alignment import Alignments
 from speechkit.training.neural.options import ShapeOptions
-from speechkit.training.neural.pools import Piece, cut, frames_in
+from speechkit.training.neural.pools import Piece, cut_pieces, frames_in
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,9 @@ _CONSTANT = 1e-5  # a deviation below this share of the mean is rounding error
 
 
 @dataclass(frozen=True)
-class Examples:
+class NetworkExamples:
+    """The training and held-out pieces, and the mean and deviation that normalise the network's input."""
+
     training: Sequence[Piece]  # with the utterances in a random order
     held_out: Sequence[Piece]
     mean: Array  # (dim,) float32
@@ -45,13 +47,16 @@ def read_labelled(
     failures: FailureCounter,
     store: Store,
 ) -> dict[str, list[Piece]]:
-    """The pieces of each utterance. Without `space`, the first utterance sets the dimension."""
+    """By key, the pieces of each usable utterance of `features`, labelled with the pdfs of its alignment.
+
+    Without `space`, the first utterance sets the dimension.
+    """
     read = (space.reader if space else uniform_reader)(features.name, features.header)
 
     def load(entry: Entry) -> list[Piece]:
         frames = read(entry)
         pdfs = alignments.of(entry.key, len(frames)).occupancy(hmms).pdfs
-        return cut(frames, pdfs, shape.left_context, shape.right_context, store)
+        return cut_pieces(frames, pdfs, shape.left_context, shape.right_context, store)
 
     labelled = dict(failures.each(load, features, total=features.count, label="reading"))
     if len(labelled) < 2:
@@ -59,30 +64,31 @@ def read_labelled(
     return labelled
 
 
-def gather(labelled: Mapping[str, Sequence[Piece]], *, seed: int) -> Examples:
-    """Hold some utterances out, and measure the frames of all."""
+def split_examples(labelled: Mapping[str, Sequence[Piece]], *, seed: int) -> NetworkExamples:
+    """Divide the utterances at random into training and held-out ones, and measure the frames of both."""
     keys = sorted(labelled, key=lambda key: keyed_rng(seed, "held out", key).random())
     held = min(max(1, round(_HELD_OUT_SHARE * len(keys))), _MOST_HELD_OUT)
-    held_out, training = ([one for key in own for one in labelled[key]] for own in (keys[:held], keys[held:]))
+    held_out = [piece for key in keys[:held] for piece in labelled[key]]
+    training = [piece for key in keys[held:] for piece in labelled[key]]
     digest, dim = hashlib.sha256(b"%d" % len(held_out)), training[0].frames.shape[1]
     total, squares = np.zeros(dim), np.zeros(dim)
     for piece in (*held_out, *training):
         frames = fetch(piece.frames)
         digest.update(b"%d" % len(frames) + frames.tobytes() + fetch(piece.pdfs).tobytes())
-        own = frames[piece.left : piece.left + len(piece.pdfs)]
-        total += own.sum(axis=0, dtype=np.float64)
-        squares += np.square(own, dtype=np.float64).sum(axis=0)
+        without_context = frames[piece.left : piece.left + len(piece.pdfs)]
+        total += without_context.sum(axis=0, dtype=np.float64)
+        squares += np.square(without_context, dtype=np.float64).sum(axis=0)
     count = frames_in(held_out) + frames_in(training)
     mean = total / count
     deviation = np.sqrt(np.maximum(squares / count - mean**2, 0))
     deviation[deviation <= _CONSTANT * np.abs(mean)] = 1
-    return Examples(
+    return NetworkExamples(
         training, held_out, mean.astype(np.float32), deviation.astype(np.float32), digest.digest()
     )
 
 
-def estimate_priors(examples: Examples, pdf_count: int) -> Array:
-    """Each pdf's share of the training frames, with one frame added so that none is zero."""
+def estimate_priors(examples: NetworkExamples, pdf_count: int) -> Array:
+    """(pdfs,) Each pdf's fraction of the training frames, with one frame added so that none is zero."""
     counts = np.zeros(pdf_count, np.int64)
     for piece in examples.training:
         counts += np.bincount(fetch(piece.pdfs), minlength=pdf_count)

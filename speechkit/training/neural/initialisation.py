@@ -12,7 +12,7 @@ from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.options import flag
 from speechkit.runtime.seeding import keyed_rng
-from speechkit.training.neural.examples import Examples
+from speechkit.training.neural.examples import NetworkExamples
 from speechkit.training.neural.options import ShapeOptions
 
 # A layer's weights have a variance of this over its inputs, which keeps the signal's size through the layers.
@@ -20,7 +20,8 @@ _GAINS = {LINEAR: 1.0, "relu": 2.0, "tanh": 1.0, "sigmoid": 4.0}
 _OUTPUT_GAIN = 0.1  # so that the first posteriors are close to the priors
 
 
-def random_network(shape: ShapeOptions, examples: Examples, priors: Array, *, seed: int) -> Network:
+def random_network(shape: ShapeOptions, examples: NetworkExamples, priors: Array, *, seed: int) -> Network:
+    """A network of this shape with random weights, whose output biases are the log of `priors` (pdfs,)."""
     rng = keyed_rng(seed, "weights")
     inputs = (shape.left_context + 1 + shape.right_context) * len(examples.mean)
     hidden = [(shape.hidden_layer_dim, shape.nonlinearity)] * shape.num_hidden_layers
@@ -43,14 +44,14 @@ def inherited_shape(initial: NetworkHmm, asked: ShapeOptions, given: Collection[
     """The shape of `initial`, which the fields of `asked` that are named in `given` must not contradict."""
     network = initial.network
     hidden = [layer for layer in network.layers if layer.nonlinearity != LINEAR]
-    narrow = [layer for layer in network.layers[:-1] if layer.nonlinearity == LINEAR]
+    bottlenecks = [layer for layer in network.layers[:-1] if layer.nonlinearity == LINEAR]
     shape = ShapeOptions(
         left_context=network.left_context,
         right_context=network.right_context,
         num_hidden_layers=len(hidden),
         hidden_layer_dim=len(network.layers[0].bias),
         nonlinearity=network.layers[0].nonlinearity,
-        bottleneck_dim=len(narrow[-1].bias) if narrow else 0,
+        bottleneck_dim=len(bottlenecks[-1].bias) if bottlenecks else 0,
     )
     for name in given:
         if getattr(asked, name) != getattr(shape, name):

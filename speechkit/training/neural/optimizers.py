@@ -15,42 +15,49 @@ _SCATTER_DECAY = 0.7  # from one estimate to the next
 
 
 class Optimizer(Protocol):
+    """A rule that turns gradients into changes of a network's weights and biases."""
+
     def update(self, rate: float, inputs: Sequence[torch.Tensor]) -> None:
-        """Use up the gradients of a minibatch, in which the layers had these inputs."""
+        """Take one step by the gradients of a minibatch, and clear them. `inputs` are each layer's."""
 
     def state(self) -> State:
-        """All that it has learnt from the updates so far."""
+        """The optimiser's running statistics, as arrays for a checkpoint."""
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: State) -> None:
+        """Take up the running statistics that `state` gave."""
 
 
-def numbered(name: str, tensors: Sequence[torch.Tensor]) -> State:
+def tensors_state(name: str, tensors: Sequence[torch.Tensor]) -> State:
+    """The tensors as arrays for a checkpoint, named `name.0`, `name.1` and so on."""
     return {f"{name}.{number}": tensor.detach().cpu().numpy() for number, tensor in enumerate(tensors)}
 
 
-def fill(name: str, tensors: Sequence[torch.Tensor], state: State) -> None:
-    """Undo `numbered`, in place."""
+def restore_tensors(name: str, tensors: Sequence[torch.Tensor], state: State) -> None:
+    """Copy into `tensors` the arrays that `tensors_state` gave for them."""
     for number, tensor in enumerate(tensors):
         tensor.detach().copy_(torch.from_numpy(state[f"{name}.{number}"]))
 
 
 def _moments(optimizer: torch.optim.Optimizer) -> State:
+    """The state of a PyTorch optimiser, such as its momentum, as arrays for a checkpoint."""
     state: State = {}
-    for number, own in optimizer.state_dict()["state"].items():
-        state |= nested(f"moments.{number}", {name: tensor.cpu().numpy() for name, tensor in own.items()})
+    for number, moments in optimizer.state_dict()["state"].items():
+        state |= nested(f"moments.{number}", {name: tensor.cpu().numpy() for name, tensor in moments.items()})
     return state
 
 
 def _restore_moments(optimizer: torch.optim.Optimizer, state: State) -> None:
-    whole = optimizer.state_dict()
-    whole["state"] = {
+    state_dict = optimizer.state_dict()
+    state_dict["state"] = {
         number: {name: torch.tensor(array) for name, array in part(f"moments.{number}", state).items()}
-        for number in whole["param_groups"][0]["params"]
+        for number in state_dict["param_groups"][0]["params"]
     }
-    optimizer.load_state_dict(whole)
+    optimizer.load_state_dict(state_dict)
 
 
 class Sgd:
+    """Stochastic gradient descent with momentum."""
+
     def __init__(self, weights: Sequence[torch.Tensor], biases: Sequence[torch.Tensor]) -> None:
         self._sgd = torch.optim.SGD([*weights, *biases], momentum=_MOMENTUM, fused=True)
 
@@ -71,6 +78,9 @@ class RotatedAdam:
 
     Adam scales each weight on its own, which does little when inputs are correlated, as those of spliced
     frames, filter banks and rectified units are. Along the principal axes they are not.
+
+    On AN4, 3 epochs give a held-out frame accuracy of 69.0%, against 67.6% for torch.optim.Adam at the best
+    of four rates. An epoch takes 40% longer, but about one point of the gain remains at equal CPU time.
     """
 
     def __init__(self, weights: Sequence[torch.Tensor], biases: Sequence[torch.Tensor]) -> None:
@@ -82,7 +92,7 @@ class RotatedAdam:
         self._updates = self._next_axes = 0
 
     def update(self, rate: float, inputs: Sequence[torch.Tensor]) -> None:
-        """Adam steps `moves` away from zero, and they are rotated back and added to the weights."""
+        """Take one step: rotate each gradient to the axes, find Adam's move, and rotate that back."""
         if self._updates == self._next_axes:
             self._find_axes(inputs)
             # The hidden units change fastest at the start.
@@ -98,16 +108,21 @@ class RotatedAdam:
             weights.addmm_(axes, move)
 
     def state(self) -> State:
-        state = _moments(self._adam) | numbered("axes", self._axes) | numbered("scatters", self._scatters)
+        state = (
+            _moments(self._adam)
+            | tensors_state("axes", self._axes)
+            | tensors_state("scatters", self._scatters)
+        )
         return state | {"counts": np.array([self._updates, self._next_axes])}
 
     def restore(self, state: State) -> None:
         _restore_moments(self._adam, state)
-        fill("axes", self._axes, state)
-        fill("scatters", self._scatters, state)
+        restore_tensors("axes", self._axes, state)
+        restore_tensors("scatters", self._scatters, state)
         self._updates, self._next_axes = state["counts"].tolist()
 
     def _find_axes(self, inputs: Sequence[torch.Tensor]) -> None:
+        """Estimate each layer's principal axes anew from its `inputs`, and rotate Adam's moments to them."""
         for number, (values, scatter, move) in enumerate(
             zip(inputs, self._scatters, self._moves, strict=True)
         ):

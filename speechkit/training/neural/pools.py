@@ -30,17 +30,22 @@ class Piece:
     left: int  # frames of context before those
 
 
-def cut(frames: Frames, pdfs: Array, left: int, right: int, store: Store) -> list[Piece]:
+def cut_pieces(frames: Frames, pdfs: Array, left: int, right: int, store: Store) -> list[Piece]:
+    """Cut an utterance's `frames` (frames, dim) and `pdfs` (frames,) into pieces that are kept in `store`.
+
+    Each piece has `left` and `right` frames of context.
+    """
     pieces = []
     for start in range(0, len(frames), _LONGEST):
-        own = pdfs[start : start + _LONGEST].astype(np.int32)
-        padded = frames.take(np.arange(start - left, start + len(own) + right), axis=0, mode="clip")
+        targets = pdfs[start : start + _LONGEST].astype(np.int32)
+        padded = frames.take(np.arange(start - left, start + len(targets) + right), axis=0, mode="clip")
         store.reserve(_BOOKKEEPING)
-        pieces.append(Piece(store.keep(padded), store.keep(own), left))
+        pieces.append(Piece(store.keep(padded), store.keep(targets), left))
     return pieces
 
 
 def frames_in(pieces: Sequence[Piece]) -> int:
+    """The number of labelled frames in `pieces`, which leaves out their context."""
     return sum(len(piece.pdfs) for piece in pieces)
 
 
@@ -52,10 +57,11 @@ class Pool:
     chosen: Array  # which of their examples to use, in order
 
     def shuffled(self, rng: np.random.Generator, most: int | None = None) -> Self:
+        """This pool with its examples in a random order, and with at most `most` of them."""
         return replace(self, chosen=rng.permutation(self.chosen)[:most].copy())
 
     def packed(self) -> tuple[Frames, Array, Array]:
-        """New arrays: the frames end to end, the target of the window at each row, and the chosen rows.
+        """New arrays of the frames end to end, the target pdf of the window at each row, and the chosen rows.
 
         An example is named by the first row of its window, so its spliced input is one run of memory.
         """
@@ -68,12 +74,16 @@ class Pool:
 
 
 def _pool_count(pieces: Sequence[Piece]) -> int:
+    """The number of pools of POOL_BYTES that `pieces` need."""
     size = sum(len(piece.frames) for piece in pieces) * (4 * pieces[0].frames.shape[1] + _PER_ROW)
     return -(-size // POOL_BYTES)
 
 
 def pools(pieces: Sequence[Piece], minibatch: int = 1) -> Iterator[Pool]:
-    """Every example once and in order. The pools are equal, and all but the last hold whole minibatches."""
+    """Yield pools that hold every example of `pieces` once, in order.
+
+    They are of about equal size, and all but the last hold whole minibatches.
+    """
     starts = list(accumulate((len(piece.pdfs) for piece in pieces), initial=0))
     minibatches = starts[-1] // minibatch
     count = min(_pool_count(pieces), minibatches)
@@ -84,7 +94,7 @@ def pools(pieces: Sequence[Piece], minibatch: int = 1) -> Iterator[Pool]:
 
 
 def shuffled_pools(pieces: Sequence[Piece], minibatch: int, rng: np.random.Generator) -> Iterator[Pool]:
-    """One epoch. Each pool is a random sample of the whole set."""
+    """Yield the pools of one epoch. Each is a random sample of the whole set, in a random order."""
     if _pool_count(pieces) > 1:
         pieces = [pieces[index] for index in rng.permutation(len(pieces))]
     return (pool.shuffled(rng) for pool in pools(pieces, minibatch))

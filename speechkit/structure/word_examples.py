@@ -1,4 +1,4 @@
-"""Gathering the structures of each word's utterances."""
+"""Reading the examples of each word: the structures of its utterances."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,12 +9,12 @@ from speechkit.io.store import Store, StoredArray
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import InputError, UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
-from speechkit.structure.model import with_edges
+from speechkit.structure.model import require_edge_count
 
 log = logging.getLogger(__name__)
 
 
-def read_takes(
+def read_word_examples(
     transcripts: Mapping[str, Sequence[str]],
     name: str,
     archive: Archive,
@@ -22,7 +22,11 @@ def read_takes(
     failures: FailureCounter,
     store: Store,
 ) -> dict[str, list[StoredArray]]:
-    """The (edges, streams) of every take of each different transcript. Those choose the utterances."""
+    """By word, the structures (edges, streams) of its utterances in `archive`, which are kept in `store`.
+
+    Only the utterances in `transcripts` are read, and each different transcript is one word. `name` is that
+    of their file.
+    """
 
     def listed() -> Iterator[Entry]:
         lacking = set(transcripts)
@@ -45,13 +49,15 @@ def read_takes(
             raise UtteranceError(f"{name} gives it no word; add one")
         return read(entry)
 
-    kept, edges = {}, 0
+    stored, edges = {}, 0
     for key, structure in failures.each(read_labelled, listed(), label="reading"):
         edges = edges or len(structure)
-        kept[key] = store.keep(with_edges(structure, edges, key, f"the structures in {archive.name} differ"))
-    takes: dict[str, list[StoredArray]] = {}
-    for key in sorted(kept):
-        takes.setdefault(" ".join(transcripts[key]), []).append(kept[key])
-    if lost := sorted({" ".join(words) for words in transcripts.values() if words} - takes.keys()):
-        log.warning("no utterance of %s could be used, so nothing is learnt of it", first_few(lost))
-    return takes
+        stored[key] = store.keep(
+            require_edge_count(structure, edges, key, f"the structures in {archive.name} differ")
+        )
+    examples: dict[str, list[StoredArray]] = {}
+    for key in sorted(stored):
+        examples.setdefault(" ".join(transcripts[key]), []).append(stored[key])
+    if unlearnt := sorted({" ".join(words) for words in transcripts.values() if words} - examples.keys()):
+        log.warning("no utterance of %s could be used, so nothing is learnt of it", first_few(unlearnt))
+    return examples
