@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.transform import SpeakerTransform
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
@@ -21,8 +22,9 @@ from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.lexicon.spelling import narrowed, with_compounds
 from speechkit.models.files import read_acoustic_model
-from speechkit.pipeline.passes import AdaptableModel, Search, decoding
-from speechkit.pipeline.transcripts import Script, lexicon_for
+from speechkit.pipeline.passes import search_utterance
+from speechkit.pipeline.searches import ForcedAligner, GraphSearch
+from speechkit.pipeline.texts import aligner_for, lexicon_for, report_unknown_words
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.confidence import Result
@@ -33,7 +35,7 @@ _KEY = "the utterance"
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One utterance as a model hears it, from `Recogniser.features`."""
+    """The features of one utterance, from `Recogniser.features`."""
 
     frames: NDArray[np.float32]  # (time, dim)
     frame_shift: float  # seconds
@@ -42,8 +44,9 @@ class Features:
 
 
 class Recogniser:
-    """A stored model. Aligning needs a `lexicon` or `graphemes`, and decoding a `graph`.
+    """A model, read from its file, that computes features, aligns, decodes and adapts.
 
+    Aligning needs a `lexicon` file, or `graphemes` to take letters for phones. Decoding needs a `graph` file.
     Threads may share it. Bad input raises `InputError`.
     """
 
@@ -58,14 +61,12 @@ class Recogniser:
         if graphemes and lexicon is not None:
             raise InputError("lexicon and graphemes both say how words sound; give only one")
         stored = read_acoustic_model(fspath(model))
-        self._ear, self._replay = (
-            AdaptableModel(stored),
-            Replay(stored.space.history, f"the speech for {stored.name}"),
-        )
+        self._adaptable = AdaptableModel(stored)
+        self._replay = Replay(stored.space.history, f"the speech for {stored.name}")
         self._lexicon = None if lexicon is None else read_lexicon(fspath(lexicon))
         self._graph = None if graph is None else read_graph(fspath(graph), stored.hmms, stored.name)
         self._graphemes = graphemes
-        self._voice: SpeakerTransform | None = None
+        self._transform: SpeakerTransform | None = None
         if graphemes or lexicon is not None:
             self._warm_up()
 
@@ -78,15 +79,20 @@ class Recogniser:
             self.align(self.features(np.zeros(rate), rate), "")
 
     def features(self, samples: ArrayLike, rate: int) -> Features:
-        """`samples` are (time,) or (time, channels): floats within ±1, or integers. `rate` is in Hz."""
+        """The features of one utterance, made as the model's were.
+
+        `samples` are (time,) or (time, channels): floats within ±1, or integers. `rate` is in Hz.
+        """
         return self.speaker_features([samples], rate)[0]
 
     def speaker_features(self, recordings: Sequence[ArrayLike], rate: int) -> list[Features]:
-        """The same for several utterances of one speaker, which are normalised together as in training."""
+        """The features of several utterances of one speaker, normalised together as in training."""
         replay, sounds = self._replay, [from_samples(samples, rate) for samples in recordings]
         waveforms = (sound.waveform(replay.options.rate, replay.audio) for sound in sounds)
-        entries = replay.entries({str(n): replay.static(_KEY, own) for n, own in enumerate(waveforms)})
-        history = self._ear.history
+        entries = replay.entries(
+            {str(n): replay.static(_KEY, waveform) for n, waveform in enumerate(waveforms)}
+        )
+        history = self._adaptable.history
         return [
             Features(
                 entry.array, history.frame_shift, {**entry.attributes, "duration": sound.duration}, history
@@ -95,9 +101,10 @@ class Recogniser:
         ]
 
     def _entry(self, features: Features) -> Entry:
+        """`features` as an archive would give them. Raises `InputError` if they do not fit the model."""
         if not isinstance(features, Features):
             raise InputError(f"expected Features, not {type(features).__name__}; make them with `features`")
-        model, difference = self._ear.model, features._history.difference(self._ear.history)
+        model, difference = self._adaptable.model, features._history.difference(self._adaptable.history)
         if features.frames.shape[1:] != (dim := model.space.unprojected().dim,):
             difference = f"their shape is {features.frames.shape}, not (time, {dim})"
         if difference:
@@ -106,28 +113,29 @@ class Recogniser:
             )
         return Entry(_KEY, features.frames, features._attributes)
 
-    def _aligning(self, text: str) -> Search:
+    def _aligner(self, text: str) -> ForcedAligner:
+        """The search that aligns an utterance to `text`. It warns of any unknown words."""
         if not isinstance(text, str):
             raise InputError(f"the text is of type {type(text).__name__}; give the words as one string")
-        text, phones = nfc(text), self._ear.model.hmms.phones
+        text, phones = nfc(text), self._adaptable.model.hmms.phones
         if self._lexicon is not None:
             lexicon = with_compounds(narrowed(self._lexicon, text.split()), text.split())
         elif self._graphemes:
-            lexicon = lexicon_for(text.split(), None, phones)
+            lexicon = lexicon_for([text], None, phones)
         else:
             raise InputError("aligning needs pronunciations; give Recogniser a lexicon, or graphemes=True")
-        script = Script.of({_KEY: text}, lexicon, phones, AlignOptions(), SilenceOptions.sil_prob)
-        script.unknown_words()
-        return script.search
+        aligner = aligner_for({_KEY: text}, lexicon, phones, AlignOptions(), SilenceOptions.sil_prob)
+        report_unknown_words(aligner)
+        return aligner
 
-    def _decoding(self, options: DecodeOptions) -> Search:
+    def _graph_search(self, options: DecodeOptions) -> GraphSearch:
         if self._graph is None:
             raise InputError("decoding needs a graph; give Recogniser one from make-graph")
-        return decoding(self._graph, options)
+        return GraphSearch(self._graph, options)
 
     def align(self, features: Features, text: str) -> Result:
-        """Find the times of the words of `text`, and of their phones."""
-        return self._ear.result(self._entry(features), self._voice, self._aligning(text))
+        """Find the times in `features` of the words of `text`, and of their phones."""
+        return search_utterance(self._adaptable, self._entry(features), self._transform, self._aligner(text))
 
     def decode(
         self,
@@ -136,9 +144,9 @@ class Recogniser:
         lm_weight: float = DecodeOptions.lm_weight,
         beam: float = DecodeOptions.beam,
     ) -> Result:
-        """Find the likeliest words. The options are those of the tool `decode`."""
-        search = self._decoding(DecodeOptions(lm_weight=lm_weight, beam=beam))
-        return self._ear.result(self._entry(features), self._voice, search)
+        """Find the likeliest words for `features`, with their times. The options are the tool `decode`'s."""
+        search = self._graph_search(DecodeOptions(lm_weight=lm_weight, beam=beam))
+        return search_utterance(self._adaptable, self._entry(features), self._transform, search)
 
     def adapt(self, features: Sequence[Features], texts: Sequence[str] | None = None) -> Self:
         """A new recogniser, fitted to one speaker's utterances. Without their `texts`, it decodes them."""
@@ -150,10 +158,10 @@ class Recogniser:
             raise InputError(
                 f"there are {len(features)} utterances, but {len(texts)} texts; give one for each"
             )
-        speech = []
+        resolve, aligned = self._adaptable.resolver(self._transform), []
         for number, entry in enumerate(map(self._entry, features)):
-            search = self._decoding(DecodeOptions()) if texts is None else self._aligning(texts[number])
-            speech.append((entry, search(_KEY, *self._ear.hear(entry, self._voice))))
+            search = self._graph_search(DecodeOptions()) if texts is None else self._aligner(texts[number])
+            aligned.append((entry, search(_KEY, *resolve(entry))))
         adapted = copy(self)
-        adapted._voice = self._ear.adapt("the speaker", speech)
+        adapted._transform = self._adaptable.estimate("the speaker", aligned)
         return adapted

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class TranscriptOptions(SilenceOptions):
+    """How a transcript becomes a graph: its optional silences, and its unknown words."""
+
     unknown_words: str = option(
         "warn",
         "For words that the lexicon lacks: warn and use the unknown-word model, or fail.",
@@ -31,11 +33,19 @@ class TranscriptOptions(SilenceOptions):
 
 @dataclass(frozen=True)
 class Transcripts:
+    """The words of each utterance, by key, without the tokens that are not spoken."""
+
     words: Mapping[str, Sequence[str]]
-    name: str = "the transcripts"
+    name: str = "the transcripts"  # for messages
+
+    @classmethod
+    def from_texts(cls, texts: Mapping[str, str], lexicon: Lexicon) -> Self:
+        """The transcripts of utterances whose words are given as one string each."""
+        return cls({key: spoken_words(text.split(), lexicon) for key, text in texts.items()})
 
     @classmethod
     def read(cls, source: Location, lexicon: Lexicon) -> Self:
+        """Read a file of `utterance word word ...` lines."""
         table = {key: spoken_words(words, lexicon) for key, words in read_transcripts(source).items()}
         if not table:
             raise InputError(
@@ -44,6 +54,7 @@ class Transcripts:
         return cls(table, input_name(source))
 
     def of(self, key: str) -> Sequence[str]:
+        """The words of one utterance. Raises `UtteranceError` if it has no transcript."""
         if key not in self.words:
             raise UtteranceError(
                 f"{self.name} has no transcript for it; add one, or check that this is the right file"
@@ -51,16 +62,25 @@ class Transcripts:
         return self.words[key]
 
     def all_words(self) -> Iterable[str]:
+        """Every word of every utterance, with repeats."""
         return chain.from_iterable(self.words.values())
 
+    @property
+    def word_count(self) -> int:
+        """The number of words in all the utterances, with repeats."""
+        return sum(map(len, self.words.values()))
+
     def check_words(self, pronouncer: Pronouncer, options: TranscriptOptions) -> Counter[str]:
-        """Report the unknown words in one line, and return their counts."""
+        """Count the words that `pronouncer` does not know, and warn of them in one line.
+
+        Raises `InputError` if every word is unknown, or if any is and `options` say to fail.
+        """
         unknown = pronouncer.unknown(self.all_words())
         if unknown:
             fault = (
                 f"{self.name} has words that are not in {pronouncer.vocabulary}: {list_with_counts(unknown)}"
             )
-            if unknown.total() == sum(map(len, self.words.values())):
+            if unknown.total() == self.word_count:
                 raise InputError(f"{fault}. That is every word; check the order of the arguments")
             if options.unknown_words == "fail":
                 raise InputError(f"{fault}; add them, or use --unknown-words warn")
@@ -73,7 +93,10 @@ class Transcripts:
 
 
 def write_unknown_words(stack: ExitStack, target: str | None, unknown: Counter[str]) -> None:
-    """The file appears when `stack` closes, with the tool's other outputs."""
+    """Write `word count` lines to `target`, if there is one, with the commonest word first.
+
+    The file appears when `stack` closes, with the tool's other outputs.
+    """
     if target is not None:
         out = stack.enter_context(write_text(target))
         out.writelines(f"{word} {count}\n" for word, count in by_count(unknown))

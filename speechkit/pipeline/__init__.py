@@ -1,1 +1,1 @@
-"""Whole jobs, from audio to words and times, for people who would rather not chain the tools."""
+"""Whole jobs, each one function that a tool and the Python interface can share."""

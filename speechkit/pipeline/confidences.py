@@ -1,4 +1,4 @@
-"""The options with which `align` and `decode` write confidences."""
+"""The options with which `align`, `decode` and `transcribe` write confidences."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -12,6 +12,8 @@ from speechkit.search.confidence import Result
 
 @dataclass(frozen=True, kw_only=True)
 class ConfidenceOptions(Options):
+    """The files, if any, that get the confidences of utterances and of words."""
+
     write_confidence: str | None = option(
         None, "Also write lines of `utterance confidence`, from 0 to 1.", shown_as="FILE"
     )
@@ -20,10 +22,12 @@ class ConfidenceOptions(Options):
     )
 
     @property
-    def wanted(self) -> bool:
+    def any_file(self) -> bool:
+        """Whether either file is asked for. If not, confidences need not be computed."""
         return bool(self.write_confidence or self.write_word_confidence)
 
-    def writer(self, stack: ExitStack) -> Callable[[str, Result], None]:
+    def open_writer(self, stack: ExitStack) -> Callable[[str, Result], None]:
+        """Open the files on `stack`, and give a function that writes an utterance's result to them."""
         utterances, words = (
             stack.enter_context(write_text(path)) if path else None
             for path in (self.write_confidence, self.write_word_confidence)

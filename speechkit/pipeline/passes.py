@@ -1,123 +1,90 @@
 """Search, adapt to each speaker, and search again."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from speechkit.adapt.automatic import AutoEstimator, AutoOptions
-from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
+from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.transform import SpeakerTransform
-from speechkit.adapt.vtln.linear_warp import recorded_deviation
-from speechkit.features.archive import frames_of
-from speechkit.graph.hmm_graph import Graph
 from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store, StoredArray, fetch
-from speechkit.models.files import StoredModel
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.hmm import AcousticModel
 from speechkit.pipeline.features import UtteranceFeatures
-from speechkit.runtime.arrays import Frames
-from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.pipeline.searches import Search
+from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import map_ordered
 from speechkit.runtime.progress import track
 from speechkit.search.alignment import Alignment
 from speechkit.search.confidence import Result, with_confidences
-from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
-
-Search: TypeAlias = Callable[[str, AcousticModel, Frames], Alignment]  # the first argument is the key
 
 
-def decoding(graph: Graph, options: DecodeOptions) -> Search:
-    def decode(key: str, model: AcousticModel, frames: Frames) -> Alignment:
-        path = decode_frames(model, graph, frames, options)
-        warn_if_partial(key, path)
-        return Alignment.from_path(path, graph)
-
-    return decode
-
-
-class AdaptableModel:
-    """A model, for features that were made as its history says."""
-
-    def __init__(self, model: StoredModel) -> None:
-        self.model, self.history = model, model.space.history
-        self._read = model.space.reader("the features", self.history.header())
-        self._unadapted = model.for_features(self.history)
-
-    @cached_property
-    def estimator(self) -> AutoEstimator:
-        if not isinstance(self.model, GmmHmm):
-            raise InputError(f"{self.model.name} has no Gaussians to adapt; give a model from train-gmm")
-        return AutoEstimator.for_features(self.model, self.history, "the model's features", AutoOptions())
-
-    def hear(self, entry: Entry, voice: SpeakerTransform | None) -> tuple[AcousticModel, Frames]:
-        if voice is None or not voice.frames or not isinstance(self.model, GmmHmm):
-            return self._unadapted, self._read(entry)
-        return voice.heard(self.model, frames_of(entry))
-
-    def result(self, entry: Entry, voice: SpeakerTransform | None, search: Search) -> Result:
-        model, frames = self.hear(entry, voice)
-        return with_confidences(model, frames, search(entry.key, model, frames), self.history.clock(entry))
-
-    def adapt(
-        self, speaker: str, speech: Iterable[tuple[Entry, Alignment]], jobs: int = 1
-    ) -> SpeakerTransform:
-        utterances = [
-            AdaptationUtterance(
-                entry.key,
-                frames_of(entry),
-                aligned(found.occupancy(self.model.hmms)),
-                recorded_deviation(self.history, entry) if self.estimator.warps else None,
-            )
-            for entry, found in speech
-        ]
-        return self.estimator(AdaptationData(speaker, utterances), jobs=jobs)
+def search_utterance(
+    adaptable: AdaptableModel, entry: Entry, transform: SpeakerTransform | None, search: Search
+) -> Result:
+    """The words and phones that `search` finds in one utterance's features, with times and confidences."""
+    model, frames = adaptable.resolver(transform)(entry)
+    return with_confidences(model, frames, search(entry.key, model, frames), adaptable.history.clock(entry))
 
 
 def first_pass(
-    ear: AdaptableModel, utterances: Sequence[UtteranceFeatures], search: Search, jobs: int
+    adaptable: AdaptableModel, utterances: Sequence[UtteranceFeatures], search: Search, jobs: int
 ) -> Iterator[tuple[UtteranceFeatures, Alignment]]:
-    """An utterance that fails is left out without a word, since it gets another chance."""
+    """Yield each utterance with its alignment by the unadapted model.
 
-    def attempt(one: UtteranceFeatures) -> tuple[UtteranceFeatures, Alignment | None]:
+    One that fails is left out with no warning, since the last pass tries it again.
+    """
+    resolve = adaptable.resolver()
+
+    def attempt(utterance: UtteranceFeatures) -> tuple[UtteranceFeatures, Alignment | None]:
         try:
-            return one, search(one.key, *ear.hear(one.entry, None))
+            return utterance, search(utterance.key, *resolve(utterance.entry))
         except UtteranceError:
-            return one, None
+            return utterance, None
 
-    found = track(map_ordered(attempt, utterances, jobs=jobs), "first pass", len(utterances))
-    return ((one, alignment) for one, alignment in found if alignment is not None)
-
-
-def _stored(voice: SpeakerTransform, store: Store) -> Callable[[], SpeakerTransform]:
-    """Where each utterance is its own speaker, the voices are as large as the speech."""
-    transforms = store.keep(np.ascontiguousarray(voice.transforms))
-    front = None if voice.front is None else store.keep(np.ascontiguousarray(voice.front))
-    rest = replace(voice, transforms=np.empty(0), front=None)
-    return lambda: replace(rest, transforms=fetch(transforms), front=None if front is None else fetch(front))
+    attempts = track(map_ordered(attempt, utterances, jobs=jobs), "first pass", len(utterances))
+    return ((utterance, alignment) for utterance, alignment in attempts if alignment is not None)
 
 
-def _voices(
-    ear: AdaptableModel, utterances: Sequence[UtteranceFeatures], search: Search, store: Store, jobs: int
+def _store_transform(transform: SpeakerTransform, store: Store) -> Callable[[], SpeakerTransform]:
+    """Put a transform's arrays in `store`, and give a function that fetches the transform again.
+
+    Where each utterance is its own speaker, the transforms are as large as the speech.
+    """
+    matrices = store.keep(np.ascontiguousarray(transform.matrices))
+    projection = (
+        None if transform.projection is None else store.keep(np.ascontiguousarray(transform.projection))
+    )
+    emptied = replace(transform, matrices=np.empty(0), projection=None)
+    return lambda: replace(
+        emptied, matrices=fetch(matrices), projection=None if projection is None else fetch(projection)
+    )
+
+
+def _estimate_transforms(
+    adaptable: AdaptableModel,
+    utterances: Sequence[UtteranceFeatures],
+    search: Search,
+    store: Store,
+    jobs: int,
 ) -> dict[str, Callable[[], SpeakerTransform]]:
-    groups: dict[str, list[tuple[UtteranceFeatures, StoredArray]]] = {}
-    for one, alignment in first_pass(ear, utterances, search, jobs):
-        groups.setdefault(one.speaker, []).append((one, store.keep(alignment.frames)))
-    outer, inner = (jobs, 1) if len(groups) >= jobs else (1, jobs)
+    """For each speaker in whom a first pass finds speech, a function that fetches their transform."""
+    by_speaker: dict[str, list[tuple[UtteranceFeatures, StoredArray]]] = {}
+    for utterance, alignment in first_pass(adaptable, utterances, search, jobs):
+        by_speaker.setdefault(utterance.speaker, []).append((utterance, store.keep(alignment.frames)))
+    speakers_at_once, jobs_per_speaker = (jobs, 1) if len(by_speaker) >= jobs else (1, jobs)
 
-    def adapt(speaker: str) -> SpeakerTransform:
-        return ear.adapt(speaker, ((one.entry, Alignment(fetch(own))) for one, own in groups[speaker]), inner)
+    def estimate(speaker: str) -> SpeakerTransform | None:
+        aligned = ((utterance.entry, Alignment(fetch(states))) for utterance, states in by_speaker[speaker])
+        return adaptable.estimate(speaker, aligned, jobs_per_speaker)
 
-    voices = track(map_ordered(adapt, groups, jobs=outer), "speakers", len(groups))
-    return {voice.speaker: _stored(voice, store) for voice in voices}
+    transforms = track(map_ordered(estimate, by_speaker, jobs=speakers_at_once), "speakers", len(by_speaker))
+    return {transform.speaker: _store_transform(transform, store) for transform in transforms if transform}
 
 
-def both_passes(
-    ear: AdaptableModel,
+def search_and_adapt(
+    adaptable: AdaptableModel,
     utterances: Sequence[UtteranceFeatures],
     search: Search,
     failures: FailureCounter,
@@ -126,14 +93,17 @@ def both_passes(
     *,
     adapt: bool,
 ) -> Iterator[tuple[str, Result]]:
-    """Without `adapt`, or Gaussians to adapt, there is one pass.
+    """Yield each utterance's key and result, after a first pass has adapted the model to its speaker.
 
-    `failures` has counted the utterances once, with their features.
+    Without `adapt`, or Gaussians to adapt, there is only one pass.
     """
-    voices = _voices(ear, utterances, search, store, jobs) if adapt and isinstance(ear.model, GmmHmm) else {}
-    failures.done -= len(utterances)
+    transforms = {}
+    if adapt and isinstance(adaptable.model, GmmHmm):
+        transforms = _estimate_transforms(adaptable, utterances, search, store, jobs)
+    failures.done -= len(utterances)  # they were counted once already, with their features
 
-    def work(one: UtteranceFeatures) -> Result:
-        return ear.result(one.entry, voices[one.speaker]() if one.speaker in voices else None, search)
+    def last_pass(utterance: UtteranceFeatures) -> Result:
+        transform = transforms[utterance.speaker]() if utterance.speaker in transforms else None
+        return search_utterance(adaptable, utterance.entry, transform, search)
 
-    return failures.each(work, utterances, total=len(utterances), jobs=jobs)
+    return failures.each(last_pass, utterances, total=len(utterances), jobs=jobs)

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from speechkit.cli.tools import plot_alignment
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
+from speechkit.pipeline.archives import plot_alignment
 from speechkit.reports.plots import COLOURS
 from tests import planted_durations as planted
 from tests import toy

@@ -1,0 +1,1 @@
+"""What `align_corpus` writes: TextGrids, CTM, tables, a report, and any new model."""

@@ -1,0 +1,45 @@
+"""The searches that give an utterance its alignment: forced by its transcript, or through a graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from speechkit.graph.hmm_graph import Graph
+from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.transcript_graphs import transcript_graph
+from speechkit.graph.transcripts import Transcripts
+from speechkit.models.hmm import AcousticModel
+from speechkit.runtime.arrays import Frames
+from speechkit.search.aligner import AlignOptions, align_frames
+from speechkit.search.alignment import Alignment
+from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
+
+# Takes an utterance's key, a model and the frames. It raises `UtteranceError` if it finds no path.
+Search: TypeAlias = Callable[[str, AcousticModel, Frames], Alignment]
+
+
+@dataclass(frozen=True)
+class ForcedAligner:
+    """The search that aligns each utterance to its transcript."""
+
+    transcripts: Transcripts
+    pronouncer: Pronouncer
+    options: AlignOptions
+    sil_prob: float  # the probability of silence between words
+
+    def __call__(self, key: str, model: AcousticModel, frames: Frames) -> Alignment:
+        graph = transcript_graph(self.transcripts.of(key), self.pronouncer, model.hmms, self.sil_prob)
+        return align_frames(model, graph, frames, self.options)
+
+
+@dataclass(frozen=True)
+class GraphSearch:
+    """The search that finds each utterance's best path through a decoding graph. It warns of partial ones."""
+
+    graph: Graph
+    options: DecodeOptions
+
+    def __call__(self, key: str, model: AcousticModel, frames: Frames) -> Alignment:
+        path = decode_frames(model, self.graph, frames, self.options)
+        warn_if_partial(key, path)
+        return Alignment.from_path(path, self.graph)

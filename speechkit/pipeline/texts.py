@@ -1,0 +1,71 @@
+"""From texts as the user typed them to a lexicon for their words, and an aligner."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts
+from speechkit.graph.transcripts import Transcripts
+from speechkit.io.atomic import Location
+from speechkit.language.lexicon.dictionary import Lexicon, read_lexicon, without_punctuation
+from speechkit.language.lexicon.spelling import grapheme_lexicon, with_compounds, with_parts
+from speechkit.models.phones import PhoneSet
+from speechkit.pipeline.searches import ForcedAligner
+from speechkit.runtime.errors import InputError
+from speechkit.search.aligner import AlignOptions
+from speechkit.training.topology import TopologyOptions, new_phone_set
+
+log = logging.getLogger(__name__)
+
+
+def lexicon_for(texts: Iterable[str], source: Location | None, phones: PhoneSet | None) -> Lexicon:
+    """A lexicon for the words of `texts`: from the file `source` or, without one, with letters for phones.
+
+    `phones` are those of the model, or None if one is still to be trained.
+    """
+    words = {word for text in texts for word in text.split()}
+    if source is not None:  # a new model gets every phone of the lexicon, so that it serves other words later
+        return with_compounds(read_lexicon(source, None if phones is None else with_parts(words)), words)
+    spelt = grapheme_lexicon(words)
+    known = {
+        word: pronunciations
+        for word, pronunciations in spelt.pronunciations.items()
+        if phones is None or all(phones.index(letter) is not None for letter in pronunciations[0].phones)
+    }
+    if spelt.pronunciations and not known:
+        raise InputError(
+            "the model's phones are not the letters of these words; give the lexicon that it was trained with"
+        )
+    return Lexicon(known, "the letters that the model knows" if phones else "the words that letters spell")
+
+
+def aligner_for(
+    texts: Mapping[str, str],
+    lexicon: Lexicon,
+    phones: PhoneSet | None,
+    options: AlignOptions,
+    sil_prob: float,
+) -> ForcedAligner:
+    """An aligner to each utterance's text. Without a model's `phones`, it takes those of the lexicon."""
+    transcripts = Transcripts.from_texts(texts, lexicon)
+    phones = phones or new_phone_set(lexicon, (), TopologyOptions())
+    return ForcedAligner(transcripts, Pronouncer(lexicon, phones), options, sil_prob)
+
+
+def report_unknown_words(aligner: ForcedAligner) -> Counter[str]:
+    """Count the words of the aligner's transcripts that it cannot pronounce, and warn of them in one line.
+
+    Forms that differ only in case or punctuation count as the commonest of them. Raises `InputError` if every
+    word is unknown.
+    """
+    as_typed = aligner.pronouncer.unknown(aligner.transcripts.all_words())
+    unknown, commonest_form = Counter[str](), dict[str, str]()
+    for word, count in by_count(as_typed):
+        bare = without_punctuation(word)
+        unknown[commonest_form.setdefault(bare.casefold(), bare)] += count
+    fault = f"words not in {aligner.pronouncer.vocabulary}: {list_with_counts(unknown)}"
+    if unknown and unknown.total() == aligner.transcripts.word_count:
+        raise InputError(f"{fault}, which is every word; check that it is for this language")
+    if unknown:
+        log.warning("%s; a model of any speech stands in for them (%d in all)", fault, len(unknown))
+    return unknown
