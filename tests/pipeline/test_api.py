@@ -21,7 +21,7 @@ def test_the_examples_in_the_manual_run(trained, tools, capfd):
     for name in ("aligned", "lexicon.txt", "graph.h5"):
         Path(name).symlink_to(trained.home / name)
     trained.copy("recordings/anna", 1, 2, 3)
-    page, names = (toy.ROOT / "docs/python.md").read_text("utf-8"), {}
+    page, names = (toy.ROOT / "docs/guides/python.md").read_text("utf-8"), {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
     assert names["aligned"].text == trained.said(1)[1]
