@@ -5,6 +5,7 @@ import sys
 
 
 def main() -> None:
+    """Print a cached help page if that is all that is asked for, and otherwise run the tool."""
     # There is nothing to clean up yet, so Ctrl-C during the imports may end the process without a traceback.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)

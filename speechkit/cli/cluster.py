@@ -13,7 +13,8 @@ from speechkit.runtime.parallel import ClusterError, attached_cluster
 
 
 @contextmanager
-def attached(scheduler: str) -> Iterator[None]:
+def _using_cluster(scheduler: str) -> Iterator[None]:
+    """Connect to a Dask scheduler, and send portable work to its cluster within the block."""
     try:
         from speechkit.runtime.cluster.connection import connect
     except ImportError as fault:
@@ -38,7 +39,7 @@ def scheduler_option(function: Callback) -> Callback:
     def attach(*, scheduler: str | None, **values: Any) -> None:
         if not scheduler:
             return function(**values)
-        with attached(scheduler):
+        with _using_cluster(scheduler):
             return function(**values)
 
     return click.option(

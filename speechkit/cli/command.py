@@ -27,6 +27,7 @@ class Tool(click.Command):
     """A command that takes `--a_b` for `--a-b`, a bare boolean for true, and defaults from `--config`."""
 
     def _options(self) -> dict[str, click.Option]:
+        """The tool's options, by each of their spellings."""
         return {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -37,7 +38,7 @@ class Tool(click.Command):
             raise
 
     def _in_clicks_syntax(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Also reads the option files, into the context's defaults."""
+        """Rewrite Kaldi-style arguments for click, and read each `--config` into the context's defaults."""
         options = self._options()
         rewritten, configs = [], []
         remaining = list(args)
@@ -65,6 +66,7 @@ class Tool(click.Command):
         return rewritten + remaining
 
     def _read_config(self, path: str, ctx: click.Context) -> dict[str, Any]:
+        """The converted values of an option file, by the names of their parameters."""
         options = self._options()
         values: dict[str, Any] = {}
         for number, line in read_lines(path):
@@ -92,12 +94,16 @@ class Tool(click.Command):
 
 
 def _forbid_commands(ctx: click.Context, _: click.Parameter, forbidden: bool) -> None:
+    """Apply `--no-commands` until the tool ends."""
     token = commands_allowed.set(not forbidden)
     ctx.call_on_close(lambda: commands_allowed.reset(token))
 
 
 def tool(example: str) -> Callable[[Callback], click.Command]:
-    """Make a tool of a function, whose name gives the tool's and whose docstring is its help."""
+    """A decorator that makes a tool of a function, with `--config` and `--no-commands`.
+
+    The function's name gives the tool's, its docstring is the help, and `example` ends the help.
+    """
 
     def decorate(function: Callback) -> click.Command:
         config = click.option(
@@ -128,7 +134,7 @@ def tool(example: str) -> Callable[[Callback], click.Command]:
 def switch(
     name: str, text: str, *, default: bool = False, hidden: bool = False
 ) -> Callable[[Callback], Callback]:
-    """A boolean option: `--name`, `--name=true` or `--name=false`."""
+    """A decorator that adds a boolean option, given as `--name`, `--name=true` or `--name=false`."""
     return click.option(
         name, type=click.BOOL, default=default, metavar="[true|false]", help=text, hidden=hidden
     )
@@ -163,7 +169,7 @@ def option_group(
 
 
 def counts_failures(function: Callback, default: float = 5.0) -> Callback:
-    """Add `--max-failed`, pass the tool a `failures`, and close with its "done N, failed M"."""
+    """Add `--max-failed`, pass the tool a `FailureCounter` as `failures`, and end with "done N, failed M"."""
 
     @wraps(function)
     def count(*, max_failed: float, **values: Any) -> None:
@@ -187,6 +193,7 @@ def _available_cores() -> int:
 
 
 def _known_encoding(name: str) -> str:
+    """Return the name of a text encoding, or raise ValueError if Python does not know it."""
     try:
         "a".encode(name)
     except (LookupError, ValueError):
@@ -195,11 +202,13 @@ def _known_encoding(name: str) -> str:
 
 
 def _set_encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> None:
+    """Apply `--encoding` until the tool ends."""
     token = legacy_encoding.set(name)
     ctx.call_on_close(lambda: legacy_encoding.reset(token))
 
 
 def jobs_option_saying(effect: str) -> Callable[[Callback], Callback]:
+    """A decorator that adds `--jobs`, whose help ends with `effect`: how results depend on it."""
     return click.option(
         "--jobs",
         type=click.IntRange(min=1),

@@ -13,11 +13,13 @@ _BAR_DELAY = 0.5  # seconds; quicker work shows no bar
 
 
 def printable(text: str) -> str:
-    """A user's key or word may hold line breaks or terminal codes."""
+    """The text with unprintable characters escaped, since a key or a word may hold terminal codes."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-class _Handler(logging.Handler):
+class _ConsoleHandler(logging.Handler):
+    """Writes each log record to standard error as one line, after the tool's name."""
+
     def __init__(self, tool: str) -> None:
         super().__init__()
         self._tool = tool
@@ -29,7 +31,8 @@ class _Handler(logging.Handler):
         sys.stderr.flush()
 
 
-def _bar(items: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+def _progress_bar(items: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+    """Pass `items` through a progress bar, which is wiped when they end."""
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, leave=False, delay=_BAR_DELAY, dynamic_ncols=True)
@@ -37,10 +40,11 @@ def _bar(items: Iterable[Any], label: str, total: int) -> Iterable[Any]:
 
 @contextmanager
 def attach_console(tool: str) -> Iterator[None]:
-    handler = _Handler(tool)
+    """Within the block, show the library's log under the name `tool`, and its progress on a terminal."""
+    handler = _ConsoleHandler(tool)
     _log.addHandler(handler)
     _log.setLevel(logging.INFO)
-    token = progress.display.set(_bar if sys.stderr.isatty() else None)
+    token = progress.display.set(_progress_bar if sys.stderr.isatty() else None)
     try:
         yield
     finally:

@@ -7,16 +7,17 @@ import click
 from speechkit.io.store import DEFAULT_MEMORY
 
 
-def _bytes(text: str) -> int:
-    if not (found := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(?:([MGT])I?B?)?", str(text).strip().upper())):
+def _parse_size(text: str) -> int:
+    """The number of bytes in a size such as 500M or 4G. A bare number is in M."""
+    if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(?:([MGT])I?B?)?", str(text).strip().upper())):
         raise ValueError(f"{text} is not a size, such as 500M or 4G.")
-    return int(float(found[1]) * 1024 ** (2 + "MGT".index(found[2] or "M")))
+    return int(float(match[1]) * 1024 ** (2 + "MGT".index(match[2] or "M")))
 
 
 memory_option = click.option(
     "--memory",
     metavar="SIZE",
-    type=_bytes,
+    type=_parse_size,
     default=f"{DEFAULT_MEMORY >> 20}M",
     envvar="SPEECHKIT_MEMORY",
     show_default=f"$SPEECHKIT_MEMORY, or {DEFAULT_MEMORY >> 20}M",

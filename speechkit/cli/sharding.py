@@ -9,6 +9,7 @@ from speechkit.io.archive.shards import Shard
 
 
 def _shard_option(unit: str) -> Callable[[Callback], Callback]:
+    """A decorator that adds `--shard`, whose help says that it divides `unit`."""
     return click.option(
         "--shard",
         metavar="K/N",

@@ -36,7 +36,8 @@ def guarding_inputs() -> Iterator[None]:
         _inputs.reset(token)
 
 
-def _unfinished(folder: Path) -> set[str]:
+def _unfinished_names(folder: Path) -> set[str]:
+    """The names of the files in `folder` that a killed tool was replacing."""
     try:
         return set(os.fsdecode((folder / _UNFINISHED).read_bytes()).split("/"))
     except OSError:
@@ -44,10 +45,14 @@ def _unfinished(folder: Path) -> set[str]:
 
 
 def note_input(source: Location, kind: str | None = None) -> None:
+    """Record that `source` is being read, so that no output overwrites it. `kind` is an archive's kind.
+
+    It refuses a file that a killed tool was replacing.
+    """
     if str(source) == "-":
         return
     path = Path(source).resolve()
-    if path.name in _unfinished(path.parent):
+    if path.name in _unfinished_names(path.parent):
         raise InputError(
             f"{source} is among old and new files, since a tool was killed as it replaced them; "
             f"run that tool again, or delete {path.with_name(_UNFINISHED)} to use them as they are"
@@ -56,7 +61,8 @@ def note_input(source: Location, kind: str | None = None) -> None:
         inputs[path] = kind
 
 
-def _spare_inputs(target: Location, kind: str | None) -> None:
+def _refuse_overwriting_input(target: Location, kind: str | None) -> None:
+    """Refuse an output that would replace an input, unless both are archives of the same kind."""
     inputs, path = _inputs.get() or {}, Path(target).resolve()
     if path in inputs and (kind is None or inputs[path] != kind):
         raise InputError(f"{target} is an input, and would be overwritten; give the output another name")
@@ -72,6 +78,7 @@ def is_stream(target: Location) -> bool:
 
 @contextmanager
 def open_stream(target: Location) -> Iterator[BinaryIO]:
+    """Open standard output, a named pipe or a device, to write bytes straight to it."""
     if str(target) == "-" and isinstance(sys.stdout.buffer, io.RawIOBase):
         # With PYTHONUNBUFFERED, a write that is interrupted, as by Ctrl-Z, would lose its remainder.
         with open(sys.stdout.fileno(), "wb", closefd=False) as buffered:
@@ -85,8 +92,8 @@ def open_stream(target: Location) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _blaming(name: Location, staged: Path) -> Iterator[None]:
-    """Make a lack of room speak of the output, and not of its temporary name or of nothing."""
+def _naming_full_disk(name: Location, staged: Path) -> Iterator[None]:
+    """Make a full disk's error under `staged` name the output `name`, not a temporary file or nothing."""
     try:
         yield
     except OSError as fault:
@@ -104,11 +111,14 @@ def _blaming(name: Location, staged: Path) -> Iterator[None]:
 
 @contextmanager
 def scratch_folder(beside: Path | None = None) -> Iterator[Path]:
-    """A private folder, by default in $TMPDIR. If this tool is killed, the next one there removes it."""
+    """Yield a private temporary folder, in $TMPDIR or next to the path `beside`, and then remove it.
+
+    If this tool is killed, the next one to write there removes it.
+    """
     folder = temporary_beside(beside or Path(tempfile.gettempdir(), "scratch"))
     try:
         folder.mkdir(0o700)
-        with _blaming(folder.parent, folder):
+        with _naming_full_disk(folder.parent, folder):
             yield folder
     finally:
         with interrupts.held():
@@ -122,8 +132,11 @@ def _is_empty_file(stream: BinaryIO) -> bool:
     return False
 
 
-def _pour(staged: Path, target: Location) -> None:
-    """If the shell has sent the stream to a new file, a failure leaves that empty."""
+def _copy_to_stream(staged: Path, target: Location) -> None:
+    """Copy the finished file `staged` to the stream `target`.
+
+    If the shell has sent the stream to a new file, a failure leaves that empty.
+    """
     is_redirected = str(target) == "-" and _is_empty_file(sys.stdout.buffer)
     try:
         with staged.open("rb") as content, open_stream(target) as stream:
@@ -139,24 +152,27 @@ def _pour(staged: Path, target: Location) -> None:
 
 @contextmanager
 def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
-    """Give a path to write. Its content reaches `target` only if the block ends without an exception."""
+    """Yield a temporary path to write, whose content reaches `target` only if the block ends cleanly.
+
+    An archive gives its `kind`, which lets it replace an input of the same kind.
+    """
     if is_stream(target):
         with scratch_folder() as folder:
             yield folder / "output"
-            _pour(folder / "output", target)
+            _copy_to_stream(folder / "output", target)
         return
     path = Path(target).resolve()
     if path.is_dir():
         raise InputError(f"cannot write {target}: it is a folder; name a file")
-    _spare_inputs(target, kind)
+    _refuse_overwriting_input(target, kind)
     if path in _being_written:
         raise InputError(f"{target} is named for two outputs; give each its own file")
     staged = _being_written[path] = temporary_beside(path)
     try:
-        _create(staged, target)
-        with _blaming(target, staged):
+        _create_staged(staged, target)
+        with _naming_full_disk(target, staged):
             yield staged
-            _spare_inputs(target, kind)
+            _refuse_overwriting_input(target, kind)
             if path.exists():
                 shutil.copymode(path, staged)
             interrupts.check()
@@ -167,7 +183,8 @@ def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
             remove(staged)
 
 
-def _create(staged: Path, target: Location) -> None:
+def _create_staged(staged: Path, target: Location) -> None:
+    """Create the empty file `staged`. A failure is reported under the name of `target`."""
     try:
         staged.touch(exist_ok=False)
     except FileNotFoundError:
@@ -178,14 +195,17 @@ def _create(staged: Path, target: Location) -> None:
         raise InputError(f"cannot write {target}: {fault.strerror}; choose another place") from None
 
 
-def _merge(staged: Path, path: Path) -> None:
-    """No one rename can replace some files of a folder, so they are marked as unfinished until all are in."""
+def _move_into(staged: Path, path: Path) -> None:
+    """Move the files of the folder `staged` into the existing folder `path`.
+
+    No one rename can replace some files of a folder, so they are marked as unfinished until all are in.
+    """
     moves = []
     for folder, _, names in os.walk(staged):
         destination = path / Path(folder).relative_to(staged)
         destination.mkdir(exist_ok=True)
         if names:
-            earlier = _unfinished(destination)
+            earlier = _unfinished_names(destination)
             Path(folder, _UNFINISHED).write_bytes(os.fsencode("/".join(earlier.union(names))))
             moves.append((Path(folder), destination, names, earlier.difference(names)))
     with interrupts.held():
@@ -204,19 +224,19 @@ def _merge(staged: Path, path: Path) -> None:
 
 @contextmanager
 def staged_folder(target: Location) -> Iterator[Path]:
-    """Give a folder to fill, whose files move into `target` on success. Other files there are kept."""
+    """Yield a temporary folder, whose files move into `target` on success. Other files there are kept."""
     path = Path(target).resolve()
     if path.exists() and not path.is_dir():
         raise InputError(f"cannot write into {target}: it is a file; name a folder")
     existing = next(folder for folder in (path, *path.parents) if folder.exists())
     staged = temporary_beside(existing / path.name)
     try:
-        with _blaming(target, staged):
+        with _naming_full_disk(target, staged):
             staged.mkdir()
             yield staged
             interrupts.check()
             if path.exists():
-                _merge(staged, path)
+                _move_into(staged, path)
             else:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 staged.rename(path)

@@ -5,16 +5,16 @@ from speechkit.runtime.settings import commands_allowed
 
 
 def is_read_command(location: str) -> bool:
-    """`command |`, whose output is read. A wav.scp knows no other kind."""
+    """Whether `location` is `command |`, whose output is read. A wav.scp knows no other kind."""
     return location.endswith("|")
 
 
 def is_command(location: str) -> bool:
-    """`command |`, or `| command`, which is written to."""
+    """Whether `location` is `command |`, which is read from, or `| command`, which is written to."""
     return is_read_command(location.rstrip()) or location.lstrip().startswith("|")
 
 
 def require_commands(command: str) -> None:
-    """Call this before any command is run."""
+    """Refuse `command` if `--no-commands` is in force. Call this before any command is run."""
     if not commands_allowed.get():
         raise InputError(f"`{command}` is a command, which --no-commands forbids; name a file in its place")

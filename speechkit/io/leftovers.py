@@ -14,8 +14,8 @@ _ABANDONED = 30 * 24 * 3600  # seconds; another machine's process cannot be aske
 
 
 @cache
-def _machine() -> str:
-    """Equal for processes that see the same process ids. Containers on one host do not."""
+def _machine_id() -> str:
+    """An id that is equal for processes that see the same process ids. Containers on one host do not."""
     name = os.uname().nodename
     with suppress(OSError):
         name += str(Path("/proc/self/ns/pid").readlink())
@@ -31,6 +31,7 @@ def _is_alive(process: int) -> bool:
 
 
 def remove(path: Path) -> None:
+    """Delete a file, or a folder with all that it holds. Any failure is ignored."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -39,15 +40,18 @@ def remove(path: Path) -> None:
 
 
 @cache
-def _sweep(folder: Path, process: int) -> None:
-    """Once for each folder and process, since a tool may write thousands of files into one."""
+def _remove_abandoned(folder: Path, process: int) -> None:
+    """Delete this user's temporary files in `folder` whose process has died.
+
+    It runs once for each folder and `process`, since a tool may write thousands of files into one.
+    """
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
-            if found := _NAME.fullmatch(entry.name):
+            if match := _NAME.fullmatch(entry.name):
                 with suppress(OSError):
                     status = entry.stat(follow_symlinks=False)
-                    if found[1] == _machine():
-                        dead = not _is_alive(int(found[2]))
+                    if match[1] == _machine_id():
+                        dead = not _is_alive(int(match[2]))
                     else:
                         dead = time.time() - status.st_mtime > _ABANDONED
                     if dead and status.st_uid == os.geteuid():
@@ -56,6 +60,6 @@ def _sweep(folder: Path, process: int) -> None:
 
 def temporary_beside(path: Path) -> Path:
     """A new hidden name in the folder of `path`, which is first rid of what killed tools left there."""
-    _sweep(path.parent, os.getpid())
-    owner = f"speechkit-{_machine()}-{os.getpid()}"
+    _remove_abandoned(path.parent, os.getpid())
+    owner = f"speechkit-{_machine_id()}-{os.getpid()}"
     return path.with_name(f".{path.name[:40]}.{owner}-{os.urandom(4).hex()}.tmp")

@@ -1,4 +1,4 @@
-"""Kaldi's way to name a table, such as `ark,s,cs:-` or `ark,scp:a.ark,a.scp`, and `htk:` in its image."""
+"""Kaldi's specifiers of tables, such as `ark,s,cs:-` or `ark,scp:a.ark,a.scp`, and the similar `htk:`."""
 
 import re
 from dataclasses import dataclass
@@ -16,19 +16,21 @@ _WRITING = {"ark": _KALDI_WRITING, "scp": _KALDI_WRITING, "ark,scp": _KALDI_WRIT
 
 @dataclass(frozen=True)
 class Specifier:
+    """A parsed rspecifier or wspecifier: `form,flags:path`."""
+
     name: str  # as the user wrote it
     form: str  # ark, scp, ark,scp or htk
     flags: tuple[str, ...]
     path: str
 
     def has(self, flag: str) -> bool:
-        """Of a flag and its opposite, the later wins."""
+        """Whether `flag` is in force. Of a flag and its opposite, the later wins."""
         opposite = "b" if flag == "t" else "n" + flag
         return [given for given in self.flags if given in (flag, opposite)][-1:] == [flag]
 
 
 def parse_specifier(location: Location, *, writing: bool = False) -> Specifier | None:
-    """None for a plain path."""
+    """Parse a specifier for reading or for `writing`, and check its flags. A plain path gives None."""
     match = _SPECIFIER.fullmatch(name := str(location))
     words = match[1].split(",") if match else []
     form = ",".join(word for word in words if word in _FORMS)
@@ -36,7 +38,9 @@ def parse_specifier(location: Location, *, writing: bool = False) -> Specifier |
         return None
     verb, known = ("write", _WRITING) if writing else ("read", _READING)
     if form not in known:
-        raise InputError(f"cannot {verb} {name}: start it with {' or '.join(f'{one}:' for one in known)}")
+        raise InputError(
+            f"cannot {verb} {name}: start it with {' or '.join(f'{prefix}:' for prefix in known)}"
+        )
     flags = tuple(word for word in words if word not in _FORMS)
     if unknown := [flag for flag in flags if flag not in known[form]]:
         raise InputError(

@@ -35,6 +35,7 @@ class Spilled:
         return self.shape[0]
 
     def read_into(self, array: Array) -> Array:
+        """Read the data into `array`, which is contiguous and of the same size, and return that."""
         with open(self.path, "rb") as file:  # noqa: PTH123
             file.seek(self.offset)
             if file.readinto(array.data) != array.nbytes:
@@ -45,13 +46,13 @@ class Spilled:
 StoredArray: TypeAlias = Array | Spilled  # `len` and `shape` serve both
 
 
-def fetch(kept: StoredArray) -> Array:
-    """The array, which must not be changed."""
-    return kept.read_into(np.empty(kept.shape, kept.dtype)) if isinstance(kept, Spilled) else kept
+def fetch(stored: StoredArray) -> Array:
+    """The stored array, read from disk if it is there. The caller must not change it."""
+    return stored.read_into(np.empty(stored.shape, stored.dtype)) if isinstance(stored, Spilled) else stored
 
 
 def fetch_joined(parts: Sequence[StoredArray]) -> Array:
-    """The arrays end to end."""
+    """The stored arrays, concatenated along their first axis. The caller must not change the result."""
     if len(parts) == 1:
         return fetch(parts[0])
     joined, start = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), parts[0].dtype), 0
@@ -69,16 +70,17 @@ def _size(arrays: Sequence[Array]) -> int:
 
 
 class Store:
-    """Safe in any thread. What comes first stays in memory, which is best for data that is read in rounds.
+    """Holds arrays in memory up to `room` bytes, and the rest on disk, in a folder from `make_folder`.
 
-    A copy in another process has no room in memory, and shares what is on disk.
+    What comes first stays in memory, which is best for data that is read in passes. Any thread may use it. A
+    copy in another process has no room in memory, and shares what is on disk.
     """
 
     def __init__(self, room: float = np.inf, make_folder: Callable[[], Path] | None = None) -> None:
         self._room, self._make_folder = room, make_folder
         self._folder: Path | None = None
         self._spool: BinaryIO | None = None
-        self._remembered: dict[str, tuple[object, int, Any]] = {}  # a version, its bytes and its value
+        self._in_memory: dict[str, tuple[object, int, Any]] = {}  # a version, its bytes and its value
         self._lock = threading.RLock()
 
     def __getstate__(self) -> Path:
@@ -90,6 +92,7 @@ class Store:
 
     @property
     def folder(self) -> Path:
+        """The folder for data on disk, which is made when it is first needed."""
         with self._lock:
             if self._folder is None:
                 assert self._make_folder is not None
@@ -97,11 +100,12 @@ class Store:
             return self._folder
 
     def reserve(self, size: int) -> None:
-        """Count memory that the job holds elsewhere."""
+        """Take `size` bytes from the room, for memory that the job holds elsewhere."""
         with self._lock:
             self._room -= size
 
     def keep(self, array: Array) -> StoredArray:
+        """Store an array, and return what `fetch` takes: the array if it fits, or else its place on disk."""
         with self._lock:
             if array.nbytes <= self._room:
                 self._room -= array.nbytes
@@ -114,52 +118,58 @@ class Store:
             return place
 
     def settle(self) -> None:
-        """Let other machines see all that has been kept."""
+        """Sync the arrays on disk, so that other machines can read them."""
         if self._spool is not None:
             os.fsync(self._spool.fileno())
 
-    def _recalled(self, name: str, version: object) -> Any:
+    def _from_memory(self, name: str, version: object) -> Any:
+        """The value in memory for this version of `name`, or None. Any other version is dropped."""
         with self._lock:
-            if name not in self._remembered:
+            if name not in self._in_memory:
                 return None
-            own, size, value = self._remembered[name]
-            if own == version:
+            cached_version, size, value = self._in_memory[name]
+            if cached_version == version:
                 return value
-            del self._remembered[name]
+            del self._in_memory[name]
             self._room += size
             return None
 
-    def _remember(self, name: str, version: object, size: int, value: object) -> bool:
+    def _hold_in_memory(self, name: str, version: object, size: int, value: object) -> bool:
+        """Hold a value of `size` bytes in memory if there is room, and return whether there was."""
         with self._lock:
-            if size > self._room or name in self._remembered:
+            if size > self._room or name in self._in_memory:
                 return False
             self._room -= size
-            self._remembered[name] = (version, size, value)
+            self._in_memory[name] = (version, size, value)
             return True
 
     def if_room(self, name: str, version: object, make: Callable[[], T], size_of: Callable[[T], int]) -> T:
-        """`make()`, which is remembered until another version is asked for, but never put on disk."""
-        if (value := self._recalled(name, version)) is None:
+        """The result of `make()`, cached in memory under `name` if it fits, and never put on disk.
+
+        Asking for another version drops it. `size_of` gives its size in bytes.
+        """
+        if (value := self._from_memory(name, version)) is None:
             value = make()
-            self._remember(name, version, size_of(value), value)
+            self._hold_in_memory(name, version, size_of(value), value)
         return value
 
     def once(self, name: str, version: int, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
-        """`make()`, which is kept until another version is asked for.
+        """The arrays from `make()`, cached under `name` in memory or on disk until the version changes.
 
         A file appears whole or not at all, so work that a killed process began can simply be done again.
         """
-        if (arrays := self._recalled(name, version)) is not None:
+        if (arrays := self._from_memory(name, version)) is not None:
             return arrays
         if self._folder is not None:
             with suppress(FileNotFoundError), (self._folder / name / str(version)).open("rb") as file:
                 return [np.load(file, allow_pickle=False) for _ in range(int(np.load(file)))]
         arrays = make()
-        if not self._remember(name, version, _size(arrays), arrays):
+        if not self._hold_in_memory(name, version, _size(arrays), arrays):
             self._write(self.folder / name / str(version), arrays)
         return arrays
 
     def _write(self, path: Path, arrays: Sequence[Array]) -> None:
+        """Save the arrays atomically at `path`, and delete the other versions beside it."""
         path.parent.mkdir(exist_ok=True)
         for old in path.parent.glob("[0-9]*"):
             if old != path:
@@ -178,7 +188,10 @@ class Store:
 
 @contextmanager
 def open_store(memory: int, jobs: int = 1, *, beside: Path | None = None) -> Iterator[Store]:
-    """For a tool that may use `memory` bytes in all. The rest goes to $TMPDIR, or `beside` a path."""
+    """Yield a store for a tool that may use `memory` bytes in all, with `jobs` threads.
+
+    What does not fit goes to $TMPDIR, or next to the path `beside`, and is removed at the end.
+    """
     with ExitStack() as stack:
         room = memory - _PROGRAM - jobs * _PER_JOB
         store = Store(room, lambda: stack.enter_context(scratch_folder(beside)))

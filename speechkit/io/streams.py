@@ -17,15 +17,18 @@ from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError
 
 _PIECE = 1 << 22  # bytes
-_PATIENCE = 1.0  # seconds for a command whose output was faulty to show that it has failed
+_EXIT_WAIT = 1.0  # seconds for a command whose output was faulty to show that it has failed
 
 
 class FormatError(InputError):
-    """What is wrong with some bytes. Whoever knows where they came from adds that, and what to do."""
+    """Bytes that are not in their format. The caller adds where they came from, and what to do."""
 
 
 def read_exactly(stream: BinaryIO, size: int, *, most: int | None = None) -> bytearray:
-    """In pieces, so that a corrupt size claims no more memory than the stream really holds."""
+    """Read `size` bytes, or raise `FormatError` if the stream ends first or `size` is over `most`.
+
+    It reads in pieces, so that a corrupt size claims no more memory than the stream really holds.
+    """
     if not 0 <= size <= (limit := most or limits.ARRAY):
         raise FormatError(f"it claims {size} bytes, and the limit is {limit}")
     data = bytearray()
@@ -37,11 +40,12 @@ def read_exactly(stream: BinaryIO, size: int, *, most: int | None = None) -> byt
 
 
 def on_disk(path: str) -> str:
-    """A path that came from text, as its UTF-8 bytes whatever the locale."""
+    """The name by which to open a path that came from text: its UTF-8 bytes, whatever the locale."""
     return os.fsdecode(path.encode(errors="surrogateescape"))
 
 
 def is_regular_file(stream: BinaryIO) -> bool:
+    """Whether the stream is an ordinary file, and not a pipe or a device."""
     return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
 
 
@@ -52,6 +56,12 @@ def is_piped(target: str) -> bool:
     return is_stream(target)
 
 
+def refuse_terminal(stream: BinaryIO) -> None:
+    """Refuse to write a binary archive to a stream that is a terminal."""
+    if stream.isatty():
+        raise InputError("an archive is binary, not for a terminal; name a file, pipe it, or use ark,t:-")
+
+
 def _require_success(command: str, code: int) -> None:
     if code:
         raise InputError(f"`{command}` failed with exit code {code}; mend that command") from None
@@ -59,6 +69,7 @@ def _require_success(command: str, code: int) -> None:
 
 @contextmanager
 def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
+    """Run `command |`, and yield its standard output. A failed command raises as the block ends."""
     require_commands(command)
     if not is_read_command(command):
         raise InputError(f"cannot read from `{command}`; put the | after a command that is read from")
@@ -71,7 +82,7 @@ def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
             _require_success(command, process.wait())
         except InputError:
             with suppress(subprocess.TimeoutExpired):  # a failure is the cause of the fault, and says more
-                _require_success(command, process.wait(_PATIENCE))
+                _require_success(command, process.wait(_EXIT_WAIT))
             raise
         finally:
             process.terminate()
@@ -79,14 +90,17 @@ def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_source(path: str, *, stdin: int | None = None) -> Iterator[BinaryIO]:
-    """A command that has failed raises as the block ends, so end it before any output is committed."""
+    """Open a file, `-` or `command |` to read bytes. `stdin` is the command's, as `subprocess` takes it.
+
+    A command that has failed raises as the block ends, so end it before any output is committed.
+    """
     with _output_of(path.strip(), stdin) if is_command(path) else open_input(path) as stream:
         yield stream
 
 
 @contextmanager
 def unzipped(stream: BinaryIO, name: str) -> Iterator[BinaryIO]:
-    """`stream` must be buffered."""
+    """Yield the buffered `stream`, through gzip if it is compressed. Messages call it `name`."""
     if stream.peek(1)[:1] != b"\x1f":  # type: ignore[attr-defined]
         yield stream
         return
@@ -99,6 +113,7 @@ def unzipped(stream: BinaryIO, name: str) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _input_of(command: str) -> Iterator[BinaryIO]:
+    """Run `| command`, and yield its standard input. A failed command raises as the block ends."""
     require_commands(command)
     if not command.startswith("|"):
         raise InputError(f"cannot write to `{command}`; put the | before a command that is written to")
@@ -109,7 +124,7 @@ def _input_of(command: str) -> Iterator[BinaryIO]:
         stream.flush()
     except BrokenPipeError:
         with suppress(subprocess.TimeoutExpired):  # if it still runs, the broken pipe is another output's
-            _require_success(command, process.wait(_PATIENCE))
+            _require_success(command, process.wait(_EXIT_WAIT))
             raise InputError(f"`{command}` ended before it had read everything; mend that command") from None
         raise
     finally:
@@ -121,7 +136,10 @@ def _input_of(command: str) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_sink(path: str, *, streaming: bool = False) -> Iterator[BinaryIO]:
-    """A file is atomic, and gzipped if it ends in .gz. Unless `streaming`, a pipe gets all or nothing."""
+    """Open a file, `-` or `| command` to write bytes.
+
+    A file is atomic, and gzipped if it ends in .gz. Unless `streaming`, a pipe gets all or nothing.
+    """
     if is_command(path):
         with _input_of(path.strip()) as stream:
             yield stream

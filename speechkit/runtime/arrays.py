@@ -11,13 +11,13 @@ Integer: TypeAlias = int | np.integer[Any]  # in kernels, which cast so that a c
 
 
 def offsets_of(sizes: Array) -> Array:
-    """Where runs of these sizes start when laid end to end, and then where the last one ends."""
+    """(runs + 1,) Where runs of these sizes start when laid end to end, and then where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int32)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def ranges(starts: Array | int, sizes: Array) -> Array:
-    """`range(start, start + size)` for each pair, joined."""
+    """(sum of sizes,) `range(start, start + size)` for each start and size, concatenated, as int32."""
     offsets = offsets_of(sizes)
     return np.arange(offsets[-1], dtype=np.int32) + np.repeat(starts - offsets[:-1], sizes).astype(np.int32)

@@ -9,17 +9,21 @@ PACKAGE = Path(__file__).parents[1]
 
 
 def _folders() -> list[Path]:
-    """$NUMBA_CACHE_DIR alone if it is set. Otherwise the installation's own folder, and then the user's."""
-    own = f"speechkit/{zlib.crc32(os.fsencode(PACKAGE)):08x}"  # each installation has its own
+    """The folders that may hold the cache, in the order in which they are tried.
+
+    That is $NUMBA_CACHE_DIR alone if it is set, and otherwise the installation's folder and the user's.
+    """
+    subfolder = f"speechkit/{zlib.crc32(os.fsencode(PACKAGE)):08x}"  # each installation has its own
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, own)]
+        return [Path(chosen, subfolder)]
     folders = [PACKAGE / "__pycache__"]
     with suppress(RuntimeError):  # a user with no home
-        folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", own))
+        folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", subfolder))
     return folders
 
 
 def writable_folder() -> Path | None:
+    """The first cache folder that can be written, which is created if need be, or None."""
     for folder in _folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -33,7 +37,10 @@ def _checksum(data: bytes) -> bytes:
 
 
 def read(name: str, edition: str, variant: str) -> bytes | None:
-    """What `write` kept, if it is whole. A folder that cannot be written may still hold it."""
+    """The data that `write` stored under these names, or None if it is missing or damaged.
+
+    A folder that cannot be written may still hold it.
+    """
     for folder in _folders():
         with suppress(OSError):
             stored = (folder / f"{name}-{edition}-{variant}.cache").read_bytes()
@@ -43,8 +50,9 @@ def read(name: str, edition: str, variant: str) -> bytes | None:
 
 
 def write(name: str, edition: str, variant: str, data: bytes) -> None:
-    """Keep `data` beside the other variants of this edition of `name`, and drop its other editions.
+    """Store `data` as one variant of this edition of `name`, and delete the other editions.
 
+    An edition stands for the sources, and a variant for one use of them, such as a kernel's argument types.
     The file's name says all that is in it, so processes and machines may share a folder without a lock.
     """
     if (folder := writable_folder()) is None:

@@ -9,7 +9,7 @@ class InputError(Exception):
 
 
 class UtteranceError(InputError):
-    """A fault in one utterance, which can be skipped. The message leaves out the key: `Tally` adds it."""
+    """A fault in one utterance, which can be skipped. `FailureCounter` adds the key to the message."""
 
 
 class OptionError(InputError):
@@ -17,6 +17,6 @@ class OptionError(InputError):
 
 
 def first_few(names: Iterable[str], most: int = 5) -> str:
-    """List some names for a message, with an ellipsis if there are more."""
+    """The first `most` names joined by commas, for a message, with an ellipsis if there are more."""
     shown = list(islice(names, most + 1))
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 
 class Keyed(Protocol):
+    """Anything that has an utterance's key, such as an archive's entry."""
+
     @property
     def key(self) -> str: ...
 
@@ -26,7 +28,10 @@ _ENOUGH_TO_DIAGNOSE = 10  # faults
 
 @dataclass
 class FailureCounter:
-    """A job that passes names every utterance that it skips. One that fails may name only the first."""
+    """Counts the utterances done and skipped, and fails the job if over `max_failed` percent are skipped.
+
+    A job that passes names every utterance that it skips. One that fails may name only the first.
+    """
 
     max_failed: float = 5.0  # percent
     done: int = 0
@@ -37,6 +42,7 @@ class FailureCounter:
     _unnamed: list[tuple[str, str]] = field(default_factory=list, init=False, repr=False)
 
     def skip(self, key: str, reason: object) -> None:
+        """Count the utterance `key` as failed, and log why. It raises if the job can no longer pass."""
         self.failed += 1
         self._unnamed.append((key, str(reason)))
         self.reasons[key] = str(reason)
@@ -56,6 +62,7 @@ class FailureCounter:
             )
 
     def _name_skipped(self) -> None:
+        """Log the skipped utterances that have not been named yet."""
         for key, reason in self._unnamed:
             log.warning("skipped %s: %s", key, reason)
         self._unnamed.clear()
@@ -92,7 +99,11 @@ class FailureCounter:
         portable: bool = False,
         together: Callable[[K], Hashable] = attrgetter("key"),
     ) -> Iterator[tuple[str, R]]:
-        """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end."""
+        """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end.
+
+        `total` is the number of items if it is known, and `label` names the progress bar. `jobs`, `portable`
+        and `together` are as for `map_ordered`.
+        """
 
         def attempt(item: K) -> tuple[str, R | UtteranceError]:
             try:

@@ -9,17 +9,24 @@ _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 
 
 def by_group(groups: Array, count: int) -> tuple[Array, Array]:
-    """The stable order that sorts `groups`, which run from 0 to `count`, and where each starts in it."""
+    """Sort `groups` (items,), whose values are from 0 to `count` − 1, by a stable counting sort.
+
+    Returns the sorting order (items,), and the offsets (count + 1,) at which each group starts in it.
+    """
     return _counting_sort(np.require(groups, np.int32, ["C", "W"]), count)
 
 
 def numbered(keys: Array) -> tuple[Array, Array]:
-    """Number the different keys in the order in which they come. Also says of each whether it is a first."""
+    """Number the distinct integers of `keys` (items,) from 0, in the order of their first appearance.
+
+    Returns each item's number (items,), and whether the item is the first with its key (items,).
+    """
     return _number(np.require(keys, np.int64, ["C", "W"]), max(2 * len(keys), 1).bit_length())
 
 
 @brief_kernel
 def _counting_sort(groups: Array, count: int) -> tuple[Array, Array]:
+    """The kernel of `by_group`."""
     order, starts = np.empty(len(groups), np.int32), np.zeros(count + 2, np.int32)
     for group in groups:
         starts[group + 2] += 1
@@ -33,6 +40,7 @@ def _counting_sort(groups: Array, count: int) -> tuple[Array, Array]:
 
 @kernel
 def _number(keys: Array, bits: int) -> tuple[Array, Array]:
+    """The kernel of `numbered`, with a hash table of 2 ** `bits` slots."""
     firsts = np.zeros(1 << bits, np.int32)  # a hash table of each key's first place, plus one
     numbers, is_first = np.empty(len(keys), np.int32), np.zeros(len(keys), np.bool_)
     count = 0

@@ -8,21 +8,24 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_INSISTENCE = 0.05  # seconds between attempts to stop
+_RETRY_INTERVAL = 0.05  # seconds between attempts to stop
 
 
-class _State(threading.local):
-    """Handlers run on the main thread, so no other ever sees a signal here."""
+class _SignalState(threading.local):
+    """The signal received, if any, and the number of open `held` blocks.
+
+    Handlers run on the main thread, so no other thread ever sees a signal here.
+    """
 
     received = 0
     holds = 0
 
 
-_state = _State()
+_state = _SignalState()
 
 
 def check() -> None:
-    """Stop if that was asked for, unless it must wait or is already under way."""
+    """Raise SystemExit if a signal has come, unless a `held` block is open or the tool is unwinding."""
     if _state.received and not _state.holds and sys.exception() is None:
         raise SystemExit(128 + _state.received)
 
@@ -39,10 +42,12 @@ def held() -> Iterator[None]:
 
 
 def silence(descriptor: int) -> None:
+    """Send all further output on a file descriptor to /dev/null."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
-def _stop(number: int, _: object) -> None:
+def _handle_signal(number: int, _: object) -> None:
+    """Handle a signal: silence standard error, and raise SystemExit again and again until the tool ends."""
     if _state.received:
         return
     _state.received = number
@@ -53,12 +58,15 @@ def _stop(number: int, _: object) -> None:
     silence(2)
     # Destructors and callbacks from C swallow exceptions, and an import may turn one into another.
     signal.signal(signal.SIGALRM, lambda *_: check())
-    signal.setitimer(signal.ITIMER_REAL, _INSISTENCE, _INSISTENCE)
+    signal.setitimer(signal.ITIMER_REAL, _RETRY_INTERVAL, _RETRY_INTERVAL)
     check()
 
 
-def _die_of_ctrl_c() -> None:
-    """A shell leaves its loop or script only if the signal itself ended the tool."""
+def _reraise_sigint() -> None:
+    """At exit after Ctrl-C, end the process by SIGINT itself.
+
+    A shell leaves its loop or script only if the signal itself ended the tool.
+    """
     signal.setitimer(signal.ITIMER_REAL, 0)
     if _state.received == signal.SIGINT:
         signal.raise_signal(signal.SIGINT)
@@ -66,11 +74,14 @@ def _die_of_ctrl_c() -> None:
 
 @contextmanager
 def stopping_quietly() -> Iterator[None]:
-    """Wrap a whole program. A signal that its parent has set to be ignored, as nohup does, stays so."""
-    atexit.register(_die_of_ctrl_c)  # early, so that it runs after others have cleaned up
+    """Within the block, which is a whole program, make SIGINT, SIGTERM and SIGHUP unwind it silently.
+
+    A signal that the parent has set to be ignored, as nohup does, stays so.
+    """
+    atexit.register(_reraise_sigint)  # early, so that it runs after others have cleaned up
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
+            signal.signal(number, _handle_signal)
     try:
         yield
     finally:

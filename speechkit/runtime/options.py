@@ -22,19 +22,23 @@ def option(
     choices: Sequence[str] | None = None,
     shown_as: str | None = None,
 ) -> T:
-    """Declare a field of an `Options` class. `text` is its help, and gives the unit."""
+    """Declare a field of an `Options` class, with its default and its help `text`, which gives the unit.
+
+    A value must be at least `least`, over `above`, at most `most` and among `choices`, where those are given.
+    `shown_as` stands for the value in the help.
+    """
     limits = {"least": least, "above": above, "most": most, "choices": choices}
     return dataclasses.field(default=default, metadata={"help": text, "metavar": shown_as, **limits})
 
 
 def flag(name: str) -> str:
-    """A field's name as the user types it."""
+    """The flag for a field's name: `--frame-length` for `frame_length`."""
     return "--" + name.replace("_", "-")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checks each field against its declared range."""
+    """The base of every option group. A field outside its declared range raises `OptionError`."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -44,6 +48,7 @@ class Options:
 
 
 def _broken_rule(value: Any, **limits: Any) -> str | None:
+    """The limit that `value` breaks, in words that follow "must be", or None."""
     if value != value:
         return "a number"
     if limits["least"] is not None and value < limits["least"]:

@@ -34,17 +34,23 @@ class ClusterError(Exception):
 
 
 class Cluster(Protocol):
+    """Other machines on which `map_ordered` can run portable work."""
+
     def map(
         self, function: Callable[[T], R], items: Iterable[T], together: Callable[[T], Hashable] | None
-    ) -> Iterator[R]: ...
+    ) -> Iterator[R]:
+        """Yield `function(item)` in the order of `items`. `together` is as for `map_ordered`."""
 
 
 attached_cluster: ContextVar[Cluster | None] = ContextVar("attached_cluster", default=None)
 
 
 @lru_cache(1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """Finding them takes milliseconds, and only an import brings a new one."""
+def _blas_controller(modules: int) -> ThreadpoolController:
+    """The controller of the BLAS libraries that are loaded, cached by the number of imported modules.
+
+    Finding them takes milliseconds, and only an import brings a new one.
+    """
     return ThreadpoolController()
 
 
@@ -68,7 +74,7 @@ def map_ordered(
     There each item is a task of its own. With `together`, quick ones share a task, and so do
     all neighbours for which it gives the same value.
     """
-    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+    with _blas_controller(len(sys.modules)).limit(limits=1, user_api="blas"):
         if portable and (cluster := attached_cluster.get()) is not None:
             yield from cluster.map(function, items, together)
             return
@@ -89,12 +95,15 @@ def map_ordered(
 
 
 def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1) -> S:
-    """Add up `accumulate(chunk)` from first to last. There must be at least one chunk."""
+    """The sum of `accumulate(chunk)` over the chunks, added in order. There must be at least one."""
     return reduce(operator.add, map_ordered(accumulate, chunks, jobs=jobs))
 
 
 def chunked(items: Iterable[T], size_of: Callable[[T], int], size: int) -> Iterator[list[T]]:
-    """Cut `items` into runs that each just reach `size`. Where the cuts fall depends on the items alone."""
+    """Cut `items` into lists whose sizes, by `size_of`, add up to just `size` or more.
+
+    The last may be smaller. Where the cuts fall depends on the items alone.
+    """
     chunk: list[T] = []
     filled = 0
     for item in items:

@@ -6,5 +6,6 @@ import numpy as np
 
 
 def keyed_rng(seed: int, *keys: str) -> np.random.Generator:
+    """A random generator whose numbers depend only on `seed` and `keys`, such as an utterance's id."""
     digest = hashlib.sha256(repr((seed, *keys)).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest, "little"))

@@ -1,8 +1,10 @@
+import fcntl
 import io
 import os
 import signal
 import subprocess
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -219,3 +221,31 @@ def test_a_pipe_survives_its_writer_being_suspended(tools):
         Path("stream").write_bytes(start + writer.stdout.read())
     tools("copy-archive", "stream", "out.h5")
     assert np.array_equal(toy.read_arrays("out.h5")["a"], frames)
+
+
+def write_numbered(path, count):
+    with create_archive(path, Header("features")) as put:
+        for number in range(count):
+            put(Entry(f"u{number}", np.full((100, 40), number, np.float32)))
+
+
+def test_an_archive_takes_no_lock_and_heeds_none(tmp_path):
+    write_numbered(path := tmp_path / "a.h5", 2)
+    with path.open("rb") as other, open_archive(path) as first:
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)  # fails if the reader holds HDF5's lock
+        with open_archive(path) as second:
+            assert [entry.key for entry in first] == [entry.key for entry in second] == ["u0", "u1"]
+
+
+def test_a_copy_keeps_no_entries_in_memory(tools):
+    def peak(count):
+        write_numbered("a.h5", count)
+        tracemalloc.start()
+        try:
+            tools("copy-archive", "a.h5", "b.h5")
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)  # imports the tool
+    assert peak(600) - peak(100) < 500 * 1000  # room for a key's name, but not for its 16,000 bytes

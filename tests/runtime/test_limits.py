@@ -79,7 +79,7 @@ def test_the_nesting_of_a_grammar(path, form):
 
 def test_the_size_of_a_graph(tools, system, monkeypatch):
     line = ("make-graph", "--from=list", "model.h5", "lexicon", "lexicon", "new.h5")
-    phones = sum(len(way.split()) for way in toy.LEXICON.values())
+    phones = sum(len(phones.split()) for phones in toy.LEXICON.values())
     monkeypatch.setattr(limits, "GRAPH_ARCS", phones)
     assert f"over the limit of {phones}; prune" in tools.refuses(*line)
     monkeypatch.setattr(limits, "GRAPH_ARCS", phones - 1)
@@ -89,8 +89,8 @@ def test_the_size_of_a_graph(tools, system, monkeypatch):
 
 @pytest.mark.parametrize(("rate", "said"), [(736_897, "too odd a rate"), (800_000, "claims a sample rate")])
 def test_sample_rates(tools, rate, said):
-    for name, own in {"odd": rate, "high": 192_000}.items():
-        soundfile.write(f"{name}.wav", np.zeros(own // 20), own)
+    for name, hertz in {"odd": rate, "high": 192_000}.items():
+        soundfile.write(f"{name}.wav", np.zeros(hertz // 20), hertz)
     toy.write_lines("wav.scp", {"odd": "odd.wav", "high": "high.wav"})
     assert said in tools("compute-mfcc", "--max-failed=50", "wav.scp", "out.h5").err
     assert list(toy.read_arrays("out.h5")) == ["high"]

@@ -6,6 +6,8 @@ from typing import NamedTuple, TextIO
 
 
 class FrameSpan(NamedTuple):
+    """A word or a phone, from the frame `start` up to but not including the frame `end`."""
+
     label: str
     start: int  # frames
     end: int
@@ -23,9 +25,10 @@ class Interval:
 
 @dataclass(frozen=True)
 class Clock:
-    """Times are whole milliseconds, so that neighbours meet exactly.
+    """Turns frame numbers into times in seconds.
 
-    Each but the very first is `delay` later than its frame's start, and none is later than `duration`.
+    Times are whole milliseconds, so that neighbours meet exactly. Each but that of frame 0 is `delay` later
+    than its frame's start, and none is later than `duration`.
     """
 
     frame_shift: float
@@ -37,11 +40,14 @@ class Clock:
         return (time if self.duration is None else min(time, int(1000 * self.duration))) / 1000
 
     def intervals(self, segments: Iterable[FrameSpan]) -> list[Interval]:
+        """The spans of frames as intervals in seconds."""
         return [Interval(label, self(start), self(end)) for label, start, end in segments]
 
 
 def write_ctm(out: TextIO, key: str, intervals: Iterable[Interval]) -> None:
-    """A confidence is a sixth column."""
-    for one in intervals:
-        confidence = "" if one.confidence is None else f" {one.confidence:.3f}"
-        out.write(f"{key} 1 {one.start:.3f} {one.end - one.start:.3f} {one.label}{confidence}\n")
+    """Write a CTM line for each interval of the utterance `key`, with any confidence as a sixth column."""
+    for interval in intervals:
+        confidence = "" if interval.confidence is None else f" {interval.confidence:.3f}"
+        out.write(
+            f"{key} 1 {interval.start:.3f} {interval.end - interval.start:.3f} {interval.label}{confidence}\n"
+        )

@@ -14,18 +14,21 @@ from speechkit.runtime.errors import InputError
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|<(exists|absent)>|![^\n]*|([-+.\d]\S*)|[^\s="]+')
 
 
-class _Values:
+class _ValueReader:
+    """Reads the strings, flags and numbers of a TextGrid in turn, and refuses one of the wrong type."""
+
     def __init__(self, text: str, name: str) -> None:
-        self._text, self._name, self._place = text, name, 0
+        self._text, self._name, self._position = text, name, 0
         self._tokens = (match for match in _TOKEN.finditer(text) if match.lastindex)
 
     def fault(self, wanted: str) -> InputError:
-        line = self._text.count("\n", 0, self._place) + 1
+        """The error to raise when the value just read is not what `wanted` describes."""
+        line = self._text.count("\n", 0, self._position) + 1
         return InputError(f"{self._name}, line {line}: expected {wanted}; save it from Praat as a text file")
 
     def _next(self, group: int, wanted: str) -> str:
         match = next(self._tokens, None)
-        self._place = match.start() if match else len(self._text.rstrip())
+        self._position = match.start() if match else len(self._text.rstrip())
         if match is None or match.lastindex != group:
             raise self.fault(wanted)
         return match[group]
@@ -34,6 +37,7 @@ class _Values:
         return self._next(1, wanted).replace('""', '"')
 
     def exists(self) -> bool:
+        """Read the flag `<exists>` or `<absent>`, and return whether it is the first."""
         return self._next(2, "<exists>") == "exists"
 
     def number(self) -> float:
@@ -46,6 +50,7 @@ class _Values:
         return number
 
     def count(self) -> range:
+        """Read a number of items, and return a range of that length."""
         number = self.number()
         if not 0 <= number < 2**31 or not number.is_integer():
             raise self.fault("a count")
@@ -53,8 +58,8 @@ class _Values:
 
 
 def read_textgrid(source: Location) -> list[tuple[str, list[Interval]]]:
-    """The name and the labelled intervals of each interval tier."""
-    values, tiers = _Values(read_text(source), input_name(source)), []
+    """Read a TextGrid, and return the name and the labelled intervals of each interval tier."""
+    values, tiers = _ValueReader(read_text(source), input_name(source)), []
     if not values.text('"ooTextFile"').startswith("ooTextFile") or values.text() != "TextGrid":
         raise values.fault("the heading of a TextGrid")
     values.number(), values.number()
@@ -78,28 +83,29 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def _filled(intervals: Iterable[Interval], duration: float) -> Iterator[Interval]:
-    """A tier has no gaps, overlaps or empty spans."""
+def _without_gaps(intervals: Iterable[Interval], duration: float) -> Iterator[Interval]:
+    """Yield intervals that cover 0 to `duration` seconds with no gaps, overlaps or empty spans."""
     reached = 0.0
-    for one in sorted(intervals, key=lambda one: one.start):
-        start, end = max(one.start, reached), min(one.end, duration)
+    for interval in sorted(intervals, key=lambda interval: interval.start):
+        start, end = max(interval.start, reached), min(interval.end, duration)
         if start < end:
             if reached < start:
                 yield Interval("", reached, start)
-            yield Interval(one.label, start, end)
+            yield Interval(interval.label, start, end)
             reached = end
     if reached < duration:
         yield Interval("", reached, duration)
 
 
 def write_textgrid(out: TextIO, duration: float, tiers: Mapping[str, Sequence[Interval]]) -> None:
+    """Write a TextGrid of `duration` seconds, with an interval tier for each name in `tiers`."""
     out.write(f'File type = "ooTextFile"\nObject class = "TextGrid"\n\nxmin = 0\nxmax = {duration}\n')
     out.write(f"tiers? <exists>\nsize = {len(tiers)}\nitem []:\n")
     for number, (name, intervals) in enumerate(tiers.items(), start=1):
-        filled = list(_filled(intervals, duration))
+        filled = list(_without_gaps(intervals, duration))
         lines = ['class = "IntervalTier"', f"name = {_quoted(name)}", "xmin = 0", f"xmax = {duration}"]
         lines.append(f"intervals: size = {len(filled)}")
-        for place, one in enumerate(filled, start=1):
-            fields = f"xmin = {one.start}", f"xmax = {one.end}", f"text = {_quoted(one.label)}"
-            lines += [f"intervals [{place}]:", *(f"    {field}" for field in fields)]
+        for index, interval in enumerate(filled, start=1):
+            fields = f"xmin = {interval.start}", f"xmax = {interval.end}", f"text = {_quoted(interval.label)}"
+            lines += [f"intervals [{index}]:", *(f"    {field}" for field in fields)]
         out.write(f"    item [{number}]:\n" + "".join(f"        {line}\n" for line in lines))

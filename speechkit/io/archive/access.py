@@ -11,14 +11,14 @@ from speechkit.io.archive import hdf5, pipe
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.archive.entries import Write as Write
 from speechkit.io.archive.foreign_reading import open_foreign
-from speechkit.io.archive.foreign_writing import create_foreign, names_hdf5
+from speechkit.io.archive.foreign_writing import cannot_compress, create_foreign, names_hdf5
 from speechkit.io.archive.hdf5 import Hdf5Reader, Hdf5Writer
 from speechkit.io.archive.shards import Shard, agreed_shard, marked
 from speechkit.io.atomic import Location, note_input, open_stream, scratch_folder, staged_file
 from speechkit.io.specifiers import parse_specifier
-from speechkit.io.streams import is_piped, is_regular_file
+from speechkit.io.streams import is_piped, is_regular_file, refuse_terminal
 from speechkit.io.text.files import input_name, open_input
-from speechkit.runtime.errors import InputError, OptionError
+from speechkit.runtime.errors import InputError
 
 Table: TypeAlias = Hdf5Reader  # an archive with random access: `in`, `[key]`, `len`, and many passes
 
@@ -48,26 +48,30 @@ class Archive:
 
     @property
     def shard(self) -> Shard | None:
+        """The part of a job that the archive holds, or None if it is whole."""
         return Shard.of(self.header, self.name)
 
     def only(self, wanted: Callable[[str], bool]) -> Self:
-        """The entries with those keys. In a file, the others are not read."""
+        """The archive with only the keys that `wanted` accepts. In a file, the others are not read."""
         if not isinstance(table := self.entries, Hdf5Reader):
             return replace(self, entries=(entry for entry in table if wanted(entry.key)), count=None)
         keys = list(filter(wanted, table.sorted_keys()))
         return replace(self, entries=map(table.__getitem__, keys), count=len(keys))
 
     def within(self, shard: Shard | None) -> Self:
+        """The archive restricted to the keys of `shard` and marked as that shard. None restricts nothing."""
         if shard is None or agreed_shard(shard, self.header, self.name) == self.shard:
             return self
         return replace(self.only(shard.holds), header=marked(self.header, shard))
 
 
 def _spool_path(stack: ExitStack) -> Path:
+    """A path for a temporary HDF5 file, which is removed when `stack` closes."""
     return stack.enter_context(scratch_folder()) / "spool.h5"
 
 
-def _open(source: Location, stack: ExitStack) -> Archive:
+def _open_native(source: Location, stack: ExitStack) -> Archive:
+    """Open an HDF5 file or a pipe's stream, whichever its signature shows. `stack` closes it."""
     name = input_name(source)
     stream = stack.enter_context(open_input(source))
     signature = stream.read(len(hdf5.SIGNATURE))
@@ -101,14 +105,14 @@ def open_archive(source: Location, kind: str | None = None) -> Iterator[Archive]
         specifier = parse_specifier(source)
         if specifier is None or names_hdf5(specifier):
             path = specifier.path if specifier else source
-            archive = _open(path, stack)
+            archive = _open_native(path, stack)
             note_input(path, archive.header.kind)
         else:
             archive = Archive(specifier.name, *open_foreign(specifier, kind, stack))
-        found = archive.header.kind
-        if kind is not None and found != kind:
+        stored_kind = archive.header.kind
+        if kind is not None and stored_kind != kind:
             raise InputError(
-                f"{archive.name} holds {_KINDS.get(found, found)}, but this argument takes "
+                f"{archive.name} holds {_KINDS.get(stored_kind, stored_kind)}, but this argument takes "
                 f"{_KINDS.get(kind, kind)}; check the order of the arguments"
             )
         yield archive
@@ -116,7 +120,10 @@ def open_archive(source: Location, kind: str | None = None) -> Iterator[Archive]
 
 @contextmanager
 def open_table(source: Location, kind: str | None = None) -> Iterator[Table]:
-    """Open for random access or several passes. A pipe or a foreign table is first spooled to $TMPDIR."""
+    """Open an archive of `kind` for random access or several passes.
+
+    A pipe or a foreign table is first spooled to $TMPDIR.
+    """
     with open_archive(source, kind) as archive, ExitStack() as stack:
         if isinstance(archive.entries, Hdf5Reader):
             yield archive.entries
@@ -130,9 +137,10 @@ def open_table(source: Location, kind: str | None = None) -> Iterator[Table]:
 
 @contextmanager
 def create_archive(target: Location, header: Header, *, compression: int | None = None) -> Iterator[Write]:
-    """Give a function that writes one entry. The archive is complete only if the block ends cleanly.
+    """Create an archive at `target`, and yield a function that writes one entry to it.
 
-    `compression` is Kaldi's number for a method, and serves only foreign tables.
+    The archive is complete only if the block ends cleanly. `compression` is Kaldi's number for a compression
+    method, and serves only foreign tables.
     """
     specifier = parse_specifier(target, writing=True)
     path = specifier.path if specifier else str(target)
@@ -140,13 +148,10 @@ def create_archive(target: Location, header: Header, *, compression: int | None 
         with create_foreign(specifier, header, compression) as write:
             yield write
     elif compression:
-        raise OptionError(f"--compress cannot serve {target}; write a binary Kaldi table, or htk:")
+        raise cannot_compress(target)
     elif is_piped(path):
         with open_stream(path) as stream:
-            if stream.isatty():
-                raise InputError(
-                    "an archive is binary, not for a terminal; name a file, pipe it, or use ark,t:-"
-                )
+            refuse_terminal(stream)
             writer = pipe.PipeWriter(stream, header)
             yield writer.write
             writer.finish()

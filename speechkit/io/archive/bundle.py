@@ -21,9 +21,11 @@ class Bundle:
     arrays: Mapping[str, Array]
 
     def damaged(self, key: str) -> InputError:
+        """The error to raise when the array or attribute `key` is missing or invalid."""
         return InputError(f"{self.name} is damaged: its `{key}` is missing or invalid; make it again")
 
     def _get(self, key: str, kinds: str, shape: tuple[int | None, ...]) -> Array:
+        """The array `key`, checked against NumPy's dtype `kinds` and a shape in which None is any size."""
         array = self.arrays.get(key)
         if array is None or array.dtype.kind not in kinds or array.ndim != len(shape):
             raise self.damaged(key)
@@ -32,9 +34,11 @@ class Bundle:
         return array
 
     def texts(self, key: str) -> tuple[str, ...]:
+        """The strings of the one-dimensional array `key`."""
         return tuple(self._get(key, "O", (None,)))
 
     def integers(self, key: str, *shape: int | None, least: int = 0, below: int = 2**31) -> Array:
+        """The array `key` as int32, checked for its shape (None is any size) and least ≤ value < below."""
         array = self._get(key, "iu", shape)
         if array.size and not least <= int(array.min()) <= int(array.max()) < below:
             raise self.damaged(key)
@@ -43,14 +47,20 @@ class Bundle:
     def reals(
         self, key: str, *shape: int | None, above: float = -np.inf, below: float | None = np.inf
     ) -> Array:
-        """`below=None` admits infinity."""
+        """The float array `key`, checked for its shape (None is any size) and above < value < below.
+
+        `below=None` admits infinity.
+        """
         array = self._get(key, "f", shape)
         if not (array > above).all() or (below is not None and not (array < below).all()):
             raise self.damaged(key)
         return array
 
     def offsets(self, key: str, total: int, *, least_step: int = 0) -> Array:
-        """Where each of some runs starts, and then where the last one ends."""
+        """(runs + 1,) The offsets `key` of a ragged array, checked to rise from 0 to `total`.
+
+        Each run must have at least `least_step` items.
+        """
         array = self.integers(key, None)
         if len(array) < 2 or array[0] != 0 or array[-1] != total or np.diff(array).min() < least_step:
             raise self.damaged(key)
@@ -58,10 +68,12 @@ class Bundle:
 
 
 def read_bundle(source: Location, kind: str) -> Bundle:
+    """Read every array of the archive `source`, which must be of `kind`, into memory."""
     with open_archive(source, kind) as archive:
         return Bundle(archive.name, archive.header.attributes, {entry.key: entry.array for entry in archive})
 
 
 def write_bundle(write: Write, arrays: Mapping[str, Array]) -> None:
+    """Write each named array as an entry, in the order of the names."""
     for key, array in sorted(arrays.items()):
         write(Entry(key, array))

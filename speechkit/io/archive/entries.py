@@ -13,6 +13,8 @@ Attributes: TypeAlias = Mapping[str, Any]  # strings and numbers; anything riche
 
 @dataclass(frozen=True)
 class Header:
+    """What an archive says about itself, ahead of its entries."""
+
     kind: str  # features, alignment, transform, model or graph
     attributes: Attributes = field(default_factory=dict)
     shared: Mapping[str, Array] = field(default_factory=dict)  # arrays that belong to every entry
@@ -20,6 +22,8 @@ class Header:
 
 @dataclass(frozen=True)
 class Entry:
+    """One array of an archive, such as an utterance's features, with its key and attributes."""
+
     key: str
     array: Array
     attributes: Attributes = field(default_factory=dict)

@@ -29,6 +29,7 @@ _FILES_KEPT_OPEN = 64
 
 
 def _ark_entries(specifier: Specifier) -> Generator[Entry, None, None]:
+    """Yield the entries of a Kaldi `ark`. With the flag `p`, damage ends it with only a warning."""
     seen: set[str] = set()
     with open_source(specifier.path) as raw, unzipped(raw, specifier.name) as stream:
         try:
@@ -43,7 +44,7 @@ def _ark_entries(specifier: Specifier) -> Generator[Entry, None, None]:
             log.warning("the rest is skipped: %s", fault)
 
 
-class _Fetcher:
+class _ScriptLoader:
     """Loads the entries that a script points to."""
 
     def __init__(self) -> None:
@@ -51,6 +52,7 @@ class _Fetcher:
         self.first_htk: htk.Parameters | None = None
 
     def table(self, path: str) -> Hdf5Reader:
+        """The reader of the HDF5 file at `path`, which stays open for later entries."""
         if path not in self._tables:
             if len(self._tables) == _FILES_KEPT_OPEN:
                 self._tables.pop(next(iter(self._tables))).close()
@@ -62,16 +64,18 @@ class _Fetcher:
         for table in self._tables.values():
             table.close()
 
-    def _same_as_first(self, found: htk.Parameters) -> htk.Parameters:
-        first = self.first_htk = self.first_htk or found
-        if (found.period, found.kind) != (first.period, first.kind):
+    def _same_as_first(self, parameters: htk.Parameters) -> htk.Parameters:
+        """Return an HTK file's parameters, after checking its period and kind against the first file's."""
+        first = self.first_htk = self.first_htk or parameters
+        if (parameters.period, parameters.kind) != (first.period, first.kind):
             raise FormatError(
-                f"its period and kind are {found.period} and {found.kind}, "
+                f"its period and kind are {parameters.period} and {parameters.kind}, "
                 f"but the first file's are {first.period} and {first.kind}"
             )
-        return found
+        return parameters
 
     def _load(self, place: Place) -> Entry:
+        """Read one entry from an HDF5 dataset, an HTK file, or a Kaldi object in a file or a command."""
         if place.dataset is not None:
             table, key = self.table(place.path), hdf5.unescape_key(place.dataset.removeprefix("/"))
             if key not in table:
@@ -98,6 +102,7 @@ class _Fetcher:
             return Entry(place.key, place.cut(array))
 
     def entries(self, places: Sequence[Place], *, permissive: bool) -> Iterator[Entry]:
+        """Yield the entry at each place. If `permissive`, an unreadable one is named and skipped."""
         for place in places:
             try:
                 yield self._load(place)
@@ -110,7 +115,7 @@ class _Fetcher:
                 log.warning("skipped %s: %s", place.key, reason)
 
     def shared_header(self, places: Sequence[Place]) -> Header | None:
-        """An index keeps the header of its HDF5 files, if they all have the same."""
+        """The header of the HDF5 files that an index points into, or None unless all have the same one."""
         if not places or any(place.dataset is None for place in places):
             return None
         paths = dict.fromkeys(place.path for place in places)
@@ -126,8 +131,11 @@ class _Fetcher:
 def open_foreign(
     specifier: Specifier, kind: str | None, stack: ExitStack
 ) -> tuple[Header, Iterator[Entry], int | None]:
-    """The header, the entries and their number. Matrices are features, unless `kind` asks for transforms."""
-    fetcher, header, count = stack.enter_context(closing(_Fetcher())), None, None
+    """Open a Kaldi or HTK table, and return its header, its entries, and their number if it is known.
+
+    Matrices are features, unless `kind` asks for transforms. `stack` closes the files.
+    """
+    loader, header, count = stack.enter_context(closing(_ScriptLoader())), None, None
     entries: Iterator[Entry]
     if specifier.form == "ark":
         entries = stack.enter_context(closing(_ark_entries(specifier)))
@@ -135,8 +143,8 @@ def open_foreign(
         places = (htk_places if specifier.form == "htk" else read_kaldi_script)(specifier.path)
         for path in {place.path for place in places if not is_command(place.path)}:
             note_input(path)
-        header, count = fetcher.shared_header(places), None if specifier.has("p") else len(places)
-        entries = fetcher.entries(places, permissive=specifier.has("p"))
+        header, count = loader.shared_header(places), None if specifier.has("p") else len(places)
+        entries = loader.entries(places, permissive=specifier.has("p"))
     if header is not None and (header.kind, kind) != ("features", "transform"):
         return header, entries, count
     if kind not in (None, "features", "transform"):
@@ -150,7 +158,11 @@ def open_foreign(
         header = kaldi_transforms.imported_header(first, specifier.name)
         dim = header.attributes["dim"]
         return header, (kaldi_transforms.imported(entry, dim, specifier.name) for entry in entries), count
-    if (found := fetcher.first_htk) and found.period:
-        described = {"history": "[]", "frame_shift": found.period / htk.TICKS, "htk_kind": found.kind}
-        return Header("features", described), entries, count
+    if (first_htk := loader.first_htk) and first_htk.period:
+        attributes = {
+            "history": "[]",
+            "frame_shift": first_htk.period / htk.TICKS,
+            "htk_kind": first_htk.kind,
+        }
+        return Header("features", attributes), entries, count
     return Header("features"), entries, count

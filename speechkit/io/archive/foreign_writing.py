@@ -11,13 +11,13 @@ from speechkit.io.archive import hdf5
 from speechkit.io.archive.entries import Entry, Header, Write
 from speechkit.io.archive.hdf5 import Hdf5Writer
 from speechkit.io.archive.scripts import HDF5_SUFFIXES, HTK_SUFFIXES, read_pairs
-from speechkit.io.atomic import is_stream, staged_file, staged_folder
+from speechkit.io.atomic import Location, is_stream, staged_file, staged_folder
 from speechkit.io.commands import is_command
 from speechkit.io.htk import parameters as htk
 from speechkit.io.kaldi import matrices as kaldi
 from speechkit.io.kaldi import transforms as kaldi_transforms
 from speechkit.io.specifiers import Specifier
-from speechkit.io.streams import FormatError, on_disk, open_sink
+from speechkit.io.streams import FormatError, on_disk, open_sink, refuse_terminal
 from speechkit.runtime.errors import InputError, OptionError, first_few
 
 log = logging.getLogger(__name__)
@@ -26,42 +26,53 @@ Encode = Callable[[Entry], bytes]
 
 
 class _ArkWriter:
-    """An `ark` has no end marker. So each array waits for the next key, and a failure leaves a bare key."""
+    """Writes entries to a stream as a Kaldi `ark`.
+
+    An `ark` has no end marker. So each array waits for the next key, and a failure leaves a bare key, which
+    no reader takes for a whole table. With `flushing`, nothing waits.
+    """
 
     def __init__(self, stream: BinaryIO, encode: Encode, *, flushing: bool) -> None:
         self._stream, self._encode, self._flushing = stream, encode, flushing
-        self._held, self._size = b"", 0
+        self._waiting, self._size = b"", 0
 
     def write(self, entry: Entry) -> str:
-        """Gives the offset of the entry's array."""
+        """Write an entry, and return the byte offset of its array as an `scp` line gives it."""
         data, key = self._encode(entry), entry.key.encode() + b" "
         offset = self._size + len(key)
         self._size = offset + len(data)
-        self._stream.write(self._held + key)
-        self._held = data
+        self._stream.write(self._waiting + key)
+        self._waiting = data
         if self._flushing:
             self.finish()
         return str(offset)
 
     def finish(self) -> None:
-        self._stream.write(self._held)
+        """Write the array that is waiting, and flush the stream."""
+        self._stream.write(self._waiting)
         self._stream.flush()
-        self._held = b""
+        self._waiting = b""
+
+
+def cannot_compress(target: Location) -> OptionError:
+    """The error for `--compress` with an output that has no compressed form."""
+    return OptionError(f"--compress cannot serve {target}; write a binary Kaldi table, or htk:")
 
 
 def names_hdf5(specifier: Specifier) -> bool:
-    """ESPnet writes `ark:` before the name of an HDF5 file."""
+    """Whether an `ark:` specifier names an HDF5 file, as ESPnet's do."""
     path = specifier.path.partition(",")[0] if specifier.form == "ark,scp" else specifier.path
     is_ark = specifier.form.startswith("ark") and not specifier.has("t")
     return is_ark and not is_command(path) and path.lower().endswith(HDF5_SUFFIXES)
 
 
 @contextmanager
-def _ark(specifier: Specifier, encode: Encode) -> Iterator[Write]:
+def _ark_writer(specifier: Specifier, encode: Encode) -> Iterator[Write]:
+    """Yield a function that writes an entry to `ark:`."""
     text, flushing = specifier.has("t"), specifier.has("f")
     with open_sink(specifier.path, streaming=flushing or not text) as stream:
-        if not text and stream.isatty():
-            raise InputError("an archive is binary, not for a terminal; name a file, pipe it, or use ark,t:-")
+        if not text:
+            refuse_terminal(stream)
         writer = _ArkWriter(stream, encode, flushing=flushing)
 
         def write(entry: Entry) -> None:
@@ -72,7 +83,8 @@ def _ark(specifier: Specifier, encode: Encode) -> Iterator[Write]:
 
 
 @contextmanager
-def _indexed(specifier: Specifier, header: Header, encode: Encode) -> Iterator[Write]:
+def _indexed_writer(specifier: Specifier, header: Header, encode: Encode) -> Iterator[Write]:
+    """Yield a function that writes an entry to the archive of `ark,scp:`, and its place to the index."""
     path, _, script = specifier.path.partition(",")
     if not path or not script or is_command(path) or is_stream(path) or path.endswith(".gz"):
         raise InputError(
@@ -101,8 +113,8 @@ def _indexed(specifier: Specifier, header: Header, encode: Encode) -> Iterator[W
             Path(script).resolve().unlink(missing_ok=True)
 
 
-def _to_listed_files(specifier: Specifier, encode: Encode) -> Write:
-    """As in Kaldi, `scp:` alone is read, and says which file each entry goes to."""
+def _script_writer(specifier: Specifier, encode: Encode) -> Write:
+    """A function that writes each entry to the file that an existing `scp:` names for it, as in Kaldi."""
     if not is_command(specifier.path) and not Path(specifier.path).exists():
         raise InputError(
             f"cannot write {specifier.name}: scp: alone takes an existing list of `key file` to write to; "
@@ -125,7 +137,8 @@ def _to_listed_files(specifier: Specifier, encode: Encode) -> Write:
 
 
 @contextmanager
-def _htk_folder(specifier: Specifier, header: Header, *, compressed: bool) -> Iterator[Write]:
+def _htk_writer(specifier: Specifier, header: Header, *, compressed: bool) -> Iterator[Write]:
+    """Yield a function that writes an entry as an HTK parameter file in the folder of `htk:`."""
     if specifier.path == "-" or is_command(specifier.path) or header.kind not in ("features", "alignment"):
         raise InputError(f"cannot write {specifier.name}: htk: takes frames, and a folder for them; use ark:")
     shift, kind = header.attributes.get("frame_shift"), header.attributes.get("htk_kind")
@@ -145,13 +158,14 @@ def _htk_folder(specifier: Specifier, header: Header, *, compressed: bool) -> It
 
         yield write
         old = (file.name for file in Path(specifier.path).glob("*") if file.suffix.lower() in HTK_SUFFIXES)
-        if kept := sorted(name for name in old if not (folder / name).exists()):
+        if stale := sorted(name for name in old if not (folder / name).exists()):
             log.warning(
-                "%s still holds older files, which htk: reads too: %s", specifier.path, first_few(kept)
+                "%s still holds older files, which htk: reads too: %s", specifier.path, first_few(stale)
             )
 
 
-def _check_fit(specifier: Specifier, header: Header) -> None:
+def _require_exportable(specifier: Specifier, header: Header) -> None:
+    """Refuse an archive that a foreign table cannot hold, or whose transforms Kaldi could not apply."""
     if header.attributes.get("keyed_by") == "nothing":
         raise InputError(
             f"cannot write {specifier.name}: this output is one model for all utterances, "
@@ -169,17 +183,18 @@ def _check_fit(specifier: Specifier, header: Header) -> None:
 
 @contextmanager
 def create_foreign(specifier: Specifier, header: Header, compression: int | None) -> Iterator[Write]:
-    _check_fit(specifier, header)
+    """Create a Kaldi or HTK table, and yield a function that writes one entry to it."""
+    _require_exportable(specifier, header)
     if compression and (specifier.has("t") or names_hdf5(specifier)):
-        raise OptionError(f"--compress cannot serve {specifier.name}; write a binary Kaldi table, or htk:")
+        raise cannot_compress(specifier.name)
     encode = partial(kaldi.encode_object, text=specifier.has("t"), compression=compression)
     with ExitStack() as stack:
         if specifier.form == "htk":
             compressed = bool(compression) or specifier.has("c")
-            yield stack.enter_context(_htk_folder(specifier, header, compressed=compressed))
+            yield stack.enter_context(_htk_writer(specifier, header, compressed=compressed))
         elif specifier.form == "scp":
-            yield _to_listed_files(specifier, encode)
+            yield _script_writer(specifier, encode)
         elif specifier.form == "ark":
-            yield stack.enter_context(_ark(specifier, encode))
+            yield stack.enter_context(_ark_writer(specifier, encode))
         else:
-            yield stack.enter_context(_indexed(specifier, header, encode))
+            yield stack.enter_context(_indexed_writer(specifier, header, encode))

@@ -25,43 +25,50 @@ from speechkit.runtime.errors import InputError
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHARED = "%00shared"  # no key escapes to this name
 _MOST_COMPRESSION = 2000  # gzip reaches 1032
-_PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
+_ALWAYS_PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
 _TEXT = h5py.string_dtype()
-_STORED_TEXT, _HELD_TEXT = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_STORED_TEXT, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
 _SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 
 
 def escape_key(key: str) -> bytes:
-    """Escape only what must be, so that `h5py.File(path)[key]` works for nearly every key."""
+    """The name of the HDF5 dataset that holds `key`.
+
+    Only what must be is escaped, so that `h5py.File(path)[key]` works for nearly every key.
+    """
     name = re.sub(r"%(?=2[5EF]|00)", "%25", key).replace("/", "%2F")
     return b"%2E" if name == "." else name.encode()
 
 
 def unescape_key(name: str) -> str:
+    """The key of the dataset called `name`. It is the inverse of `escape_key`."""
     return re.sub(r"%(2[5EF])", lambda match: chr(int(match[1], 16)), name)
 
 
-def _plain(attributes: Any) -> dict[str, Any]:
+def _python_values(attributes: Any) -> dict[str, Any]:
+    """h5py's `(name, value)` pairs as a dictionary of Python's own numbers and strings."""
     values = {name: value.item() if isinstance(value, np.generic) else value for name, value in attributes}
     return {name: v.decode(errors="replace") if isinstance(v, bytes) else v for name, v in values.items()}
 
 
 def _write_attributes(dataset: Any, attributes: Attributes) -> None:
+    """Attach the attributes to a low-level dataset. Strings take the quicker low-level calls."""
     for name, value in sorted(attributes.items()):
         if type(value) is str:
             attribute = h5py.h5a.create(dataset, name.encode(), _STORED_TEXT, _SCALAR)
-            attribute.write(np.array(value, _TEXT), mtype=_HELD_TEXT)
+            attribute.write(np.array(value, _TEXT), mtype=_TEXT_IN_MEMORY)
         else:
             h5py.Dataset(dataset).attrs[name] = value
 
 
 def _read_attributes(dataset: Any) -> dict[str, Any]:
+    """The attributes of a low-level dataset. If all are strings, the quicker low-level calls read them."""
     texts, value = {}, np.empty((), _TEXT)
     for index in range(h5py.h5a.get_num_attrs(dataset)):
         attribute = h5py.h5a.open(dataset, index=index)
         if attribute.shape != () or attribute.get_type() != _STORED_TEXT:
-            return _plain(h5py.Dataset(dataset).attrs.items())
-        attribute.read(value, mtype=_HELD_TEXT)
+            return _python_values(h5py.Dataset(dataset).attrs.items())
+        attribute.read(value, mtype=_TEXT_IN_MEMORY)
         texts[attribute.name.decode()] = value.item().decode(errors="surrogateescape")
     return texts
 
@@ -71,49 +78,55 @@ def _stored_type(dtype: np.dtype[Any]) -> Any:
     return h5py.h5t.py_create(dtype, logical=True)
 
 
-def _require_short(key: str, place: str = "") -> None:
+def _require_short_key(key: str, prefix: str = "") -> None:
+    """Refuse a key of over `limits.KEY` bytes. `prefix` starts the message."""
     if (size := len(key.encode())) > limits.KEY:
         raise InputError(
-            f"{place}the key {key[:40]}... has {size} bytes, and the limit is {limits.KEY}; use shorter ids"
+            f"{prefix}the key {key[:40]}... has {size} bytes, and the limit is {limits.KEY}; use shorter ids"
         )
 
 
-def _require_small(key: str, size: int, place: str = "") -> None:
+def _require_small_array(key: str, size: int, prefix: str = "") -> None:
+    """Refuse an array whose `size` is over `limits.ARRAY` bytes. `prefix` starts the message."""
     if size > limits.ARRAY:
         raise InputError(
-            f"{place}{key} would take {size} bytes, and the limit for one matrix is {limits.ARRAY}; "
+            f"{prefix}{key} would take {size} bytes, and the limit for one matrix is {limits.ARRAY}; "
             "make it again, in shorter parts"
         )
 
 
 class Hdf5Writer:
+    """Writes a header, and then entries in any order, to an HDF5 file on disk or in memory."""
+
     def __init__(self, target: Path | BinaryIO, header: Header) -> None:
-        self._disk = WriteGuard(target) if isinstance(target, Path) else None
+        self._guard = WriteGuard(target) if isinstance(target, Path) else None
         self._file: Any = None
         try:
             with interrupts.held():  # HDF5 would take an exception within `WriteGuard` for a failed write
-                self._begin(target if self._disk is None else self._disk, header)
+                self._begin(target if self._guard is None else self._guard, header)
         except BaseException:
             self.close()
             raise
 
     def _begin(self, target: object, header: Header) -> None:
+        """Create the file, and write the header's attributes and shared arrays."""
         # The 1.8 layout indexes a large group on disk, so memory does not grow with the number of keys.
         self._file = h5py.File(target, "w", libver=("v108", "v108"), locking=False)
         attributes = {"kind": header.kind, "format_version": FORMAT_VERSION, **header.attributes}
         self._file.attrs.update(sorted(attributes.items()))
-        self._link = h5py.h5p.create(h5py.h5p.LINK_CREATE)
-        self._link.set_char_encoding(h5py.h5t.CSET_UTF8)
-        self._timeless = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # equal content gives equal bytes
-        self._timeless.set_obj_track_times(False)
+        self._utf8_names = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+        self._utf8_names.set_char_encoding(h5py.h5t.CSET_UTF8)
+        self._no_timestamps = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # equal content gives equal bytes
+        self._no_timestamps.set_obj_track_times(False)
         if header.shared:
             group = self._file.create_group(_SHARED)
             for name, array in sorted(header.shared.items()):
                 self._store(group.id, name, array, {})
 
     def _store(self, group: Any, key: str, array: Array, attributes: Attributes) -> None:
-        _require_short(key)
-        _require_small(key, array.nbytes)
+        """Write one array with its attributes as a dataset of `group`."""
+        _require_short_key(key)
+        _require_small_array(key, array.nbytes)
         if not key or "\0" in key:
             raise InputError(f"the key {key!r} is empty or holds a NUL character; give it another id")
         name = escape_key(key)
@@ -122,27 +135,34 @@ class Hdf5Writer:
         array = array.astype(_TEXT) if array.dtype.kind in "UO" else np.asarray(array, order="C")
         stored_type = _stored_type(array.dtype)
         space = h5py.h5s.create_simple(array.shape)
-        dataset = h5py.h5d.create(group, name, stored_type, space, dcpl=self._timeless, lcpl=self._link)
+        dataset = h5py.h5d.create(
+            group, name, stored_type, space, dcpl=self._no_timestamps, lcpl=self._utf8_names
+        )
         dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array)
         _write_attributes(dataset, attributes)
 
     def write(self, entry: Entry) -> None:
+        """Add an entry. A failed write, as on a full disk, raises OSError."""
         with interrupts.held():
             self._store(self._file.id, entry.key, entry.array, entry.attributes)
-        if self._disk is not None:
-            self._disk.raise_any_fault()
+        if self._guard is not None:
+            self._guard.raise_any_fault()
 
     def close(self) -> None:
+        """Complete the file. A failed write, as on a full disk, raises OSError."""
         with interrupts.held():
             if self._file is not None:
                 self._file.close()
-            if self._disk is not None:
-                self._disk.close()
-                self._disk.raise_any_fault()
+            if self._guard is not None:
+                self._guard.close()
+                self._guard.raise_any_fault()
 
 
 class Hdf5Reader:
-    """Random access by key. A file from another program, with no `kind`, holds features."""
+    """Reads an HDF5 archive by key, or in the order of its keys. Messages call it `name`.
+
+    A file from another program, with no `kind`, holds features.
+    """
 
     def __init__(self, source: Path | BinaryIO, name: str) -> None:
         self.name, self._source = name, source
@@ -159,8 +179,9 @@ class Hdf5Reader:
         return Shard.of(self.header, self.name)
 
     def _read_header(self, name: str) -> None:
+        """Check the format version, and read the header and the list of keys."""
         with self._damage_reported():
-            attributes = _plain(self._file.attrs.items())
+            attributes = _python_values(self._file.attrs.items())
             version = attributes.pop("format_version", FORMAT_VERSION)
             if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
@@ -170,8 +191,8 @@ class Hdf5Reader:
             names = {unescape_key(stored): stored.encode() for stored in self._file if stored != _SHARED}
             self._names = dict(sorted(names.items()))
             for key in names:
-                _require_short(key, f"{name}: ")
-            self._most_bytes = max(_PLAUSIBLE, _MOST_COMPRESSION * self._file.id.get_filesize())
+                _require_short_key(key, f"{name}: ")
+            self._most_bytes = max(_ALWAYS_PLAUSIBLE, _MOST_COMPRESSION * self._file.id.get_filesize())
             shared = {}
             if self._file.id.links.exists(_SHARED.encode()):
                 group = self._open(self._file.id, _SHARED.encode())
@@ -180,12 +201,14 @@ class Hdf5Reader:
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
+        """Turn whatever h5py raises on a damaged file into an `InputError`."""
         try:
             yield
         except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError):
             raise InputError(f"{self.name} is a damaged or incomplete HDF5 file; make it again") from None
 
     def _open(self, group: Any, stored: bytes) -> Any:
+        """Open the member of `group` whose escaped name is `stored`. Links are refused."""
         if b"/" in stored:  # HDF5 would follow it as a path, through any link
             raise ValueError(stored)
         if group.links.get_info(stored).type != h5py.h5l.TYPE_HARD:
@@ -193,6 +216,7 @@ class Hdf5Reader:
         return h5py.h5o.open(group, stored)
 
     def _load(self, group: Any, stored: bytes, key: str) -> Entry:
+        """Read the dataset `stored` as the entry `key`, after checking that this file holds its data."""
         dataset = self._open(group, stored)
         if not isinstance(dataset, h5py.h5d.DatasetID):
             raise InputError(f"{self.name}: {key} is not a dataset; store one dataset per key at the root")
@@ -201,7 +225,7 @@ class Hdf5Reader:
             raise InputError(f"{self.name}: {key} is kept in other files; store the data in the file itself")
         shape, dtype = dataset.shape, dataset.dtype
         size = math.prod(shape) * dtype.itemsize
-        _require_small(key, size, f"{self.name}: ")
+        _require_small_array(key, size, f"{self.name}: ")
         if size > self._most_bytes:
             raise InputError(f"{self.name}: {key} claims {size} bytes, which the file lacks; make it again")
         if dtype.kind == "O":
@@ -215,11 +239,14 @@ class Hdf5Reader:
         return list(self._names)
 
     def narrow(self, wanted: Callable[[str], bool]) -> None:
-        """Forget the other keys."""
+        """Hide from now on the keys that `wanted` does not accept."""
         self._names = {key: stored for key, stored in self._names.items() if wanted(key)}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Goes to a cluster whole, since it may be a spool on this machine. That suits transforms."""
+        """Pickle the file's whole content, since a cluster cannot see a spool on this machine.
+
+        That suits small archives, such as transforms.
+        """
         assert isinstance(self._source, Path)
         return type(self), (io.BytesIO(self._source.read_bytes()), self.name)
 

@@ -20,28 +20,36 @@ from speechkit.runtime.errors import InputError, first_few
 
 
 def _matches(source: str) -> list[str] | None:
-    """None if `source` is no pattern. A file of that very name wins."""
+    """The sorted archives that the pattern `source` matches, or None if it is no pattern.
+
+    The name of a file that exists is never taken for a pattern.
+    """
     specifier = parse_specifier(source)
     path = specifier.path if specifier else source
     if not re.search(r"[*?[]", path) or is_command(path) or os.path.lexists(path):
         return None
-    if not (found := sorted(glob.glob(path))):  # noqa: PTH207 (the pattern may be absolute)
+    if not (paths := sorted(glob.glob(path))):  # noqa: PTH207 (the pattern may be absolute)
         raise InputError(f"no file matches {path}; check the pattern")
-    return [source.removesuffix(path) + one for one in found]
+    return [source.removesuffix(path) + match for match in paths]
 
 
 def _require_all_shards(parts: Sequence[Archive], pattern: str) -> None:
-    """Archives with no mark, such as Kaldi's, can only be taken on trust."""
+    """Refuse the parts unless they are each shard of one job once, or none is marked as a shard.
+
+    Archives with no mark, such as Kaldi's, can only be taken on trust.
+    """
     names: dict[Shard | None, str] = {}
     for part in parts:
         if part.shard and part.shard in names:
             raise InputError(f"{names[part.shard]} and {part.name} are both shard {part.shard}; remove one")
         names[part.shard] = part.name
-    kinds = {shard.count if shard else None: (shard, name) for shard, name in names.items()}
-    if len(kinds) > 1:
-        one, other, *_ = (f"{name} is {f'shard {s}' if s else 'no shard'}" for s, name in kinds.values())
-        raise InputError(f"{one}, but {other}; narrow the pattern {pattern}, or remove the stale files")
-    (count,) = kinds
+    by_count = {shard.count if shard else None: (shard, name) for shard, name in names.items()}
+    if len(by_count) > 1:
+        first, second, *_ = (
+            f"{name} is {f'shard {s}' if s else 'no shard'}" for s, name in by_count.values()
+        )
+        raise InputError(f"{first}, but {second}; narrow the pattern {pattern}, or remove the stale files")
+    (count,) = by_count
     if count is not None and len(names) < count:
         missing = (shard for n in range(1, count + 1) if (shard := Shard(n, count)) not in names)
         raise InputError(
@@ -51,10 +59,12 @@ def _require_all_shards(parts: Sequence[Archive], pattern: str) -> None:
 
 
 def _differing(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:
+    """The sorted names whose values differ between two mappings, or which only one has."""
     return [name for name in sorted({*ours, *theirs}) if not np.array_equal(ours.get(name), theirs.get(name))]  # type: ignore[arg-type]
 
 
 def _require_same_header(first: Archive, other: Archive) -> None:
+    """Refuse two archives whose headers differ in anything but their shard."""
     ours, theirs = marked(first.header, None), marked(other.header, None)
     names = _differing(ours.attributes, theirs.attributes) or _differing(ours.shared, theirs.shared)
     if ours.kind != theirs.kind or names:
@@ -66,7 +76,10 @@ def _require_same_header(first: Archive, other: Archive) -> None:
 
 
 def _interleaved(parts: Sequence[Archive]) -> Iterator[Entry]:
-    """Sorted parts give a sorted whole."""
+    """Yield the entries of all parts, merged by key, and refuse a key that two of them hold.
+
+    Sorted parts give a sorted whole.
+    """
     sources: dict[str, str] = {}
     labelled = (zip(part, repeat(part.name)) for part in parts)
     for entry, name in heapq.merge(*labelled, key=lambda pair: pair[0].key):
@@ -81,7 +94,7 @@ def _interleaved(parts: Sequence[Archive]) -> Iterator[Entry]:
 
 @contextmanager
 def open_merged(source: str, kind: str | None = None, shard: Shard | None = None) -> Iterator[Archive]:
-    """Open one archive, or all that match a pattern, and keep to `shard` of the whole."""
+    """Open one archive, or all that match a pattern as one. With `shard`, only its keys are read."""
     with ExitStack() as stack:
         if (matches := _matches(source)) is None:
             yield stack.enter_context(open_archive(source, kind)).within(shard)

@@ -21,6 +21,8 @@ _ENTRY_OVERHEAD = 512  # bytes of HDF5 metadata, so that tiny entries fill a bat
 
 
 class PipeWriter:
+    """Writes an archive to a stream: the header at once, and then entries in batches of about 1 MiB."""
+
     def __init__(self, stream: BinaryIO, header: Header) -> None:
         self._stream = stream
         self._kind = header.kind
@@ -30,6 +32,7 @@ class PipeWriter:
         self._send(header)
 
     def _send(self, header: Header) -> None:
+        """Write the waiting entries as one HDF5 batch with this header, after its length."""
         image = io.BytesIO()
         writer = Hdf5Writer(image, header)
         try:
@@ -44,13 +47,14 @@ class PipeWriter:
         self._batch, self._size = [], 0
 
     def write(self, entry: Entry) -> None:
+        """Add an entry to the batch, and send the batch if it is full."""
         self._batch.append(entry)
         self._size += entry.array.nbytes + _ENTRY_OVERHEAD
         if self._size >= _BATCH_BYTES:
             self._send(Header(self._kind))
 
     def finish(self) -> None:
-        """Mark the stream complete. A writer that has failed never calls this."""
+        """Send the last batch and the end marker. A writer that has failed never calls this."""
         if self._batch:
             self._send(Header(self._kind))
         self._stream.write(_LENGTH.pack(0))
@@ -58,11 +62,12 @@ class PipeWriter:
 
 
 def cut_short(name: str) -> InputError:
+    """The error for the stream `name` when it stops before its end marker."""
     return InputError(f"{name} was cut short: the tool that wrote it failed or was stopped; run that again")
 
 
 class PipeReader:
-    """Reads a stream once. The caller has consumed its signature."""
+    """Reads an archive from a stream, once. The caller has already consumed the signature."""
 
     def __init__(self, stream: BinaryIO, name: str) -> None:
         self._stream = stream
@@ -74,12 +79,14 @@ class PipeReader:
         first.close()
 
     def _read(self, size: int) -> bytearray:
+        """The next `size` bytes of the stream, which is cut short if it lacks them."""
         try:
             return read_exactly(self._stream, size, most=limits.PIPE_BATCH)
         except FormatError:
             raise cut_short(self._name) from None
 
     def _next_batch(self) -> Hdf5Reader | None:
+        """A reader of the next batch, or None at the end marker."""
         (size,) = _LENGTH.unpack(self._read(_LENGTH.size))
         if size > limits.PIPE_BATCH:
             raise InputError(

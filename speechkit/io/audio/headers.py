@@ -25,28 +25,30 @@ def _sample_chunk(data: bytes) -> tuple[int, int] | None:
 
 
 def _is_unknown(length: int) -> bool:
+    """Whether a chunk's length is a placeholder, written by a program that could not seek back."""
     return any(length in lengths for lengths in _UNKNOWN_LENGTHS)
 
 
 def with_true_length(data: bytes) -> bytes | None:
-    """A WAV that was written to a pipe, with its lengths filled in. None for any other file."""
+    """The bytes of a WAV that was written to a pipe, with its lengths filled in. None for any other file."""
     chunk = _sample_chunk(data) if data.startswith(b"RIFF") else None
     if chunk is None or not _is_unknown(chunk[1]):
         return None
     offset, length = chunk
     (whole,) = struct.unpack_from("<I", data, 4)
-    if len(data) >= 1 << 32 or (length == 0 and whole == len(data) - 8 and _is_chunk(data, offset)):
+    if len(data) >= 1 << 32 or (length == 0 and whole == len(data) - 8 and _starts_tags(data, offset)):
         return None
     sizes = struct.pack("<I", len(data) - 8), struct.pack("<I", len(data) - offset)
     return b"".join([data[:4], sizes[0], data[8 : offset - 4], sizes[1], data[offset:]])
 
 
-def _is_chunk(data: bytes, offset: int) -> bool:
-    """Whether tags start here, as they may after the samples of a WAV that is truly empty."""
+def _starts_tags(data: bytes, offset: int) -> bool:
+    """Whether a chunk of tags starts at `offset`, as it may in a WAV that is truly empty."""
     return data[offset : offset + 4] in (b"LIST", b"JUNK", b"id3 ", b"ID3 ")
 
 
 def _sphere_fields(data: bytes) -> dict[bytes, bytes]:
+    """The fields of a NIST SPHERE header by name, with `header_size`. Empty for any other file."""
     if not (start := re.match(rb"NIST_1A\s+(\d{1,9})\s", data)):
         return {}
     header = data[: int(start[1])]
@@ -54,6 +56,7 @@ def _sphere_fields(data: bytes) -> dict[bytes, bytes]:
 
 
 def is_shorten(data: bytes) -> bool:
+    """Whether the bytes are a SPHERE file compressed with shorten, which libsndfile cannot decode."""
     return b"shorten" in _sphere_fields(data).get(b"sample_coding", b"")
 
 
@@ -67,6 +70,7 @@ def _sphere_is_truncated(data: bytes) -> bool:
 
 
 def _ogg_is_truncated(data: bytes) -> bool:
+    """Whether the last Ogg page is incomplete, or is not marked as the end of the stream."""
     offset, finished = 0, False
     while data.startswith(b"OggS", offset) and offset + _OGG_PAGE_HEADER <= len(data):
         finished = bool(data[offset + 5] & _OGG_LAST_PAGE)
@@ -77,7 +81,10 @@ def _ogg_is_truncated(data: bytes) -> bool:
 
 
 def _mp3_is_truncated(data: bytes) -> bool:
-    """Only a Xing or Info frame gives an MP3's size. Encoders differ on whether it counts the tags."""
+    """Whether an MP3 is over 1% shorter than its Xing or Info frame says.
+
+    Nothing else gives an MP3's size, and encoders differ on whether it counts the tags.
+    """
     start = 0
     if data.startswith(b"ID3"):
         start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(data[6:10])))

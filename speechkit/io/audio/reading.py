@@ -33,12 +33,14 @@ LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16
 
 @dataclass(frozen=True, kw_only=True)
 class AudioOptions(Options):
+    """Which channel of a recording to take, and whether it may be resampled."""
+
     channel: int = option(-1, "Channel to take: 0 is the left, 1 the right, and -1 mixes them all.", least=-1)
     allow_downsample: bool = option(True, "Resample audio whose rate is above --sample-frequency.")
     allow_upsample: bool = option(False, "Resample audio whose rate is below --sample-frequency.")
 
     def rate_fault(self, rate: int, wanted: int) -> str | None:
-        """Why audio at `rate` may not be brought to `wanted`, if it may not."""
+        """The reason why audio at `rate` Hz may not be resampled to `wanted` Hz, or None if it may."""
         if max(rate, wanted) > limits.RESAMPLING * math.gcd(rate, wanted):
             return f"sampled at {rate} Hz, too odd a rate to bring to {wanted}; mend its header or convert it"
         if rate == wanted or (self.allow_downsample if rate > wanted else self.allow_upsample):
@@ -49,9 +51,11 @@ class AudioOptions(Options):
 
 @dataclass(frozen=True)
 class Audio:
+    """A recording's samples, on the scale of ±32768, and their rate."""
+
     samples: Array  # (time, channels), float32
     rate: int  # Hz
-    recorded: float | None = None  # the length in seconds before resampling, which rounds it up
+    original_duration: float | None = None  # the length in seconds before resampling, which rounds it up
 
     @property
     def channels(self) -> int:
@@ -59,10 +63,11 @@ class Audio:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
-        return len(self.samples) / self.rate if self.recorded is None else self.recorded
+        """The recording's length in seconds."""
+        return len(self.samples) / self.rate if self.original_duration is None else self.original_duration
 
     def channel(self, index: int) -> "Audio":
+        """The audio of one channel, counted from 0."""
         if index >= self.channels:
             raise UtteranceError(
                 f"its audio has no channel {index}; choose one from 0 to {self.channels - 1}"
@@ -70,7 +75,7 @@ class Audio:
         return Audio(self.samples[:, index : index + 1], self.rate)
 
     def waveform(self, rate: int, options: AudioOptions | None = None) -> Array:
-        """One channel at `rate`, of shape (time,)."""
+        """(time,) The channel that `options` chooses, or the mean of all, resampled to `rate` Hz."""
         options = options or AudioOptions()
         if fault := options.rate_fault(self.rate, rate):
             raise UtteranceError(f"its audio is {fault}")
@@ -79,7 +84,10 @@ class Audio:
 
 
 def from_samples(samples: ArrayLike, rate: int) -> Audio:
-    """A caller's array, on any of the usual scales."""
+    """Make `Audio` of an array of shape (time,) or (time, channels), sampled at `rate` Hz.
+
+    Floats within ±1 and integers of 24 or 32 bits are brought to the scale of ±32768.
+    """
     array = np.asarray(samples)
     if array.ndim not in (1, 2) or array.dtype.kind not in "fi" or not 0 < array.size <= len(array) ** 2:
         raise InputError(
@@ -88,32 +96,32 @@ def from_samples(samples: ArrayLike, rate: int) -> Audio:
         )
     if rate not in limits.SAMPLE_RATES:
         raise InputError(f"the sample rate is {rate!r}; give it as a whole number of Hz, such as 16000")
-    wide = array.reshape(len(array), -1).astype(np.float32)
-    if not (peak := np.abs(wide).max()) <= 2 * FULL_SCALE**2:
+    floats = array.reshape(len(array), -1).astype(np.float32)
+    if not (peak := np.abs(floats).max()) <= 2 * FULL_SCALE**2:
         raise InputError("the samples hold NaN, infinite or enormous values; make them again")
     if array.dtype.kind == "f" and peak <= LOUDEST_UNIT_FLOAT:
-        wide *= FULL_SCALE
+        floats *= FULL_SCALE
     elif peak > FULL_SCALE and array.dtype.kind == "i":  # 24 or 32 bits, as soundfile and SciPy give them
-        wide /= 2 * FULL_SCALE
-    return Audio(wide, int(rate))
+        floats /= 2 * FULL_SCALE
+    return Audio(floats, int(rate))
 
 
 class Mono(NamedTuple):
-    """One channel at a rate."""
+    """A request for one channel at `rate` Hz, chosen and resampled as `options` says."""
 
     rate: int
     options: AudioOptions
 
 
 def read_audio(location: str | Path, *, key: str = "KEY", mono: Mono | None = None) -> Audio:
-    """Read a file, or run a shell command that ends in `|`. `key` is only for messages.
+    """Read the audio of a file, or of a shell command that ends in `|`. `key` is only for messages.
 
     With `mono` it is converted as it is decoded, which keeps a long recording small. Every fault is an
     `UtteranceError`, but a forbidden command stops the whole job.
     """
     if isinstance(location, str) and is_read_command(location):
         name = f"the output of `{location}`"
-        return _parse(_run(location), None, name, key, mono)
+        return _check_and_decode(_command_output(location), None, name, key, mono)
     path = Path(location)
     try:
         if path.is_char_device():  # which may never end
@@ -125,7 +133,7 @@ def read_audio(location: str | Path, *, key: str = "KEY", mono: Mono | None = No
         ) from None
     except OSError as fault:
         raise UtteranceError(f"cannot read {path}: {fault.strerror}; check the path and its rights") from None
-    return _parse(data, path, str(path), key, mono)
+    return _check_and_decode(data, path, str(path), key, mono)
 
 
 def probe_audio(path: str | Path) -> tuple[int, int] | None:
@@ -139,7 +147,8 @@ def probe_audio(path: str | Path) -> tuple[int, int] | None:
         return None
 
 
-def _run(command: str) -> bytes:
+def _command_output(command: str) -> bytes:
+    """Run a wav.scp's `command |`, and return its standard output."""
     require_commands(command)
     try:
         result = subprocess.run(command[:-1], shell=True, stdin=subprocess.DEVNULL, capture_output=True)
@@ -148,13 +157,14 @@ def _run(command: str) -> bytes:
             f"cannot run `{excerpt(command)}` ({fault}); mend the command in wav.scp"
         ) from None
     if result.returncode:
-        said = result.stderr.decode(errors="replace").strip().splitlines()
-        reason = said[-1] if said else f"exit code {result.returncode}"
+        error_lines = result.stderr.decode(errors="replace").strip().splitlines()
+        reason = error_lines[-1] if error_lines else f"exit code {result.returncode}"
         raise UtteranceError(f"`{command}` failed ({reason}); mend the command in wav.scp")
     return result.stdout
 
 
-def _parse(data: bytes, path: Path | None, name: str, key: str, mono: Mono | None) -> Audio:
+def _check_and_decode(data: bytes, path: Path | None, name: str, key: str, mono: Mono | None) -> Audio:
+    """Check the bytes of an audio file, and decode them. `path` is None for a command's output."""
     if not data:
         raise UtteranceError(f"{name} is empty; replace or remove it")
     if headers.is_shorten(data):
@@ -177,18 +187,22 @@ def _truncated(name: str) -> UtteranceError:
     return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
 
 
-class _Stream(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read if it can, which fails in a FLAC file of unknown length."""
+class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
+    """A sound file that is read straight through.
+
+    soundfile seeks after each read if it can, which fails in a FLAC file of unknown length.
+    """
 
     def seekable(self) -> bool:
         return False
 
 
-def _open(path: Path) -> _Stream:
-    return _Stream(os.fsencode(path.absolute()))
+def _open(path: Path) -> _SequentialFile:
+    return _SequentialFile(os.fsencode(path.absolute()))
 
 
 def _decode(path: Path, name: str, mono: Mono | None) -> Audio:
+    """Decode the file with libsndfile onto the scale of ±32768, converting it to `mono` if that is given."""
     try:
         file = _open(path)
     except soundfile.SoundFileError:
@@ -213,8 +227,11 @@ def _decode(path: Path, name: str, mono: Mono | None) -> Audio:
         return Audio(samples, rate, sum(sizes) / file.samplerate if mono else None)
 
 
-def _blocks(file: _Stream, name: str, sizes: list[int], peaks: list[float]) -> Iterator[Array]:
-    """Yield (time, channels), and note each block's size and, in a float file, its peak."""
+def _blocks(file: _SequentialFile, name: str, sizes: list[int], peaks: list[float]) -> Iterator[Array]:
+    """Yield the samples in blocks of shape (time, channels).
+
+    Each block's length is appended to `sizes` and, in a float file, its peak to `peaks`.
+    """
     size, total = max(1, min(file.frames + 1, _BLOCK // file.channels)), 0
     while total % size == 0:
         try:

@@ -15,6 +15,7 @@ _KAISER_BETA = 8.0
 
 @lru_cache(maxsize=8)
 def _low_pass(factor: int) -> Array:
+    """The taps of a Kaiser-windowed sinc filter that cuts off at 1 / `factor` of the Nyquist frequency."""
     half = _ZERO_CROSSINGS * factor
     taps = np.sinc(np.arange(-half, half + 1) / factor) * np.kaiser(2 * half + 1, _KAISER_BETA)
     return (taps / taps.sum()).astype(np.float32)
@@ -31,14 +32,14 @@ def resample(waveform: Array, rate: int, wanted: int) -> Array:
 
 
 def resample_blocks(blocks: Iterable[Array], rate: int, wanted: int) -> Iterator[Array]:
-    """The same result, for a waveform that comes in pieces."""
+    """Resample a waveform that comes in blocks of shape (time,). The result, joined, is as `resample`'s."""
     up, down = Fraction(wanted, rate).as_integer_ratio()
     margin = down * (_ZERO_CROSSINGS * max(up, down) // (up * down) + 1)  # beyond the filter's reach
-    held, done = np.zeros(0, np.float32), 0
+    buffer, done = np.zeros(0, np.float32), 0
     for block in blocks:
-        held = np.concatenate([held, block])
-        if (ready := (len(held) - margin) // down * down) > 2 * margin:
-            yield resample(held, rate, wanted)[done * up // down : ready * up // down]
-            held, done = held[ready - margin :], margin
-    if len(held):
-        yield resample(held, rate, wanted)[done * up // down :]
+        buffer = np.concatenate([buffer, block])
+        if (ready := (len(buffer) - margin) // down * down) > 2 * margin:
+            yield resample(buffer, rate, wanted)[done * up // down : ready * up // down]
+            buffer, done = buffer[ready - margin :], margin
+    if len(buffer):
+        yield resample(buffer, rate, wanted)[done * up // down :]

@@ -23,33 +23,43 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?
 _ESCAPE = re.compile(r"((?:\\[0-3][0-7][0-7])+)|\\(.)")
 
 Lines: TypeAlias = Iterable[tuple[int, str]]
-Said: TypeAlias = Iterator[tuple[str, list[str]]]
+KeyedWords: TypeAlias = Iterator[tuple[str, list[str]]]
 WriteLabels: TypeAlias = Callable[[str, Iterable[FrameSpan]], None]
 
 
 class _Token(NamedTuple):
+    """A word of a label file, unquoted and unescaped, and whether it was written as a bare number."""
+
     text: str
     is_number: bool
 
 
 def _unescape(match: re.Match[str]) -> str:
-    """HTK writes each byte beyond ASCII in octal."""
+    """The text that a backslash escape stands for. HTK writes each byte beyond ASCII in octal."""
     return match[2] or decode_name(bytes(int(code, 8) for code in match[1].split("\\")[1:]))
 
 
 def _tokens(line: str, origin: str) -> list[_Token]:
-    """A quote that is never closed, as in 'EM, is part of the word."""
+    """Split a line into tokens by HTK's rules for quotes and escapes.
+
+    A quote that is never closed, as in 'EM, is part of the word.
+    """
     try:
         return [
-            _Token(_ESCAPE.sub(_unescape, one[2] if one[1] else one[0]), bool(_NUMBER.fullmatch(one[0])))
-            for one in _TOKEN.finditer(line)
+            _Token(
+                _ESCAPE.sub(_unescape, match[2] if match[1] else match[0]), bool(_NUMBER.fullmatch(match[0]))
+            )
+            for match in _TOKEN.finditer(line)
         ]
     except FormatError as fault:
         raise InputError(f"{origin}: {fault}; mend its octal codes") from None
 
 
 def _words(lines: Lines, name: str) -> list[str]:
-    """Lines are `[start [end]] name [score] {name [score]}`. Takes the top level of the first alternative."""
+    """The words in one utterance's numbered lines of labels: the top level of the first alternative.
+
+    A line is `[start [end]] name [score] {name [score]}`.
+    """
     rows = []
     for number, line in lines:
         if line == "///":
@@ -67,14 +77,18 @@ def _words(lines: Lines, name: str) -> list[str]:
     return [word for labels in rows if len(labels) == levels for word in labels[-1].split()]
 
 
-def _label_files(files: Iterable[Path]) -> Said:
+def _label_files(files: Iterable[Path]) -> KeyedWords:
+    """Yield `(key, words)` for each label file that is not hidden, in sorted order."""
     for file in sorted(files):
         if not file.name.startswith("."):
             yield htk.key_of(file), _words(read_lines(file), str(file))
 
 
-def _searched(pattern: str, mode: str, folder: str, origin: str) -> Said:
-    """`pattern -> folder` looks in a folder, and `=>` below it too."""
+def _search_folder(pattern: str, mode: str, folder: str, origin: str) -> KeyedWords:
+    """Yield `(key, words)` for the label files that an MLF's line `pattern -> folder` finds.
+
+    With the mode `=>`, subfolders are searched too.
+    """
     if "\0" in folder or not Path(folder).is_dir():
         raise InputError(f"{origin}: {folder!r} is not a folder; mend the path")
     files = Path(folder).glob("*" if mode == "->" else "**/*")
@@ -82,7 +96,8 @@ def _searched(pattern: str, mode: str, folder: str, origin: str) -> Said:
     return _label_files(file for file in files if file.suffix in _SUFFIXES and fnmatchcase(file.name, wanted))
 
 
-def _definitions(lines: Lines, name: str) -> Said:
+def _mlf_entries(lines: Lines, name: str) -> KeyedWords:
+    """Yield `(key, words)` for each utterance that the numbered lines of an MLF define or point to."""
     remaining = iter(lines)
     for number, line in remaining:
         if line == MLF_MARK:
@@ -91,7 +106,7 @@ def _definitions(lines: Lines, name: str) -> Said:
         # In a pattern from Windows, a backslash before anything but an octal code parts folders.
         pattern, *rest = (token.text for token in _tokens(re.sub(r"\\(?![0-3][0-7]{2})", "/", line), origin))
         if len(rest) == 2 and rest[0] in ("->", "=>"):
-            yield from _searched(pattern, rest[0], on_disk(rest[1]), origin)
+            yield from _search_folder(pattern, rest[0], on_disk(rest[1]), origin)
             continue
         if rest or not htk.key_of(pattern) or re.search(r"[*?][^/]*\.[^/]*$|[*?]$", pattern[-300:]):
             raise InputError(f'{origin}: it does not name one utterance; write "*/NAME.lab"')
@@ -107,24 +122,25 @@ def _definitions(lines: Lines, name: str) -> Said:
         yield htk.key_of(pattern), _words(labels, name)
 
 
-def _table(said: Said, name: str) -> dict[str, list[str]]:
+def _by_key(transcripts: KeyedWords, name: str) -> dict[str, list[str]]:
+    """The words by key. A key may repeat only with the same words."""
     table: dict[str, list[str]] = {}
-    for key, words in said:
+    for key, words in transcripts:
         if table.setdefault(key, words) != words:
             raise InputError(f"{name} has two different transcripts for {key}; keep one, or rename one")
     return table
 
 
 def parse_mlf(lines: Lines, name: str) -> dict[str, list[str]]:
-    """The words of each utterance, whose key is its file's name without folders or extension."""
-    return _table(_definitions(lines, name), name)
+    """The words of each utterance in an MLF's numbered lines, keyed by its file's name without suffix."""
+    return _by_key(_mlf_entries(lines, name), name)
 
 
 def read_label_files(source: str) -> dict[str, list[str]]:
-    """`source` is a folder of .lab or .rec files, one such file, or an MLF."""
+    """The words of each utterance in `source`: a folder of .lab or .rec files, one such file, or an MLF."""
     if Path(source).is_dir():
         files = (file for file in Path(source).iterdir() if file.suffix.lower() in _SUFFIXES)
-        return _table(_label_files(files), source)
+        return _by_key(_label_files(files), source)
     lines = list(read_lines(source))
     if lines and lines[0][1] == MLF_MARK:
         return parse_mlf(lines, source)
@@ -132,7 +148,7 @@ def read_label_files(source: str) -> dict[str, list[str]]:
 
 
 def _quoted(label: str) -> str:
-    """Quotes what HTK would take for a time, a quoted string, or the end of the labels."""
+    """The label as it is written: in quotes if HTK would take it for a time, a string or the labels' end."""
     label = label.replace("\\", "\\\\")
     if label[:1] in "\"'.+-0123456789" or label == "///" or len(label.split()) != 1:
         return '"' + label.replace('"', '\\"') + '"'
@@ -141,7 +157,10 @@ def _quoted(label: str) -> str:
 
 @contextmanager
 def write_labels(target: str, suffix: str, frame_shift: float) -> Iterator[WriteLabels]:
-    """Write an MLF or, to `htk:DIR`, a label file for each key. As in HTK, frame t starts at t × shift."""
+    """Yield a function that writes a key's spans to an MLF or, for `htk:DIR`, to a label file of its own.
+
+    As in HTK, frame t starts at t × `frame_shift` seconds. `suffix` ends each label file's name.
+    """
     period = round(frame_shift * htk.TICKS)
 
     def lines(segments: Iterable[FrameSpan]) -> str:

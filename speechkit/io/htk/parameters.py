@@ -28,13 +28,18 @@ _LONGEST_NAME = 255  # bytes
 
 @dataclass(frozen=True)
 class Parameters:
+    """The content of a parameter file: frames of shape (time, dim), their period and their parameter kind."""
+
     frames: Array
     period: int  # ticks
     kind: int = USER  # without the qualifiers _C and _K, which only say how it is stored
 
 
 def file_name(key: str, suffix: str) -> str:
-    """Escapes whatever could leave a folder, hide the file, or mean something in a script or an MLF."""
+    """The name of the file for `key`, ending in `suffix`.
+
+    Whatever could leave a folder, hide the file, or mean something in a script or an MLF is escaped.
+    """
     name = re.sub(r"""^\.|[\x00-\x20/\\%*?"'=\[\]]""", lambda match: f"%{ord(match[0]):02X}", key) + suffix
     if not key or len(name.encode()) > _LONGEST_NAME:
         raise InputError(f"the key `{quote(key[:40])}` is empty or too long to name a file; rename it")
@@ -42,12 +47,16 @@ def file_name(key: str, suffix: str) -> str:
 
 
 def key_of(path: str | Path) -> str:
+    """The key of a file: its name without folders or suffix, unescaped. It is the inverse of `file_name`."""
     name = str(path).encode(errors="surrogateescape").decode(errors="surrogateescape")  # undoes `on_disk`
     return nfc(unquote(Path(name.replace("\\", "/")).stem))
 
 
 def _checksum(data: bytes) -> int:
-    """HTK folds in 16 bits at a time, which comes to the remainder of all the data as one number."""
+    """HTK's checksum of big-endian data, for the qualifier _K.
+
+    HTK folds in 16 bits at a time, which comes to the remainder of all the data as one number.
+    """
     return int.from_bytes(data, "big") % _MODULUS
 
 
@@ -56,7 +65,10 @@ def _file_size(count: int, width: int, kind: int) -> int:
 
 
 def byte_order(head: bytes, size: int) -> str | None:
-    """The order in which `head` describes a file of this size. NATURALWRITEORDER makes it little-endian."""
+    """The byte order, ">" or "<", in which the header `head` fits a file of `size` bytes, or else None.
+
+    HTK writes big-endian files, unless NATURALWRITEORDER is set.
+    """
     for order in "><" if len(head) == HEADER_BYTES else "":
         count, period, width, kind = struct.unpack(order + _HEADER, head)
         if min(count, period, width - 1) >= 0 and size == _file_size(count, width, kind):
@@ -65,7 +77,7 @@ def byte_order(head: bytes, size: int) -> str | None:
 
 
 def read_parameters(stream: BinaryIO) -> Parameters:
-    """`stream` is one whole file, and can seek."""
+    """Read a parameter file, and undo any compression. `stream` is one whole file, and can seek."""
     size = stream.seek(0, 2)
     stream.seek(0)
     if (order := byte_order(head := stream.read(HEADER_BYTES), size)) is None:
@@ -98,7 +110,7 @@ def read_parameters(stream: BinaryIO) -> Parameters:
 
 
 def _compressed(frames: Array) -> bytes:
-    """The rows A and B, then each value x as the short A x − B."""
+    """The bytes of frames under the qualifier _C: the rows A and B, then each x as the short A x − B."""
     if not np.isfinite(frames).all():
         raise FormatError("it holds NaN or infinity, which cannot be compressed")
     low, high = frames.min(axis=0).astype(float), frames.max(axis=0).astype(float)
@@ -110,6 +122,7 @@ def _compressed(frames: Array) -> bytes:
 
 
 def encode_parameters(parameters: Parameters, *, compressed: bool = False, checked: bool = False) -> bytes:
+    """The bytes of a big-endian parameter file. `compressed` is the qualifier _C, and `checked` is _K."""
     frames, kind = parameters.frames, parameters.kind
     frames = frames[:, None] if frames.ndim == 1 else frames
     if frames.ndim != 2 or frames.dtype.kind not in "fiu" or not 0 < frames.shape[1] <= _SHORT // 4:

@@ -20,10 +20,12 @@ _FIXED_RANGES = {4: (-32768, 65535), 6: (0, 255), 7: (0, 1)}
 
 
 def _knot_values(codes: Array, least: float, span: float) -> Array:
+    """The float32 values that 16-bit quartile codes stand for, in a range of `span` from `least`."""
     return np.float32(least) + np.float32(span) * np.float32(1 / 65535) * codes.astype(np.float32)
 
 
 def read_compressed(stream: BinaryIO, token: bytes) -> Array:
+    """(rows, columns) The float32 matrix that follows the token CM, CM2 or CM3 in `stream`."""
     least, span, rows, columns = _HEADER.unpack(read_exactly(stream, _HEADER.size))
     if min(rows, columns) < 0:
         raise FormatError(f"it claims {rows} rows and {columns} columns")
@@ -44,11 +46,13 @@ def read_compressed(stream: BinaryIO, token: bytes) -> Array:
 
 
 def _quantise(values: Array, least: float, span: float, top: int) -> Array:
-    share = np.clip((values - np.float32(least)) / np.float32(span), 0, 1)
-    return ((share * np.float32(top)).astype(float) + 0.499).astype(np.int64)
+    """The values as integer codes from 0 to `top`, over a range of `span` from `least`."""
+    fraction = np.clip((values - np.float32(least)) / np.float32(span), 0, 1)
+    return ((fraction * np.float32(top)).astype(float) + 0.499).astype(np.int64)
 
 
 def _by_quartiles(matrix: Array, least: float, span: float) -> bytes:
+    """The data of the form CM: each column's four 16-bit quartiles, then a byte for each value."""
     rows, columns = matrix.shape
     ranks = [0, rows // 4, 3 * (rows // 4), rows - 1] if rows > 4 else list(range(rows))
     quartiles = np.zeros((columns, 4), np.int64)
@@ -58,14 +62,17 @@ def _by_quartiles(matrix: Array, least: float, span: float) -> bytes:
         quartiles[:, index] = np.clip(quartiles[:, index], floor, 65532 + index)
     knots, column = _knot_values(quartiles, least, span), np.arange(columns)
     piece = (matrix >= knots[:, 1]).astype(np.uint8) + (matrix >= knots[:, 2])
-    share = np.nan_to_num((matrix - knots[column, piece]) / np.diff(knots)[column, piece])
+    fraction = np.nan_to_num((matrix - knots[column, piece]) / np.diff(knots)[column, piece])
     steps = np.diff(_KNOTS)[piece]
-    codes = _KNOTS[piece] + np.clip((share * steps.astype(np.float32)).astype(float) + 0.5, 0, steps)
+    codes = _KNOTS[piece] + np.clip((fraction * steps.astype(np.float32)).astype(float) + 0.5, 0, steps)
     return quartiles.astype("<u2").tobytes() + codes.astype("u1").T.tobytes()
 
 
 def compress(matrix: Array, method: int) -> bytes:
-    """A matrix that is not empty, from its token on. `method` is Kaldi's --compression-method."""
+    """The bytes of a compressed matrix, from its token on. `method` is Kaldi's --compression-method.
+
+    The matrix must not be empty.
+    """
     token = _METHODS[method] if method > 1 else b"CM" if len(matrix) > 8 else b"CM2"
     with np.errstate(all="ignore"):
         matrix = matrix.astype(np.float32)

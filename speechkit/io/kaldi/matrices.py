@@ -24,7 +24,8 @@ _INTEGERS = np.dtype([("width", "i1"), ("value", "<i4")])
 _UNKNOWN = "it is not a matrix, a vector or a list of integers"
 
 
-def _size(data: bytes | bytearray) -> int:
+def _parse_size(data: bytes | bytearray) -> int:
+    """The size that five bytes hold: the width 4, and then an int32 that must not be negative."""
     width, size = _INTEGER.unpack(data)
     if width != 4 or size < 0:
         raise FormatError("its size is invalid")
@@ -32,9 +33,10 @@ def _size(data: bytes | bytearray) -> int:
 
 
 def _read_binary(stream: BinaryIO) -> Array:
+    """Read the matrix, vector or list of integers that follows the binary mark."""
     token = bytes(read_exactly(stream, 3))
     if token[0] == 4:
-        size = _size(token + read_exactly(stream, 2))
+        size = _parse_size(token + read_exactly(stream, 2))
         integers = np.frombuffer(read_exactly(stream, size * _INTEGERS.itemsize), _INTEGERS)
         if (integers["width"] != 4).any():
             raise FormatError(_UNKNOWN)
@@ -47,18 +49,19 @@ def _read_binary(stream: BinaryIO) -> Array:
     if token in TOKENS:
         return read_compressed(stream, token)
     dtype, axes = _PLAIN[token]
-    shape = [_size(read_exactly(stream, _INTEGER.size)) for _ in range(axes)]
+    shape = [_parse_size(read_exactly(stream, _INTEGER.size)) for _ in range(axes)]
     data = read_exactly(stream, math.prod(shape) * np.dtype(dtype).itemsize)
     return np.frombuffer(data, dtype).reshape(shape if data else [0] * axes)
 
 
-def _line(stream: BinaryIO) -> bytes:
+def _read_line(stream: BinaryIO) -> bytes:
     if len(line := stream.readline(limits.LINE + 1)) > limits.LINE:
         raise FormatError(f"it has a line of over {limits.LINE} characters")
     return line
 
 
-def _numbers(text: bytes, dtype: type) -> Array:
+def _parse_row(text: bytes, dtype: type) -> Array:
+    """Parse one row of text into a vector of `dtype`, which is int32 or float32."""
     try:
         if b"_" not in text:  # which Python allows within a number
             with np.errstate(over="ignore"):
@@ -70,15 +73,18 @@ def _numbers(text: bytes, dtype: type) -> Array:
 
 
 def _read_text(stream: BinaryIO, line: bytes) -> Array:
+    """Read a matrix, a vector or a list of integers in text form, whose first line is `line`."""
     if not line.lstrip().startswith(b"["):
-        return _numbers(line, np.int32)
+        return _parse_row(line, np.int32)
     line, rows, is_vector = line.lstrip()[1:], [], b"]" in line and b";" not in line
     while True:
         inside, bracket, after = line.partition(b"]")
-        rows += [_numbers(row, np.float32) for row in inside.replace(b";", b"\r").split(b"\r") if row.strip()]
+        rows += [
+            _parse_row(row, np.float32) for row in inside.replace(b";", b"\r").split(b"\r") if row.strip()
+        ]
         if bracket:
             break
-        if not (line := _line(stream)):
+        if not (line := _read_line(stream)):
             raise FormatError("it is cut short, with no closing ]")
     if after.strip():
         is_mac = b"\r" in after.rstrip()
@@ -91,16 +97,17 @@ def _read_text(stream: BinaryIO, line: bytes) -> Array:
 
 
 def read_object(stream: BinaryIO) -> Array:
-    """Read what follows a key and its space. Text is float32 within brackets, and int32 without."""
+    """Read the array that follows a key and its space. Text is float32 within brackets, and int32 without."""
     first = bytes(read_exactly(stream, 1))
     if first != BINARY[:1]:
-        return _read_text(stream, first if first == b"\n" else first + _line(stream))
+        return _read_text(stream, first if first == b"\n" else first + _read_line(stream))
     if read_exactly(stream, 1) != BINARY[1:]:
         raise FormatError(_UNKNOWN)
     return _read_binary(stream)
 
 
 def decode_name(data: bytes) -> str:
+    """Decode a key or a label as UTF-8, or else by `--encoding`, and make it NFC."""
     for encoding in filter(None, ["utf-8", legacy_encoding.get()]):
         try:
             return nfc(data.decode(encoding))
@@ -110,7 +117,10 @@ def decode_name(data: bytes) -> str:
 
 
 def _read_key(stream: BinaryIO, padding: bytes) -> tuple[str, bytes]:
-    """The key, which is empty at the end of the table, and the byte after it."""
+    """Read the next key, and return it with the byte after it. It is empty at the end of the table.
+
+    White space, a byte-order mark and `padding` are skipped before it.
+    """
     key = b""
     while (byte := stream.read(1)) and not (key and byte.isspace()):
         key = (key + byte.strip()).removeprefix(codecs.BOM_UTF8).removeprefix(padding)
@@ -124,6 +134,7 @@ def _read_key(stream: BinaryIO, padding: bytes) -> tuple[str, bytes]:
 
 
 def read_ark(stream: BinaryIO, name: str) -> Iterator[Entry]:
+    """Yield each entry of a binary or text `ark`, as stored. Messages call the stream `name`."""
     place, padding = "at its start", b""
     while True:
         try:
@@ -141,18 +152,20 @@ def read_ark(stream: BinaryIO, name: str) -> Iterator[Entry]:
         place, padding = f"after {key}", b"" if array.size else bytes(4)
 
 
-def _row(values: Array) -> str:
+def _format_row(values: Array) -> str:
     # str() of a NumPy scalar is the shortest text that reads back as the same number.
     return " ".join(map(str, values))
 
 
-def _text(array: Array) -> str:
+def _encode_text(array: Array) -> str:
+    """A matrix, a vector or a list of integers in Kaldi's text form."""
     if array.ndim > 1:
-        return " [" + "".join(f"\n  {_row(row)}" for row in array) + " ]\n"
-    return f" [ {_row(array)} ]\n" if array.dtype.kind == "f" else _row(array) + "\n"
+        return " [" + "".join(f"\n  {_format_row(row)}" for row in array) + " ]\n"
+    return f" [ {_format_row(array)} ]\n" if array.dtype.kind == "f" else _format_row(array) + "\n"
 
 
-def _binary(array: Array, compression: int | None) -> bytes:
+def _encode_binary(array: Array, compression: int | None) -> bytes:
+    """An array in Kaldi's binary form, from after the binary mark. `compression` serves only matrices."""
     if array.ndim == 1 and array.dtype.kind != "f":
         integers = np.empty(len(array), _INTEGERS)
         integers["width"], integers["value"] = 4, array
@@ -168,25 +181,29 @@ def _binary(array: Array, compression: int | None) -> bytes:
     return token + b" " + sizes + array.astype(_PLAIN[token][0]).tobytes()
 
 
-def _unfit(key: str) -> InputError:
+def _unwritable(key: str) -> InputError:
     return InputError(f"{key!r} cannot go in a Kaldi table, which takes numbers and keys without spaces")
 
 
 def check_table_key(key: str) -> None:
+    """Refuse a key that a Kaldi table cannot hold: one too long, or with spaces or control characters."""
     check_key(key, "cannot write a Kaldi table")
     if key.split() != [key] or min(key) < " ":
-        raise _unfit(key)
+        raise _unwritable(key)
 
 
 def encode_object(entry: Entry, *, text: bool, compression: int | None = None) -> bytes:
-    """What follows a key and its space. A stack of matrices is written as one, block under block."""
+    """The bytes that follow an entry's key and its space in an `ark`, in text or binary form.
+
+    A stack of matrices is written as one, block under block.
+    """
     check_table_key(entry.key)
     array = np.atleast_1d(entry.array)
     if array.dtype.kind not in "fiu":
-        raise _unfit(entry.key)
+        raise _unwritable(entry.key)
     if array.ndim > 2:
         array = array.reshape(math.prod(array.shape[:2]), math.prod(array.shape[2:]))
     try:
-        return _text(array).encode() if text else BINARY + _binary(array, compression)
+        return _encode_text(array).encode() if text else BINARY + _encode_binary(array, compression)
     except FormatError as fault:
         raise InputError(f"{entry.key} cannot go in this Kaldi table: {fault}; use HDF5") from None

@@ -9,14 +9,15 @@ KALDI = "kaldi"  # the method of such transforms
 
 
 def imported_header(first: Entry | None, name: str) -> Header:
+    """The header for a Kaldi table of transforms, whose dimension is that of its `first` entry."""
     if first is None:
         raise InputError(f"{name} holds no transforms; check the step that made it")
-    described = {"method": KALDI, "form": "affine", "keyed_by": "key", "dim": len(first.array)}
-    return Header("transform", described)
+    attributes = {"method": KALDI, "form": "affine", "keyed_by": "key", "dim": len(first.array)}
+    return Header("transform", attributes)
 
 
 def imported(entry: Entry, dim: int, name: str) -> Entry:
-    """A square matrix has no offset."""
+    """A Kaldi transform as an entry of shape (1, dim, dim + 1). A square matrix gets an offset of zero."""
     matrix = entry.array
     if not dim or matrix.shape not in ((dim, dim), (dim, dim + 1)):
         raise InputError(
@@ -29,7 +30,7 @@ def imported(entry: Entry, dim: int, name: str) -> Entry:
 
 
 def obstacle(header: Header) -> str | None:
-    """Why `transform-feats` could not do what the transforms of this archive do."""
+    """The reason why Kaldi's `transform-feats` could not apply an archive's transforms, or None."""
     form = header.attributes.get("form")
     if header.kind != "transform":
         return None

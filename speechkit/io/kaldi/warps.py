@@ -11,11 +11,12 @@ from speechkit.runtime.errors import InputError
 
 
 def warps_name(source: Location) -> str:
-    """What messages call a table."""
+    """The name by which messages call the warp table `source`."""
     return input_name(text_path(source))
 
 
 def read_warps(source: Location) -> dict[str, float]:
+    """Read a table of warp factors, by speaker or by utterance. Each must be positive, and listed once."""
     warps: dict[str, float] = {}
     name = warps_name(source)
     for number, line in read_lines(text_path(source)):
@@ -40,5 +41,5 @@ def read_warps(source: Location) -> dict[str, float]:
 
 
 def write_warps(stream: TextIO, mapping: Mapping[str, float]) -> None:
-    """Sorted as Kaldi wants them, and to 4 decimals."""
+    """Write lines of `key warp` to 4 decimals, sorted as Kaldi wants them."""
     stream.writelines(f"{key} {mapping[key]:.4f}\n" for key in sorted(mapping))

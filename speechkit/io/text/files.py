@@ -34,7 +34,7 @@ class NotTextError(InputError):
 
 
 def input_name(source: Location) -> str:
-    """What messages call an input."""
+    """The name by which messages call an input: its path, or "standard input"."""
     return "standard input" if str(source) == "-" else str(source)
 
 
@@ -45,6 +45,7 @@ def excerpt(text: str) -> str:
 
 @contextmanager
 def open_input(source: Location) -> Iterator[BinaryIO]:
+    """Open a file, or standard input for `-`, to read bytes. A failure is an `InputError`."""
     if str(source) == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("nothing is piped to standard input; pipe a tool into this one, or name a file")
@@ -65,7 +66,7 @@ def open_input(source: Location) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_output(target: Location) -> Iterator[BinaryIO]:
-    """Write atomically, through gzip if the name ends in .gz."""
+    """Open `target` to write bytes atomically, through gzip if its name ends in .gz."""
     with staged_file(target) as path, path.open("wb") as file:
         if str(target).endswith(".gz"):
             with gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as zipped:
@@ -75,6 +76,7 @@ def open_output(target: Location) -> Iterator[BinaryIO]:
 
 
 def damaged_gzip(name: str) -> InputError:
+    """The error for a gzip file that cannot be unpacked."""
     return InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again")
 
 
@@ -86,7 +88,10 @@ def _long_line(name: str, number: int) -> InputError:
 
 
 def _read_bytes(stream: BinaryIO | gzip.GzipFile, name: str, most: float = math.inf) -> bytes:
-    """Stop after `most` bytes, and give up on an endless line before it fills the memory."""
+    """Read a stream to its end, or to just past `most` bytes.
+
+    An endless line is refused before it fills the memory.
+    """
     data, unbroken = io.BytesIO(), 0
     while data.tell() <= most and (block := stream.read(_BLOCK)):
         data.write(block)
@@ -97,6 +102,7 @@ def _read_bytes(stream: BinaryIO | gzip.GzipFile, name: str, most: float = math.
 
 
 def _unzipped(data: bytes, name: str) -> bytes:
+    """Unpack gzip data, and refuse any that expands beyond `limits.GZIP_RATIO`."""
     most = max(limits.GZIP_FREE, limits.GZIP_RATIO * len(data))
     try:
         data = _read_bytes(gzip.GzipFile(fileobj=io.BytesIO(data)), name, most)
@@ -111,6 +117,7 @@ def _unzipped(data: bytes, name: str) -> bytes:
 
 
 def _check_line_lengths(text: str, name: str) -> None:
+    """Refuse a text that has a line of over `limits.LINE` characters."""
     start = 0
     while len(text) - start > limits.LINE:
         if (end := text.rfind("\n", start, start + limits.LINE + 1)) < 0:
@@ -119,17 +126,21 @@ def _check_line_lengths(text: str, name: str) -> None:
 
 
 def _decode(data: bytes, name: str) -> str:
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if marked is None and b"\0" in data:
+    """Decode a text file: by its byte-order mark, as UTF-16 if zero bytes show that, or else as UTF-8.
+
+    If UTF-8 fails, `--encoding` is tried. Binary data raises `NotTextError`.
+    """
+    detected = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if detected is None and b"\0" in data:
         zeros = data[0::2].count(0), data[1::2].count(0)
         if data.startswith((b"\x89HDF", b"\x89SPK")) or min(zeros) > max(zeros) // 4:
             raise NotTextError(f"{name} is not a text file; check the order of the arguments")
         if max(zeros) < max(2, data.count(b"\n")):  # in UTF-16, every line ending has a zero byte
             line = data.count(b"\n", 0, data.index(b"\0")) + 1
             raise InputError(f"{name}, line {line}: a zero byte, which text never has; remove it")
-        marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+        detected = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
     legacy = legacy_encoding.get()
-    for encoding in [marked] if marked else filter(None, ["utf-8", legacy]):
+    for encoding in [detected] if detected else filter(None, ["utf-8", legacy]):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError as fault:
@@ -141,11 +152,12 @@ def _decode(data: bytes, name: str) -> str:
 
 
 def nfc(text: str) -> str:
+    """The text in Unicode's composed normal form, in which keys and words are compared."""
     return unicodedata.normalize("NFC", text)
 
 
 def read_text(source: Location, *, normalise: bool = True) -> str:
-    """Takes gzip, any Unicode encoding and any line ending.
+    """The whole text of a file or of `-`, which may be gzipped, in any Unicode encoding or line ending.
 
     Text is made NFC, unless `normalise` is off: a path must keep the form that it has on disk.
     """
@@ -170,6 +182,7 @@ def read_lines(source: Location, *, normalise: bool = True) -> Iterator[tuple[in
 
 
 def check_key(key: str, where: str) -> None:
+    """Refuse a key of over `limits.KEY` bytes. `where` starts the message."""
     if len(key.encode(errors="replace")) > limits.KEY:
         raise InputError(
             f"{where}: the id {excerpt(key)} is over the limit of {limits.KEY:,} bytes; "
@@ -178,7 +191,7 @@ def check_key(key: str, where: str) -> None:
 
 
 def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str, str]]:
-    """Yield `(line number, key, value)`. A value may be empty. Keys are always made NFC."""
+    """Yield `(line number, key, value)` for each line. A value may be empty. Keys are always made NFC."""
     name = input_name(source)
     for number, line in read_lines(source, normalise=normalise):
         key, *rest = line.split(maxsplit=1)
@@ -187,7 +200,7 @@ def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[in
 
 
 def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:
-    """`rows` are as from `read_keyed`. A key may repeat only with the same value."""
+    """The values by key, of rows as from `read_keyed`. A key may repeat only with the same value."""
     table: dict[str, str] = {}
     for number, key, value in rows:
         if table.setdefault(key, value) != value:
@@ -196,11 +209,12 @@ def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:
 
 
 def read_table(source: Location, *, normalise: bool = True) -> dict[str, str]:
-    """Read lines of `key value`, in any order."""
+    """Read lines of `key value`, in any order, into a dictionary."""
     return as_table(read_keyed(source, normalise=normalise), input_name(source))
 
 
 def read_utt2spk(source: Location) -> dict[str, str]:
+    """Read lines of `utterance speaker` into a dictionary. A speaker must be one word."""
     table = read_table(source)
     for key, speaker in table.items():
         if len(speaker.split()) != 1:
@@ -213,7 +227,7 @@ def read_utt2spk(source: Location) -> dict[str, str]:
 
 
 def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]:
-    """The one-word label of each of `keys`. `kind` is what messages call a label."""
+    """Read the one-word label of each of `keys` from a table. `kind` is what messages call a label."""
     path = text_path(source)
     table, name = read_table(path), input_name(path)
     if unlisted := [key for key in keys if key not in table]:
@@ -230,13 +244,13 @@ def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]
 
 @contextmanager
 def write_text(target: Location) -> Iterator[TextIO]:
-    """Write UTF-8, as `open_output` writes bytes."""
+    """Open `target` to write UTF-8 text atomically, through gzip if its name ends in .gz."""
     with open_output(target) as binary, io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
         yield text
 
 
 def write_texts(texts: Iterable[tuple[Location | None, str]]) -> None:
-    """Write each text that has a target. None appears until all are written."""
+    """Write each `(target, text)` whose target is not None. No file appears until all are written."""
     with ExitStack() as outputs:
         for target, text in texts:
             if target is not None:

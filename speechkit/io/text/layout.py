@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 
 def visible(text: str) -> str:
-    """Spell out control characters, which would act on a terminal and show nowhere else."""
+    """The text with its control characters spelt out, since they would act on a terminal and not show."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def _width(text: str) -> int:
+    """The number of terminal columns that the text takes. A wide character takes two, and an accent none."""
     if text.isascii():
         return len(text)
     spacing = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
@@ -17,7 +18,10 @@ def _width(text: str) -> int:
 
 
 def columns(rows: Sequence[Sequence[str]], *, left: int | None = None) -> str:
-    """Line up rows of equal length. Cells after the first `left` of a row are set to the right."""
+    """Rows with equal numbers of cells, as lines of text in aligned columns.
+
+    Cells after the first `left` of a row are aligned to the right.
+    """
     rows = [[visible(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 

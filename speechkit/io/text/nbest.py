@@ -10,28 +10,29 @@ from speechkit.runtime.errors import InputError
 
 
 def nbest_line(key: str, rank: int, cost: float, words: Sequence[str]) -> str:
+    """The line for one hypothesis of the utterance `key`. Ranks count from 1."""
     return " ".join([key, str(rank), f"{cost:.4f}", *words]) + "\n"
 
 
 def _is_parse(words: Sequence[str]) -> bool:
-    """A word such as `(laugh)` closes its own bracket."""
+    """Whether the words are a bracketed parse. A word such as `(laugh)`, which closes itself, starts none."""
     return len(words) > 1 and words[0].startswith("(") and ")" not in words[0] and words[-1].endswith(")")
 
 
 def read_nbest(source: Location) -> dict[str, dict[int, list[str]]]:
-    """The words of each utterance, by rank."""
+    """Read N-best lists into the words of each hypothesis, by utterance and then by rank."""
     lists = read_scored_nbest(source)
     return {key: {rank: words for rank, (_, words) in ranked.items()} for key, ranked in lists.items()}
 
 
 def read_scored_nbest(source: Location) -> dict[str, dict[int, tuple[float, list[str]]]]:
-    """The costs and words of each utterance, by rank."""
+    """Read N-best lists into the cost and the words of each hypothesis, by utterance and then by rank."""
     lists: dict[str, dict[int, tuple[float, list[str]]]] = {}
     for number, line in read_lines(source):
         where = f"{input_name(source)}, line {number}"
         try:
-            key, place, cost, *words = line.split()
-            rank, value = int(place), float(cost)
+            key, rank_text, cost, *words = line.split()
+            rank, value = int(rank_text), float(cost)
         except ValueError:
             raise InputError(
                 f"{where} is not `utterance rank cost word ...`; give the file from --write-nbest"

@@ -19,6 +19,7 @@ class Speakers:
 
     @classmethod
     def read(cls, source: Location | None) -> Self:
+        """Read a `utt2spk` file. With None for `source`, each utterance is its own speaker."""
         if source is None:
             return cls()
         path = text_path(source)
@@ -27,6 +28,7 @@ class Speakers:
         return cls(table, input_name(path))
 
     def of(self, key: str) -> str:
+        """The speaker of the utterance `key`. One that the table lacks raises `UtteranceError`."""
         if self.table is None:
             return key
         if key not in self.table:

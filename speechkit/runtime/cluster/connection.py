@@ -16,11 +16,12 @@ from speechkit.runtime.errors import InputError
 from speechkit.runtime.parallel import ClusterError
 
 _ADDRESS = re.compile(r"\w+://.+|[^/]+:\d+")
-_NOISY = ("distributed", "tornado", "asyncio")
-_CLOSING = 5  # seconds
+_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
+_CLOSE_TIMEOUT = 5  # seconds
 
 
 def _address(scheduler: str) -> str:
+    """The address of a scheduler, given either that or the path of its scheduler file."""
     if _ADDRESS.fullmatch(scheduler):
         return scheduler
     try:
@@ -36,13 +37,16 @@ def _address(scheduler: str) -> str:
 
 
 @contextmanager
-def _hushed() -> Iterator[None]:
-    """Dask logs each retry and lost worker with a traceback, and warns of any large model."""
+def _dask_silenced() -> Iterator[None]:
+    """Silence Dask within the block.
+
+    It logs each retry and lost worker with a traceback, and warns of any large model.
+    """
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module=r"(distributed|dask|tornado|asyncio)\b")
         warnings.filterwarnings("ignore", "Sending large graph|coroutine .* was never awaited")
-        for name in [name for name in logging.root.manager.loggerDict if name.startswith(_NOISY)]:
+        for name in [name for name in logging.root.manager.loggerDict if name.startswith(_DASK_LOGGERS)]:
             log = logging.getLogger(name)
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL + 1)
@@ -50,16 +54,19 @@ def _hushed() -> Iterator[None]:
 
 
 def _require_same_software(versions: dict[str, Any]) -> None:
-    """Tasks hold Python's bytecode and Dask's own classes. Each task checks speechkit itself."""
+    """Refuse a scheduler or a worker whose Python or `distributed` is another version than this tool's.
 
-    def described(found: dict[str, Any]) -> str:
-        python = ".".join(found["packages"]["python"].split(".")[:2])
-        return f"Python {python} and distributed {found['packages']['distributed']}"
+    Tasks hold Python's bytecode and Dask's own classes. Each task checks speechkit itself.
+    """
+
+    def described(software: dict[str, Any]) -> str:
+        python = ".".join(software["packages"]["python"].split(".")[:2])
+        return f"Python {python} and distributed {software['packages']['distributed']}"
 
     ours = described(versions["client"])
-    workers = {f"the worker {address}": found for address, found in versions["workers"].items()}
-    for name, found in {"the scheduler": versions["scheduler"], **workers}.items():
-        if (theirs := described(found)) != ours:
+    workers = {f"the worker {address}": software for address, software in versions["workers"].items()}
+    for name, software in {"the scheduler": versions["scheduler"], **workers}.items():
+        if (theirs := described(software)) != ours:
             raise ClusterError(
                 f"{name} has {theirs}, but this tool {ours}; start it from the same environment"
             )
@@ -67,9 +74,9 @@ def _require_same_software(versions: dict[str, Any]) -> None:
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[DaskCluster]:
-    """`scheduler` is an address, or the file in which a scheduler wrote its own."""
+    """Yield the cluster of a scheduler, given its address or its scheduler file, and then disconnect."""
     address = _address(scheduler)
-    with _hushed(), ExitStack() as stack:
+    with _dask_silenced(), ExitStack() as stack:
         try:
             client = distributed.Client(address, set_as_default=False)
             stack.callback(_close, client)
@@ -84,6 +91,6 @@ def connect(scheduler: str) -> Iterator[DaskCluster]:
 
 
 def _close(client: Any) -> None:
-    """The scheduler then drops our tasks. It also does if it cannot be told."""
+    """Disconnect the client. The scheduler then drops its tasks, as it also does if it cannot be told."""
     with suppress(OSError):
-        client.close(timeout=_CLOSING)
+        client.close(timeout=_CLOSE_TIMEOUT)

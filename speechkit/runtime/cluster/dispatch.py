@@ -1,4 +1,4 @@
-"""The tool's side of a map on a cluster: cut tasks, keep a window of them in flight, and read the reports."""
+"""The tool's side of a map on a cluster: cut tasks, keep some in flight, and read their outcomes."""
 
 import logging
 import pickle
@@ -26,14 +26,17 @@ R = TypeVar("R")
 
 _QUEUED_PER_THREAD = 4
 _POLL = 1.0  # seconds between looks at the list of workers
-_PATIENCE = 10.0  # seconds without workers before the user is told
+_WARN_AFTER = 10.0  # seconds without workers before the user is told
 _TASK_SECONDS = 0.2  # the least that quick items should add up to
 _TASKS_PER_SECOND = 100  # what one tool sends and reads with ease; a larger cluster gets longer tasks
 _TASK_BYTES = 4 << 20  # of items and results, beyond which a group does not grow
 
 
 def _entry_point(version: str) -> Callable[[Any, bytes], bytes | str]:
-    """A closure travels as code, so it runs where speechkit is missing, and can say so."""
+    """The function that a worker runs for each task. It gives a packed outcome, or a fault in words.
+
+    A closure travels as code, so it runs even where speechkit is missing or not at `version`, and can say so.
+    """
 
     def run(job: Any, items: bytes) -> bytes | str:
         import os
@@ -53,6 +56,8 @@ def _entry_point(version: str) -> Callable[[Any, bytes], bytes | str]:
 
 
 class _Task(NamedTuple):
+    """A group of items that has been sent to the cluster."""
+
     future: Any
     worker: str | None  # the one that it was meant for
     size: int  # of its items, in bytes
@@ -65,6 +70,7 @@ class _Grouper:
         self._count = 1
 
     def groups(self, items: Iterable[T], together: Callable[[T], Hashable]) -> Iterator[list[T]]:
+        """Yield the items in lists of the current size, never parting neighbours with equal `together`."""
         group: list[T] = []
         for _, run in groupby(items, together):
             group += run
@@ -74,36 +80,43 @@ class _Grouper:
         if group:
             yield group
 
-    def learn(self, report: TaskOutcome, size: int, threads: int) -> None:
+    def learn(self, outcome: TaskOutcome, size: int, threads: int) -> None:
+        """Set the size of later groups from a finished task's time, and its `size` in bytes."""
         wanted = max(_TASK_SECONDS, threads / _TASKS_PER_SECOND)
-        growth = min(wanted / max(report.seconds, 1e-6), _TASK_BYTES / size, 4)
-        self._count = max(1, int(len(report.results) * growth))
+        growth = min(wanted / max(outcome.seconds, 1e-6), _TASK_BYTES / size, 4)
+        self._count = max(1, int(len(outcome.results) * growth))
 
 
 def _replay(messages: list[Message]) -> None:
+    """Log here the messages that were logged on a worker."""
     for name, level, text in messages:
         logging.getLogger(name).log(level, "%s", text)
 
 
-def _results(report: TaskOutcome) -> Iterator[Any]:
-    for messages, result in zip(report.messages, report.results, strict=False):
+def _results(outcome: TaskOutcome) -> Iterator[Any]:
+    """Yield a task's results, each after the messages logged for it, and then raise its fault if any."""
+    for messages, result in zip(outcome.messages, outcome.results, strict=False):
         _replay(messages)
         yield result
-    _replay(report.messages[-1])
-    if report.fault is not None:
-        raise report.fault
+    _replay(outcome.messages[-1])
+    if outcome.fault is not None:
+        raise outcome.fault
 
 
 class DaskCluster:
+    """A `Cluster` that runs work through a connected Dask client."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address, self._run = client, address, _entry_point(__version__)
         self._threads: dict[str, int] = {}  # of each worker
-        self._looked = -_POLL
-        self._manned: float | None = time.monotonic()  # when it last had workers; None once that is said
+        self._last_poll = -_POLL
+        self._last_had_workers: float | None = (
+            time.monotonic()
+        )  # when it last had workers; None once that is said
 
     @contextmanager
     def _faults_explained(self) -> Iterator[None]:
-        """Around calls to Dask. The faults of the work itself come in reports."""
+        """Turn what a call to Dask raises into a `ClusterError`. The work's own faults come in outcomes."""
         try:
             yield
         except distributed.KilledWorker:
@@ -119,21 +132,25 @@ class DaskCluster:
             ) from None
 
     def _workers(self) -> dict[str, int]:
-        if (now := time.monotonic()) - self._looked >= _POLL:
+        """The number of threads of each worker, by address. It warns once if there have long been none."""
+        if (now := time.monotonic()) - self._last_poll >= _POLL:
             with self._faults_explained():
-                self._threads, self._looked = self._client.nthreads(), now
+                self._threads, self._last_poll = self._client.nthreads(), now
             if self._threads:
-                self._manned = now
-            elif self._manned is not None and now - self._manned >= _PATIENCE:
+                self._last_had_workers = now
+            elif self._last_had_workers is not None and now - self._last_had_workers >= _WARN_AFTER:
                 log.warning("%s has no workers, so this tool waits; start some, or stop it", self._address)
-                self._manned = None
+                self._last_had_workers = None
         return self._threads
 
     def _thread_count(self) -> int:
         return max(1, sum(self._workers().values()))
 
     def _submit(self, job: Any, items: bytes, pending: Iterable[_Task]) -> _Task:
-        """Left to itself, Dask would send every task to the one worker that has the job."""
+        """Send packed items to the worker that has the fewest pending tasks for each thread.
+
+        Left to itself, Dask would send every task to the one worker that has the job.
+        """
         load = Counter(task.worker for task in pending if not task.future.done())
         threads = self._workers()
         worker = min(threads, key=lambda name: (load[name] + 1) / threads[name], default=None)
@@ -143,6 +160,7 @@ class DaskCluster:
         return _Task(future, worker, len(items))
 
     def _fetch(self, future: Any) -> bytes:
+        """Wait for a task, and return its packed outcome."""
         with self._faults_explained():
             # A time limit on `result` would also cut short the transfer.
             while not future.done():
@@ -157,6 +175,7 @@ class DaskCluster:
     def map(
         self, function: Callable[[T], R], items: Iterable[T], together: Callable[[T], Hashable] | None
     ) -> Iterator[R]:
+        """Yield `function(item)` in the order of `items`, with a few tasks in flight for each thread."""
         grouper = _Grouper()
         groups = ([item] for item in items) if together is None else grouper.groups(items, together)
         if (first := next(groups, None)) is None:
@@ -168,20 +187,20 @@ class DaskCluster:
         del packed
         pending: deque[_Task] = deque()
 
-        def oldest() -> Iterator[R]:
+        def oldest_results() -> Iterator[R]:
             answer = self._fetch(pending[0].future)
-            task, report = pending.popleft(), pickle.loads(answer)
+            task, outcome = pending.popleft(), pickle.loads(answer)
             task.future.release()
-            grouper.learn(report, task.size + len(answer), self._thread_count())
-            return _results(report)
+            grouper.learn(outcome, task.size + len(answer), self._thread_count())
+            return _results(outcome)
 
         try:
             for group in chain([first], groups):
                 pending.append(self._submit(job, pack(group), pending))
                 while len(pending) >= _QUEUED_PER_THREAD * self._thread_count():
-                    yield from oldest()
+                    yield from oldest_results()
             while pending:
-                yield from oldest()
+                yield from oldest_results()
         finally:
             for future in (*(task.future for task in pending), job):
                 future.release()

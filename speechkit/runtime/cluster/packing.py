@@ -16,23 +16,23 @@ def _with_empty_cache(function: Callable[..., Any], size: int | None) -> Callabl
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Caches and each thread's own state start empty on the other side."""
+    """Pickles kernels by name, and makes caches and thread-local state start empty on the other side."""
 
-    def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, threading.local):
-            return type(thing), ()
-        if callable(thing) and hasattr(thing, "__wrapped__"):
-            module, name = getattr(thing, "__module__", ""), getattr(thing, "__qualname__", "")
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, threading.local):
+            return type(value), ()
+        if callable(value) and hasattr(value, "__wrapped__"):
+            module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
             # numba would send a kernel's code, and the worker would compile it in spite of its cache.
-            if getattr(sys.modules.get(module), name, None) is thing:
+            if getattr(sys.modules.get(module), name, None) is value:
                 return pkgutil.resolve_name, (f"{module}:{name}",)
-            if hasattr(thing, "cache_parameters"):
-                return _with_empty_cache, (thing.__wrapped__, thing.cache_parameters()["maxsize"])
-        return super().reducer_override(thing)
+            if hasattr(value, "cache_parameters"):
+                return _with_empty_cache, (value.__wrapped__, value.cache_parameters()["maxsize"])
+        return super().reducer_override(value)
 
 
-def pack(thing: object) -> bytes:
-    """`pickle.loads` undoes it."""
+def pack(value: object) -> bytes:
+    """Pickle a function, a closure or data into bytes that `pickle.loads` reads."""
     packed = io.BytesIO()
-    _Pickler(packed).dump(thing)
+    _Pickler(packed).dump(value)
     return packed.getvalue()

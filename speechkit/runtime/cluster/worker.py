@@ -39,21 +39,24 @@ class TaskOutcome:
     seconds: float = 0.0
 
 
-_report: ContextVar[TaskOutcome | None] = ContextVar("report", default=None)
+_outcome: ContextVar[TaskOutcome | None] = ContextVar("report", default=None)
 _jobs: dict[int, Job] = {}  # by the identity of the packed job, for as long as Dask keeps that here
 _unpacking = threading.Lock()
 
 
 class _Recorder(logging.Handler):
+    """Adds each log record to the outcome of the task that logged it."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        if (report := _report.get()) is not None:
-            report.messages[-1].append((record.name, record.levelno, record.getMessage()))
+        if (outcome := _outcome.get()) is not None:
+            outcome.messages[-1].append((record.name, record.levelno, record.getMessage()))
 
 
 _recorder = _Recorder()
 
 
 def _prepare_process() -> None:
+    """Make this worker record speechkit's log, and give BLAS one thread."""
     log = logging.getLogger("speechkit")
     log.addHandler(_recorder)
     log.setLevel(logging.INFO)
@@ -63,6 +66,7 @@ def _prepare_process() -> None:
 
 
 def _unpacked(packed: "array[int]") -> Job:
+    """The job that these bytes hold, which is unpickled only once on each worker."""
     with _unpacking:
         if id(packed) not in _jobs:
             _prepare_process()
@@ -72,22 +76,23 @@ def _unpacked(packed: "array[int]") -> Job:
 
 
 def _run(packed: "array[int]", items: bytes) -> TaskOutcome:
-    _report.set(report := TaskOutcome())
+    """Apply the job's function to each packed item under the job's settings, up to the first fault."""
+    _outcome.set(outcome := TaskOutcome())
     try:
         job = _unpacked(packed)
         for setting, value in zip(SETTINGS, job.settings, strict=True):
             setting.set(value)
         start = time.perf_counter()
         for item in pickle.loads(items):
-            report.results.append(job.function(item))
-            report.messages.append([])
-        report.seconds = time.perf_counter() - start
+            outcome.results.append(job.function(item))
+            outcome.messages.append([])
+        outcome.seconds = time.perf_counter() - start
     except Exception as fault:
         fault.add_note(f"On the worker {os.uname().nodename}:\n{traceback.format_exc()}")
-        report.fault = fault
-    return report
+        outcome.fault = fault
+    return outcome
 
 
 def run_task(packed: "array[int]", items: bytes) -> bytes:
-    """Takes a packed `Job` and a packed list, and gives a packed `TaskOutcome`."""
+    """Run a packed `Job` on a packed list of items, and return a packed `TaskOutcome`."""
     return pack(Context().run(_run, packed, items))
