@@ -1,4 +1,8 @@
-"""`--help` from the cache. Writing a tool's page takes its options, and so all that it imports."""
+"""`--help` from the cache.
+
+Writing a tool's page takes its options, and so NumPy, h5py and all else that it imports. That costs
+0.18 to 0.28 s of CPU time, against 0.05 s from the cache, and help should take under 0.2 s.
+"""
 
 import json
 import os
@@ -20,8 +24,8 @@ def topic(arguments: Sequence[str]) -> str | None:
     return "".join(arguments[:-1])
 
 
-def _sources() -> str:
-    """Changes with any source file, and with the names of a checkout's recipes."""
+def _source_checksum() -> str:
+    """A checksum that changes with any source file, and with the names of a checkout's recipes."""
     stamps: list[object] = [sorted(cache.PACKAGE.parent.glob("recipes/*/run.sh"))]
     for folder, inner, names in os.walk(cache.PACKAGE):
         inner[:] = sorted(set(inner) - {"__pycache__"})
@@ -33,14 +37,20 @@ def _sources() -> str:
 
 
 class HelpPages:
-    """For this terminal, and for the sources as they are now. Make it before any of them is imported."""
+    """The cached help of every tool, for this terminal's width and the sources as they are now.
+
+    Make it before the tools are imported, so that an edit in between cannot leave stale pages.
+    """
 
     def __init__(self) -> None:
-        self._key = "help", _sources(), str(min(shutil.get_terminal_size().columns, WIDEST))
+        self._key = "help", _source_checksum(), str(min(shutil.get_terminal_size().columns, WIDEST))
         self._stored = cache.read(*self._key)
 
     def show(self, topic: str) -> bool:
-        """False leaves it to the tool, which also knows what to do about a closed pipe or an odd locale."""
+        """Print the cached page of `topic`, and return whether that worked.
+
+        If not, the tool prints it, and also knows what to do about a closed pipe or an odd locale.
+        """
         with suppress(OSError, UnicodeError, KeyError):
             if sys.stdout and self._stored:
                 page = json.loads(self._stored)[topic].encode(sys.stdout.encoding)
@@ -49,8 +59,10 @@ class HelpPages:
                 return True
         return False
 
-    def are_worth_keeping(self) -> bool:
+    def need_saving(self) -> bool:
+        """Whether the cache lacks these pages and can be written."""
         return not self._stored and cache.writable_folder() is not None
 
-    def keep(self, pages: Mapping[str, str]) -> None:
+    def save(self, pages: Mapping[str, str]) -> None:
+        """Write the pages, by topic, to the cache."""
         cache.write(*self._key, json.dumps(pages).encode())

@@ -22,13 +22,30 @@ from speechkit.runtime.errors import InputError, OptionError
 
 _TOOLS = Path(__file__).with_name("tools")
 
+# The headings of `speechkit --help`, and the tools under each in the order of their use.
+TOOL_GROUPS = {
+    "Whole jobs": "align-corpus transcribe recipe",
+    "Data": "import-corpus synth-corpus validate-data subset-data join-data augment-data",
+    "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc apply-cmvn add-deltas splice-feats",
+    "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations",
+    "Language models and graphs": "train-lm grammar-info make-graph",
+    "Search": "align decode decode-lr",
+    "Adaptation to speakers": "est-adaptation est-fsmaplr est-mllr est-vtln-warp adapt-durations "
+    "apply-transform",
+    "Adaptation to noise": "train-splice est-splice",
+    "Structure-based recognition": "compute-structure train-structure enroll-words decode-structure",
+    "Scoring and reports": "compute-wer compute-accuracy make-report plot-alignment",
+    "Archives": "archive-info plot-archive copy-archive",
+}
+
 
 def tool_names() -> list[str]:
+    """The sorted names of all tools, which are those of the modules in `tools/`."""
     return sorted(path.stem.replace("_", "-") for path in _TOOLS.glob("[a-z]*.py"))
 
 
 class _Toolbox(click.Group):
-    """Imports only the tool that is run."""
+    """The group of all tools. It imports only the one that is run."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return tool_names()
@@ -52,12 +69,16 @@ class _Toolbox(click.Group):
             ctx.exit(128 + signal.SIGPIPE)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the tools by group, each with the first line of its source file, without importing any."""
+
         def summary(name: str) -> str:
             source = _TOOLS / f"{name.replace('-', '_')}.py"
             return source.read_text(encoding="utf-8").partition("\n")[0].strip('"')
 
-        with formatter.section("Tools"):
-            formatter.write_dl([(name, summary(name)) for name in tool_names()])
+        width = max(map(len, tool_names()))
+        for heading, names in TOOL_GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), summary(name)) for name in names.split()])
 
 
 @click.group(
@@ -74,7 +95,10 @@ def toolbox() -> None:
 
 
 def _every_help_page() -> dict[str, str]:
-    """By topic. All are kept at once, since people seldom ask for the same page twice."""
+    """The help of every tool by name, and the list of tools under "".
+
+    All are cached at once, since people seldom ask for the same page twice.
+    """
     pages = {}
     for name in ["", *tool_names()]:
         # A tool with a broken library reports that when it is asked for itself.
@@ -85,6 +109,7 @@ def _every_help_page() -> dict[str, str]:
 
 
 def _fail(message: str, code: int) -> int:
+    """Print an error's one line, and return the exit `code`."""
     with suppress(OSError):  # standard error may be the closed pipe, or on the full disk
         say("error: " + message)
     return code
@@ -117,7 +142,10 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main(pages: HelpPages | None = None) -> NoReturn:
-    """`pages` is given if a tool's help was asked for and not found there."""
+    """Set up the process, run its command line, and exit.
+
+    `pages` is given if a tool's help was asked for and was not in the cache, which is then filled.
+    """
     # Set before NumPy loads: the tools spread work over cores themselves, and idle BLAS threads spin.
     for library in ("OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -128,8 +156,8 @@ def main(pages: HelpPages | None = None) -> NoReturn:
     gc.set_threshold(200_000)
     with interrupts.stopping_quietly():
         code = run(sys.argv[1:])
-        if code == 0 and pages and pages.are_worth_keeping():
-            pages.keep(_every_help_page())
+        if code == 0 and pages and pages.need_saving():
+            pages.save(_every_help_page())
     gc.freeze()
     if code:
         # Python flushes both streams as it exits, and would complain of a closed pipe.

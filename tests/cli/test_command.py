@@ -9,7 +9,7 @@ import click
 import pytest
 
 from speechkit.cli.command import option_group, tool
-from speechkit.cli.main import tool_names, toolbox
+from speechkit.cli.main import TOOL_GROUPS, tool_names, toolbox
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.settings import legacy_encoding
@@ -109,6 +109,14 @@ def test_every_tool_is_listed_and_has_an_example_of_its_own_options(tools, name)
     known = {flag for parameter in command.params for flag in parameter.opts}
     if all(parameter.nargs > 0 for parameter in command.params):  # otherwise it hands its options on
         assert {word.partition("=")[0] for words in own for word in words if word[:2] == "--"} <= known
+
+
+def test_every_tool_is_in_exactly_one_group_and_whole_jobs_come_first(tools):
+    assert sorted(name for names in TOOL_GROUPS.values() for name in names.split()) == tool_names()
+    page = tools("--help").out
+    assert re.findall(r"^(\S.*):$", page, re.MULTILINE) == ["Options", *TOOL_GROUPS]
+    listed = re.findall(r"^  ([a-z-]+)  ", page.partition("Whole jobs:")[2], re.MULTILINE)
+    assert listed[:3] == ["align-corpus", "transcribe", "recipe"] and sorted(listed) == tool_names()
 
 
 def test_bin_has_a_link_for_each_tool_and_no_other():

@@ -64,7 +64,7 @@ def test_kept_help_follows_the_sources_and_the_terminal(capfd, monkeypatch):
     source.parent.mkdir(parents=True)
     source.write_text("first")
     monkeypatch.setattr(cache, "PACKAGE", Path("package").resolve())
-    HelpPages().keep({"probe": "its page\n"})
+    HelpPages().save({"probe": "its page\n"})
     assert HelpPages().show("probe") and not HelpPages().show("another")
     assert capfd.readouterr().out == "its page\n"
     with monkeypatch.context() as narrow:
@@ -73,7 +73,7 @@ def test_kept_help_follows_the_sources_and_the_terminal(capfd, monkeypatch):
 
     pages = HelpPages()
     source.write_text("second")  # while the pages are being written
-    pages.keep({"probe": "its old page\n"})
+    pages.save({"probe": "its old page\n"})
     assert not HelpPages().show("probe")
 
 
