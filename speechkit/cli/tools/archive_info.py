@@ -3,8 +3,7 @@
 import click
 
 from speechkit.cli.command import encoding_option, switch, tool
-from speechkit.io.archive.access import open_archive
-from speechkit.reports.archive_summary import describe
+from speechkit.reports.archive_info import archive_info_lines
 
 
 @tool("archive-info train.h5")
@@ -13,10 +12,5 @@ from speechkit.reports.archive_summary import describe
 @encoding_option
 def archive_info(source: str, keys: bool) -> None:
     """Read all of ARCHIVE, of any kind, and print a summary of it."""
-    with open_archive(source) as archive:
-        if not keys:
-            click.echo("\n".join(f"{name:<12}{value}" for name, value in describe(archive)))
-            return
-        for entry in archive:
-            attributes = [f"{name}={value}" for name, value in sorted(entry.attributes.items())]
-            click.echo("\t".join([entry.key, "x".join(map(str, entry.array.shape)), *attributes]))
+    for line in archive_info_lines(source, keys=keys):
+        click.echo(line)
