@@ -18,9 +18,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from speechkit.runtime import cache
 
@@ -32,47 +29,49 @@ def _digest(*parts: object) -> str:
 
 
 def _names(code: CodeType) -> set[str]:
+    """The global and attribute names that some code uses, with those of the functions nested in it."""
     inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)
 
 
-def _mentioned(thing: Any, is_ours: Callable[[str], bool]) -> Iterator[Any]:
-    """What a function or a class names: in annotations, as a global, or as an attribute of our modules."""
-    yield from inspect.get_annotations(thing).values()
-    if isinstance(thing, FunctionType):
-        names = sorted(_names(thing.__code__))
-        for value in (thing.__globals__[name] for name in names if name in thing.__globals__):
+def _references(definition: Any, is_ours: Callable[[str], bool]) -> Iterator[Any]:
+    """Yield what a function or a class names: in annotations, as a global, or in one of our modules."""
+    yield from inspect.get_annotations(definition).values()
+    if isinstance(definition, FunctionType):
+        names = sorted(_names(definition.__code__))
+        for value in (definition.__globals__[name] for name in names if name in definition.__globals__):
             if not isinstance(value, ModuleType):
                 yield value
             elif is_ours(value.__name__):
                 yield from (vars(value)[name] for name in names if name in vars(value))
 
 
-def _ingredients(function: Any) -> list[object]:
-    """All that is compiled into a kernel: the constants and the source files of whatever it reaches."""
+def _dependencies(function: Any) -> list[object]:
+    """All that is compiled into a kernel: the constants, and digests of the source files, that it reaches."""
 
     def is_ours(module: str) -> bool:
         return module.partition(".")[0] in ("speechkit", function.__module__.partition(".")[0])
 
-    found: list[object] = []
+    constants: list[object] = []
     seen, files, waiting = set(), set(), [function]
     while waiting:
-        thing = inspect.unwrap(waiting.pop())
-        if isinstance(thing, tuple):
-            waiting.extend(thing)
-        elif isinstance(thing, np.ndarray):
-            found.append((thing.dtype.str, thing.shape, thing.tobytes()))
-        elif isinstance(thing, int | float | str | np.generic):
-            found.append(thing)
-        elif isinstance(thing, FunctionType | type) and is_ours(thing.__module__) and thing not in seen:
-            seen.add(thing)
-            files.add(inspect.getfile(thing))
-            waiting.extend(_mentioned(thing, is_ours))
-    return [*found, *sorted(hashlib.sha256(Path(file).read_bytes()).digest() for file in files)]
+        value = inspect.unwrap(waiting.pop())
+        if isinstance(value, tuple):
+            waiting.extend(value)
+        elif isinstance(value, np.ndarray):
+            constants.append((value.dtype.str, value.shape, value.tobytes()))
+        elif isinstance(value, int | float | str | np.generic):
+            constants.append(value)
+        elif isinstance(value, FunctionType | type) and is_ours(value.__module__) and value not in seen:
+            seen.add(value)
+            files.add(inspect.getfile(value))
+            waiting.extend(_references(value, is_ours))
+    return [*constants, *sorted(hashlib.sha256(Path(file).read_bytes()).digest() for file in files)]
 
 
 @functools.cache
 def _announce() -> None:
+    """Tell the user, once in a run, that kernels are being compiled and where they are cached."""
     if (folder := cache.writable_folder()) is not None:
         _log.info("compiling inner loops, which takes some seconds; they are kept in %s", folder)
     else:
@@ -82,27 +81,54 @@ def _announce() -> None:
         )
 
 
+def _start_runtime(context: Any) -> None:
+    """Set up numba's memory management alone, without the rest of the compiler."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+
+
 class KernelCache:
-    """What a numba dispatcher asks of its cache. That takes private names, so any surprise is a miss."""
+    """Stands in for the cache of one numba dispatcher, and loads and saves its machine code.
 
-    cache_path = None
+    All of this is private to numba. So any fault is a miss, and whatever else the dispatcher asks for goes
+    to `default`, the cache that it came with, which stores nothing.
+    """
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+    def __init__(self, function: Any, options: dict[str, Any], default: Any) -> None:
+        self._default = default
         self._name = f"{function.__module__}.{function.__name__}"
         settings = {name: sorted(v) if isinstance(v, set) else v for name, v in options.items()}
         self._edition: str | None = None
         with suppress(OSError, TypeError):  # there is no source to read
-            self._edition = _digest(settings, _ingredients(function))
+            self._edition = _digest(settings, _dependencies(function))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._default, name)
+
+    def load_overload(self, *arguments: Any, **named: Any) -> Any:
+        """The compiled kernel for the dispatcher's signature and context, or None to have it compiled."""
+        with suppress(Exception):
+            return self._load(*arguments, **named)
+        return None
+
+    def save_overload(self, *arguments: Any, **named: Any) -> None:
+        """Store the kernel that the dispatcher has compiled for a signature, if that can be done."""
+        with suppress(Exception):
+            self._save(*arguments, **named)
 
     def _variant(self, signature: Any, codegen: Any) -> str:
+        """A digest of the argument types, the processor, and the versions of Python, numba and NumPy."""
         versions = sys.implementation.cache_tag, numba.__version__, np.__version__
         return _digest(str(signature), codegen.magic_tuple(), numba.config.BOUNDSCHECK, versions)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         variant = self._variant(signature, context.codegen())
         if self._edition and (stored := cache.read(self._name, self._edition, variant)):
             # The first is much quicker, and nearly always enough.
-            for prepare in (lambda: rtsys.initialize(context), context.refresh):
+            for prepare in (lambda: _start_runtime(context), context.refresh):
                 with suppress(Exception):
                     prepare()
                     return CompileResult._rebuild(context, *pickle.loads(stored))
@@ -110,8 +136,9 @@ class KernelCache:
         context.refresh()
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
         if self._edition and not result.library.has_dynamic_globals:  # which are addresses in this process
-            with suppress(AttributeError):
-                variant = self._variant(signature, result.codegen)
-                cache.write(self._name, self._edition, variant, dumps(result._reduce()))
+            variant = self._variant(signature, result.codegen)
+            cache.write(self._name, self._edition, variant, dumps(result._reduce()))
