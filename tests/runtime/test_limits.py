@@ -97,7 +97,7 @@ def test_sample_rates(tools, rate, said):
 
 
 def test_the_manual_states_each_limit():
-    rows = Path(toy.ROOT, "docs/limits.md").read_text("utf-8").splitlines()
+    rows = Path(toy.ROOT, "docs/reference/limits.md").read_text("utf-8").splitlines()
     for name, value in vars(limits).items():
         if name.isupper():
             (row,) = (row for row in rows if row.endswith(f"| `{name}` |"))
