@@ -161,9 +161,12 @@ def _update_rows(
                 for k in range(dim):
                     total += inverses[i, j, k] * cofactors[i, k]
                 direction[j] = total
-            e1 = e2 = 0.0
+            # A loop that both stores and sums is vectorised or not by where its arrays lie, and so would
+            # round differently from run to run.
             for j in range(dim):
                 cofactor[j] = cofactors[i, j]
+            e1 = e2 = 0.0
+            for j in range(dim):
                 e1 += cofactor[j] * direction[j]
                 e2 += cofactor[j] * anchors[i, j]
             # Of the two roots, the one with the sign of e₂ is the smaller, and the higher maximum.
