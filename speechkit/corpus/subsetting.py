@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class SubsetOptions(Options):
+    """The conditions that an utterance must meet to be kept."""
+
     spk_list: str | None = option(
         None, "Keep the speakers in the first column of this file.", shown_as="FILE"
     )
@@ -56,6 +58,7 @@ class SubsetOptions(Options):
 
 
 def _parse_fold(text: str, name: str = "--fold") -> tuple[int, int]:
+    """Parse `K/N` into the fold's number and the number of folds. `name` is the flag, for messages."""
     match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
     if not match or not 1 <= int(match[1]) <= int(match[2]):
         raise OptionError(f"{name} is {text}, but must be K/N with K from 1 to N, such as 1/5")
@@ -63,7 +66,7 @@ def _parse_fold(text: str, name: str = "--fold") -> tuple[int, int]:
 
 
 def _fold(text: str, speakers: Collection[str], genders: Mapping[str, str]) -> set[str]:
-    """Deal the speakers out like cards, one gender after the other, so that the folds are balanced."""
+    """The speakers of the fold `K/N`: every Nth in order of gender and id, so that folds are balanced."""
     number, folds = _parse_fold(text)
     if folds > len(speakers):
         raise InputError(f"{len(speakers)} speakers cannot make {folds} folds; ask for fewer")
@@ -71,6 +74,7 @@ def _fold(text: str, speakers: Collection[str], genders: Mapping[str, str]) -> s
 
 
 def _listed(source: str, known: Collection[str], kind: str) -> set[str]:
+    """The ids in a file's first column. Warns of those that are not among the `known` ones."""
     names = {line.split()[0] for _, line in read_lines(source)}
     unknown = sorted(names.difference(known))
     if unknown:
@@ -82,30 +86,31 @@ def _listed(source: str, known: Collection[str], kind: str) -> set[str]:
 
 
 def _take(names: Iterable[str], count: int | None, seed: int | None) -> list[str]:
-    """Each name has its own rank, so with one seed a smaller choice lies inside a larger one."""
+    """The first `count` names in a random order, or in the order of their ids if `seed` is None."""
 
+    # A name's rank depends on no other name, so with one seed a smaller choice lies inside a larger one.
     def rank(name: str) -> bytes:
         return name.encode() if seed is None else hashlib.sha256(f"{seed} {name}".encode()).digest()
 
     return sorted(names, key=rank)[:count]
 
 
-def choose(
+def choose_utterances(
     speakers: Mapping[str, str], genders: Mapping[str, str], options: SubsetOptions, *, seed: int = 0
 ) -> set[str]:
-    """The utterances to keep. `speakers` gives the speaker of each."""
-    everyone = set(speakers.values())
-    wanted = set(everyone)
+    """The utterances that meet the options, given each utterance's speaker and each speaker's gender."""
+    all_speakers = set(speakers.values())
+    wanted = set(all_speakers)
     if options.spk_list is not None:
-        wanted &= _listed(options.spk_list, everyone, "speakers")
+        wanted &= _listed(options.spk_list, all_speakers, "speakers")
     if options.exclude_spk_list is not None:
-        wanted -= _listed(options.exclude_spk_list, everyone, "speakers")
+        wanted -= _listed(options.exclude_spk_list, all_speakers, "speakers")
     if options.gender is not None:
         wanted &= {name for name, gender in genders.items() if gender == options.gender}
     if options.fold is not None:
-        wanted &= _fold(options.fold, everyone, genders)
+        wanted &= _fold(options.fold, all_speakers, genders)
     if options.exclude_fold is not None:
-        wanted -= _fold(options.exclude_fold, everyone, genders)
+        wanted -= _fold(options.exclude_fold, all_speakers, genders)
     keys = {key for key, speaker in speakers.items() if speaker in wanted}
     if options.utt_list is not None:
         keys &= _listed(options.utt_list, speakers, "utterances")
@@ -115,11 +120,12 @@ def choose(
     order = None if options.first else seed
     groups = Speakers(dict(speakers)).group(keys)
     names = _take(groups, options.num_speakers, order)
-    kept = (key for name in names for key in _take(groups[name], options.per_speaker, order))
-    return set(_take(kept, options.num_utterances, order))
+    candidates = (key for name in names for key in _take(groups[name], options.per_speaker, order))
+    return set(_take(candidates, options.num_utterances, order))
 
 
 def _read_genders(source: Path, *, needed: bool) -> dict[str, str]:
+    """Each speaker's gender, m or f, from a data directory. Empty if it has none and none is needed."""
     if (source / "spk2gender").exists():
         return {name: gender[:1].lower() for name, gender in read_table(source / "spk2gender").items()}
     if needed:
@@ -130,9 +136,9 @@ def _read_genders(source: Path, *, needed: bool) -> dict[str, str]:
 
 
 def _portable(index: AudioIndex, recording: str) -> str:
-    """A path that was found beside the old wav.scp would not be found beside the new one."""
-    found = index.locate(recording)
-    return found if found == index.recordings[recording] else str(Path(found).absolute())
+    """A recording's entry for the new wav.scp. A path relative to the old wav.scp is made absolute."""
+    path = index.locate(recording)
+    return path if path == index.recordings[recording] else str(Path(path).absolute())
 
 
 def subset_data_dir(source: Path, target: Path, options: SubsetOptions, *, seed: int = 0) -> dict[str, str]:
@@ -142,7 +148,9 @@ def subset_data_dir(source: Path, target: Path, options: SubsetOptions, *, seed:
         raise InputError(f"the subset would replace {source}, which it comes from; name another folder")
     index = read_audio_index(source)
     speakers = read_speakers(source, index)
-    keys = choose(speakers, _read_genders(source, needed=options.gender is not None), options, seed=seed)
+    keys = choose_utterances(
+        speakers, _read_genders(source, needed=options.gender is not None), options, seed=seed
+    )
     if not keys:
         raise InputError(f"no utterance of {source} meets all the conditions; check the options and lists")
     speakers = {key: speakers[key] for key in keys}

@@ -16,6 +16,8 @@ _SCLITE_SUBSTITUTION = 4
 
 @dataclass(frozen=True)
 class Counts:
+    """The numbers of utterances, reference words and word errors in some speech. Counts add."""
+
     utterances: int = 0
     wrong_utterances: int = 0
     words: int = 0  # in the reference
@@ -24,7 +26,7 @@ class Counts:
     substitutions: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+        return Counts(*(count + vars(other)[name] for name, count in vars(self).items()))
 
     @property
     def errors(self) -> int:
@@ -37,38 +39,46 @@ class Counts:
 
 
 def edit_of(pair: Pair) -> str:
-    """C for correct, or S, I or D."""
-    said, heard = pair
-    return "C" if said == heard else "I" if said == GAP else "D" if heard == GAP else "S"
+    """The letter for an aligned pair: C (correct), S (substitution), I (insertion) or D (deletion)."""
+    reference, hypothesis = pair
+    return "C" if reference == hypothesis else "I" if reference == GAP else "D" if hypothesis == GAP else "S"
 
 
 def count_edits(pairs: Iterable[Pair]) -> Counts:
-    """The counts of one aligned utterance."""
+    """Count the words and errors in the aligned pairs of one utterance."""
     edits = "".join(map(edit_of, pairs))
     correct, inserted, deleted, substituted = map(edits.count, "CIDS")
     return Counts(1, int(correct < len(edits)), len(edits) - inserted, inserted, deleted, substituted)
 
 
 def align_words(reference: Sequence[str], hypothesis: Sequence[str], *, sclite: bool = False) -> list[Pair]:
-    """Align by Kaldi's rule, where every edit costs 1, or by sclite's."""
+    """Align two word strings at the least cost, and return their pairs of words, with GAP for no word.
+
+    Every edit costs 1, as in Kaldi. With `sclite`, the costs and the breaking of ties are sclite's.
+    """
     if sclite:
         return _align_as_sclite(reference, hypothesis)
     return kaldialign.align(reference, hypothesis, GAP)
 
 
 def _align_as_sclite(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """kaldialign offers sclite's costs too, but breaks ties Kaldi's way, which changes the counts."""
+    """Align two word strings into the pairs that sclite gives.
+
+    kaldialign offers sclite's costs too, but breaks ties Kaldi's way, which changes the counts.
+    """
     ids = {word: number for number, word in enumerate(hypothesis)}
-    heard = np.array([ids[word] for word in hypothesis], dtype=int)
-    ramp = _SCLITE_GAP * np.arange(len(hypothesis) + 1)
+    hypothesis_ids = np.array([ids[word] for word in hypothesis], dtype=int)
+    insertion_costs = _SCLITE_GAP * np.arange(len(hypothesis) + 1)
     paired = np.zeros((len(reference) + 1, len(hypothesis) + 1), dtype=bool)
     inserted = np.ones_like(paired)
-    cost = ramp
+    cost = insertion_costs
     for i, word in enumerate(reference, start=1):
-        by_pairing = cost[:-1] + _SCLITE_SUBSTITUTION * (heard != ids.get(word, -1))
+        by_pairing = cost[:-1] + _SCLITE_SUBSTITUTION * (hypothesis_ids != ids.get(word, -1))
         cost = cost + _SCLITE_GAP
         cost[1:] = np.minimum(cost[1:], by_pairing)
-        cost = np.minimum.accumulate(cost - ramp) + ramp  # every run of insertions at once
+        cost = (
+            np.minimum.accumulate(cost - insertion_costs) + insertion_costs
+        )  # every run of insertions at once
         paired[i, 1:] = cost[1:] == by_pairing
         inserted[i, 1:] = cost[1:] == cost[:-1] + _SCLITE_GAP
 

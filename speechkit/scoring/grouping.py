@@ -1,4 +1,4 @@
-"""Tables that group the scored utterances: by condition, and by the original that they are versions of."""
+"""Splitting a score by the condition of each utterance, such as its SNR."""
 
 import logging
 
@@ -11,7 +11,11 @@ log = logging.getLogger(__name__)
 
 
 def by_condition(score: Score, utt2condition: str, *, pooled: str | None = None) -> dict[str, Score]:
-    """The numeric conditions in order, then all of those together under the name `pooled`, then the rest."""
+    """Split a score by the conditions in the file `utt2condition`, and return the score of each.
+
+    The numeric conditions come first, in order, then all of those together under the name `pooled`,
+    then the rest.
+    """
     members: dict[str, list[str]] = {}
     for key, condition in read_labels(utt2condition, "condition", score.alignments).items():
         members.setdefault(condition, []).append(key)

@@ -18,7 +18,7 @@ from speechkit.runtime.errors import InputError
 
 @dataclass(frozen=True)
 class Labelled:
-    """What was measured."""
+    """The labels that say what a row measured."""
 
     corpus: str
     experiment: str
@@ -34,6 +34,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class ResultRow(Labelled):
+    """One measured figure: a row of results.tsv."""
+
     value: float
     low: float | None = None  # with `high`, a 95% interval
     high: float | None = None
@@ -42,7 +44,7 @@ class ResultRow(Labelled):
 
 @dataclass(frozen=True)
 class Published(ResultRow):
-    """Someone else's figure."""
+    """A figure from a paper or another toolkit, with its source."""
 
     source: str = ""
 
@@ -68,11 +70,12 @@ _NO_NUMBER = ("", "-", "na", "n/a", "nan")
 
 
 def _plain(text: str) -> str:
-    """A label on one line and without tabs, so that `cut` and `awk` can read the file."""
+    """Put a label on one line and without tabs, so that `cut` and `awk` can read the file."""
     return visible(" ".join(text.split()))
 
 
 def _cell(value: str | float | None) -> str:
+    """Format a value as a cell, escaping text that a spreadsheet would run as a formula."""
     if isinstance(value, str):
         text = _plain(value)
         return "'" + text if _FORMULA.match(text) else text
@@ -80,11 +83,12 @@ def _cell(value: str | float | None) -> str:
 
 
 def format_rows(kind: type[Row], rows: Iterable[Row]) -> str:
-    """A complete file: the header, then the rows."""
+    """Format rows of the class `kind` as the text of a TSV file, with its header."""
     return format_tsv([[field.name for field in dataclasses.fields(kind)], *map(dataclasses.astuple, rows)])
 
 
 def format_tsv(rows: Iterable[Iterable[str | float | None]]) -> str:
+    """Format rows of values as tab-separated lines. None is an empty cell."""
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
@@ -100,19 +104,21 @@ def as_number(text: str) -> float | None:
 
 
 def _parse(field: dataclasses.Field[Any], text: str, place: str) -> str | float | None:
+    """Convert a cell's text to the type of its column. `place` is the file and line, for messages."""
     if field.type is str:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     if field.default is None and text.lower() in _NO_NUMBER:
         return None
     number = as_number(text)
-    whole = field.name == "count"
-    if number is None or (whole and not number.is_integer()):
-        example = "773" if whole else "12.5"
+    is_count = field.name == "count"
+    if number is None or (is_count and not number.is_integer()):
+        example = "773" if is_count else "12.5"
         raise InputError(f"{place}: {field.name} is `{text}`; write a plain number, such as {example}")
-    return int(number) if whole else number
+    return int(number) if is_count else number
 
 
 def _cells(line: str, delimiter: str, place: str) -> list[str]:
+    """Split a line into its cells, following CSV's rules for quotes."""
     try:
         return [_plain(cell) for cell in next(csv.reader([line], delimiter=delimiter))]
     except csv.Error as fault:
@@ -120,7 +126,7 @@ def _cells(line: str, delimiter: str, place: str) -> list[str]:
 
 
 def _read_file(kind: type[Row], source: Location) -> Iterator[tuple[str, Row]]:
-    """Yield each row with its place. Columns are found by name, and others are ignored."""
+    """Yield each row of a file, after its place (file and line). Columns are found by their headings."""
     name, fields = input_name(source), dataclasses.fields(kind)
     needed = [field.name for field in fields if field.default is dataclasses.MISSING]
     lines = [(f"{name}, line {number}", line) for number, line in read_lines(source)] or [(name, "")]
@@ -157,7 +163,10 @@ def _read_file(kind: type[Row], source: Location) -> Iterator[tuple[str, Row]]:
 
 
 def read_rows(kind: type[Row], source: Location) -> list[Row]:
-    """Read a file, or the .tsv files of a folder in the order of their names."""
+    """Read the rows of a file, or of a folder's .tsv files in the order of their names.
+
+    A repeated row counts once. Two rows with the same labels and different figures are an error.
+    """
     files: list[Location] = [source]
     if str(source) != "-" and Path(source).is_dir():
         files = [*sorted(Path(source).glob("[!.]*.[tT][sS][vV]"))]

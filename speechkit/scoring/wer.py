@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -11,7 +11,7 @@ import numpy as np
 
 from speechkit.io.atomic import Location
 from speechkit.io.specifiers import text_path
-from speechkit.io.text.files import input_name
+from speechkit.io.text.files import input_name, read_lines
 from speechkit.io.text.speakers import Speakers
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.lexicon.dictionary import without_punctuation
@@ -28,6 +28,8 @@ _NOTABLE_SHARE = 0.1  # of the errors
 
 @dataclass(frozen=True, kw_only=True)
 class WerOptions(Options):
+    """Which utterances are scored, and which words count as the same."""
+
     mode: str = option(
         "all",
         "An utterance that HYP lacks is scored as empty (all), left out (present), or refused (strict).",
@@ -44,13 +46,14 @@ class WerOptions(Options):
 
 @dataclass(frozen=True)
 class WordStrings:
-    """The words of each utterance, and what messages call them."""
+    """The words of each utterance, and the name of their file for messages."""
 
     words: Mapping[str, Sequence[str]]
     name: str
 
     @classmethod
     def read(cls, source: Location) -> Self:
+        """Read a file of lines `utterance word word ...`."""
         words, name = read_transcripts(source), input_name(text_path(source))
         if not words:
             raise InputError(f"{name} holds no utterances; check the step that made it")
@@ -61,12 +64,37 @@ class WordStrings:
             )
         return cls(words, name)
 
+    def subset(self, keys: Collection[str] | None) -> Self:
+        """The utterances among `keys`, or all of them if `keys` is None."""
+        if keys is None:
+            return self
+        return replace(self, words={key: words for key, words in self.words.items() if key in keys})
+
+
+def read_utt_list(source: str | None, reference: WordStrings) -> set[str] | None:
+    """The utterances of the reference that the first column of a file names, or None without a file."""
+    if source is None:
+        return None
+    listed, name = {line.split()[0] for _, line in read_lines(source)}, input_name(source)
+    if listed.isdisjoint(reference.words):
+        raise InputError(f"{name} lists no utterance of {reference.name}; start each line with an id from it")
+    if unknown := sorted(listed - reference.words.keys()):
+        log.warning(
+            f"{reference.name} lacks {len(unknown)} of the utterances in {name} "
+            f"({first_few(unknown)}); they are not scored"
+        )
+    return listed & reference.words.keys()
+
 
 @dataclass(frozen=True)
 class Score:
+    """Each hypothesis aligned with its reference, and the counts that follow from that."""
+
     alignments: dict[str, list[Pair]]  # in sorted order of the keys
     absent: int  # utterances of the reference that had no hypothesis
-    originals: Mapping[str, str] = field(default_factory=dict)  # utt2uniq; by default each is its own
+    originals: Mapping[str, str] = field(
+        default_factory=dict
+    )  # utt2uniq; an unlisted utterance is an original
 
     @cached_property
     def counts(self) -> dict[str, Counts]:
@@ -86,18 +114,21 @@ class Score:
         return list(sums.values())
 
     def errors(self) -> Array:
+        """(originals,) The word errors of each original utterance."""
         return np.array([counts.errors for counts in self.independent])
 
     def words(self) -> Array:
+        """(originals,) The reference words of each original utterance."""
         return np.array([counts.words for counts in self.independent])
 
     def part(self, keys: Iterable[str]) -> "Score":
-        """The score of those of `keys` that were scored. It does not know how many were absent."""
+        """The score of just the utterances in `keys`. Its count of absent hypotheses is 0."""
         return Score(
             {key: self.alignments[key] for key in sorted(self.alignments.keys() & keys)}, 0, self.originals
         )
 
     def by_speaker(self, speakers: Speakers) -> dict[str, Counts]:
+        """The total counts of each speaker's utterances."""
         groups = speakers.group(self.counts)
         if unlisted := sorted(set(self.counts).difference(*groups.values())):
             raise InputError(
@@ -107,6 +138,7 @@ class Score:
 
 
 def _compared_form(word: str, options: WerOptions) -> str:
+    """A word as it is compared: without the letter case and punctuation that the options ignore."""
     if options.ignore_punctuation:
         word = without_punctuation(word).replace("’", "'")
     return word.casefold() if options.ignore_case or options.sclite else word
@@ -115,21 +147,23 @@ def _compared_form(word: str, options: WerOptions) -> str:
 def _align_all(
     reference: WordStrings, hypothesis: WordStrings, keys: Sequence[str], options: WerOptions
 ) -> Score:
-    said = [reference.words[key] for key in keys]
-    heard = [hypothesis.words.get(key, ()) for key in keys]
-    forms = {word: _compared_form(word, options) for word in set().union(*said, *heard)}
+    """Align the utterances `keys`, taking a missing hypothesis as empty."""
+    references = [reference.words[key] for key in keys]
+    hypotheses = [hypothesis.words.get(key, ()) for key in keys]
+    forms = {word: _compared_form(word, options) for word in set().union(*references, *hypotheses)}
 
     def compared(words: Sequence[str]) -> list[str]:
         return [forms[word] for word in words if forms[word]]
 
     alignments = {
-        key: align_words(compared(first), compared(second), sclite=options.sclite)
-        for key, first, second in zip(keys, said, heard, strict=True)
+        key: align_words(compared(reference_words), compared(hypothesis_words), sclite=options.sclite)
+        for key, reference_words, hypothesis_words in zip(keys, references, hypotheses, strict=True)
     }
     return Score(alignments, len(reference.words.keys() - hypothesis.words.keys()))
 
 
 def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> list[str]:
+    """The sorted utterances to score under --mode. Warns of those that only one side has."""
     wanted, given = reference.words.keys(), hypothesis.words.keys()
     absent, extra = sorted(wanted - given), sorted(given - wanted)
     if not wanted & given:
@@ -155,7 +189,7 @@ def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> 
 def _warn_of_spelling(
     reference: WordStrings, hypothesis: WordStrings, score: Score, options: WerOptions
 ) -> None:
-    """Say so if letter case or punctuation alone accounts for a notable share of the errors."""
+    """Warn if letter case or punctuation alone accounts for a notable share of the errors."""
     vocabulary = {word for pairs in score.alignments.values() for pair in pairs for word in pair if word}
 
     def distinct(rule: WerOptions) -> int:
@@ -182,7 +216,7 @@ def _warn_of_spelling(
 
 
 def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> Score:
-    """Align each hypothesis with its reference."""
+    """Align each hypothesis with its reference, and return the Score."""
     score = _align_all(reference, hypothesis, _scored_keys(reference, hypothesis, options.mode), options)
     if score.total.words == 0:
         raise InputError(
@@ -193,6 +227,7 @@ def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOpt
 
 
 def require_paired(score: Score, baseline: Score) -> None:
+    """Raise InputError unless two scores are of the same utterances."""
     if unpaired := sorted(score.alignments.keys() ^ baseline.alignments.keys()):
         raise InputError(
             f"only one of the two systems has {first_few(unpaired)}, but a paired test needs the same "
@@ -201,7 +236,7 @@ def require_paired(score: Score, baseline: Score) -> None:
 
 
 def compare_scores(score: Score, baseline: Score, *, seed: int = 0) -> PairedTest:
-    """Test whether two systems differ, on one reference."""
+    """Test a system's error rate against a baseline's, on one reference."""
     require_paired(score, baseline)
     if len(score.independent) < 2:
         raise InputError("a paired test needs at least two utterances; score more speech, or drop --compare")

@@ -21,7 +21,7 @@ _NAMES = sorted(script.parent.name for script in _RECIPES.glob("*/run.sh"))
 
 
 def _write_launchers(folder: Path) -> None:
-    """pip installs only `speechkit`, but recipes call each tool by its own name."""
+    """Write a launcher for each tool into a folder: recipes call tools by name, and pip installs none."""
     for name in tool_names():
         launcher = folder / name
         launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -P -m speechkit {name} "$@"\n')
