@@ -1,9 +1,8 @@
 #!/usr/bin/env bash
 # Measures run.sh without touching the test set: each third of the training speakers is held out in turn.
-public=an4
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
-start "$@"
+start --importers an4 -- "$@"
 
 stage data prepare_data
 
@@ -21,13 +20,13 @@ stage folds make_folds
 for fold in 1 2 3; do
   bash "$recipe/run.sh" --corpus "$work/folds/$fold" --work "$work/fold$fold" >/dev/null
 done
-inputs+=$(cksum "$work"/fold?/*/test.txt)
+depends_on "$(cksum "$work"/fold?/*/test.txt)"
 
 pool() {
   local system baseline=()
   while IFS=$'\t' read -r _ _ system _; do
     cat "$work"/fold?/"$system"/test.txt >"$out/$system.txt"
-    score train "$system" dev "$system" all ${baseline[@]+"${baseline[@]}"} </dev/null
+    score "$data/train" "$system" dev "$system" all ${baseline[@]+"${baseline[@]}"} </dev/null
     baseline=(--baseline "$system" --compare "$out/$system.txt")
   done < <(tail -n +2 "$work/fold1/results.tsv")
 }

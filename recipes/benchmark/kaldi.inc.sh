@@ -31,8 +31,7 @@ lay_out_egs() {
   done
   tr -d '\r' <"$data/lexicon.txt" | awk 'NF > 1 && $1 != "<SPOKEN_NOISE>" { sub(/\([0-9]+\)$/, "", $1); print }
     END { print "<SPOKEN_NOISE> SPN" }' | sort -u >data/dict/lexicon.txt
-  awk '{ for (i = 2; i <= NF; i++) if ($i != "SIL" && $i != "SPN") print $i }' data/dict/lexicon.txt |
-    sort -u >data/dict/nonsilence_phones.txt
+  words_of data/dict/lexicon.txt | grep -vxE 'SIL|SPN' | sort >data/dict/nonsilence_phones.txt
   printf '%s\n' SIL SPN >data/dict/silence_phones.txt
   echo SIL >data/dict/optional_silence.txt
   gzip -cdf "$data/lm.arpa" | gzip >data/lm.arpa.gz

@@ -19,10 +19,12 @@ _SIDE = 2048
 
 
 def _gflops(operations: int, work: Callable[[], object]) -> float:
+    """The speed, in GFLOPS, of the fastest of eight runs of `work`, which makes so many operations."""
     return operations / min(timeit.repeat(work, number=1, repeat=8)) / 1e9
 
 
 def main(model_file: str, features: str) -> None:
+    """Print the speed of a matrix product, and of scoring ten utterances with the model."""
     model = read_gmm_hmm(model_file)
     with open_archive(features, "features") as archive:
         read = model.space.reader(archive.name, archive.header)

@@ -10,6 +10,7 @@ import soundfile
 
 
 def main(listing: str, target: str) -> None:
+    """Write the MFCCs of each file in the wav.scp `listing` to the HDF5 file `target`."""
     options = knf.MfccOptions()
     options.use_energy, options.frame_opts.dither = False, 1.0
     with h5py.File(target, "w") as archive:

@@ -1,10 +1,9 @@
 #!/usr/bin/env bash
 # Time, memory and errors of the whole ladder, from features to adapted decoding, beside Kaldi's if it is given.
 # The corpus may be AN4, LibriSpeech or your own. Let nothing else run meanwhile.
-public=any resources=(lexicon kaldi) quick_training=6 quick_utterances=4
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
-start "$@"
+start --importers any --resources lexicon,kaldi -- "$@"
 # shellcheck source=recipes/benchmark/ladder.inc.sh
 source "$recipe/ladder.inc.sh"
 # shellcheck source=recipes/benchmark/kaldi.inc.sh
@@ -13,24 +12,24 @@ source "$recipe/kaldi.inc.sh"
 [[ -z $kaldi || -f $kaldi/egs/wsj/s5/steps/train_mono.sh ]] ||
   die "--kaldi $kaldi has no egs/wsj/s5/steps; give the top folder of a checkout of Kaldi"
 
-stage corpus prepare_data
+stage corpus prepare_data --quick-train 6 --quick-test 4
 stage data as_plain_wav
-inputs="$inputs $cores $kaldi $(uname -n)" # times are of these cores and this machine
+depends_on "$cores $kaldi $(uname -n)" # times are of these cores and this machine
 
 [[ -z $kaldi ]] || stage kaldi kaldi_ladder
 stage speechkit speechkit_ladder
 
-# score_ladder SYSTEM [RIVAL]: a rival's last system is compared with this one's, utterance by utterance.
+# score_ladder SYSTEM [BASELINE]: record its times and errors. A baseline's last system is compared with this one's, utterance by utterance.
 score_ladder() {
   local name
   for name in tri lda first sat; do cp "$work/$1/$name.txt" "$out/$1-$name.txt"; done
   record_measures "$1" "$work/$1/measures"
-  score test "$1-tri" speed "$1" triphones
-  score test "$1-lda" speed "$1" lda+stc
-  score test "$1-first" speed "$1" sat
-  score test "$1-lda" speed "$1" decoding
-  score test "$1-sat" speed "$1" adapted-decoding
-  score test "$1-sat" speed "$1" total ${2:+--baseline "$2" --compare "$work/$2/sat.txt"}
+  score "$data/test" "$1-tri" speed "$1" triphones
+  score "$data/test" "$1-lda" speed "$1" lda+stc
+  score "$data/test" "$1-first" speed "$1" sat
+  score "$data/test" "$1-lda" speed "$1" decoding
+  score "$data/test" "$1-sat" speed "$1" adapted-decoding
+  score "$data/test" "$1-sat" speed "$1" total ${2:+--baseline "$2" --compare "$work/$2/sat.txt"}
 }
 scores() {
   [[ -z $kaldi ]] || score_ladder kaldi

@@ -1,19 +1,18 @@
 #!/usr/bin/env bash
 # How speechkit's time and memory change with the cores and the amount of speech, and what a tool costs to start.
 # The corpus may be AN4, LibriSpeech or your own. Let nothing else run meanwhile.
-public=any resources=(lexicon noise) quick_training=6 quick_utterances=4
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
-start "$@"
+start --importers any --resources lexicon,noise -- "$@"
 # shellcheck source=recipes/benchmark/ladder.inc.sh
 source "$recipe/ladder.inc.sh"
 
-stage corpus prepare_data
+stage corpus prepare_data --quick-train 6 --quick-test 4
 stage data as_plain_wav
-inputs="$inputs $cores $(uname -n)"
+depends_on "$cores $(uname -n)"
 
-stage features abreast extract train test
-features=$work/features training=$data/train models=$work/cores-$cores
+stage features abreast train test extract "$data"
+features=$work/features models=$work/cores-$cores
 
 # The ladder on a few utterances, with an empty cache of kernels and then with a full one.
 first_use() (
@@ -23,7 +22,7 @@ first_use() (
 )
 $quick || stage first-use first_use
 
-# best_of_ten SYSTEM COMMAND...
+# best_of_ten SYSTEM COMMAND...: record the shortest of ten runs.
 best_of_ten() {
   local TIMEFORMAT=%R
   for _ in {1..10}; do time "${@:2}" >/dev/null 2>&1; done 2>"$out/seconds"
@@ -39,16 +38,17 @@ start_up() {
 }
 stage start-up start_up
 
+# on_cores N: train and decode on so many cores.
 on_cores() (
   export SPEECHKIT_JOBS=$1
-  train_ladder
+  train_ladder "$features"
   record_measures "$1" "$out/measures" cores-training
-  [[ $out != "$models" ]] || make_graphs lda
+  [[ $out != "$models" ]] || make_graphs "$data/lm.arpa" lda
   rm "$out/measures"
-  measure triphones train default add-deltas --alignment "$out/mono.ali.h5" --leaves "$leaves" --gaussians "$gaussians"
+  measure triphones train "$features" default add-deltas --alignment "$out/mono.ali.h5" --leaves "$leaves" --gaussians "$gaussians"
   record_measures "$1" "$out/measures" cores-default-schedule
   rm "$out/measures"
-  measure decoding decode_with lda "${weights[1]}" splice-feats lda
+  measure decoding decode_with "$models" "$features" lda "${lm_weights[1]}" splice-feats lda
   record_measures "$1" "$out/measures" cores-decoding
 )
 stage "cores-$cores" on_cores "$cores"
@@ -63,12 +63,10 @@ stage kernel kernel_speed
 
 # The training set clean and in nine levels of noise, each copy with speakers of its own.
 tenfold() {
-  local features=$out training=$out/train
-  augment-data --pcm --noise "${noise:-pink}" --snr 16,18,20,22,24,26,28,30,32,clean --every-snr "$data/train" "$training"
-  cp "$data/mfcc.conf" "$out"
-  data=$out extract train
-  rm -r "$training/audio"
-  train_ladder
+  augment-data --pcm --noise "${noise:-pink}" --snr 16,18,20,22,24,26,28,30,32,clean --every-snr "$data/train" "$out/noisy/train"
+  extract "$out/noisy" train
+  rm -r "$out/noisy/train/audio"
+  train_ladder "$out"
   record_measures "$cores" "$out/measures" tenfold-training
   rm "$out"/train*.h5
 }

@@ -1,41 +1,45 @@
 #!/usr/bin/env bash
 # Eigen-SPLICE (Chijiwa et al.): connected digits from FSDD, in noises that training has and has not heard.
-public=fsdd resources=(noise) quick_training=60 quick_utterances=12
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 # shellcheck source=recipes/eigen_splice/task.inc.sh
 source "$recipe/task.inc.sh"
-start "$@"
+start --importers fsdd --resources noise -- "$@"
 
-choose_noises
+noises seen >/dev/null # refuses a folder without recordings, before any work
+[[ -n $noise || $label == synthetic ]] || label+=+synthetic-noise
+
+# ---- Strings of digits, clean and in noise ----
+
 stage data make_strings
 stage noisy add_noise
-data=$work/noisy
+noisy=$work/noisy
 
 # The paper's MFCC_D_A_0, with no normalisation.
-plain() { mfccs "$1" | add-deltas - "$2"; }
-stage features compute_features plain train multi dev test
+unnormalised() { mfccs "$1" | add-deltas - "$2"; }
+stage features compute_features unnormalised "$noisy" train multi dev test
 features=$work/features
 
-# ---- Enhancement ----
+# ---- Enhancement: SPLICE, environment selection (ems), and biases fitted to each utterance (eigen and map) ----
 
-stereo() { train-splice --utt2env "$data/multi/utt2env" --utt2uniq "$data/multi/utt2uniq" "${@:2}" "$features"/{train,multi}.h5 "$1"; }
+# train_splice FILE OPTION...: learn from the pairs of clean and noisy training speech.
+train_splice() { train-splice --utt2env "$noisy/multi/utt2env" --utt2uniq "$noisy/multi/utt2uniq" "${@:2}" "$features"/{train,multi}.h5 "$1"; }
 
 # fitted SPLICE DATA FEATURES OPTION...: write the features, with biases fitted to each utterance, to standard output.
 fitted() {
-  est-splice "${@:4}" "$1" "$data/train" "$2" "$out/biases.h5"
+  est-splice "${@:4}" "$1" "$noisy/train" "$2" "$out/biases.h5"
   apply-transform "$out/biases.h5" "$3" -
 }
 
 enhance() {
   local part method
-  stereo "$out/splice.h5"
-  stereo "$out/ems.h5" --ems --gaussians "$($quick && echo 16 || echo 64)"
+  train_splice "$out/splice.h5"
+  train_splice "$out/ems.h5" --ems --gaussians "$($quick && echo 16 || echo 64)"
   apply-transform "$out/splice.h5" "$features/multi.h5" "$out/splice.multi.h5"
   for part in dev test; do
     for method in splice ems; do apply-transform "$out/$method.h5" "$features/$part.h5" "$out/$method.$part.h5"; done
     for method in eigen map; do
-      fitted "$out/splice.h5" "$data/$part" "$features/$part.h5" --method "$method" >"$out/$method-splice.$part.h5"
+      fitted "$out/splice.h5" "$noisy/$part" "$features/$part.h5" --method "$method" >"$out/$method-splice.$part.h5"
     done
   done
 }
@@ -44,13 +48,14 @@ enhanced=$work/enhanced
 
 # ---- Recognisers. A system is named by its parts, as in map-splice+multi-condition+cmvn. ----
 
-# heard SYSTEM PART: write the features that a system's model sees to standard output.
-heard() {
+# features_for SYSTEM PART: write the features that a system's model sees to standard output.
+features_for() {
   local source=$enhanced/${1%%+*}.$2.h5
   [[ -f $source ]] || source=$features/$2.h5
   if [[ $1 == *cmvn ]]; then apply-cmvn --norm-vars "$source" -; else cat "$source"; fi
 }
 
+# model_of SYSTEM: print the name of its acoustic model.
 # An enhanced multi-condition model learns from plain SPLICE's output, since that already knows the training noises.
 model_of() {
   case $1 in
@@ -64,7 +69,7 @@ model_of() {
 # whole_words NAME STATES GAUSSIANS: from features on standard input. The Gaussians are for each state.
 whole_words() {
   train-gmm --whole-word --states "$2" --gaussians $(($2 * $3 * $(wc -l <"$data/words.txt"))) --iterations "$($quick && echo 8 || echo 16)" \
-    "$data/lexicon.txt" "$data/multi/text" - "$out/$1.h5"
+    "$data/lexicon.txt" "$noisy/multi/text" - "$out/$1.h5"
   make-graph --from loop "$out/$1.h5" "$data/lexicon.txt" "$data/words.txt" "$out/$1.graph.h5"
 }
 
@@ -79,7 +84,7 @@ train_models() {
   local system
   for system in "${systems[@]}"; do
     [[ $(model_of "$system") == "$system" ]] || continue
-    heard "$system" "$([[ $system == *multi* ]] && echo multi || echo train)" | whole_words "$system" "${size[@]}"
+    features_for "$system" "$([[ $system == *multi* ]] && echo multi || echo train)" | whole_words "$system" "${size[@]}"
   done
 }
 stage models train_models
@@ -91,12 +96,12 @@ transcribe() { decode --lm-weight 14 --beam 30 "${@:3}" "$1.h5" "$1.graph.h5" - 
 tune_penalties() {
   local system penalty name
   for system in "${systems[@]}"; do
-    heard "$system" dev >"$out/dev.h5"
+    features_for "$system" dev >"$out/dev.h5"
     for penalty in "${penalties[@]}"; do
       name=$system.at-$penalty
       echo "--word-ins-penalty=$penalty" >"$out/$name.conf"
       transcribe "$work/models/$(model_of "$system")" "$name" --config "$out/$name.conf" --write-alignment "$out/$name.ali.h5" <"$out/dev.h5"
-      score dev "$name" dev-penalty "$system" "$penalty"
+      score "$noisy/dev" "$name" dev-penalty "$system" "$penalty"
     done
     choose "$system.at-" "$system"
   done
@@ -107,20 +112,15 @@ stage penalties tune_penalties
 as_tuned() { transcribe "$work/models/$(model_of "$1")" "$2" --config "$work/penalties/$1.conf"; }
 
 decode_test() {
-  local system part
-  for system in "${systems[@]}"; do
-    heard "$system" test | as_tuned "$system" "$system"
-    for part in seen unseen clean; do
-      awk 'NR == FNR { wanted[$1]; next } $1 in wanted' "$data/$part/text" "$out/$system.txt" >"$out/$system.$part.txt"
-    done
-  done
+  local system
+  for system in "${systems[@]}"; do features_for "$system" test | as_tuned "$system" "$system"; done
 }
 stage test decode_test
 
 # ---- Table 1. Intervals draw all the noisy versions of a string together. ----
 
-# The systems that one is tested against.
-rivals() {
+# baselines_of SYSTEM: print the systems that it is tested against in noise.
+baselines_of() {
   case $1 in
     none) ;;
     ems) echo splice ;;
@@ -131,38 +131,43 @@ rivals() {
   esac
 }
 
+# score_part PART SYSTEM CONDITION [OPTION...]: score a system on the seen, unseen or clean part of the test set.
+score_part() { score "$noisy/test" "$2" "$1" "$2" "$3" --utt-list "$out/$1" "${@:4}"; }
+
 tables() {
-  local system part rival grouped table
+  local system part baseline originals by_snr table
   cp "$work"/test/*.txt "$out"
+  for part in unseen seen clean; do cp "$noisy/$part/text" "$out/$part"; done
   for system in "${systems[@]}"; do
     for part in unseen seen; do
-      grouped=(--utt2uniq "$data/$part/utt2uniq" --utt2condition "$data/$part/utt2condition")
-      [[ $system != none ]] || score "$part" "none.$part" "$part" none mean "${grouped[@]}"
-      for rival in $(rivals "$system"); do
-        score "$part" "$system.$part" "$part" "$system" mean "${grouped[@]}" --baseline "$rival" --compare "$out/$rival.$part.txt"
+      originals=(--utt2uniq "$noisy/$part/utt2uniq") by_snr=(--utt2condition "$noisy/$part/utt2condition")
+      [[ $system != none ]] || score_part "$part" none mean "${originals[@]}" "${by_snr[@]}"
+      for baseline in $(baselines_of "$system"); do
+        score_part "$part" "$system" mean "${originals[@]}" "${by_snr[@]}" --baseline "$baseline" --compare "$out/$baseline.txt"
       done
       if $quick && [[ $part == seen ]]; then continue; fi
       for table in utt2noise utt2env; do
-        score "$part" "$system.$part" "$part" "$system" '' "${grouped[@]:0:3}" "$data/$part/$table"
+        score_part "$part" "$system" '' "${originals[@]}" --utt2condition "$noisy/$part/$table"
       done
     done
-    rival=${system#*+}
-    [[ $system == *+* ]] || rival=none
-    grouped=(--baseline "$rival" --compare "$out/$rival.clean.txt")
-    [[ $system != none ]] || grouped=()
-    score clean "$system.clean" clean "$system" clean ${grouped[@]+"${grouped[@]}"}
+    case $system in
+      none) baseline='' ;;
+      *+*) baseline=${system#*+} ;;
+      *) baseline=none ;;
+    esac
+    score_part clean "$system" clean ${baseline:+--baseline "$baseline" --compare "$out/$baseline.txt"}
   done
 }
 stage tables tables
 
-# ---- Sweeps, on dev ----
+# ---- Beyond the paper, on dev: eigenvectors, clean utterances, and the sizes of the GMM and of the HMMs ----
 
 # vary EXPERIMENT CONDITION SPLICE OPTION...: both estimates, with other options of est-splice.
 vary() {
   local method
   for method in eigen map; do
-    fitted "$3" "$data/dev" "$features/dev.h5" --method "$method" "${@:4}" | as_tuned "$method-splice" "$1.$method.$2"
-    score dev "$1.$method.$2" "$1" "$method-splice" "$2" --utt2uniq "$data/dev/utt2uniq"
+    fitted "$3" "$noisy/dev" "$features/dev.h5" --method "$method" "${@:4}" | as_tuned "$method-splice" "$1.$method.$2"
+    score "$noisy/dev" "$1.$method.$2" "$1" "$method-splice" "$2" --utt2uniq "$noisy/dev/utt2uniq"
   done
 }
 
@@ -171,48 +176,50 @@ sweeps() {
   for count in 0 1 2 4 6 16; do vary dev-components "$count" "$enhanced/splice.h5" --components "$count"; done
   for count in 1 2 4 8 16; do vary dev-clean-utterances "$count" "$enhanced/splice.h5" --clean-utterances "$count"; done
   for count in 16 64 256; do
-    stereo "$out/splice.h5" --gaussians "$count"
+    train_splice "$out/splice.h5" --gaussians "$count"
     apply-transform "$out/splice.h5" "$features/dev.h5" - | as_tuned splice "gaussians.$count"
-    score dev "gaussians.$count" dev-gaussians splice "$count" --utt2uniq "$data/dev/utt2uniq"
+    score "$noisy/dev" "gaussians.$count" dev-gaussians splice "$count" --utt2uniq "$noisy/dev/utt2uniq"
     vary dev-gaussians "$count" "$out/splice.h5"
   done
   for count in 10x4 14x4 18x8 18x20; do
     IFS=x read -r states gaussians <<<"$count"
     whole_words model "$states" "$gaussians" <"$features/train.h5"
     for system in splice map-splice; do
-      heard "$system" dev | transcribe "$out/model" "$system.$count" --config "$work/penalties/$system.conf"
-      score dev "$system.$count" dev-hmm "$system" "$count" --utt2uniq "$data/dev/utt2uniq"
+      features_for "$system" dev | transcribe "$out/model" "$system.$count" --config "$work/penalties/$system.conf"
+      score "$noisy/dev" "$system.$count" dev-hmm "$system" "$count" --utt2uniq "$noisy/dev/utt2uniq"
     done
   done
 }
 $quick || stage sweeps sweeps
 
-# Finding the noise, in the dev strings and in `tight` ones that start and end with speech, and pause in between.
+# ---- Finding the noise, in the dev strings and in `tight` ones that start and end with speech, and pause in between ----
+
 find_noise() {
-  local padded=$data data=$work/data part way
-  ln -s "$padded/dev" "$out/padded"
+  local part method originals
+  ln -s "$noisy/dev" "$out/padded"
   if [[ -d $data/dev.words ]]; then
     join-data --pad 0 --min-length 3 --max-pause 0.5 "$data/dev.words" "$out/strings"
-    mix "$out/strings" tight 0:0.5 20,15,10,5,0 false "${unseen[@]}"
+    mix "$out/strings" tight 0:0.5 20,15,10,5,0 false unseen
   fi
-  data=$out
   for part in padded tight; do
     [[ -d $out/$part ]] || continue
-    data=$padded plain "$out/$part" "$out/$part.h5"
+    originals=(--utt2uniq "$out/$part/utt2uniq")
+    unnormalised "$out/$part" "$out/$part.h5"
     apply-transform "$enhanced/splice.h5" "$out/$part.h5" - | as_tuned splice "$part"
-    score "$part" "$part" dev-noise-from splice "$part" --utt2uniq "$out/$part/utt2uniq"
-    for way in ends activity; do
-      data=$padded fitted "$enhanced/splice.h5" "$out/$part" "$out/$part.h5" --noise-from "$way" | as_tuned map-splice "$part.$way"
-      score "$part" "$part.$way" dev-noise-from "$way" "$part" --utt2uniq "$out/$part/utt2uniq" --baseline splice --compare "$out/$part.txt"
+    score "$out/$part" "$part" dev-noise-from splice "$part" "${originals[@]}"
+    for method in ends activity; do
+      fitted "$enhanced/splice.h5" "$out/$part" "$out/$part.h5" --noise-from "$method" | as_tuned map-splice "$part.$method"
+      score "$out/$part" "$part.$method" dev-noise-from "$method" "$part" "${originals[@]}" --baseline splice --compare "$out/$part.txt"
     done
   done
 }
 $quick || stage noise-from find_noise
 
-# Estimating and applying the biases of dev on one core, start-up included.
+# ---- Speed: estimating and applying the biases of dev on one core, start-up included ----
+
 speed() {
-  timed speed map-splice dev fitted "$enhanced/splice.h5" "$data/dev" "$features/dev.h5" --jobs 1 >"$out/dev.h5"
-  record speed audio dev seconds "$(archive-info "$out/dev.h5" | awk '$1 ~ /^frames/ { print $2 / 100 }')"
+  timed speed map-splice dev fitted "$enhanced/splice.h5" "$noisy/dev" "$features/dev.h5" --jobs 1 >"$out/dev.h5"
+  record speed audio dev seconds "$(audio_seconds "$out/dev.h5" 0.01)"
 }
 stage speed speed
 

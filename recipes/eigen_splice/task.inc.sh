@@ -1,7 +1,8 @@
-# shellcheck shell=bash disable=SC2154 # run.sh and common.sh set the variables
+# shellcheck shell=bash disable=SC2154 # common.sh lists the variables that a recipe has
 # A task after AURORA-2: strings of digits, in noises that training hears and in others that it does not.
 
-synthesise() {
+# Fill $out with synthetic isolated digits.
+synthesise_digits() {
   local size=(--train-speakers 16 --dev-speakers 4 --test-speakers 4 --utterances 80)
   if $quick; then size=(--train-speakers 6 --dev-speakers 1 --test-speakers 2 --utterances 30); fi
   printf '%s\n' zero one two three four five six seven eight nine >"$out/digits.txt"
@@ -11,24 +12,23 @@ synthesise() {
 # Isolated words are joined into strings. Speech that is already connected stays as it is.
 make_strings() {
   local part
-  prepare_data with-dev
+  prepare_data --with-dev --synthesise synthesise_digits --quick-train 60 --quick-test 12
   is_own_corpus || echo --sample-frequency=8000 >"$out/mfcc.conf"
-  if awk 'NF > 2 { exit 1 }' "$out/train/text"; then
+  if ! has_connected_words "$out/train/text"; then
     for part in train dev test; do
       mv "$out/$part" "$out/$part.words"
       join-data "$out/$part.words" "$out/$part"
     done
   fi
-  awk '{ for (i = 2; i <= NF; i++) if (!seen[$i]++) print $i }' "$out/train/text" >"$out/words.txt"
+  words_of "$out/train/text" >"$out/words.txt"
 }
 
-# Fill the lists `seen` and `unseen`. Of a user's own recordings, every other one is unseen.
-choose_noises() {
-  local file count=0
-  seen=(babble) unseen=()
+# noises seen|unseen: print the noises that training hears, or the others, one on each line.
+# Of a user's own recordings, every other one is unseen.
+noises() {
+  local file count=0 seen=(babble) unseen=()
   if [[ -z $noise ]]; then
     seen+=(white brown) unseen=(pink hum surf)
-    [[ $label == synthetic ]] || label+=+synthetic-noise
   elif [[ -f $noise/coffee-shop.ogg && -f $noise/train.ogg ]]; then
     seen+=("$noise"/{train,boat,rain}.ogg) unseen=("$noise"/{coffee-shop,city,wind,storm}.ogg)
   else
@@ -38,41 +38,42 @@ choose_noises() {
     ((count)) || die "--noise $noise holds no recordings; give a folder of WAV, FLAC, Ogg or MP3 files"
   fi
   if $quick; then seen=("${seen[@]:0:2}") unseen=("${unseen[@]:0:2}"); fi
+  if [[ $1 == seen ]]; then printf '%s\n' "${seen[@]}"; else printf '%s\n' "${unseen[@]}"; fi
 }
 
-# mix SOURCE NAME SPAN SNRS EVERY_SNR NOISE...: a copy of SOURCE for each noise, together in $out/NAME.
+# mix SOURCE NAME SPAN SNRS EVERY_SNR seen|unseen: a copy of SOURCE for each of those noises, together in $out/NAME.
 # It gets the tables utt2noise, and utt2env, whose labels are like city_10.
 mix() {
-  local one name names=' ' copies=() target=$out/$2 adding
-  for one in "${@:6}"; do
-    name=${one##*/} && name=${name%.*} && name=${name//[^[:alnum:]-]/-}
+  local source name names=' ' copies=() target=$out/$2 adding
+  while IFS= read -r -u 4 source; do
+    name=${source##*/} && name=${name%.*} && name=${name//[^[:alnum:]-]/-}
     [[ $name == [[:alpha:]]* ]] || name=noise-$name
     while [[ $names == *" $name "* ]]; do name+=-2; done
-    names+="$name " adding=(--noise "$one") copies+=("$target.$name")
-    [[ $one != babble ]] || adding=(--babble "$data/train")
+    names+="$name " adding=(--noise "$source") copies+=("$target.$name")
+    [[ $source != babble ]] || adding=(--babble "$data/train")
     augment-data "${adding[@]}" --noise-span "$3" --snr "$4" --every-snr="$5" --suffix "_$2_${name}_{condition}" \
       --seed ${#copies[@]} "$1" "$target.$name"
     mkdir -p "$target"
-    awk -v name="$name" '{ print $1, name }' "$target.$name/utt2condition" >>"$target/utt2noise"
-    awk -v name="$name" '{ print $1, name "_" $2 }' "$target.$name/utt2condition" >>"$target/utt2env"
-  done
+    for_each_key "& $name" <"$target.$name/utt2condition" >>"$target/utt2noise"
+    sed "s/ / ${name}_/" "$target.$name/utt2condition" >>"$target/utt2env"
+  done 4< <(noises "$6")
   combine_data "$target" "${copies[@]}"
 }
 
+# Make the data directories train, multi (train, clean and noisy), dev, and test with its parts seen, unseen and clean.
 # Stretches of noise never overlap between training and test, or between dev and test.
 add_noise() {
   local snrs=20,15,10,5,0
   if $quick; then snrs=15,5; fi
-  mix "$data/train" stereo 0:0.6 "$($quick && echo "$snrs" || echo 20,15,10,5)" false "${seen[@]}"
-  mix "$data/dev" dev 0:0.5 "$snrs" false "${unseen[@]}"
-  mix "$data/test" seen 0.6:1 "$snrs" true "${seen[@]}"
-  mix "$data/test" unseen 0.5:1 "$snrs" true "${unseen[@]}"
+  mix "$data/train" stereo 0:0.6 "$($quick && echo "$snrs" || echo 20,15,10,5)" false seen
+  mix "$data/dev" dev 0:0.5 "$snrs" false unseen
+  mix "$data/test" seen 0.6:1 "$snrs" true seen
+  mix "$data/test" unseen 0.5:1 "$snrs" true unseen
   subset-data "$data/test" "$out/clean"
   combine_data "$out/test" "$out"/{seen,unseen,clean}
   # Clean speech is one more training environment.
   combine_data "$out/multi" "$out/stereo" "$data/train"
-  awk '{ print $1, $1 }' "$data/train/text" >>"$out/multi/utt2uniq"
-  awk '{ print $1, "clean" }' "$data/train/text" | cat "$out/stereo/utt2env" - >"$out/multi/utt2env"
+  for_each_key '& &' <"$data/train/text" >>"$out/multi/utt2uniq"
+  for_each_key '& clean' <"$data/train/text" | cat "$out/stereo/utt2env" - >"$out/multi/utt2env"
   subset-data "$data/train" "$out/train"
-  cp "$data"/{lexicon.txt,words.txt,mfcc.conf} "$out"
 }

@@ -2,31 +2,31 @@
 # From audio to an adapted transcript: train monophones and triphones, decode, fit each speaker, decode again.
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
-start "$@"
+start -- "$@"
 
 stage data prepare_data
-stage features compute_features with_deltas train test
-features=$work/features
+stage features compute_features with_deltas "$data" train test
+train=$work/features/train test=$work/features/test
 
 monophones() {
-  train_model --gaussians 600 --iterations 14
-  align_training_set
+  train_model "$train" --gaussians 600 --iterations 14
+  align_set "$train"
   build_graph
-  recognise mono "$features/test.h5" test
+  recognise mono "$test.h5" test
   score_test
 }
 stage mono monophones
 
 triphones() {
-  train_model --alignment "$work/mono/ali.h5" --leaves 500 --gaussians 2500 --iterations 15
+  train_model "$train" --alignment "$work/mono/ali.h5" --leaves 500 --gaussians 2500 --iterations 15
   build_graph
-  recognise tri "$features/test.h5" test
+  recognise tri "$test.h5" test
   score_test mono
 }
 stage tri triphones
 
 fmllr() {
-  adapt tri test "$work/tri/test.ali.h5" test --classes 1
+  adapt tri "$test" "$work/tri/test.ali.h5" test --classes 1
   score_test tri
 }
 stage tri+fmllr fmllr

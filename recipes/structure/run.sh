@@ -1,16 +1,16 @@
 #!/usr/bin/env bash
 # Structure-based word recognition with shared edges, on synthetic vowel sequences or on FSDD's digits.
 # In a corpus of your own, each utterance is one word, and up to six speakers of train/ take turns as the only trainer.
-public=fsdd quick_training=40 quick_utterances=20
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 # shellcheck source=recipes/structure/task.inc.sh
 source "$recipe/task.inc.sh"
 # shellcheck source=recipes/structure/systems.inc.sh
 source "$recipe/systems.inc.sh"
-start "$@"
+start --importers fsdd -- "$@"
 
-stage data task
+stage data prepare_trials
+trials=$data/trials-others
 
 # ---- Settings, on dev. Each list leaves out the default. ----
 
@@ -37,12 +37,12 @@ tune_edges() {
 }
 stage settings tune_edges
 
-# ---- Experiment A: one speaker trains ----
+# ---- Experiment A and figure 4: one speaker trains ----
 
 # The paper's edges are all equally weighted, and its unshared variances are not smoothed.
 experiment_a() {
   local system size
-  local -A rival=([smoothed]=unshared [shared]=unshared [tuned]=hmm [hmm-raw]=tuned [combined]=hmm)
+  local -A baseline=([smoothed]=unshared [shared]=unshared [tuned]=hmm [hmm-raw]=tuned [combined]=hmm)
   cp "$work/settings"/{tuned,hmm,hmm-raw,combined}.conf "$out"
   printf '%s\n' --weighting=0 --shared-edges=0 --variance-prior=0 >"$out/unshared.conf"
   printf '%s\n' --weighting=0 --shared-edges=0 >"$out/smoothed.conf"
@@ -55,71 +55,59 @@ experiment_a() {
   for system in hmm hmm-raw; do prepare cepstra "$system" others; run_trials hmm "$system" "$system" others; done
   combine combined hmm tuned others
   for system in unshared smoothed shared tuned hmm hmm-raw combined; do
-    rank trials-others "$system" A "$system" all ${rival[$system]:+--baseline "${rival[$system]}" --compare "$out/${rival[$system]}.nbest"}
-    by_gender trials-others "$system" A-gender "$system" GENDER
+    rank "$trials" "$system" A "$system" all ${baseline[$system]:+--baseline "${baseline[$system]}" --compare "$out/${baseline[$system]}.nbest"}
+    rank_by_gender "$trials/text" "$trials" "$system" A-gender "$system" GENDER
   done
   for size in 50 100 200 500 1000 3000; do # figure 4
     printf '%s\n' --weighting=0 "--shared-edges=$size" >"$out/k$size.conf"
     run_trials edges "k$size" shared others
-    rank trials-others "k$size" A-clusters all "$size"
-    by_gender trials-others "k$size" A-clusters GENDER "$size"
+    rank "$trials" "k$size" A-clusters all "$size"
+    rank_by_gender "$trials/text" "$trials" "k$size" A-clusters GENDER "$size"
     if $quick; then break; fi
   done
 }
 stage a experiment_a
 
-# ---- Experiments B and C: every sixth word is new, and competes with the known ones ----
+# ---- Experiment B and table 2: new words are enrolled from several speakers, and compete with the known ones ----
 
-# split_words: the references of train and of a part, as $out/PART.{known,new}.
-split_words() {
-  local part
-  awk '!seen[$1]++' "$data/spoken.txt" | LC_ALL=C sort | awk 'NR % 6 == 1' >"$out/new.words"
-  for part in train "$1"; do
-    awk -v out="$out/$part" 'NR == FNR { new[$1]; next } { print >(out ($2 in new ? ".new" : ".known")) }' "$out/new.words" "$data/$part/text"
-  done
-}
-
-# takes SPEAKERS COUNT: the first takes of each new word by each of those speakers.
-takes() {
-  awk -v most="$2" 'FILENAME == ARGV[1] { wanted[$1]; next } FILENAME == ARGV[2] { speaker[$1] = $2; next }
-    speaker[$1] in wanted && ++said[speaker[$1], $2] <= most' "$1" "$data/train/utt2spk" "$out/train.new"
-}
-
-# score_enrolled FOLDER EXPERIMENT SYSTEM CONDITION: the new and the known words in $out/enrolled.nbest.
+# score_enrolled PART EXPERIMENT SYSTEM CONDITION: the new and the known words in $out/enrolled.nbest.
 score_enrolled() {
-  part_of "$1" enrolled "$out/$1.new" new
-  rank "../${out##*/}/new" new "${@:2}"
-  by_gender "../${out##*/}/new" new "$2-GENDER" "${@:3}"
-  part_of "$1" enrolled "$out/$1.known" known
-  rank "../${out##*/}/known" known "$2-known" "${@:3}"
+  rank "$data/$1" enrolled "${@:2}" --utt-list "$out/$1.new"
+  rank_by_gender "$out/$1.new" "$data/$1" enrolled "$2-GENDER" "${@:3}"
+  rank "$data/$1" enrolled "$2-known" "${@:3}" --utt-list "$out/$1.known"
 }
 
 experiment_b() {
   local shape count part available
   local -A shapes=([diagonal]=--gaussians=1 [full]=--covariance=full [two-gaussians]=--gaussians=2 [four-gaussians]=--gaussians=4)
-  split_words test
+  split_words train test
   for part in train test; do structures "$work/a/shared.conf" "$data/$part" "$out/$part.h5"; done
   available=$(speakers train | wc -l)
   for shape in two-gaussians diagonal full four-gaussians; do
     train-structure --weighting 0 --shared-edges 50 "${shapes[$shape]}" "$out/train.known" "$out/train.h5" "$out/$shape.h5"
-    for count in $(printf '%s\n' 2 4 8 | awk -v most="$available" '{ n = $1 < most ? $1 : most } !seen[n]++ { print n }'); do
+    for count in 2 4 8; do
+      count=$((count < available ? count : available))
       takes <(speakers train | sed -n "1,${count}p") 1 | enroll-words "$out/$shape.h5" - "$out/train.h5" "$out/enrolled.h5"
       decode_edges "$out/enrolled.h5" "$out/test.h5" "$out/enrolled.nbest"
       score_enrolled test B "$shape" "$count"
+      ((count < available)) || break
     done
     if $quick; then break; fi
   done
 }
 stage b experiment_b
 
+# ---- Experiment C and table 3: the one trainer enrols the new words, from one to three takes ----
+
 experiment_c() {
-  local folder number count own=$work/a/shared.train.h5
-  split_words trials-others
+  local folder number count structures=$work/a/shared.train.h5
+  split_words train trials-others
   for folder in "$data"/train-*; do
     number=${folder##*-}
-    only "$folder/text" "$out/train.known" | train-structure --weighting 0 --shared-edges 50 --gaussians 2 - "$own" "$out/known.h5"
+    keep_listed "$folder/text" <"$out/train.known" |
+      train-structure --weighting 0 --shared-edges 50 --gaussians 2 - "$structures" "$out/known.h5"
     for count in 1 2 3; do
-      takes "$folder/spk2utt" "$count" | enroll-words "$out/known.h5" - "$own" "$out/enrolled.h5"
+      takes "$folder/spk2utt" "$count" | enroll-words "$out/known.h5" - "$structures" "$out/enrolled.h5"
       decode_edges "$out/enrolled.h5" "$work/a/shared.test.h5" "$out/$count.$number.nbest"
     done
   done
@@ -131,43 +119,44 @@ experiment_c() {
 }
 stage c experiment_c
 
-# ---- The models of A on ever stranger synthetic voices ----
+# ---- Beyond the paper: the models of A on synthetic voices ever further from the trainer's ----
 
-# stranger EXPERIMENT CONDITION OPTION...: six new speakers say each word once.
-stranger() {
-  local system part=../mismatch/voices/train
+# new_speakers EXPERIMENT CONDITION OPTION...: six new speakers say each word once.
+new_speakers() {
+  local system speech=$out/voices/train
   rm -rf "$out/voices"
   say "$out/voices" 1 --train-speakers "$($quick && echo 2 || echo 6)" --seed 1 "${@:3}"
   for system in shared tuned; do
-    structures "$work/a/$system.conf" "$data/$part" "$out/$system.h5"
+    structures "$work/a/$system.conf" "$speech" "$out/$system.h5"
     decode_edges "$work/a/$system.1.h5" "$out/$system.h5" "$out/$system.nbest"
   done
   for system in hmm hmm-raw; do
-    cepstra "$work/a/$system.conf" "$data/$part" - | decode_hmm "$work/a/$system.1.h5" - "$out/$system.nbest"
+    cepstra "$work/a/$system.conf" "$speech" - | decode_hmm "$work/a/$system.1.h5" - "$out/$system.nbest"
   done
   decode_edges "$work/a/tuned.1.h5" "$out/tuned.h5" "$out/combined.nbest" --config "$work/a/combined.conf" --combine "$out/hmm.nbest"
-  for system in hmm hmm-raw shared; do rank "$part" "$system" "$1" "$system" "$2"; done
-  for system in tuned combined; do rank "$part" "$system" "$1" "$system" "$2" --baseline hmm --compare "$out/hmm.nbest"; done
+  for system in hmm hmm-raw shared; do rank "$speech" "$system" "$1" "$system" "$2"; done
+  for system in tuned combined; do rank "$speech" "$system" "$1" "$system" "$2" --baseline hmm --compare "$out/hmm.nbest"; done
 }
 
 mismatch() {
-  local voice colouring
-  for voice in 9:330 11:280 13:240 15:215 17.5:130 20:100; do # cm and Hz, from a small child to a tall man
-    stranger tract-length "${voice%:*}" --tract-length "${voice%:*}" --pitch "${voice#*:}"
+  local size colouring
+  for size in 9:330 11:280 13:240 15:215 17.5:130 20:100; do # cm and Hz, from a small child to a tall man
+    new_speakers tract-length "${size%:*}" --tract-length "${size%:*}" --pitch "${size#*:}"
     if $quick; then return; fi
   done
-  for colouring in 0 2 4; do stranger channel "$colouring" --colouring "$colouring"; done
+  for colouring in 0 2 4; do new_speakers channel "$colouring" --colouring "$colouring"; done
 }
 [[ -n $corpus ]] || stage mismatch mismatch
 
-# One word in two voices.
+# ---- The distance matrix of one word, by two speakers ----
+
 matrices() {
-  local speaker key number=0
+  local word speaker key number=0
+  word=$(sed -n 1p "$work/b/new.words")
   while IFS= read -r speaker; do
-    key=$(word=$(sed -n 1p "$work/b/new.words") speaker=$speaker awk 'NR == FNR { own[$1] = $2 == ENVIRON["speaker"]; next }
-      own[$1] && $2 == ENVIRON["word"] { print $1; exit }' "$data/test/utt2spk" "$data/test/text")
-    [[ -z $key ]] || plot-archive --style distances --key "$key" --title "$(sed -n 1p "$work/b/new.words"), by $speaker" \
-      "$work/b/test.h5" "$out/$((++number)).png"
+    key=$(keep_listed <(printf '%s\n' "$speaker") 2 <"$data/test/utt2spk" | look_up "$data/test/text" |
+      keep_listed <(printf '%s\n' "$word") 3 | sed -n '1s/ .*//p')
+    [[ -z $key ]] || plot-archive --style distances --key "$key" --title "$word, by $speaker" "$work/b/test.h5" "$out/$((++number)).png"
   done < <(speakers test | sed -n 1,2p)
 }
 stage matrices matrices

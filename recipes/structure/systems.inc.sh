@@ -1,16 +1,20 @@
-# shellcheck shell=bash disable=SC2154 # run.sh and common.sh set the variables
+# shellcheck shell=bash disable=SC2154 # common.sh lists the variables that a recipe has
 # The two kinds of recogniser, and how they are tuned and scored. A system's settings for all its tools are in one file.
 
-# pick SETTINGS NAME...: those of the settings.
-pick() { tac "$1" | awk -F = -v names=" ${*:2} " 'index(names, " " substr($1, 3) " ") && !seen[$1]++'; }
+# pick SETTINGS NAME...: print the last line of the settings for each of those options.
+pick() {
+  local IFS='|'
+  tac "$1" | sed -nE "/^--(${*:2})(=|\$)/p" | sort -s -u -t = -k 1,1
+}
 
-# structures SETTINGS DATA ARCHIVE
+# structures SETTINGS DATA ARCHIVE: from audio to the structure of each utterance.
 structures() {
   compute-mcep --config <(pick "$data/mfcc.conf" sample-frequency allow-upsample channel) --config <(pick "$1" frame-shift num-ceps) "$2" - |
     add-deltas --config <(echo --delta-order=0) --config <(pick "$1" delta-order) - - |
     compute-structure --config <(pick "$1" states block-size prior-frames prior-spread normalise trim-range) - "$3"
 }
 
+# train_edges SETTINGS TEXT STRUCTURES MODEL: the distributions of each word's edges.
 train_edges() { train-structure --config <(pick "$1" shared-edges covariance gaussians variance-prior weighting) "${@:2}"; }
 
 # cepstra SETTINGS DATA ARCHIVE: like a structure, they use no speech but the utterance's own.
@@ -20,8 +24,8 @@ cepstra() {
 
 # train_hmm SETTINGS TEXT FEATURES MODEL: triphones, tied by trees.
 train_hmm() {
-  local task=("$data/lexicon.txt" "$2" "$4.own.h5")
-  awk '{ print $1, $1, 0, -1 }' "$2" | copy-archive --segments - "$3" "$4.own.h5"
+  local task=("$data/lexicon.txt" "$2" "$4.features.h5")
+  whole_segments <"$2" | copy-archive --segments - "$3" "$4.features.h5"
   train-gmm --gaussians 1 --iterations 15 "${task[@]}" "$4.mono"
   align "$4.mono" "${task[@]}" "$4.ali"
   train-gmm --alignment "$4.ali" --leaves 500 --iterations 10 --config <(echo --gaussians=1) \
@@ -51,10 +55,11 @@ run_trials() {
   pool "$2" "$4"
 }
 
+# pool NAME PART: gather every trainer's lists into $out/NAME.nbest, under the keys of trials-PART/.
 pool() {
   local folder
   for folder in "$data"/train-*; do sed "s/^/${folder##*-}-/" "$out/$1.${folder##*-}.nbest"; done |
-    only "$data/trials-$2/text" - >"$out/$1.nbest"
+    keep_listed "$data/trials-$2/text" >"$out/$1.nbest"
 }
 
 # combine NAME HMM EDGES PART: rescore the lists of the system HMM by the models of EDGES, with the weight in NAME.conf.
@@ -67,27 +72,18 @@ combine() {
   pool "$1" "$4"
 }
 
-# rank FOLDER NAME EXPERIMENT SYSTEM CONDITION [OPTION...]: score $out/NAME.nbest. Intervals draw whole speakers.
-rank() { score_ranks "$@" --top 1 --metric accuracy --utt2uniq "$data/$1/utt2spk"; }
+# rank DATA NAME EXPERIMENT SYSTEM CONDITION [OPTION...]: score $out/NAME.nbest. Intervals draw whole speakers.
+rank() { score_ranks "$@" --top 1 --metric accuracy --utt2uniq "$1/utt2spk"; }
 
-# part_of FOLDER NAME LIST PART: the references $out/PART/ and the lists $out/PART.nbest of the utterances in LIST.
-part_of() {
-  local table
-  mkdir -p "$out/$4"
-  for table in text utt2spk; do only "$3" "$data/$1/$table" >"$out/$4/$table"; done
-  [[ ! -f $data/$1/spk2gender ]] || cp "$data/$1/spk2gender" "$out/$4"
-  only "$3" "$out/$2.nbest" >"$out/$4.nbest"
-}
-
-# by_gender FOLDER NAME EXPERIMENT SYSTEM CONDITION: rank the men and the women, if there are both. GENDER in a label stands for which.
-by_gender() {
-  local gender genders=$data/$1/spk2gender
-  [[ -f $genders && $(awk '!seen[$2]++' "$genders" | wc -l) -gt 1 ]] || return 0
+# rank_by_gender LIST, then rank's arguments: score the men and the women among the listed utterances, if DATA has both.
+# GENDER in a label stands for which.
+rank_by_gender() {
+  local gender
+  [[ -f $2/spk2gender && $(cut -d ' ' -f 2 "$2/spk2gender" | sort -u | wc -l) -gt 1 ]] || return 0
   for gender in male female; do
-    awk -v g="${gender:0:1}" 'NR == FNR { is[$1] = $2 == g; next } is[$2]' "$genders" "$data/$1/utt2spk" >"$out/list"
-    [[ -s $out/list ]] || continue
-    part_of "$1" "$2" "$out/list" "$gender"
-    rank "../${out##*/}/$gender" "$gender" "${3/GENDER/$gender}" "${4/GENDER/$gender}" "${5/GENDER/$gender}"
+    keep_listed "$1" <"$2/utt2spk" | look_up "$2/spk2gender" 2 | keep_listed <(echo "${gender:0:1}") 3 >"$out/$gender"
+    [[ -s $out/$gender ]] || continue
+    rank "$2" "$3" "${4/GENDER/$gender}" "${5/GENDER/$gender}" "${6/GENDER/$gender}" --utt-list "$out/$gender"
   done
 }
 
@@ -96,7 +92,7 @@ by_gender() {
 climb() {
   local setting option value name
   "$2" "$1"
-  rank trials-dev "$1" "dev-$1" start all
+  rank "$data/trials-dev" "$1" "dev-$1" start all
   for setting in "${@:3}"; do
     option=${setting%=*}
     cp "$out/$1.conf" "$out/$1.$option.0.conf" && cp "$out/$1.top" "$out/$1.$option.0.top"
@@ -104,7 +100,7 @@ climb() {
       name=$1.$option.at-$value
       { cat "$out/$1.conf" && echo "--$option=$value"; } >"$out/$name.conf"
       "$2" "$name"
-      rank trials-dev "$name" "dev-$1" "$option=$value" all
+      rank "$data/trials-dev" "$name" "dev-$1" "$option=$value" all
       rm -f "$out/$name".*.h5*
       if $quick; then break; fi
     done

@@ -8,7 +8,7 @@ import pytest
 SCRIPT = """#!/usr/bin/env bash
 # A recipe for tests.
 source "{common}"
-start "$@"
+start -- "$@"
 copy() {{ cat "$corpus/input" >"$out/copy"; }}
 stage first copy
 shout() {{
@@ -120,8 +120,8 @@ def test_every_score_of_a_stage_reaches_the_results(run, recipes):
 texts() { mkdir "$out/test" && echo "u a b c d" >"$out/test/text"; }
 stage data texts
 systems() {
-  echo "u a b" >"$out/half.txt" && score test half test half all
-  echo "u A B C D" >"$out/whole.txt" && score test whole test whole all
+  echo "u a b" >"$out/half.txt" && score "$data/test" half test half all
+  echo "u A B C D" >"$out/whole.txt" && score "$data/test" whole test whole all
 }
 stage systems systems
 report Toy
@@ -131,3 +131,15 @@ report Toy
         ("half", 50),
         ("whole", 0),
     ]
+
+
+def test_a_public_corpus_is_reported_beside_the_published_figures(run, recipes):
+    Path("toy/published.tsv").write_text((recipes.root / "recipes/an4/published.tsv").read_text())
+    script = Path("toy/run.sh")
+    script.write_text(
+        script.read_text().replace("start --", "start --importers an4 --")
+        + "stage mono record test mono all wer 10\nreport Toy\n"
+    )
+    run()
+    assert [row["corpus"] for row in recipes.rows("a $work")] == ["an4"]
+    assert "Kaldi" in Path("a $work/report.html").read_text()
