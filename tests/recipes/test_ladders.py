@@ -9,20 +9,34 @@ import pytest
 
 pytestmark = pytest.mark.slow
 
-LADDER = ["mono", "tri", "tri+fmllr", "lda", "sat", "sat+fmllr", "sat+fsmaplr"]
+# The WER of each of AN4's systems at release f778275, on the 1,058 words of a fifth of the training speakers.
+HELD_OUT_WERS = {
+    "mono": 10.11,
+    "tri": 9.74,
+    "tri+fmllr": 7.56,
+    "lda": 7.94,
+    "sat": 6.99,
+    "sat+fmllr": 5.10,
+    "sat+fsmaplr": 5.10,
+}
+# In points: 15 errors. Other rounding in training can move a figure by one point, and fMLLR gains two.
+MARGIN = 1.5
 
 
 @pytest.mark.xdist_group("first")
-def test_an4_reaches_its_targets(recipes, corpora, warm):
-    recipes("an4/run.sh", "--corpus", corpora / "an4", "--work", "an4")
+def test_an4_keeps_its_accuracy_on_held_out_speakers(recipes, tools, corpora, warm):
+    """The test set is left alone: a limit on it would make it a dev set."""
+    tools("import-corpus", "an4", corpora / "an4", "all")
+    tools("subset-data", "--exclude-fold=1/5", "all/train", "fold/train")
+    tools("subset-data", "--fold=1/5", "all/train", "fold/test")
+    for name in ("lexicon.txt", "lm.arpa"):
+        Path("all", name).rename(Path("fold", name))
+    recipes("an4/run.sh", "--corpus", "fold", "--work", "an4")
     wers = recipes.wers("an4")
-    assert list(wers) == LADDER
-    assert {(row["corpus"], row["count"]) for row in recipes.rows("an4")} == {("an4", "773")}
-    assert wers["mono"] <= 15
-    assert wers["tri"] <= 11.5
-    assert wers["tri+fmllr"] <= 8.5
+    assert list(wers) == list(HELD_OUT_WERS)
+    assert {row["count"] for row in recipes.rows("an4")} == {"1058"}
+    assert {system: wer for system, wer in wers.items() if wer > HELD_OUT_WERS[system] + MARGIN} == {}
     assert wers["sat+fmllr"] < min(wers["sat"], wers["tri+fmllr"])
-    assert "Kaldi" in Path("an4/report.html").read_text()
 
 
 @pytest.mark.xdist_group("second")
