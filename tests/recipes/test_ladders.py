@@ -41,7 +41,7 @@ def test_an4_keeps_its_accuracy_on_held_out_speakers(recipes, tools, corpora, wa
 
 @pytest.mark.xdist_group("second")
 def test_the_tutorial_runs_as_written(recipes, corpora):
-    page = (recipes.root / "docs/tutorial.md").read_text()
+    page = (recipes.root / "docs/start/tutorial.md").read_text()
     blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1:]
     script = "\n".join(blocks).replace("~/an4", shlex.quote(str(corpora / "an4")))
     script = script.replace("train-gmm ", "train-gmm --iterations 8 ")
