@@ -20,7 +20,7 @@ from speechkit.io.archive.entries import Attributes, Entry
 from speechkit.io.audio.reading import from_samples
 from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
-from speechkit.language.lexicon.spelling import narrowed, with_compounds
+from speechkit.language.lexicon.spelling import restricted_to_words, with_compounds
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.passes import search_utterance
 from speechkit.pipeline.searches import ForcedAligner, GraphSearch
@@ -72,7 +72,7 @@ class Recogniser:
 
     def _warm_up(self) -> None:
         """Align a second of silence, so that the first real call does not wait for the compiled loops."""
-        rate = self._replay.options.rate
+        rate = self._replay.rate
         if self._lexicon is not None:
             self._lexicon.find("")  # a word that it lacks makes it index its spellings
         with suppress(UtteranceError):
@@ -88,9 +88,9 @@ class Recogniser:
     def speaker_features(self, recordings: Sequence[ArrayLike], rate: int) -> list[Features]:
         """The features of several utterances of one speaker, normalised together as in training."""
         replay, sounds = self._replay, [from_samples(samples, rate) for samples in recordings]
-        waveforms = (sound.waveform(replay.options.rate, replay.audio) for sound in sounds)
-        entries = replay.entries(
-            {str(n): replay.static(_KEY, waveform) for n, waveform in enumerate(waveforms)}
+        waveforms = (sound.waveform(replay.rate, replay.audio) for sound in sounds)
+        entries = replay.final_entries(
+            {str(n): replay.static_features(_KEY, waveform) for n, waveform in enumerate(waveforms)}
         )
         history = self._adaptable.history
         return [
@@ -119,7 +119,7 @@ class Recogniser:
             raise InputError(f"the text is of type {type(text).__name__}; give the words as one string")
         text, phones = nfc(text), self._adaptable.model.hmms.phones
         if self._lexicon is not None:
-            lexicon = with_compounds(narrowed(self._lexicon, text.split()), text.split())
+            lexicon = with_compounds(restricted_to_words(self._lexicon, text.split()), text.split())
         elif self._graphemes:
             lexicon = lexicon_for([text], None, phones)
         else:

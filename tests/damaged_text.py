@@ -33,7 +33,7 @@ from speechkit.language.cfg.lr_table import build_table
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.ngram.arpa import read_arpa
 from speechkit.language.text.sentences import read_sentences, read_vocabulary
-from speechkit.reports.tables import as_text, gather
+from speechkit.reports.tables import format_sections, group_into_sections
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.settings import commands_allowed
 from speechkit.scoring.results import ResultRow, read_rows
@@ -138,7 +138,11 @@ PARSERS = {
     "long TextGrid": ("a.TextGrid", LONG_GRID, read_textgrid),
     "N-best": ("nbest", "u1 1 2.5 a b\nu1 2 3.5 a\nu2 1 -1\n", read_scored_nbest),
     "warps": ("warps", "s1 0.95\ns2 1.1\n", read_warps),
-    "results": ("r.tsv", RESULTS, lambda path: as_text(gather(read_rows(ResultRow, path), [], []))),
+    "results": (
+        "r.tsv",
+        RESULTS,
+        lambda path: format_sections(group_into_sections(read_rows(ResultRow, path), [], [])),
+    ),
     "sentences": ("text", "u1 <s> a b </s>\nu2 c\n", read_sentences),
     "vocabulary": ("words", "<eps> 0\na 1\nb(2) 2\n#0 3\n", read_vocabulary),
     "synthesiser's task": ("task", "A BE\nBE\n", task),

@@ -77,7 +77,7 @@ class AdaptableModel:
                 entry.key,
                 frames_of(entry),
                 aligned(alignment.occupancy(self.model.hmms)),
-                recorded_deviation(self.history, entry) if self._estimator.warps else None,
+                recorded_deviation(self.history, entry) if self._estimator.can_warp else None,
             )
             for entry, alignment in aligned_features
         ]

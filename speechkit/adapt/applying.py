@@ -9,7 +9,7 @@ from speechkit.features.archive import open_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
@@ -48,16 +48,16 @@ def apply_transforms(
             mapper = Enhancer(transforms, read.history, enhancement)
         else:
             mapper = FeatureMapper(transforms, alignments, read.history, options)
-        header = marked(mapper.history.header(), archive.shard)
+        header = with_shard_mark(mapper.history.header(), archive.shard)
         writers = [stack.enter_context(create_archive(target, header))]
         if weights_file is not None:
-            header = marked(History(frame_shift=read.history.frame_shift).header(), archive.shard)
+            header = with_shard_mark(History(frame_shift=read.history.frame_shift).header(), archive.shard)
             writers.append(stack.enter_context(create_archive(weights_file, header)))
 
         def adapt(entry: Entry) -> tuple[Entry, Entry]:
             frames, weights = mapper(entry.key, read(entry))
             return Entry(entry.key, frames, entry.attributes), Entry(entry.key, weights)
 
-        for _, entries in failures.each(adapt, archive, total=archive.count):
+        for _, entries in failures.map_utterances(adapt, archive, total=archive.count):
             for write, entry in zip(writers, entries, strict=False):
                 write(entry)

@@ -23,11 +23,17 @@ from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speakers import EstimationJob, open_estimation
 from speechkit.adapt.supervision import AdaptationData
 from speechkit.adapt.supervision_files import SupervisionOptions
-from speechkit.adapt.transform import AFFINE, PROJECTED, SpeakerTransform, class_arrays, transform_header
+from speechkit.adapt.transform import (
+    AFFINE,
+    PROJECTED,
+    SpeakerTransform,
+    shared_class_arrays,
+    transform_header,
+)
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
-from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.linear_warp import FeatureLayout
 from speechkit.features.history import History
-from speechkit.features.space import as_square
+from speechkit.features.space import as_homogeneous
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms
 from speechkit.runtime.arrays import Array, Frames
@@ -73,10 +79,12 @@ class AutoEstimator:
     With no `layout` there is no warp, and the root's prior is the identity.
     """
 
-    def __init__(self, model: GmmHmm, history: History, layout: Layout | None, options: AutoOptions) -> None:
+    def __init__(
+        self, model: GmmHmm, history: History, layout: FeatureLayout | None, options: AutoOptions
+    ) -> None:
         self._model, self._options, self._unadapted = model, options, model.for_features(history)
         self.tree = grow_regression_tree(model, options.classes, _SILENCE_WEIGHT)
-        self.warps = layout is not None  # whether the features can be warped
+        self.can_warp = layout is not None
         self._warp_estimator = None
         if layout is not None:
             warp_options = WarpOptions()
@@ -88,7 +96,7 @@ class AutoEstimator:
     def for_features(cls, model: GmmHmm, history: History, name: str, options: AutoOptions) -> Self:
         """The estimator for features of this history. It warns, by `name`, if they cannot be warped."""
         try:
-            layout = Layout.of(history, model.space.unprojected().dim, name)
+            layout = FeatureLayout.of(history, model.space.unprojected().dim, name)
         except InputError:
             log.warning(
                 "%s are not MFCCs or filter banks with a history, so no warp helps to adapt them", name
@@ -106,7 +114,7 @@ class AutoEstimator:
             if projection is None:
                 prior_mean = warp.transform
             else:  # a warp is a linear map only before LDA and STC, so it becomes part of them
-                projection = (projection @ as_square(warp.transform)).astype(np.float32)
+                projection = (projection @ as_homogeneous(warp.transform)).astype(np.float32)
         frames, occupancy = speaker.joined(self._unadapted, projection, prior_mean)
         speech_frames = float(occupancy.weights[~model.hmms.is_silence[occupancy.pdfs]].sum())
         nodes = np.array([prior_mean] * len(tree.parents))
@@ -152,7 +160,7 @@ def _prior_precision(model: GmmHmm, options: AutoOptions) -> Array:
     precisions = (
         counts * np.append(variance, 1) * np.average(1 / gmms.variances, axis=0, weights=weights)[:, None]
     )
-    uncentre = as_square(np.column_stack([np.eye(dim), mean]))
+    uncentre = as_homogeneous(np.column_stack([np.eye(dim), mean]))
     return (uncentre * precisions[:, None]) @ uncentre.T
 
 
@@ -181,9 +189,9 @@ def estimate_adaptation(job: EstimationJob, supervision: SupervisionOptions, opt
         read = model.space.unprojected().reader(features.name, features.header)
         estimator = AutoEstimator.for_features(model, history, f"the features of {features.name}", options)
         form = AFFINE if model.projection is None else PROJECTED
-        shared = class_arrays(model, estimator.tree.classes)
+        shared = shared_class_arrays(model, estimator.tree.classes)
         header = transform_header("auto", model.space, run.speakers, history, form=form, shared=shared)
         write = run.create_transforms(header)
-        load = run.utterance_reader(read, supervision, for_warp=estimator.warps)
+        load = run.utterance_reader(read, supervision, for_warp=estimator.can_warp)
         for transform in _with_summary(run.each_speaker(estimator, load)):
             write(transform.entry())

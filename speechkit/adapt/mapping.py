@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from speechkit.adapt.transform import MEANS, Transforms
+from speechkit.adapt.transform import MEANS, TransformArchive
 from speechkit.features.history import ADAPTATION, PROJECTION, History, Step
-from speechkit.features.space import apply_affine, as_square
+from speechkit.features.space import apply_affine, as_homogeneous
 from speechkit.models.gmm.mixtures import Gmms
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, OptionError
@@ -71,7 +71,11 @@ class FeatureMapper:
     """
 
     def __init__(
-        self, transforms: Transforms, alignments: Alignments | None, history: History, options: MappingOptions
+        self,
+        transforms: TransformArchive,
+        alignments: Alignments | None,
+        history: History,
+        options: MappingOptions,
     ) -> None:
         if transforms.form == MEANS:
             raise InputError(f"{transforms.name} moves a model's means, not features; use decode --transform")
@@ -104,12 +108,12 @@ class FeatureMapper:
     def __call__(self, key: str, frames: Frames) -> tuple[Frames, Array]:
         """An utterance's adapted frames, (time, dim), and each frame's weights, (time, classes)."""
         weights = self._weights(key, frames)
-        matrices = self._transforms.of_speaker(self._transforms.speakers.of(key))
+        matrices = self._transforms.matrices_of(self._transforms.speakers.of(key))
         adapted = apply_weighted_transforms(matrices, weights, frames)
         return adapted if self._inverse is None else apply_affine(self._inverse, adapted), weights
 
 
-def _inverse_projection(transforms: Transforms) -> Array:
+def _inverse_projection(transforms: TransformArchive) -> Array:
     """(dim, dim + 1) The map that undoes the STC of the model that the transforms are for."""
     projection, dim = transforms.space.projection, transforms.space.dim
     if projection is None or projection.shape != (dim, dim + 1):
@@ -117,4 +121,4 @@ def _inverse_projection(transforms: Transforms) -> Array:
             f"--restore needs transforms for a model with STC and no LDA, unlike {transforms.name}; "
             "leave it out"
         )
-    return np.linalg.inv(as_square(projection))[:-1]
+    return np.linalg.inv(as_homogeneous(projection))[:-1]

@@ -8,12 +8,12 @@ from typing import TypeVar
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance
 from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
 from speechkit.adapt.vtln.linear_warp import recorded_deviation
-from speechkit.features.archive import open_speech
+from speechkit.features.archive import open_speaker_features
 from speechkit.features.history import History
 from speechkit.features.space import FrameReader
 from speechkit.io.archive.access import Table, create_archive
 from speechkit.io.archive.entries import Entry, Header
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.gmm.gmm_hmm import GmmHmm, read_gmm_hmm
 from speechkit.runtime.errors import UtteranceError
@@ -55,7 +55,7 @@ class Estimation:
     def create_transforms(self, header: Header) -> Callable[[Entry], None]:
         """Create the output archive, marked with the shard, and give the function that writes an entry."""
         return self.stack.enter_context(
-            create_archive(self.job.transforms, marked(header, self.features.shard))
+            create_archive(self.job.transforms, with_shard_mark(header, self.features.shard))
         )
 
     def utterance_reader(
@@ -128,5 +128,5 @@ def open_estimation(job: EstimationJob) -> Iterator[Estimation]:
     """Read the job's model and speakers, and open the features of its shard."""
     model, speakers = read_gmm_hmm(job.model_file), Speakers.read(job.utt2spk)
     with ExitStack() as stack:
-        features = stack.enter_context(open_speech(job.features, speakers, job.shard, job.failures))
+        features = stack.enter_context(open_speaker_features(job.features, speakers, job.shard, job.failures))
         yield Estimation(job, model, speakers, features, stack)

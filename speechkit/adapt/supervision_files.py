@@ -53,5 +53,5 @@ def open_supervision(stack: ExitStack, model: GmmHmm, options: SupervisionOption
     transcripts, pronouncer = Transcripts.read(options.text, lexicon), Pronouncer(lexicon, hmms.phones)
     transcripts.check_words(pronouncer, options)
     return lambda key, _: transcribed(
-        transcript_graph(transcripts.of(key), pronouncer, hmms, options.sil_prob), options
+        transcript_graph(transcripts.words_of(key), pronouncer, hmms, options.sil_prob), options
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from speechkit.features.history import History
-from speechkit.features.space import FeatureSpace, FrameReader, apply_affine, as_square
+from speechkit.features.space import FeatureSpace, FrameReader, apply_affine, as_homogeneous
 from speechkit.io.archive.access import Archive, Table, open_table
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header
@@ -85,7 +85,7 @@ def transform_header(
     return Header("transform", {**described, **space.history.attributes()}, shared or space.arrays())
 
 
-def class_arrays(model: GmmHmm, classes: Array) -> Mapping[str, Array] | None:
+def shared_class_arrays(model: GmmHmm, classes: Array) -> Mapping[str, Array] | None:
     """An archive's shared arrays for the (gaussians,) regression `classes`. None for one class.
 
     They include the model, whose Gaussians give each frame its weight for each class.
@@ -93,7 +93,7 @@ def class_arrays(model: GmmHmm, classes: Array) -> Mapping[str, Array] | None:
     return {**model.arrays(), "classes": classes} if classes.any() else None
 
 
-class Transforms:
+class TransformArchive:
     """An open archive of transforms.
 
     `speakers` gives the key of each utterance's entry. With several regression classes, `model` is the one
@@ -121,7 +121,7 @@ class Transforms:
             self.classes = bundle.integers("classes", gaussians, below=gaussians)
         self.class_count, self._projection_width = int(self.classes.max()) + 1, 0
         if form == PROJECTED:
-            self._projection_width = bundle.reals("projection", None, None).shape[1]
+            self._projection_width = bundle.floats("projection", None, None).shape[1]
         # A single matrix for unprojected features, such as a warp, acts before any LDA and STC of a model.
         self._precedes_projection = form == AFFINE and self.model is None and self.space.projection is None
 
@@ -151,16 +151,16 @@ class Transforms:
     def _projection_and_matrices(self, speaker: str) -> tuple[Array, Array]:
         """The projection and the (classes, dim, dim + 1) matrices, which a PROJECTED entry holds in a row."""
         dim, width = self.space.dim, self._projection_width
-        entry = self.entry(speaker, (dim, width + self.class_count * (dim + 1)))
+        entry = self.array_of(speaker, (dim, width + self.class_count * (dim + 1)))
         return entry[:, :width], entry[:, width:].reshape(dim, -1, dim + 1).transpose(1, 0, 2)
 
-    def of_speaker(self, speaker: str) -> Array:
+    def matrices_of(self, speaker: str) -> Array:
         """(classes, dim, dim + 1) The speaker's matrix [A b] for each regression class."""
         if self.form == PROJECTED:
             return self._projection_and_matrices(speaker)[1]
-        return self.entry(speaker, (self.class_count, self.space.dim, self.space.dim + 1))
+        return self.array_of(speaker, (self.class_count, self.space.dim, self.space.dim + 1))
 
-    def entry(self, speaker: str, shape: tuple[int, ...]) -> Array:
+    def array_of(self, speaker: str, shape: tuple[int, ...]) -> Array:
         """The speaker's array as it is stored, which must be finite and have this `shape`."""
         if speaker not in self._table:
             unsure = self.method == KALDI and self.speakers.table is None
@@ -196,18 +196,16 @@ class Transforms:
         classes = self.classes if self.model else np.zeros(len(model.gmms.weights), np.int32)
         if self.form == PROJECTED:
             return SpeakerTransform(speaker, *self._projection_and_matrices(speaker), classes)
-        matrices = self.of_speaker(speaker)
+        matrices = self.matrices_of(speaker)
         if self._precedes_projection and model.projection is not None:
-            return SpeakerTransform(speaker, model.projection @ as_square(matrices[0]), matrices[:0], classes)
+            return SpeakerTransform(
+                speaker, model.projection @ as_homogeneous(matrices[0]), matrices[:0], classes
+            )
         return SpeakerTransform(speaker, None, matrices, classes, moves_means=self.form == MEANS)
-
-    def moved(self, model: GmmHmm, speaker: str) -> GmmHmm:
-        """`model` with its Gaussians adapted to the speaker."""
-        return self.speaker_transform(model, speaker).apply_to(model)
 
 
 @contextmanager
-def open_transforms(source: Location, speakers: Speakers) -> Iterator[Transforms]:
+def open_transforms(source: Location, speakers: Speakers) -> Iterator[TransformArchive]:
     """Open an archive of transforms, or a Kaldi table of them. `speakers` says who spoke each utterance."""
     with open_table(source, "transform") as table:
-        yield Transforms(table, speakers)
+        yield TransformArchive(table, speakers)

@@ -131,7 +131,7 @@ def tool(example: str) -> Callable[[Callback], click.Command]:
     return decorate
 
 
-def switch(
+def boolean_option(
     name: str, text: str, *, default: bool = False, hidden: bool = False
 ) -> Callable[[Callback], Callback]:
     """A decorator that adds a boolean option, given as `--name`, `--name=true` or `--name=false`."""
@@ -158,7 +158,9 @@ def option_group(
             kind = (get_args(hints[field.name]) or [hints[field.name]])[0]  # `int | None` is an int
             text, choices = field.metadata["help"], field.metadata["choices"]
             if kind is bool:
-                result = switch(flag(field.name), text, default=bool(field.default), hidden=hidden)(result)
+                result = boolean_option(flag(field.name), text, default=bool(field.default), hidden=hidden)(
+                    result
+                )
             else:
                 kind = click.Choice(choices) if choices else kind
                 shown = {"help": text, "metavar": field.metadata["metavar"], "hidden": hidden}
@@ -207,7 +209,7 @@ def _set_encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> N
     ctx.call_on_close(lambda: legacy_encoding.reset(token))
 
 
-def jobs_option_saying(effect: str) -> Callable[[Callback], Callback]:
+def jobs_option_with_note(effect: str) -> Callable[[Callback], Callback]:
     """A decorator that adds `--jobs`, whose help ends with `effect`: how results depend on it."""
     return click.option(
         "--jobs",
@@ -220,7 +222,7 @@ def jobs_option_saying(effect: str) -> Callable[[Callback], Callback]:
     )
 
 
-jobs_option = jobs_option_saying("Results do not depend on it.")
+jobs_option = jobs_option_with_note("Results do not depend on it.")
 seed_option = click.option("--seed", type=int, default=0, help="Seed of the random numbers.")
 encoding_option = click.option(
     "--encoding",

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from speechkit.corpus.datadir import MAX_OVERSHOOT, AudioIndex, Segment
-from speechkit.io.audio.reading import Audio, AudioOptions, Mono, probe_audio, read_audio
+from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio
 from speechkit.runtime.errors import InputError, UtteranceError
 
 _PROBES = 20  # recordings whose sample rate is looked at
@@ -16,7 +16,7 @@ _PROBES = 20  # recordings whose sample rate is looked at
 class _Recording:
     """One recording's audio. The first thread that asks decodes it, and it is freed with its last clip."""
 
-    def __init__(self, index: AudioIndex, key: str, mono: Mono | None) -> None:
+    def __init__(self, index: AudioIndex, key: str, mono: MonoFormat | None) -> None:
         self._index = index
         self._mono = mono
         self._key = key
@@ -72,7 +72,7 @@ class Clip:
         last = None if end is None else int(end * audio.rate + 0.5)
         return Audio(audio.samples[int(start * audio.rate + 0.5) : last], audio.rate)
 
-    def reading(self, options: AudioOptions) -> AudioOptions:
+    def audio_options(self, options: AudioOptions) -> AudioOptions:
         """Adjust `options` for what `read` gives, which is mono already if `segments` names a channel."""
         return options if self.segment.channel is None else replace(options, channel=-1)
 
@@ -82,7 +82,7 @@ def recording_of(clip: Clip) -> str:
     return clip.segment.recording
 
 
-def clips(index: AudioIndex, mono: Mono | None = None) -> Iterator[Clip]:
+def clips(index: AudioIndex, mono: MonoFormat | None = None) -> Iterator[Clip]:
     """Yield a clip for every utterance, recording by recording. Nothing is decoded until a clip is read.
 
     With `mono`, each recording is converted to that form as it is decoded.

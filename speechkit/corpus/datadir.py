@@ -98,7 +98,7 @@ def tables_in(folder: Path) -> list[str]:
     return sorted(path.name for path in folder.iterdir() if keyed_by(path.name) and path.is_file())
 
 
-def misnamed(table: Path) -> str | None:
+def misnamed_table_advice(table: Path) -> str | None:
     """Return advice if `table` is missing but is there under a name such as `text.txt`, or else None."""
     if table.exists():
         return None
@@ -112,7 +112,7 @@ def misnamed(table: Path) -> str | None:
 
 def _has_table(table: Path) -> bool:
     """Whether the file exists. It warns if the table is there under a wrong name."""
-    if advice := misnamed(table):
+    if advice := misnamed_table_advice(table):
         log.warning("%s", advice)
     return table.exists()
 
@@ -124,7 +124,7 @@ def require_data_dir(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder} is a file; name a data directory, which is a folder that holds wav.scp")
     if not (folder / "wav.scp").exists():
-        if advice := misnamed(folder / "wav.scp"):
+        if advice := misnamed_table_advice(folder / "wav.scp"):
             raise InputError(advice)
         inner = sorted(path.parent for path in folder.glob("*/wav.scp"))
         remedy = f"name one such as {inner[0]}" if inner else "write one, of lines `utterance audio-file`"
@@ -227,7 +227,7 @@ def remove_stale_tables(folder: Path, written: Collection[str]) -> None:
             log.info("removed %s, which belonged to the data that was there before", folder / name)
 
 
-def audio_within(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:
+def audio_in_shard(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:
     """Return `index` with only the utterances in `shard`, and tell `failures` that a shard may be empty."""
     if shard is None:
         return index

@@ -32,7 +32,7 @@ class FolderOptions(Options):
 
 
 @dataclass(frozen=True)
-class Folder:
+class RecordingFolder:
     """What a folder of recordings holds, as the tables of a data directory.
 
     `speakers`, `texts` and `tiers` are by utterance. A recording's name is its key in `index` and `paths`.
@@ -45,7 +45,7 @@ class Folder:
     paths: dict[str, Path] = field(default_factory=dict)  # of each recording, within the folder
     left_out: dict[str, str] = field(default_factory=dict)  # why, by path
 
-    def place(self, key: str) -> str:
+    def describe(self, key: str) -> str:
         """Describe an utterance for a message: its file, and its tier and start time if it has them."""
         segment = self.index.segments[key]
         tier = f", tier {self.tiers[key]}" if key in self.tiers else ""
@@ -54,7 +54,7 @@ class Folder:
         )
 
 
-def reworded(reason: str) -> str:
+def reword_for_folder(reason: str) -> str:
     """Rewrite the message of a clip's fault, so that its remedy suits a folder and not a data directory."""
     return reason.replace("mend it in segments", "mend its interval in the TextGrid")
 
@@ -155,7 +155,7 @@ def _read_transcript(path: Path, chosen: Collection[str]) -> dict[str, list[Inte
 
 def read_folder(
     root: Path, options: FolderOptions, *, transcribed: bool, tiers: Collection[str] = ()
-) -> Folder:
+) -> RecordingFolder:
     """Find the recordings under `root`, with their speakers and, if `transcribed`, their transcripts.
 
     `tiers` are the ones to read in a TextGrid. Without them, it takes all that may hold speech. A file that
@@ -166,7 +166,7 @@ def read_folder(
             "is a file; name the folder that holds it" if root.exists() else "does not exist; check the path"
         )
         raise InputError(f"{root} {fault}")
-    files, folder = list(files_within(root)), Folder(AudioIndex({}, {}, root))
+    files, folder = list(files_within(root)), RecordingFolder(AudioIndex({}, {}, root))
     audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, folder.left_out)
     if not audio:
         raise InputError(f"{root} holds no audio ({', '.join(SUFFIXES)}); check the path")
@@ -202,7 +202,9 @@ def read_folder(
     return folder
 
 
-def _add_utterances(folder: Folder, name: str, speaker: str, tiers: dict[str, list[Interval]]) -> None:
+def _add_utterances(
+    folder: RecordingFolder, name: str, speaker: str, tiers: dict[str, list[Interval]]
+) -> None:
     """Add each interval of the recording `name` to `folder` as an utterance, with a speaker for each tier."""
     utterances = [(tier, interval) for tier, intervals in tiers.items() for interval in intervals]
     for number, (tier, interval) in enumerate(utterances, start=1):

@@ -12,7 +12,7 @@ from speechkit.corpus.datadir import (
     AudioIndex,
     Segment,
     keyed_by,
-    misnamed,
+    misnamed_table_advice,
     parse_segment,
     require_data_dir,
     tables_in,
@@ -170,7 +170,9 @@ def validate_data_dir(folder: Path, *, audio: bool = True, jobs: int = 1) -> Fin
     findings = Findings()
     present = tables_in(folder)
     tables = {name: table for name in present if (table := _read_table(folder / name, findings)) is not None}
-    findings.warnings += filter(None, (misnamed(folder / name) for name in ("segments", "text", "utt2spk")))
+    findings.warnings += filter(
+        None, (misnamed_table_advice(folder / name) for name in ("segments", "text", "utt2spk"))
+    )
     if "text" not in present:
         findings.warnings.append(f"{folder} has no text, so it can be decoded, but not trained on or scored")
     if "utt2spk" not in present:

@@ -7,7 +7,7 @@ import numpy as np
 
 from speechkit.io.archive.access import Archive, Table, open_archive, open_table
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, agreed_shard, marked, require_whole_speakers
+from speechkit.io.archive.shards import Shard, require_whole_speakers, resolve_shard, with_shard_mark
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError
@@ -34,7 +34,7 @@ def frames_of(entry: Entry) -> Frames:
 
 def select_shard(whole: Archive, shard: Shard | None, failures: FailureCounter) -> Archive:
     """Return the part of an archive that is in `shard`, and tell `failures` that a shard may be empty."""
-    archive = whole.within(shard)
+    archive = whole.for_shard(shard)
     failures.may_be_empty = archive.shard is not None
     return archive
 
@@ -50,7 +50,7 @@ def open_features(source: str, shard: Shard | None, failures: FailureCounter) ->
 
 
 @contextmanager
-def open_speech(
+def open_speaker_features(
     source: str, speakers: Speakers, shard: Shard | None, failures: FailureCounter
 ) -> Iterator[Table]:
     """Open the feature archive `source` for random access to the utterances of the speakers in `shard`.
@@ -60,10 +60,10 @@ def open_speech(
     with open_table(source, "features") as table:
         require_whole_speakers(table.header, table.name, speakers)
         if speakers.table is None:
-            shard = agreed_shard(shard, table.header, table.name)
-        table.header = marked(table.header, shard)
+            shard = resolve_shard(shard, table.header, table.name)
+        table.header = with_shard_mark(table.header, shard)
         if shard:
             utt2spk = speakers.table or {}
-            table.narrow(lambda key: shard.holds(utt2spk.get(key, key)))
+            table.restrict_keys(lambda key: shard.holds(utt2spk.get(key, key)))
             failures.may_be_empty = True
         yield table

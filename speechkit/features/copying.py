@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from speechkit.corpus.datadir import Segment, read_segments
-from speechkit.features.cutting import cut
+from speechkit.features.cutting import cut_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import Archive, create_archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.merging import open_merged
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.text.files import input_name, nfc
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
@@ -71,7 +71,7 @@ def _copy_segments(
         raise InputError(f"{input_name(listing)} is empty; give it lines of `new-key source-key start end`")
     with (
         open_merged(source, "features") as archive,
-        create_archive(target, marked(archive.header, None), compression=compression) as write,
+        create_archive(target, with_shard_mark(archive.header, None), compression=compression) as write,
     ):
         history = History.from_attributes(archive.header.attributes)
 
@@ -83,7 +83,9 @@ def _copy_segments(
                 raise UtteranceError("it names a channel, but features have none; remove the fifth column")
             if item.entry is None:
                 raise UtteranceError(f"{archive.name} has no {segment.recording}; mend it in segments")
-            return cut(item.entry, item.key, segment.start, segment.end, history)
+            return cut_features(item.entry, item.key, segment.start, segment.end, history)
 
-        for _, entry in failures.each(cut_segment, _segment_sources(archive, segments), total=len(segments)):
+        for _, entry in failures.map_utterances(
+            cut_segment, _segment_sources(archive, segments), total=len(segments)
+        ):
             write(entry)

@@ -11,7 +11,7 @@ from speechkit.runtime.errors import UtteranceError
 _CTM_STEP = 0.001  # seconds; a CTM's times are rounded down to this
 
 
-def cut(entry: Entry, key: str, start: float, end: float | None, history: History) -> Entry:
+def cut_features(entry: Entry, key: str, start: float, end: float | None, history: History) -> Entry:
     """Return the frames of `entry` from `start` to `end` in seconds, or to its end, as an entry named `key`.
 
     Each time goes to the nearest boundary between frames, which inverts `History.clock`.

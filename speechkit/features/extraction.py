@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import Any
 
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
-from speechkit.corpus.datadir import audio_within, read_audio_index
+from speechkit.corpus.datadir import audio_in_shard, read_audio_index
 from speechkit.features.front_ends.interface import FrontEnd
 from speechkit.features.front_ends.registry import FRONT_ENDS, FrontEndKind
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.audio.reading import AudioOptions
 from speechkit.io.kaldi.warps import read_warps, warps_name
 from speechkit.io.text.files import input_name
@@ -103,7 +103,7 @@ def compute_features(
         """The clip's entry, and a phrase for each conversion that its audio needed."""
         analyse = warps.front_end(clip.key) if warps else front_end
         sound = clip.read()
-        frames = analyse(sound.waveform(rate, clip.reading(audio)), keyed_rng(seed, clip.key))
+        frames = analyse(sound.waveform(rate, clip.audio_options(audio)), keyed_rng(seed, clip.key))
         conversions = []
         if sound.rate != rate:
             conversions.append(f"resampled from {sound.rate} to {rate} Hz")
@@ -114,10 +114,10 @@ def compute_features(
         return Entry(clip.key, frames, attributes), conversions
 
     keys_by_conversion = defaultdict(list)
-    index = audio_within(index, shard, failures)
-    with create_archive(target, marked(history.header(), shard)) as write:
-        for key, (entry, conversions) in failures.each(
-            compute, clips(index), total=len(index.segments), jobs=jobs, portable=True, together=recording_of
+    index = audio_in_shard(index, shard, failures)
+    with create_archive(target, with_shard_mark(history.header(), shard)) as write:
+        for key, (entry, conversions) in failures.map_utterances(
+            compute, clips(index), total=len(index.segments), jobs=jobs, portable=True, group_key=recording_of
         ):
             write(entry)
             for conversion in conversions:

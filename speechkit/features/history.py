@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
 from typing import Any, Self
 
-from speechkit.io.annotations.ctm import Clock
+from speechkit.io.annotations.ctm import FrameClock
 from speechkit.io.archive.entries import Attributes, Entry, Header
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.options import flag
@@ -93,9 +93,9 @@ class History:
         front_end = self.steps[0].space or {}
         return max(0.0, (front_end.get("frame_length", 0) / 1000 - self.frame_shift) / 2)
 
-    def clock(self, entry: Entry) -> Clock:
+    def clock(self, entry: Entry) -> FrameClock:
         """The map from the frame numbers of `entry` to times in seconds."""
-        return Clock(self.frame_shift, self.boundary_delay, entry.attributes.get("duration"))
+        return FrameClock(self.frame_shift, self.boundary_delay, entry.attributes.get("duration"))
 
     def delta_order(self, dim: int) -> int:
         """The number of blocks of deltas that follow the static columns, in frames of `dim` columns."""

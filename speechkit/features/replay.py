@@ -68,17 +68,17 @@ class Replay:
         self.audio = AudioOptions(channel=first.notes.get("channel", -1), allow_upsample=True)
         self.by_speaker = any(step.notes.get("per") == "speaker" for step in self._steps)
 
-    def static(self, key: str, waveform: Array) -> Frames:
+    def static_features(self, key: str, waveform: Array) -> Frames:
         """Turn (samples,) at `rate` into the front end's (frames, dim). `key` seeds the dither."""
         return self._front_end(waveform, keyed_rng(self._seed, key))
 
-    def entries(self, frames: Mapping[str, Frames]) -> list[Entry]:
+    def final_entries(self, frames: Mapping[str, Frames]) -> list[Entry]:
         """Apply the later steps to the static features of one speaker's utterances, giving an entry each."""
         entries = [Entry(key, static, {}) for key, static in frames.items()]
         for step in self._steps:
             entries = _LATER_STEPS[step.name](step, entries)
         return entries
 
-    def finished(self, frames: Mapping[str, Frames]) -> Mapping[str, Frames]:
+    def final_features(self, frames: Mapping[str, Frames]) -> Mapping[str, Frames]:
         """Apply the later steps as `entries` does, and return only the frames, by key."""
-        return {entry.key: entry.array for entry in self.entries(frames)}
+        return {entry.key: entry.array for entry in self.final_entries(frames)}

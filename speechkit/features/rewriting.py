@@ -9,7 +9,7 @@ from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, 
 from speechkit.features.history import History, Step
 from speechkit.io.archive.access import Archive, create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.atomic import Location
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.failures import FailureCounter
@@ -25,8 +25,8 @@ def rewrite_entries(
 ) -> None:
     """Write `change(entry)` to `target` for each entry of `archive`, and add `step` to the history."""
     history = History.from_attributes(archive.header.attributes).then(step)
-    with create_archive(target, marked(history.header(), archive.shard)) as write:
-        for _, entry in failures.each(change, archive, total=archive.count, jobs=jobs):
+    with create_archive(target, with_shard_mark(history.header(), archive.shard)) as write:
+        for _, entry in failures.map_utterances(change, archive, total=archive.count, jobs=jobs):
             write(entry)
 
 

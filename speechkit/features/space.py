@@ -20,7 +20,7 @@ def apply_affine(transform: Array, frames: Frames) -> Frames:
     return (frames @ transform[:, :-1].T.astype(np.float32) + transform[:, -1]).astype(np.float32)
 
 
-def as_square(transform: Array) -> Array:
+def as_homogeneous(transform: Array) -> Array:
     """Append the row [0 … 0 1] to an affine map [A b], or to a stack of them, so that maps compose by `@`."""
     last = np.zeros((*transform.shape[:-2], 1, transform.shape[-1]))
     last[..., -1] = 1
@@ -109,7 +109,7 @@ class FeatureSpace:
     def then(self, transform: Array) -> Self:
         """This space, with the affine map `transform`, [A b], composed onto the end of its projection."""
         if self.projection is not None:
-            transform = transform @ as_square(self.projection)
+            transform = transform @ as_homogeneous(self.projection)
         return replace(self, dim=len(transform), projection=transform.astype(np.float32))
 
     def arrays(self) -> Mapping[str, Array]:
@@ -119,5 +119,5 @@ class FeatureSpace:
     @classmethod
     def load(cls, bundle: Bundle, dim: int) -> Self:
         """Read the space from the file of a model whose frames have `dim` dimensions."""
-        projection = bundle.reals("projection", dim, None) if "projection" in bundle.arrays else None
+        projection = bundle.floats("projection", dim, None) if "projection" in bundle.arrays else None
         return cls(History.from_attributes(bundle.attributes), dim, bundle.name, projection)

@@ -9,9 +9,9 @@ from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
 from speechkit.models.topology import EXIT, EXIT_TO_OTHER, Topology
 from speechkit.models.tree import RIGHT
-from speechkit.runtime.arrays import Array, offsets_of, ranges
+from speechkit.runtime.arrays import Array, concatenated_ranges, offsets_of
 from speechkit.runtime.compiling.kernels import kernel
-from speechkit.runtime.grouping import numbered
+from speechkit.runtime.grouping import number_distinct
 
 PHONE, POSITION, STATE, PDF = range(4)  # the columns of a table of HMM states
 
@@ -33,7 +33,7 @@ def expand_to_states(phones: Fst, hmms: Hmms) -> tuple[Fst, Array]:
 
     # An instance is one state of the HMM of one arc.
     sizes = topology.state_counts[hmm]
-    owner, state = np.repeat(np.arange(len(hmm), dtype=np.int32), sizes), ranges(0, sizes)
+    owner, state = np.repeat(np.arange(len(hmm), dtype=np.int32), sizes), concatenated_ranges(0, sizes)
     emits = is_phone[owner]
     of = owner[emits]
     contexts = np.column_stack([neighbours[of], position[of]])
@@ -49,7 +49,7 @@ def expand_to_states(phones: Fst, hmms: Hmms) -> tuple[Fst, Array]:
 
     first_instance, arc_counts = offsets_of(sizes)[:-1], topology.arc_counts[hmm]
     arc_owner = np.repeat(np.arange(len(hmm), dtype=np.int32), arc_counts)
-    arcs = ranges(topology.first_arc[topology.first_state[hmm]], arc_counts)
+    arcs = concatenated_ranges(topology.first_arc[topology.first_state[hmm]], arc_counts)
     sources = first_instance[arc_owner] + topology.sources[arcs]
     is_barred = (topology.targets[arcs] == EXIT_TO_OTHER) & (neighbours[:, RIGHT] == phone)[arc_owner]
     arc_owner, arcs, sources = (
@@ -83,7 +83,7 @@ def _only_exits(topology: Topology) -> Array:
 def share_labels(states: Fst, table: Array) -> tuple[Fst, Array]:
     """`states` and its table with one label for equal rows, so that determinisation can merge their arcs."""
     packed = np.ravel_multi_index(tuple(table.T), table.max(axis=0, initial=0) + 1)
-    shared, kept = numbered(packed)
+    shared, kept = number_distinct(packed)
     labels = states.input.copy()
     emits = (labels != EPSILON) & (labels < AUXILIARY)
     labels[emits] = shared[labels[emits] - 1] + 1

@@ -11,7 +11,7 @@ import numpy as np
 from speechkit.graph.fst import AUXILIARY, EPSILON, Fst
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
-from speechkit.runtime.grouping import numbered
+from speechkit.runtime.grouping import number_distinct
 
 _DELTA = 1 / 8192  # costs that are closer count as equal
 _ROUNDS = 6  # of refinement, between two counts of the classes
@@ -51,7 +51,7 @@ def minimise(fst: Fst) -> Fst:
         if (count := 1 + int(np.count_nonzero(np.diff(np.sort(futures))))) == classes:
             break
         classes = count
-    merged, is_first = numbered(futures)
+    merged, is_first = number_distinct(futures)
     kept = np.flatnonzero(is_first[fst.source])
     arcs = merged[fst.source[kept]], merged[fst.target[kept]], fst.input[kept], fst.output[kept]
     return Fst(*arcs, fst.cost[kept], fst.final[is_first], int(merged[fst.start]))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.runtime.arrays import Array
-from speechkit.runtime.grouping import by_group
+from speechkit.runtime.grouping import sort_by_group
 
 EPSILON = 0
 # Labels from here up only keep paths apart so that a graph can be determinised. Search ignores them.
@@ -28,7 +28,7 @@ class Fst:
 
     def by_source(self) -> tuple[Self, Array]:
         """The same transducer with each state's arcs together, and where each state's arcs start."""
-        order, first_arc = by_group(self.source, len(self.final))
+        order, first_arc = sort_by_group(self.source, len(self.final))
         arcs = {name: getattr(self, name)[order] for name in ("source", "target", "input", "output", "cost")}
         return replace(self, **arcs), first_arc
 

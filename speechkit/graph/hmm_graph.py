@@ -14,10 +14,10 @@ from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS
-from speechkit.runtime.arrays import Array, ranges
+from speechkit.runtime.arrays import Array, concatenated_ranges
 from speechkit.runtime.compiling.kernels import kernel
 from speechkit.runtime.errors import InputError
-from speechkit.runtime.grouping import by_group, numbered
+from speechkit.runtime.grouping import number_distinct, sort_by_group
 
 JUNCTION = -1
 _CELL = np.dtype([("column", "i4"), ("link", "i4"), ("label", "i4"), ("cost", "f4")], align=True)
@@ -91,18 +91,18 @@ class Graph:
             np.append(rows, JUNCTION),
             np.append(fst.target, fst.start),
         )  # the start is entered too
-        entered, is_first = numbered(targets.astype(np.int64) * (len(states) + 1) + rows)
+        entered, is_first = number_distinct(targets.astype(np.int64) * (len(states) + 1) + rows)
         row, old_state = rows[is_first], targets[is_first]
         needs_junction = np.bincount(old_state, minlength=len(fst.final)) > 1
         needs_junction[old_state[row == JUNCTION]] = False
         old_state = np.append(old_state, np.flatnonzero(needs_junction))
         row = np.append(row, np.full(needs_junction.sum(), JUNCTION))
-        order, starts = by_group(2 * old_state + (row == JUNCTION), 2 * len(fst.final))
+        order, starts = sort_by_group(2 * old_state + (row == JUNCTION), 2 * len(fst.final))
         node = np.empty_like(order)
         node[order] = np.arange(len(order))
         old_state, exit_node = old_state[order], starts[2::2] - 1
         inner = np.flatnonzero(exit_node[old_state] != np.arange(len(order)))
-        arcs, first_arc = by_group(np.concatenate([exit_node[fst.source], inner]), len(order))
+        arcs, first_arc = sort_by_group(np.concatenate([exit_node[fst.source], inner]), len(order))
         final = fst.final[old_state]
         final[inner] = np.inf
         return cls(
@@ -147,7 +147,9 @@ def _junctions_form_a_loop(graph: Graph) -> bool:
     """Whether a path can return to a junction without taking a frame, so that search might never end."""
     alive = np.flatnonzero(graph.node_state == JUNCTION)
     while len(alive):
-        reached = graph.arc_target[ranges(graph.first_arc[alive], np.diff(graph.first_arc)[alive])]
+        reached = graph.arc_target[
+            concatenated_ranges(graph.first_arc[alive], np.diff(graph.first_arc)[alive])
+        ]
         reached = np.flatnonzero(np.bincount(reached[graph.node_state[reached] == JUNCTION]))
         if len(reached) == len(alive):
             return True
@@ -176,11 +178,11 @@ def read_graph(source: Location, hmms: Hmms, model_name: str) -> Graph:
         words=words,
         states=states,
         node_state=node_state,
-        final=bundle.reals("final", nodes, below=None).astype(np.float32),
+        final=bundle.floats("final", nodes, below=None).astype(np.float32),
         first_arc=bundle.offsets("first_arc", len(arc_target)),
         arc_target=arc_target,
         arc_word=bundle.integers("arc_word", len(arc_target), below=len(words) + 1),
-        arc_cost=bundle.reals("arc_cost", len(arc_target)).astype(np.float32),
+        arc_cost=bundle.floats("arc_cost", len(arc_target)).astype(np.float32),
         start=int(bundle.integers("start", 1, below=nodes)[0]),
     )
     if (

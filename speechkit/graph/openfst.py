@@ -14,7 +14,7 @@ import numpy as np
 
 from speechkit.graph.fst import Fst
 from speechkit.io.atomic import scratch_folder
-from speechkit.runtime.arrays import Array, ranges
+from speechkit.runtime.arrays import Array, concatenated_ranges
 from speechkit.runtime.compiling.kernels import kernel
 
 # Magic number, FST type, arc type, version, flags, properties, start, states, arcs.
@@ -65,7 +65,7 @@ def _import(native: Any) -> Fst:
     state_at = _state_places(words, native.num_states)
     counts = words[state_at + 1]
     source = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    arc_at = state_at[source] + _STATE + _ARC * ranges(0, counts)
+    arc_at = state_at[source] + _STATE + _ARC * concatenated_ranges(0, counts)
     labels, output, cost, target = (words[arc_at + field] for field in range(_ARC))
     final = words[state_at].view(np.float32)
     return Fst(source, target, labels, output, cost.view(np.float32), final, native.start)

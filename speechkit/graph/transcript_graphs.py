@@ -15,7 +15,7 @@ from speechkit.models.topology import EXIT, EXIT_TO_OTHER
 from speechkit.models.tree import descend
 from speechkit.runtime.arrays import Array, Integer
 from speechkit.runtime.compiling.kernels import brief_kernel, kernel
-from speechkit.runtime.grouping import by_group
+from speechkit.runtime.grouping import sort_by_group
 
 # A unit is a phone between two neighbours. A loose end is a unit that waits for its right neighbour.
 _UNIT = np.dtype([("label", "i4"), ("left", "i4"), ("right", "i4"), ("final", "f4")])
@@ -51,7 +51,7 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
         room *= 2
         units, links = np.empty(room, _UNIT), np.empty(room, _LINK)
         count, link_count = _link_units(*slots, hmms.has_context, units, links, np.empty(room, _END))
-    order, first_link = by_group(links["source"][:link_count], count)
+    order, first_link = sort_by_group(links["source"][:link_count], count)
     topology, tree = hmms.phones.topology, hmms.tree
     states, final, first_arc, target, word, cost = _expand_units(
         *(units[:count], links[order], first_link),

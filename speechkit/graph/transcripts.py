@@ -53,7 +53,7 @@ class Transcripts:
             )
         return cls(table, input_name(source))
 
-    def of(self, key: str) -> Sequence[str]:
+    def words_of(self, key: str) -> Sequence[str]:
         """The words of one utterance. Raises `UtteranceError` if it has no transcript."""
         if key not in self.words:
             raise UtteranceError(

@@ -23,7 +23,7 @@ _PER_JOB = 100 << 20
 
 
 @dataclass(frozen=True)
-class Spilled:
+class SpilledArray:
     """Where an array lies on disk. Any process that sees the file can read it."""
 
     path: str
@@ -43,12 +43,14 @@ class Spilled:
         return array
 
 
-StoredArray: TypeAlias = Array | Spilled  # `len` and `shape` serve both
+StoredArray: TypeAlias = Array | SpilledArray  # `len` and `shape` serve both
 
 
 def fetch(stored: StoredArray) -> Array:
     """The stored array, read from disk if it is there. The caller must not change it."""
-    return stored.read_into(np.empty(stored.shape, stored.dtype)) if isinstance(stored, Spilled) else stored
+    return (
+        stored.read_into(np.empty(stored.shape, stored.dtype)) if isinstance(stored, SpilledArray) else stored
+    )
 
 
 def fetch_joined(parts: Sequence[StoredArray]) -> Array:
@@ -57,7 +59,7 @@ def fetch_joined(parts: Sequence[StoredArray]) -> Array:
         return fetch(parts[0])
     joined, start = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), parts[0].dtype), 0
     for part in parts:
-        if isinstance(part, Spilled):
+        if isinstance(part, SpilledArray):
             part.read_into(joined[start : start + len(part)])
         else:
             joined[start : start + len(part)] = part
@@ -112,12 +114,12 @@ class Store:
                 return array
             if self._spool is None:
                 self._spool = (self.folder / "spool").open("wb")
-            place = Spilled(self._spool.name, self._spool.tell(), array.shape, array.dtype.str)
+            place = SpilledArray(self._spool.name, self._spool.tell(), array.shape, array.dtype.str)
             self._spool.write(np.ascontiguousarray(array).data)
             self._spool.flush()
             return place
 
-    def settle(self) -> None:
+    def sync(self) -> None:
         """Sync the arrays on disk, so that other machines can read them."""
         if self._spool is not None:
             os.fsync(self._spool.fileno())
@@ -143,7 +145,9 @@ class Store:
             self._in_memory[name] = (version, size, value)
             return True
 
-    def if_room(self, name: str, version: object, make: Callable[[], T], size_of: Callable[[T], int]) -> T:
+    def cached_in_memory(
+        self, name: str, version: object, make: Callable[[], T], size_of: Callable[[T], int]
+    ) -> T:
         """The result of `make()`, cached in memory under `name` if it fits, and never put on disk.
 
         Asking for another version drops it. `size_of` gives its size in bytes.
@@ -153,7 +157,7 @@ class Store:
             self._hold_in_memory(name, version, size_of(value), value)
         return value
 
-    def once(self, name: str, version: int, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
+    def cached(self, name: str, version: int, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
         """The arrays from `make()`, cached under `name` in memory or on disk until the version changes.
 
         A file appears whole or not at all, so work that a killed process began can simply be done again.

@@ -99,13 +99,13 @@ class Durations:
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
         """Read durations from the attributes and shared arrays of an archive, and check them."""
-        phones, limits = PhoneSet.load(bundle), bundle.reals("limits", None, 2, above=0)
+        phones, limits = PhoneSet.load(bundle), bundle.floats("limits", None, 2, above=0)
         shape = len(limits), int(phones.state_counts.max())
         shift, edges = bundle.attributes.get("frame_shift"), bundle.attributes.get("edges")
         if not isinstance(shift, float) or not shift > 0 or edges not in EDGES:
             raise bundle.damaged("frame_shift" if edges in EDGES else "edges")
         units = bundle.integers("units", len(phones), PLACES, least=FREE, below=len(limits))
-        means, variances = bundle.reals("means", *shape), bundle.reals("variances", *shape, above=0)
+        means, variances = bundle.floats("means", *shape), bundle.floats("variances", *shape, above=0)
         if not (means.sum(axis=1) > 0).all():
             raise bundle.damaged("means")
         return cls(phones, shift, edges, units, limits, means, variances)
@@ -130,7 +130,7 @@ class DurationFile:
         if (speaker := self._speakers.of(key)) not in self._table:
             raise UtteranceError(f"{self.name} has no durations for {speaker}; adapt them to it too")
         stored = Bundle(self.name, {}, {speaker: self._table[speaker].array})
-        return stored.reals(speaker, len(self.shared.limits), above=0)
+        return stored.floats(speaker, len(self.shared.limits), above=0)
 
 
 @contextmanager

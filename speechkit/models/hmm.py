@@ -72,7 +72,7 @@ class Hmms:
         """The HMMs that `arrays` stored in `bundle`, checked."""
         phones = PhoneSet.load(bundle)
         tree = Tree.load(bundle, phones)
-        return cls(phones, tree, bundle.reals("self_loop", tree.pdf_count, above=0, below=1))
+        return cls(phones, tree, bundle.floats("self_loop", tree.pdf_count, above=0, below=1))
 
 
 class AcousticModel(Protocol):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 
-from speechkit.io.annotations.ctm import Clock
+from speechkit.io.annotations.ctm import FrameClock
 from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames
 from speechkit.runtime.arrays import Array, Frames
 
@@ -49,7 +49,7 @@ class Scorer(ABC):
         """The seconds between two rows, for features that are `feature_shift` seconds apart."""
         return feature_shift * self.subsampling
 
-    def clock(self, features: Clock) -> Clock:
+    def clock(self, features: FrameClock) -> FrameClock:
         """The times of the boundaries between rows, from those between the frames of the features."""
         shift = self.frame_shift(features.frame_shift)
         return replace(features, frame_shift=shift, delay=features.delay - (shift - features.frame_shift) / 2)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.io.archive.bundle import Bundle
-from speechkit.runtime.arrays import Array, offsets_of, ranges
+from speechkit.runtime.arrays import Array, concatenated_ranges, offsets_of
 
 MOST_STATES = 1000  # in one HMM
 
@@ -35,7 +35,7 @@ class Topology:
     def left_to_right(cls, state_counts: Sequence[int] | Array) -> Self:
         """HMMs with these numbers of states, in which each state leads only to the next."""
         counts = np.asarray(state_counts, np.int32)
-        targets = ranges(1, counts)
+        targets = concatenated_ranges(1, counts)
         targets[offsets_of(counts)[1:] - 1] = EXIT
         return cls(counts, np.arange(len(targets) + 1, dtype=np.int32), targets, np.zeros(len(targets), "f4"))
 
@@ -70,7 +70,7 @@ class Topology:
     @cached_property
     def sources(self) -> Array:
         """(arcs,) The state that each arc leaves, counted within its phone."""
-        return ranges(0, self.state_counts).repeat(np.diff(self.first_arc))
+        return concatenated_ranges(0, self.state_counts).repeat(np.diff(self.first_arc))
 
     @cached_property
     def arc_counts(self) -> Array:
@@ -122,7 +122,7 @@ class Topology:
             return cls.left_to_right(counts)
         targets = bundle.integers("topology.targets", None, least=EXIT_TO_OTHER)
         first_arc = bundle.offsets("topology.first_arc", len(targets), least_step=1)
-        costs = bundle.reals("topology.costs", len(targets), above=-1e30, below=1e30).astype(np.float32)
+        costs = bundle.floats("topology.costs", len(targets), above=-1e30, below=1e30).astype(np.float32)
         topology = cls(counts, first_arc, targets, costs)
         if len(first_arc) != counts.sum() + 1 or not topology._is_valid():
             raise bundle.damaged("topology.targets")

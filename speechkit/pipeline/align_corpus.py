@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.corpus.folders import Folder, FolderOptions, read_folder, reworded
+from speechkit.corpus.folders import FolderOptions, RecordingFolder, read_folder, reword_for_folder
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.silence import SilenceOptions
-from speechkit.io.audio.reading import Mono
+from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.store import open_store
 from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.models.files import read_acoustic_model
@@ -70,7 +70,7 @@ def align_corpus(
     with staged_output(out, root, has_textgrids=True) as staged, open_store(memory, jobs) as store:
         # Compute the features.
         utterances, lengths = compute_features(
-            folder.index, folder.speakers, replay, failures, store, jobs, reworded
+            folder.index, folder.speakers, replay, failures, store, jobs, reword_for_folder
         )
         _log_size(folder, utterances, lengths)
 
@@ -88,17 +88,17 @@ def align_corpus(
         del utterances  # their memory goes to the report
 
         # Write.
-        skipped = folder.left_out | {folder.place(key): reason for key, reason in failures.reasons.items()}
+        skipped = folder.left_out | {folder.describe(key): reason for key, reason in failures.reasons.items()}
         write_alignments(staged, folder, results, lengths)
         write_tables(staged, folder, results, skipped, unknown)
-        reading = Mono(replay.options.rate, replay.audio)
+        reading = MonoFormat(replay.rate, replay.audio)
         write_review(
             staged, folder, results, skipped, unknown, out=out, reading=reading, pictures=pictures, jobs=jobs
         )
     return skipped
 
 
-def _check_folder(folder: Folder, tiers: Collection[str]) -> None:
+def _check_folder(folder: RecordingFolder, tiers: Collection[str]) -> None:
     """Log the files that were skipped and the tiers that were guessed. Raise if nothing is left to align."""
     for path, reason in sorted(folder.left_out.items())[:_MOST_NAMED]:
         log.warning("skipped %s: %s", path, reason)
@@ -114,7 +114,9 @@ def _check_folder(folder: Folder, tiers: Collection[str]) -> None:
         log.info("each of these tiers is taken for a speaker: %s; to choose others, give --tiers", names)
 
 
-def _log_size(folder: Folder, utterances: Sequence[UtteranceFeatures], lengths: Mapping[str, float]) -> None:
+def _log_size(
+    folder: RecordingFolder, utterances: Sequence[UtteranceFeatures], lengths: Mapping[str, float]
+) -> None:
     """Log the number of utterances and of speakers, and the minutes of audio."""
     speakers = {folder.speakers[utterance.key] for utterance in utterances}
     log.info(

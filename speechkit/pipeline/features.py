@@ -15,8 +15,8 @@ from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_e
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.io.archive.entries import Attributes, Entry
-from speechkit.io.audio.reading import Mono, probe_audio
-from speechkit.io.store import Spilled, Store, StoredArray, fetch
+from speechkit.io.audio.reading import MonoFormat, probe_audio
+from speechkit.io.store import SpilledArray, Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError, first_few
@@ -47,7 +47,7 @@ class UtteranceFeatures:
 
 
 def _bytes_in_memory(array: StoredArray) -> int:
-    return 0 if isinstance(array, Spilled) else array.nbytes
+    return 0 if isinstance(array, SpilledArray) else array.nbytes
 
 
 def memory_held(utterances: Sequence[UtteranceFeatures]) -> int:
@@ -104,7 +104,7 @@ def compute_features(
     `replay` makes the features, and `store` keeps them. An utterance whose audio is at fault is skipped,
     with the reason as `reword` rewrites it.
     """
-    rate, recording_lengths = replay.options.rate, {}
+    rate, recording_lengths = replay.rate, {}
     if too_low := [name for name, recorded_rate in _sampling_rates(index).items() if recorded_rate < rate]:
         log.warning(
             "recordings sampled below the model's %d Hz will fit it badly: %s (%d in all)",
@@ -119,13 +119,13 @@ def compute_features(
         except UtteranceError as fault:
             raise UtteranceError(reword(str(fault))) from None
         recording_lengths[clip.segment.recording] = clip.recording.audio().duration
-        options = replace(replay.audio, channel=-1) if as_mono else clip.reading(replay.audio)
-        return replay.static(clip.key, sound.waveform(rate, options)), sound.duration
+        options = replace(replay.audio, channel=-1) if as_mono else clip.audio_options(replay.audio)
+        return replay.static_features(clip.key, sound.waveform(rate, options)), sound.duration
 
-    all_clips = clips(index, Mono(rate, replay.audio) if as_mono else None)
+    all_clips = clips(index, MonoFormat(rate, replay.audio) if as_mono else None)
     store.reserve(_BOOKKEEPING * len(index.segments))
     statics, durations, utterances = {}, {}, []
-    computed = failures.each(
+    computed = failures.map_utterances(
         static_features, all_clips, total=len(index.segments), label="features", jobs=jobs
     )
     for key, (frames, duration) in computed:
@@ -133,7 +133,7 @@ def compute_features(
     for speaker, keys in _speaker_parts(speakers, {key: len(static) for key, static in statics.items()}):
         # The static features give up their room to the finished ones.
         store.reserve(-sum(_bytes_in_memory(statics[key]) for key in keys))
-        for entry in replay.entries({key: fetch(statics.pop(key)) for key in keys}):
+        for entry in replay.final_entries({key: fetch(statics.pop(key)) for key in keys}):
             attributes = {**entry.attributes, "duration": durations[entry.key]}
             stored = store.keep(np.ascontiguousarray(entry.array))
             utterances.append(UtteranceFeatures(entry.key, speaker, stored, attributes))

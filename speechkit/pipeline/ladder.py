@@ -8,7 +8,7 @@ from pathlib import Path
 
 from speechkit import adapt, training
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.adapt.vtln.estimation import FamilyOptions
+from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
 from speechkit.graph.context import PHONE
@@ -25,7 +25,7 @@ from speechkit.search.alignment import Alignment
 from speechkit.training.examples import Example, Labels, even_alignment
 from speechkit.training.gmm.spaces import SpaceOptions
 from speechkit.training.gmm.statistics import UpdateOptions
-from speechkit.training.gmm.trainer import ScheduleOptions, Trainer
+from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.tying import TreeOptions
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def _flat_start(
     chosen: list[tuple[UtteranceFeatures, Alignment]] = []
     frames, seen_phones = 0, set[int]()
     for utterance in sorted(utterances, key=lambda utterance: len(utterance.frames)):
-        length, words = len(utterance.frames), aligner.transcripts.of(utterance.key)
+        length, words = len(utterance.frames), aligner.transcripts.words_of(utterance.key)
         if length > _SHORT and frames >= _FRAMES_FOR_CONTEXT:
             break
         with suppress(UtteranceError):
@@ -80,8 +80,8 @@ def _example(
     utterance: UtteranceFeatures, alignment: Alignment, transcripts: Transcripts, store: Store
 ) -> Example:
     """The trainer's example for an aligned utterance. It shares the frames, which are stored already."""
-    labels = Labels(utterance.key, utterance.speaker, transcripts.of(utterance.key), alignment)
-    in_memory = Example.kept(fetch(utterance.frames), labels, Store())
+    labels = Labels(utterance.key, utterance.speaker, transcripts.words_of(utterance.key), alignment)
+    in_memory = Example.stored(fetch(utterance.frames), labels, Store())
     return replace(in_memory, frames=utterance.frames, states=store.keep(alignment.frames))
 
 
@@ -121,14 +121,14 @@ def train_for_alignment(
                     "no utterance could be aligned; check the transcripts, or raise --retry-beam"
                 )
             log.info("training %s on %d utterances", "monophones" if flat else "triphones", len(examples))
-            trainer = Trainer(
+            trainer = GmmTrainer(
                 examples=examples,
                 store=store,
                 pronouncer=aligner.pronouncer,
                 schedule=schedule,
                 tree=TreeOptions(leaves=leaves),
                 spaces=SpaceOptions(sat=not flat),
-                warps=FamilyOptions(),
+                warps=WarpFamilyOptions(),
                 update=UpdateOptions(),
                 align=aligner.options,
                 sil_prob=aligner.sil_prob,

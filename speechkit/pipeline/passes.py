@@ -106,4 +106,4 @@ def search_and_adapt(
         transform = transforms[utterance.speaker]() if utterance.speaker in transforms else None
         return search_utterance(adaptable, utterance.entry, transform, search)
 
-    return failures.each(last_pass, utterances, total=len(utterances), jobs=jobs)
+    return failures.map_utterances(last_pass, utterances, total=len(utterances), jobs=jobs)

@@ -28,7 +28,7 @@ class ForcedAligner:
     sil_prob: float  # the probability of silence between words
 
     def __call__(self, key: str, model: AcousticModel, frames: Frames) -> Alignment:
-        graph = transcript_graph(self.transcripts.of(key), self.pronouncer, model.hmms, self.sil_prob)
+        graph = transcript_graph(self.transcripts.words_of(key), self.pronouncer, model.hmms, self.sil_prob)
         return align_frames(model, graph, frames, self.options)
 
 

@@ -8,7 +8,7 @@ from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts
 from speechkit.graph.transcripts import Transcripts
 from speechkit.io.atomic import Location
 from speechkit.language.lexicon.dictionary import Lexicon, read_lexicon, without_punctuation
-from speechkit.language.lexicon.spelling import grapheme_lexicon, with_compounds, with_parts
+from speechkit.language.lexicon.spelling import grapheme_lexicon, with_compounds, words_and_parts
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.runtime.errors import InputError
@@ -25,7 +25,7 @@ def lexicon_for(texts: Iterable[str], source: Location | None, phones: PhoneSet 
     """
     words = {word for text in texts for word in text.split()}
     if source is not None:  # a new model gets every phone of the lexicon, so that it serves other words later
-        return with_compounds(read_lexicon(source, None if phones is None else with_parts(words)), words)
+        return with_compounds(read_lexicon(source, None if phones is None else words_and_parts(words)), words)
     spelt = grapheme_lexicon(words)
     known = {
         word: pronunciations

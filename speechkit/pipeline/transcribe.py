@@ -7,7 +7,7 @@ from pathlib import Path
 
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.corpus.datadir import AudioIndex, read_audio_index, read_speakers
-from speechkit.corpus.folders import FolderOptions, read_folder, reworded
+from speechkit.corpus.folders import FolderOptions, read_folder, reword_for_folder
 from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph
 from speechkit.io.atomic import note_input
@@ -86,4 +86,4 @@ def _read_recordings(
         log.warning("skipped %s: %s", path, reason)
     for path in folder.index.recordings.values():
         note_input(path)
-    return folder.index, folder.speakers, reworded
+    return folder.index, folder.speakers, reword_for_folder

@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from speechkit.io.annotations.ctm import Interval
 from speechkit.io.text.layout import visible
-from speechkit.reports.page import embedded, page_top
-from speechkit.reports.spectrogram import spectrogram
+from speechkit.reports.page import embedded_image, page_start
+from speechkit.reports.plots.spectrogram import spectrogram_png
 from speechkit.runtime.arrays import Array
 from speechkit.search.confidence import Result
 
@@ -113,7 +113,7 @@ def utterance_section(
     which is relative to the page. All times are the recording's. `typed_words` have their punctuation.
     """
     start, end = _window(result, offset, offset + len(waveform) / rate)
-    picture = spectrogram(waveform[round((start - offset) * rate) : round((end - offset) * rate)], rate)
+    picture = spectrogram_png(waveform[round((start - offset) * rate) : round((end - offset) * rate)], rate)
     shown = [word for word in typed_words if word.end > start and word.start < end][:_MOST_WORDS]
     words = (
         f"<mark>{_text(word.label)}</mark>" if _confidence(word) < _DOUBTFUL else _text(word.label)
@@ -127,7 +127,7 @@ def utterance_section(
             f'#t={start:.2f},{end:.2f}"></audio></header>',
             f"<p>{' '.join(words) or '<em>Its transcript has no words here.</em>'}</p>",
             f'<div class="scroll"><div class="strip" style="width:{(end - start) * _PIXELS:.0f}px">',
-            embedded(picture, f"Spectrogram, up to {rate // 2} Hz"),
+            embedded_image(picture, f"Spectrogram, up to {rate // 2} Hz"),
             f'<small class="hertz">{rate / 2000:g} kHz</small>',
             *_time_axis(start, end),
             *_boxes(result.words, "word", start, end),
@@ -150,7 +150,7 @@ def review_page(
     """
     rows = [(place, speaker, f"{confidence:.2f}") for place, speaker, confidence in utterances]
     parts = [
-        page_top(f"Alignment of {corpus}", _STYLE),
+        page_start(f"Alignment of {corpus}", _STYLE),
         f"<p>Utterances aligned: {len(utterances)}, with a median confidence of "
         f'{median(confidence for *_, confidence in utterances):.2f}. <a href="#skipped">Skipped</a>: '
         f'{len(skipped)}. <a href="#unknown">Unknown words</a>: {len(unknown)}.</p>',

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from speechkit.io.archive.access import open_archive
 from speechkit.io.atomic import Location
-from speechkit.reports.archive_summary import describe
+from speechkit.reports.archive_summary import summarise_archive
 
 
 def archive_info_lines(source: Location, *, keys: bool = False) -> Iterator[str]:
@@ -12,7 +12,7 @@ def archive_info_lines(source: Location, *, keys: bool = False) -> Iterator[str]
     with open_archive(source) as archive:
         if not keys:
             # A list, so that nothing is printed of an archive that proves to be damaged.
-            yield from [f"{name:<12}{value}" for name, value in describe(archive)]
+            yield from [f"{name:<12}{value}" for name, value in summarise_archive(archive)]
             return
         for entry in archive:
             attributes = [f"{name}={value}" for name, value in sorted(entry.attributes.items())]

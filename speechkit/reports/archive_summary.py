@@ -48,7 +48,7 @@ def _utterances(archive: Archive) -> Rows:
 def _projection(bundle: Bundle) -> Rows:
     """The row on the stored projection of the features, such as LDA."""
     if "projection" in bundle.arrays:
-        rows, columns = bundle.reals("projection", None, None).shape
+        rows, columns = bundle.floats("projection", None, None).shape
         yield "projection", f"from {columns - 1} to {rows} dimensions"
     else:
         yield "projection", "none"
@@ -61,7 +61,7 @@ def _first_pass(bundle: Bundle) -> Rows:
 
 def _gmm(bundle: Bundle) -> Rows:
     """The rows on the densities of a GMM-HMM."""
-    gaussians, dim = bundle.reals("gmm.means", None, None).shape
+    gaussians, dim = bundle.floats("gmm.means", None, None).shape
     yield from (("gaussians", gaussians), ("dimension", dim))
     yield from _projection(bundle)
     yield from _first_pass(bundle)
@@ -70,12 +70,12 @@ def _gmm(bundle: Bundle) -> Rows:
 def _network(bundle: Bundle) -> Rows:
     """The rows on the neural network of a hybrid model."""
     kinds = bundle.texts("network.nonlinearities")
-    shapes = [bundle.reals(f"network.{number}.weights", None, None).shape for number in range(len(kinds))]
+    shapes = [bundle.floats(f"network.{number}.weights", None, None).shape for number in range(len(kinds))]
     left, right = bundle.integers("network.context", 2)
     yield "splicing", f"{left} frames before and {right} after"
     yield "layers", ", ".join(f"{units} {kind}" for (_, units), kind in zip(shapes, kinds, strict=True))
     yield "parameters", sum((inputs + 1) * units for inputs, units in shapes)
-    yield "dimension", len(bundle.reals("network.mean", None))
+    yield "dimension", len(bundle.floats("network.mean", None))
     yield from _projection(bundle)
 
 
@@ -83,7 +83,7 @@ def _codebooks(bundle: Bundle) -> Rows:
     """The rows on VQ codebooks: one for each, and their total dimension."""
     dim = 0
     for number, distance in enumerate(bundle.texts("codebooks.distances")):
-        size, width = bundle.reals(f"codebooks.{number}", None, None).shape
+        size, width = bundle.floats(f"codebooks.{number}", None, None).shape
         columns = f"columns {dim} to {dim + width - 1}" if width > 1 else f"column {dim}"
         yield "" if number else "codebooks", f"{size} codewords for {columns}, {distance}"
         dim += width
@@ -93,7 +93,7 @@ def _codebooks(bundle: Bundle) -> Rows:
 def _discrete(bundle: Bundle) -> Rows:
     """The rows on the codebooks and the fuzzy VQ of a discrete HMM."""
     yield from _codebooks(bundle)
-    neighbours, fuzziness = bundle.integers("discrete.neighbours", 1), bundle.reals("discrete.fuzziness", 1)
+    neighbours, fuzziness = bundle.integers("discrete.neighbours", 1), bundle.floats("discrete.fuzziness", 1)
     yield "fuzzy VQ", f"{neighbours[0]} neighbours, fuzziness {fuzziness[0]:g}" if neighbours[0] > 1 else "no"
 
 
@@ -109,7 +109,7 @@ def _model(archive: Archive) -> Rows:
     yield "type", bundle.attributes.get("model_type")
     yield from _phones(bundle)
     yield "context", _context(bundle)
-    yield "states", len(bundle.reals("self_loop", None))
+    yield "states", len(bundle.floats("self_loop", None))
     densities = {"dnn": _network, "discrete": _discrete}.get(str(bundle.attributes.get("model_type")), _gmm)
     yield from densities(bundle)
 
@@ -142,8 +142,8 @@ def _transforms(archive: Archive) -> Rows:
     if "environments" in shared.arrays:
         yield "models", first_few(shared.texts("environments"), 20)
     if "eigen.variances" in shared.arrays:
-        yield "components", len(shared.reals("splice.maps", None, None, None))
-        yield "directions", len(shared.reals("eigen.variances", None))
+        yield "components", len(shared.floats("splice.maps", None, None, None))
+        yield "directions", len(shared.floats("eigen.variances", None))
     yield from _projection(shared)
     yield from _first_pass(shared)
 
@@ -154,7 +154,7 @@ def _durations(archive: Archive) -> Rows:
     shared = Bundle(archive.name, attributes, archive.header.shared)
     if not isinstance(shift := attributes.get("frame_shift"), float):
         raise shared.damaged("frame_shift")
-    means = 1000 * shift * shared.reals("means", None, None).sum(axis=1)
+    means = 1000 * shift * shared.floats("means", None, None).sum(axis=1)
     yield "method", attributes.get("method")
     yield from _phones(shared)
     yield "units", len(means)
@@ -170,15 +170,15 @@ def _durations(archive: Archive) -> Rows:
 def _structure_model(archive: Archive) -> Rows:
     """The rows for a model of word structures."""
     bundle = _bundle(archive)
-    words, (gaussians, streams) = bundle.texts("words"), bundle.reals("edges.means", None, None).shape
+    words, (gaussians, streams) = bundle.texts("words"), bundle.floats("edges.means", None, None).shape
     yield "words", f"{len(words)}: {first_few(words, 12)}"
-    yield "edges", f"{len(bundle.reals('edge_weights', None))} in a word, of {streams} streams"
+    yield "edges", f"{len(bundle.floats('edge_weights', None))} in a word, of {streams} streams"
     sharing = "shared" if bundle.integers("shared", 1)[0] else "unshared"
     yield "densities", f"{len(bundle.integers('edges.offsets', None)) - 1}, {sharing}"
     yield "gaussians", f"{gaussians}, {'full' if 'edges.covariances' in bundle.arrays else 'diagonal'}"
 
 
-def describe(archive: Archive) -> Rows:
+def summarise_archive(archive: Archive) -> Rows:
     """Yield the `(name, value)` rows that archive-info prints for an open archive of any kind."""
     header = archive.header
     yield "kind", f"{header.kind}, format version {FORMAT_VERSION}"

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from speechkit.io.text.layout import columns, visible
-from speechkit.scoring.edits import Counts, edit_of
+from speechkit.scoring.edits import ErrorCounts, edit_of
 from speechkit.scoring.significance import PairedTest
-from speechkit.scoring.wer import Score
+from speechkit.scoring.wer import AlignedHypotheses
 
 _COMMONEST = 20
 
@@ -17,7 +17,7 @@ def _percent(part: int, whole: int) -> str:
     return f"{float(np.float32(100 * part / whole)):.2f}"  # Kaldi rounds from single precision
 
 
-def _rate(counts: Counts) -> str:
+def _rate(counts: ErrorCounts) -> str:
     """The error rate and its counts as Kaldi prints them: `5.95 [ 46 / 773, 3 ins, 5 del, 38 sub ]`."""
     return (
         f"{_percent(counts.errors, counts.words)} [ {counts.errors} / {counts.words}, "
@@ -25,7 +25,7 @@ def _rate(counts: Counts) -> str:
     )
 
 
-def kaldi_summary(score: Score) -> str:
+def kaldi_summary(score: AlignedHypotheses) -> str:
     """`score` as the three lines that Kaldi's compute-wer prints.
 
     No other listing says WER, since scripts grep for it.
@@ -39,7 +39,7 @@ def kaldi_summary(score: Score) -> str:
     )
 
 
-def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
+def counts_table(heading: str, groups: Mapping[str, ErrorCounts]) -> str:
     """A text table of error counts, with a row for each group under a first column named `heading`."""
     rows = [[heading, "utterances", "words", "ins", "del", "sub", "wer"]]
     for name, counts in groups.items():
@@ -49,7 +49,9 @@ def counts_table(heading: str, groups: Mapping[str, Counts]) -> str:
     return columns(rows, left=1)
 
 
-def comparison_summary(baseline: str, counts: Counts, test: PairedTest, balanced: float | None = None) -> str:
+def comparison_summary(
+    baseline: str, counts: ErrorCounts, test: PairedTest, balanced: float | None = None
+) -> str:
     """Two lines of text: a baseline's error `counts`, and the paired `test` of the difference from it.
 
     `balanced` is the baseline's balanced error rate, if one was measured.
@@ -62,7 +64,7 @@ def comparison_summary(baseline: str, counts: Counts, test: PairedTest, balanced
     )
 
 
-def aligned_errors(score: Score) -> str:
+def aligned_errors(score: AlignedHypotheses) -> str:
     """Text that aligns reference and hypothesis for each wrong utterance, then lists the commonest errors."""
     blocks = []
     errors: Counter[tuple[str, str, str]] = Counter()

@@ -25,7 +25,7 @@ footer { margin-top: 3rem; border-top: 1px solid #ddd; padding-top: .5rem; }
 """
 
 
-def page_top(title: str, style: str = "") -> str:
+def page_start(title: str, style: str = "") -> str:
     """The start of an HTML page, up to and including its heading. `style` is any further CSS."""
     title = escape(visible(title))
     return (
@@ -35,6 +35,6 @@ def page_top(title: str, style: str = "") -> str:
     )
 
 
-def embedded(png: bytes, description: str) -> str:
+def embedded_image(png: bytes, description: str) -> str:
     """An HTML <img> element that holds `png` as a data URL, with `description` as its alternative text."""
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

@@ -21,12 +21,19 @@ from speechkit.scoring.grouping import by_condition
 from speechkit.scoring.ranks import Ranking, SentenceUnits
 from speechkit.scoring.results import Comparison, ResultRow, format_rows
 from speechkit.scoring.significance import bootstrap_interval, paired_test
-from speechkit.scoring.wer import Score, WerOptions, WordStrings, compare_scores, read_utt_list, score_words
+from speechkit.scoring.wer import (
+    AlignedHypotheses,
+    WerOptions,
+    WordStrings,
+    compare_scores,
+    read_utt_list,
+    score_words,
+)
 
 log = logging.getLogger(__name__)
 
 
-def _interval(score: Score, seed: int) -> tuple[float, float] | None:
+def _interval(score: AlignedHypotheses, seed: int) -> tuple[float, float] | None:
     """The 95% interval of a score's error rate, or None if it has only one original utterance."""
     if len(score.independent) < 2:
         return None
@@ -62,7 +69,7 @@ def report_wer(
     reference = WordStrings.read(ref)
     listed = read_utt_list(utt_list, reference)
 
-    def score_file(source: str) -> Score:
+    def score_file(source: str) -> AlignedHypotheses:
         return score_words(reference.subset(listed), WordStrings.read(source).subset(listed), options)
 
     def labels(name: str) -> tuple[str, str, str, str, str]:

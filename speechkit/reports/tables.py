@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from speechkit.io.text.layout import columns
-from speechkit.scoring.results import Comparison, Labelled, Published, ResultRow
+from speechkit.scoring.results import Comparison, PublishedRow, ResultRow, RowLabels
 
 T = TypeVar("T")
 
@@ -16,9 +16,9 @@ SYNTHETIC_NOTE = "SYNTHETIC DATA: these figures do not measure accuracy on real 
 class Section:
     """The results, published figures and paired tests for one metric in one experiment on one corpus."""
 
-    labels: Labelled  # the first row, which names the corpus, the experiment and the metric
+    labels: RowLabels  # the first row, which names the corpus, the experiment and the metric
     results: list[ResultRow] = field(default_factory=list)
-    published: list[Published] = field(default_factory=list)
+    published: list[PublishedRow] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
 
     @property
@@ -31,11 +31,11 @@ class Section:
         """The metric's name, as tables and axes show it."""
         return "WER (%)" if self.labels.metric == "wer" else self.labels.metric
 
-    def credit(self, row: Published) -> str:
+    def credit(self, row: PublishedRow) -> str:
         """The source of a published figure, and its corpus if that is not this section's."""
         return row.source if self.shares_corpus(row) else f"{row.source}, on {row.corpus}"
 
-    def shares_corpus(self, row: Labelled) -> bool:
+    def shares_corpus(self, row: RowLabels) -> bool:
         """Whether `row` was measured on this section's corpus, ignoring letter case."""
         return row.corpus.casefold() == self.labels.corpus.casefold()
 
@@ -63,8 +63,10 @@ def distinct(items: Iterable[T]) -> list[T]:
     return list(dict.fromkeys(items))
 
 
-def gather(
-    results: Sequence[ResultRow], published: Sequence[Published] = (), comparisons: Sequence[Comparison] = ()
+def group_into_sections(
+    results: Sequence[ResultRow],
+    published: Sequence[PublishedRow] = (),
+    comparisons: Sequence[Comparison] = (),
 ) -> list[Section]:
     """Sort rows into sections, in order of appearance.
 
@@ -73,7 +75,7 @@ def gather(
     """
     sections: dict[tuple[str, str, str], Section] = {}
 
-    def section_of(row: Labelled) -> Section:
+    def section_of(row: RowLabels) -> Section:
         return sections.setdefault((row.corpus, row.experiment, row.metric), Section(row))
 
     for result in results:
@@ -108,7 +110,7 @@ def _value_cell(row: ResultRow | None) -> Cell:
         return Cell("")
     # Other people's figures keep the precision that they were given with.
     return Cell(
-        f"{row.value:.10g}" if isinstance(row, Published) else format_number(row.value), _interval(row)
+        f"{row.value:.10g}" if isinstance(row, PublishedRow) else format_number(row.value), _interval(row)
     )
 
 
@@ -190,7 +192,7 @@ def section_tables(section: Section) -> list[ResultTable]:
     return [_without_empty_columns(table) for table in laid_out]
 
 
-def as_text(sections: Iterable[Section]) -> str:
+def format_sections(sections: Iterable[Section]) -> str:
     """The tables of all `sections` as plain text in aligned columns, for the terminal."""
     blocks = []
     for section in sections:

@@ -17,7 +17,7 @@ def offsets_of(sizes: Array) -> Array:
     return offsets
 
 
-def ranges(starts: Array | int, sizes: Array) -> Array:
+def concatenated_ranges(starts: Array | int, sizes: Array) -> Array:
     """(sum of sizes,) `range(start, start + size)` for each start and size, concatenated, as int32."""
     offsets = offsets_of(sizes)
     return np.arange(offsets[-1], dtype=np.int32) + np.repeat(starts - offsets[:-1], sizes).astype(np.int32)

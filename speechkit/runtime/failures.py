@@ -88,7 +88,7 @@ class FailureCounter:
                 "mend the faults named above, or raise --max-failed"
             )
 
-    def each(
+    def map_utterances(
         self,
         function: Callable[[K], R],
         items: Iterable[K],
@@ -97,12 +97,12 @@ class FailureCounter:
         label: str = "utterances",
         jobs: int = 1,
         portable: bool = False,
-        together: Callable[[K], Hashable] = attrgetter("key"),
+        group_key: Callable[[K], Hashable] = attrgetter("key"),
     ) -> Iterator[tuple[str, R]]:
         """Yield `(key, function(item))` in order, skip each `UtteranceError`, and `check` at the end.
 
         `total` is the number of items if it is known, and `label` names the progress bar. `jobs`, `portable`
-        and `together` are as for `map_ordered`.
+        and `group_key` are as for `map_ordered`.
         """
 
         def attempt(item: K) -> tuple[str, R | UtteranceError]:
@@ -113,7 +113,7 @@ class FailureCounter:
 
         if total is not None:
             self.size = self.done + self.failed + total
-        attempts = map_ordered(attempt, items, jobs=jobs, portable=portable, together=together)
+        attempts = map_ordered(attempt, items, jobs=jobs, portable=portable, group_key=group_key)
         for key, result in track(attempts, label, total):
             if isinstance(result, UtteranceError):
                 self.skip(key, result)

@@ -8,7 +8,7 @@ from speechkit.runtime.compiling.kernels import brief_kernel, kernel
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 
 
-def by_group(groups: Array, count: int) -> tuple[Array, Array]:
+def sort_by_group(groups: Array, count: int) -> tuple[Array, Array]:
     """Sort `groups` (items,), whose values are from 0 to `count` − 1, by a stable counting sort.
 
     Returns the sorting order (items,), and the offsets (count + 1,) at which each group starts in it.
@@ -16,7 +16,7 @@ def by_group(groups: Array, count: int) -> tuple[Array, Array]:
     return _counting_sort(np.require(groups, np.int32, ["C", "W"]), count)
 
 
-def numbered(keys: Array) -> tuple[Array, Array]:
+def number_distinct(keys: Array) -> tuple[Array, Array]:
     """Number the distinct integers of `keys` (items,) from 0, in the order of their first appearance.
 
     Returns each item's number (items,), and whether the item is the first with its key (items,).
@@ -26,7 +26,7 @@ def numbered(keys: Array) -> tuple[Array, Array]:
 
 @brief_kernel
 def _counting_sort(groups: Array, count: int) -> tuple[Array, Array]:
-    """The kernel of `by_group`."""
+    """The kernel of `sort_by_group`."""
     order, starts = np.empty(len(groups), np.int32), np.zeros(count + 2, np.int32)
     for group in groups:
         starts[group + 2] += 1
@@ -40,7 +40,7 @@ def _counting_sort(groups: Array, count: int) -> tuple[Array, Array]:
 
 @kernel
 def _number(keys: Array, bits: int) -> tuple[Array, Array]:
-    """The kernel of `numbered`, with a hash table of 2 ** `bits` slots."""
+    """The kernel of `number_distinct`, with a hash table of 2 ** `bits` slots."""
     firsts = np.zeros(1 << bits, np.int32)  # a hash table of each key's first place, plus one
     numbers, is_first = np.empty(len(keys), np.int32), np.zeros(len(keys), np.bool_)
     count = 0

@@ -37,9 +37,9 @@ class Cluster(Protocol):
     """Other machines on which `map_ordered` can run portable work."""
 
     def map(
-        self, function: Callable[[T], R], items: Iterable[T], together: Callable[[T], Hashable] | None
+        self, function: Callable[[T], R], items: Iterable[T], group_key: Callable[[T], Hashable] | None
     ) -> Iterator[R]:
-        """Yield `function(item)` in the order of `items`. `together` is as for `map_ordered`."""
+        """Yield `function(item)` in the order of `items`. `group_key` is as for `map_ordered`."""
 
 
 attached_cluster: ContextVar[Cluster | None] = ContextVar("attached_cluster", default=None)
@@ -65,18 +65,18 @@ def map_ordered(
     *,
     jobs: int = 1,
     portable: bool = False,
-    together: Callable[[T], Hashable] | None = None,
+    group_key: Callable[[T], Hashable] | None = None,
 ) -> Iterator[R]:
     """Yield `function(item)` in the order of `items`, reading only a few ahead, on one BLAS thread each.
 
     `portable` says that the function and the items may be pickled and sent to another machine: they hold
     no open file or relative path, only their results matter, and an item may be run twice.
-    There each item is a task of its own. With `together`, quick ones share a task, and so do
+    There each item is a task of its own. With `group_key`, quick ones share a task, and so do
     all neighbours for which it gives the same value.
     """
     with _blas_controller(len(sys.modules)).limit(limits=1, user_api="blas"):
         if portable and (cluster := attached_cluster.get()) is not None:
-            yield from cluster.map(function, items, together)
+            yield from cluster.map(function, items, group_key)
             return
         if jobs == 1:
             yield from map(function, items)

@@ -22,19 +22,19 @@ from speechkit.scoring.significance import (
     summarise_test,
     t_p_value,
 )
-from speechkit.scoring.wer import Score, require_paired
+from speechkit.scoring.wer import AlignedHypotheses, require_paired
 
 log = logging.getLogger(__name__)
 
 
-def _errors(score: Score) -> dict[str, int]:
+def _errors(score: AlignedHypotheses) -> dict[str, int]:
     return {key: counts.errors for key, counts in score.counts.items()}
 
 
 class BalancedRate:
     """The mean of groups' error rates. The file `source` gives the group of each utterance of `score`."""
 
-    def __init__(self, score: Score, source: str) -> None:
+    def __init__(self, score: AlignedHypotheses, source: str) -> None:
         labels, name = read_labels(source, "group", score.alignments), input_name(source)
         self.groups = sorted(set(labels.values()))
         numbers = {group: number for number, group in enumerate(self.groups)}
@@ -108,7 +108,7 @@ class BalancedRate:
         freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
         return t_p_value(total / np.sqrt(variances.sum()), freedom)
 
-    def rate(self, score: Score) -> float:
+    def rate(self, score: AlignedHypotheses) -> float:
         """The mean of the groups' error rates, in percent, for any system's score on these utterances."""
         return self._mean_rate(_errors(score))
 
@@ -118,7 +118,7 @@ class BalancedRate:
             percentile_interval(self._resampled_rates(_errors(self._score), seed)) if self._varies else None
         )
 
-    def compare(self, baseline: Score, *, seed: int = 0) -> PairedTest:
+    def compare(self, baseline: AlignedHypotheses, *, seed: int = 0) -> PairedTest:
         """Test this system's mean rate against that of a baseline on the same utterances."""
         require_paired(self._score, baseline)
         if not self._varies:

@@ -15,7 +15,7 @@ _SCLITE_SUBSTITUTION = 4
 
 
 @dataclass(frozen=True)
-class Counts:
+class ErrorCounts:
     """The numbers of utterances, reference words and word errors in some speech. Counts add."""
 
     utterances: int = 0
@@ -25,8 +25,8 @@ class Counts:
     deletions: int = 0
     substitutions: int = 0
 
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(count + vars(other)[name] for name, count in vars(self).items()))
+    def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
+        return ErrorCounts(*(count + vars(other)[name] for name, count in vars(self).items()))
 
     @property
     def errors(self) -> int:
@@ -44,11 +44,11 @@ def edit_of(pair: Pair) -> str:
     return "C" if reference == hypothesis else "I" if reference == GAP else "D" if hypothesis == GAP else "S"
 
 
-def count_edits(pairs: Iterable[Pair]) -> Counts:
+def count_edits(pairs: Iterable[Pair]) -> ErrorCounts:
     """Count the words and errors in the aligned pairs of one utterance."""
     edits = "".join(map(edit_of, pairs))
     correct, inserted, deleted, substituted = map(edits.count, "CIDS")
-    return Counts(1, int(correct < len(edits)), len(edits) - inserted, inserted, deleted, substituted)
+    return ErrorCounts(1, int(correct < len(edits)), len(edits) - inserted, inserted, deleted, substituted)
 
 
 def align_words(reference: Sequence[str], hypothesis: Sequence[str], *, sclite: bool = False) -> list[Pair]:

@@ -5,12 +5,14 @@ import logging
 from speechkit.io.text.files import input_name, read_labels
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.scoring.results import as_number
-from speechkit.scoring.wer import Score
+from speechkit.scoring.wer import AlignedHypotheses
 
 log = logging.getLogger(__name__)
 
 
-def by_condition(score: Score, utt2condition: str, *, pooled: str | None = None) -> dict[str, Score]:
+def by_condition(
+    score: AlignedHypotheses, utt2condition: str, *, pooled: str | None = None
+) -> dict[str, AlignedHypotheses]:
     """Split a score by the conditions in the file `utt2condition`, and return the score of each.
 
     The numeric conditions come first, in order, then all of those together under the name `pooled`,

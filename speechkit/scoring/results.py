@@ -17,7 +17,7 @@ from speechkit.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
-class Labelled:
+class RowLabels:
     """The labels that say what a row measured."""
 
     corpus: str
@@ -33,7 +33,7 @@ class Labelled:
 
 
 @dataclass(frozen=True)
-class ResultRow(Labelled):
+class ResultRow(RowLabels):
     """One measured figure: a row of results.tsv."""
 
     value: float
@@ -43,14 +43,14 @@ class ResultRow(Labelled):
 
 
 @dataclass(frozen=True)
-class Published(ResultRow):
+class PublishedRow(ResultRow):
     """A figure from a paper or another toolkit, with its source."""
 
     source: str = ""
 
 
 @dataclass(frozen=True)
-class Comparison(Labelled):
+class Comparison(RowLabels):
     """A paired test. The difference is the system's value minus the baseline's."""
 
     baseline: str
@@ -62,7 +62,7 @@ class Comparison(Labelled):
     count: int
 
 
-Row = TypeVar("Row", bound=Labelled)
+Row = TypeVar("Row", bound=RowLabels)
 
 # A spreadsheet runs such a cell as a formula, unless an apostrophe comes first. `-6` and `-6dB` are harmless.
 _FORMULA = re.compile(r"'*([=@]|[+-](?![\d.]+ ?\w*$).)")

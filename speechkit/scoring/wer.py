@@ -18,7 +18,7 @@ from speechkit.language.lexicon.dictionary import without_punctuation
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.options import Options, flag, option
-from speechkit.scoring.edits import Counts, Pair, align_words, count_edits
+from speechkit.scoring.edits import ErrorCounts, Pair, align_words, count_edits
 from speechkit.scoring.significance import PairedTest, paired_test
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def read_utt_list(source: str | None, reference: WordStrings) -> set[str] | None
 
 
 @dataclass(frozen=True)
-class Score:
+class AlignedHypotheses:
     """Each hypothesis aligned with its reference, and the counts that follow from that."""
 
     alignments: dict[str, list[Pair]]  # in sorted order of the keys
@@ -97,20 +97,20 @@ class Score:
     )  # utt2uniq; an unlisted utterance is an original
 
     @cached_property
-    def counts(self) -> dict[str, Counts]:
+    def counts(self) -> dict[str, ErrorCounts]:
         return {key: count_edits(pairs) for key, pairs in self.alignments.items()}
 
     @cached_property
-    def total(self) -> Counts:
-        return sum(self.counts.values(), Counts())
+    def total(self) -> ErrorCounts:
+        return sum(self.counts.values(), ErrorCounts())
 
     @cached_property
-    def independent(self) -> list[Counts]:
+    def independent(self) -> list[ErrorCounts]:
         """The counts of each original utterance, over all its versions."""
-        sums: dict[str, Counts] = {}
+        sums: dict[str, ErrorCounts] = {}
         for key, counts in self.counts.items():
             original = self.originals.get(key, key)
-            sums[original] = sums.get(original, Counts()) + counts
+            sums[original] = sums.get(original, ErrorCounts()) + counts
         return list(sums.values())
 
     def errors(self) -> Array:
@@ -121,20 +121,20 @@ class Score:
         """(originals,) The reference words of each original utterance."""
         return np.array([counts.words for counts in self.independent])
 
-    def part(self, keys: Iterable[str]) -> "Score":
+    def part(self, keys: Iterable[str]) -> "AlignedHypotheses":
         """The score of just the utterances in `keys`. Its count of absent hypotheses is 0."""
-        return Score(
+        return AlignedHypotheses(
             {key: self.alignments[key] for key in sorted(self.alignments.keys() & keys)}, 0, self.originals
         )
 
-    def by_speaker(self, speakers: Speakers) -> dict[str, Counts]:
+    def by_speaker(self, speakers: Speakers) -> dict[str, ErrorCounts]:
         """The total counts of each speaker's utterances."""
         groups = speakers.group(self.counts)
         if unlisted := sorted(set(self.counts).difference(*groups.values())):
             raise InputError(
                 f"{speakers.name} gives no speaker for {first_few(unlisted)}; add each one there"
             )
-        return {name: sum((self.counts[key] for key in keys), Counts()) for name, keys in groups.items()}
+        return {name: sum((self.counts[key] for key in keys), ErrorCounts()) for name, keys in groups.items()}
 
 
 def _compared_form(word: str, options: WerOptions) -> str:
@@ -146,7 +146,7 @@ def _compared_form(word: str, options: WerOptions) -> str:
 
 def _align_all(
     reference: WordStrings, hypothesis: WordStrings, keys: Sequence[str], options: WerOptions
-) -> Score:
+) -> AlignedHypotheses:
     """Align the utterances `keys`, taking a missing hypothesis as empty."""
     references = [reference.words[key] for key in keys]
     hypotheses = [hypothesis.words.get(key, ()) for key in keys]
@@ -159,7 +159,7 @@ def _align_all(
         key: align_words(compared(reference_words), compared(hypothesis_words), sclite=options.sclite)
         for key, reference_words, hypothesis_words in zip(keys, references, hypotheses, strict=True)
     }
-    return Score(alignments, len(reference.words.keys() - hypothesis.words.keys()))
+    return AlignedHypotheses(alignments, len(reference.words.keys() - hypothesis.words.keys()))
 
 
 def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> list[str]:
@@ -187,7 +187,7 @@ def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> 
 
 
 def _warn_of_spelling(
-    reference: WordStrings, hypothesis: WordStrings, score: Score, options: WerOptions
+    reference: WordStrings, hypothesis: WordStrings, score: AlignedHypotheses, options: WerOptions
 ) -> None:
     """Warn if letter case or punctuation alone accounts for a notable share of the errors."""
     vocabulary = {word for pairs in score.alignments.values() for pair in pairs for word in pair if word}
@@ -215,7 +215,7 @@ def _warn_of_spelling(
         )
 
 
-def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> Score:
+def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> AlignedHypotheses:
     """Align each hypothesis with its reference, and return the Score."""
     score = _align_all(reference, hypothesis, _scored_keys(reference, hypothesis, options.mode), options)
     if score.total.words == 0:
@@ -226,7 +226,7 @@ def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOpt
     return score
 
 
-def require_paired(score: Score, baseline: Score) -> None:
+def require_paired(score: AlignedHypotheses, baseline: AlignedHypotheses) -> None:
     """Raise InputError unless two scores are of the same utterances."""
     if unpaired := sorted(score.alignments.keys() ^ baseline.alignments.keys()):
         raise InputError(
@@ -235,7 +235,7 @@ def require_paired(score: Score, baseline: Score) -> None:
         )
 
 
-def compare_scores(score: Score, baseline: Score, *, seed: int = 0) -> PairedTest:
+def compare_scores(score: AlignedHypotheses, baseline: AlignedHypotheses, *, seed: int = 0) -> PairedTest:
     """Test a system's error rate against a baseline's, on one reference."""
     require_paired(score, baseline)
     if len(score.independent) < 2:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from speechkit.graph.context import PHONE
-from speechkit.io.annotations.ctm import Clock, FrameSpan, Interval
+from speechkit.io.annotations.ctm import FrameClock, FrameSpan, Interval
 from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
@@ -53,7 +53,7 @@ def frame_confidences(model: AcousticModel, frames: Frames, alignment: Alignment
     return np.exp(-_SCALE * np.concatenate(parts))
 
 
-def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment, clock: Clock) -> Result:
+def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment, clock: FrameClock) -> Result:
     """The words and phones of `alignment`, each with its times and its mean confidence over its frames.
 
     `clock` is that of the features. The utterance's confidence counts its pauses too, which may hide speech.

@@ -47,7 +47,7 @@ class PhoneTokens:
         )
 
 
-def read_tokens(
+def read_phone_tokens(
     alignments: Alignments, edges: str, failures: FailureCounter
 ) -> Iterator[tuple[str, PhoneTokens]]:
     """Yield each utterance's key and phone tokens, in order of key. Bad utterances go to `failures`."""

@@ -88,7 +88,7 @@ def decode_structures(
             best = np.argsort(costs, kind="stable")[: options.nbest]
             return words[best], costs[best]
 
-        for key, (words, costs) in failures.each(rank, archive, total=archive.count, jobs=jobs):
+        for key, (words, costs) in failures.map_utterances(rank, archive, total=archive.count, jobs=jobs):
             out.write(f"{key} {model.words[words[0]]}\n")
             if nbest_file:
                 for place, (word, cost) in enumerate(zip(words, costs, strict=True), start=1):

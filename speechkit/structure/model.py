@@ -142,13 +142,13 @@ class StructureModel:
         words, size = bundle.texts("words"), len(bundle.integers("edges.offsets", None)) - 1
         gmms, covariances = Gmms.load(bundle, "edges", size), None
         if "edges.covariances" in bundle.arrays:
-            covariances = bundle.reals("edges.covariances", len(gmms.means), gmms.dim, gmms.dim)
+            covariances = bundle.floats("edges.covariances", len(gmms.means), gmms.dim, gmms.dim)
             if np.linalg.eigvalsh(covariances.astype(np.float64)).min() <= 0:
                 raise bundle.damaged("edges.covariances")
         ties = bundle.integers("ties", len(words), None, below=size)
         if not ties.size:
             raise bundle.damaged("ties")
-        weights = bundle.reals("edge_weights", ties.shape[1], above=0)
+        weights = bundle.floats("edge_weights", ties.shape[1], above=0)
         shared = bool(bundle.integers("shared", 1, below=2)[0])
         return cls(
             words,

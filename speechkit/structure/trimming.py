@@ -25,7 +25,7 @@ def level_meter(history: History, name: str) -> Callable[[Frames], Array]:
     settings = first.space or {}
     if all(step.name == "add-deltas" for step in later):
         if first.name == mcep.NAME:
-            return lambda frames: mcep.levels(frames[:, : settings["num_ceps"]], settings["alpha"])
+            return lambda frames: mcep.envelope_power_db(frames[:, : settings["num_ceps"]], settings["alpha"])
         if first.name == "compute-mfcc" and not settings.get("htk_compat"):
             scale = _DB if settings["use_energy"] else _DB / np.sqrt(settings["num_mel_bins"])
             return lambda frames: scale * frames[:, 0]

@@ -50,7 +50,7 @@ def read_word_examples(
         return read(entry)
 
     stored, edges = {}, 0
-    for key, structure in failures.each(read_labelled, listed(), label="reading"):
+    for key, structure in failures.map_utterances(read_labelled, listed(), label="reading"):
         edges = edges or len(structure)
         stored[key] = store.keep(
             require_edge_count(structure, edges, key, f"the structures in {archive.name} differ")

@@ -16,7 +16,7 @@ from speechkit.runtime.errors import InputError, OptionError, first_few
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, flag, option
 from speechkit.search.alignment import open_alignments
-from speechkit.search.phone_tokens import PhoneTokens, read_tokens
+from speechkit.search.phone_tokens import PhoneTokens, read_phone_tokens
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +140,7 @@ def measure_durations(
 ) -> tuple[Durations, DurationStats]:
     """Train durations on the alignments and write them to `target`. Gives them and their statistics."""
     with open_alignments(alignment_file) as alignments:
-        utterances = (tokens for _, tokens in read_tokens(alignments, options.edges, failures))
+        utterances = (tokens for _, tokens in read_phone_tokens(alignments, options.edges, failures))
         stats = DurationStats.of(utterances, alignments.phones)
         durations = train_durations(stats, alignments.phones, alignments.frame_shift, options)
     with create_archive(target, durations.header("trained")):

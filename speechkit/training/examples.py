@@ -20,7 +20,7 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
 from speechkit.models.phones import POSITIONS, SILENCE
-from speechkit.runtime.arrays import Array, Frames, ranges
+from speechkit.runtime.arrays import Array, Frames, concatenated_ranges
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import chunked
@@ -61,7 +61,7 @@ class Example:
     deviation: Array | None
 
     @classmethod
-    def kept(cls, frames: Frames, labels: Labels, store: Store) -> Self:
+    def stored(cls, frames: Frames, labels: Labels, store: Store) -> Self:
         """The example with these frames and labels, whose arrays are put in `store`."""
         states = labels.alignment.frames
         digest = hashlib.sha256(
@@ -99,7 +99,7 @@ def even_alignment(words: Sequence[str], length: int, pronouncer: Pronouncer, si
         counts = phones.state_counts[phone]
         if counts.sum() <= length:
             states = np.column_stack(
-                [np.repeat(phone, counts), np.repeat(position, counts), ranges(0, counts)]
+                [np.repeat(phone, counts), np.repeat(position, counts), concatenated_ranges(0, counts)]
             )
             return Alignment.from_states(
                 states, np.diff(np.arange(len(states) + 1) * length // len(states)), words
@@ -121,7 +121,7 @@ class Labeller:
     silence: bool
 
     def __call__(self, key: str, length: int) -> Labels:
-        words, speaker = self.transcripts.of(key), self.speakers.of(key)
+        words, speaker = self.transcripts.words_of(key), self.speakers.of(key)
         if self.alignments is None:
             return Labels(key, speaker, words, even_alignment(words, length, self.pronouncer, self.silence))
         return Labels(key, speaker, words, self.alignments.of(key, length))
@@ -145,9 +145,12 @@ def load_examples(
     def load(entry: Entry) -> Example:
         frames = read(entry)
         deviation = recorded_deviation(history, entry) if warped else None
-        return Example.kept(frames, replace(label(entry.key, len(frames)), deviation=deviation), store)
+        return Example.stored(frames, replace(label(entry.key, len(frames)), deviation=deviation), store)
 
-    return [example for _, example in failures.each(load, features, total=features.count, label="reading")]
+    return [
+        example
+        for _, example in failures.map_utterances(load, features, total=features.count, label="reading")
+    ]
 
 
 def training_set_identity(examples: Sequence[Example], pronouncer: Pronouncer) -> tuple[object, object]:

@@ -50,7 +50,7 @@ def _read_pairs(
             )
         return pair
 
-    pairs = dict(failures.each(load, noisy, total=len(noisy), label="reading"))
+    pairs = dict(failures.map_utterances(load, noisy, total=len(noisy), label="reading"))
     if not any(pair.noise().any() for pair in pairs.values()):
         raise InputError(f"{noisy.name} adds no noise to {clean.name}; check the order of the arguments")
     return pairs

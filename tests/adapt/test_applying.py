@@ -101,7 +101,7 @@ def test_a_tree_of_transforms_finds_the_paths_of_full_covariance_gaussians(tools
     with open_transforms("tree.h5", Speakers(speakers)) as transforms:
         scores = {
             key: toy.scipy_moved_likelihoods(
-                gmms, transforms.classes, transforms.of_speaker(speakers[key]), frames
+                gmms, transforms.classes, transforms.matrices_of(speakers[key]), frames
             )
             for key, frames in corpus.features.items()
         }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from speechkit.features.history import History
-from speechkit.features.space import apply_affine, as_square
+from speechkit.features.space import apply_affine, as_homogeneous
 from speechkit.io.archive.access import create_archive, open_table
 from speechkit.io.archive.entries import Entry
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
@@ -28,7 +28,7 @@ PRIORS = (
 def test_much_speech_recovers_a_planted_transform(tools, system, classes):
     rng = np.random.default_rng(0)
     planted = np.eye(4, 5) + rng.normal(0, 0.2, (4, 5))
-    moving = np.linalg.inv(as_square(planted))[:-1]
+    moving = np.linalg.inv(as_homogeneous(planted))[:-1]
     moved = {key: apply_affine(moving, frames) for key, frames in system.features.items()}
     toy.write_features("moved.h5", moved, History())
     toy.write_lines("utt2spk", dict.fromkeys(moved, "s"))
@@ -101,7 +101,7 @@ def test_projected_transforms_serve_features_and_models_alike(tools, lengths):
     ):
         tools(*line.split())
     tools("est-vtln-warp", *GUIDED, "lda.h5", "some.h5", "warp.h5")
-    front = read_gmm_hmm("lda.h5").projection @ as_square(toy.read_arrays("warp.h5")[speaker][0])
+    front = read_gmm_hmm("lda.h5").projection @ as_homogeneous(toy.read_arrays("warp.h5")[speaker][0])
 
     def decoded(*arguments):
         tools("decode", "--write-confidence=sure", *arguments, "hyp")

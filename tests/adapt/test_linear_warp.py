@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.fft import dct
 
-from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
+from speechkit.adapt.vtln.linear_warp import FeatureLayout, StaticWarp
 from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
 from speechkit.features.front_ends.filter_banks import (
     FbankOptions,
@@ -128,7 +128,7 @@ def test_warping_whole_frames_equals_warping_before_deltas_and_splicing():
     def steps(frames):
         return splice(add_deltas(frames), left_context=1, right_context=0)
 
-    (whole,) = Layout.of(history, 78, "x").expand(static[None], None)
+    (whole,) = FeatureLayout.of(history, 78, "x").expand(static[None], None)
     np.testing.assert_allclose(
         apply_affine(whole, steps(frames)), steps(apply_affine(static, frames)), atol=1e-4
     )

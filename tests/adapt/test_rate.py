@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy.optimize import brentq
 
-from speechkit.adapt.durations.rate import BrokenLine, Stretch, interpolate_line
-from speechkit.reports.plots import COLOURS
+from speechkit.adapt.durations.rate import BrokenLine, RatePair, interpolate_line
+from speechkit.reports.plots.style import COLOURS
 from tests import planted_durations as planted
 from tests import toy
 from tests.planted_durations import PHONES, SHIFT
@@ -26,7 +26,7 @@ def broken(seconds, slope, point):
 
 
 def stretch(ratio, slope, point):
-    return Stretch(np.ones(1), np.full(1, ratio), None, None, BrokenLine(slope, point))
+    return RatePair(np.ones(1), np.full(1, ratio), None, None, BrokenLine(slope, point))
 
 
 def spoken_frames(utterances):
@@ -73,7 +73,7 @@ def test_a_planted_line_is_recovered_from_noisy_whole_frames(slope, point, shift
     before = shift * np.ceil(rng.gamma(4, 0.022, 20_000) / shift)
     after = broken(before, slope, point) * rng.lognormal(0, 0.15, len(before))
     after[::50] *= 5  # misaligned phones, which a median ignores
-    line = Stretch.fitted(before, shift * np.maximum(np.round(after / shift), 1)).line
+    line = RatePair.fitted(before, shift * np.maximum(np.round(after / shift), 1)).line
     assert line.slope == pytest.approx(slope, abs=0.03)
     assert line.break_point == pytest.approx(point, abs=0.005)
 
@@ -83,7 +83,7 @@ def test_the_fit_minimises_the_papers_weighted_error():
     before = 0.01 * rng.integers(1, 8, (2, 300)).sum(axis=0)
     after = 0.22 * np.sqrt(before) + rng.normal(0, 0.005, 300) - 0.01
     medians = np.array([np.median(after[before == length]) for length in before])
-    line = Stretch.fitted(before, after).line
+    line = RatePair.fitted(before, after).line
     slopes, points = np.linspace(0.1, 1, 181)[:, None, None], 0.001 * np.arange(90)[:, None]
     least = ((broken(before, slopes, points) - medians) ** 2).sum(axis=2).min()
     assert ((line(before) - medians) ** 2).sum() <= least * (1 + 1e-9)
@@ -93,7 +93,7 @@ def test_the_fit_minimises_the_papers_weighted_error():
 def test_phones_of_one_length_can_be_fitted():
     for frames in range(2, 30):
         before = np.full(60, frames) * 0.01
-        assert Stretch.fitted(before, 0.8 * before).line(before) == pytest.approx(0.8 * before)
+        assert RatePair.fitted(before, 0.8 * before).line(before) == pytest.approx(0.8 * before)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal, norm
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.transform import open_transforms
 from speechkit.adapt.vtln.estimation import WarpFamily, WarpOptions
-from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
+from speechkit.adapt.vtln.linear_warp import FeatureLayout, StaticWarp
 from speechkit.features.front_ends.filter_banks import MfccOptions
 from speechkit.features.history import History
 from speechkit.io.kaldi.warps import read_warps
@@ -36,7 +36,7 @@ def test_the_search_finds_the_top_of_eq_32(scale, norm_type, lda):
     frames = (targets @ np.linalg.pinv(projection[:, :-1]).T @ static(1 / 0.913)[:, :-1].T).astype("f4")
     stats = fmllr.accumulate(gmms, frames, Posteriors(np.arange(200), chosen, np.ones(200), 0.0))
     options = WarpOptions(logdet_scale=scale, norm_type=norm_type, offset_prior=0)
-    family = WarpFamily(Layout(MfccOptions(), np.ones(1), centred=True), options)
+    family = WarpFamily(FeatureLayout(MfccOptions(), np.ones(1), centred=True), options)
     found = family.solve("s", stats, projection if lda else None)
 
     def direct(matrix, offset=0):
@@ -145,7 +145,11 @@ def test_the_model_moves_by_the_opposite_warp(tools, lengths, domain):
     assert "warning" not in tools(*ESTIMATE, *imposed, "model.h5", "test.h5", "trans.h5").err
     model, frames = read_gmm_hmm("model.h5"), next(iter(toy.read_arrays("test.h5").values()))[40:45]
     with open_transforms("trans.h5", Speakers.read("test/utt2spk")) as transforms:
-        (found,) = transforms.moved(model, min(lengths)).scorer.log_likelihoods(frames, np.array([7]))
+        (found,) = (
+            transforms.speaker_transform(model, min(lengths))
+            .apply_to(model)
+            .scorer.log_likelihoods(frames, np.array([7]))
+        )
     b, gmms = np.kron(np.eye(3), StaticWarp(MfccOptions(), "linear")(1 / 0.97)[:, :-1]), model.gmms
     expected = np.zeros(len(frames))
     for one in range(*gmms.offsets[7:9]):
@@ -169,7 +173,7 @@ def test_high_cepstra_do_not_choose_the_warp():
     rng, options = np.random.default_rng(0), MfccOptions(num_mel_bins=20, num_ceps=20)
     gmms, frames = toy.random_gmms(rng, [20], 20), rng.normal(0, 2, (200, 20)).astype("f4")
     shares = Posteriors(np.arange(200), rng.integers(20, size=200), np.ones(200), 0.0)
-    family = WarpFamily(Layout(options, np.ones(1), centred=True), WarpOptions())
+    family = WarpFamily(FeatureLayout(options, np.ones(1), centred=True), WarpOptions())
     before = family.solve("s", fmllr.accumulate(gmms, frames, shares))
     gmms.variances[:, 13:] /= 1000
     assert family.solve("s", fmllr.accumulate(gmms, frames, shares)).factor == before.factor

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from speechkit.features.cutting import cut
+from speechkit.features.cutting import cut_features
 from speechkit.features.history import History, Step
-from speechkit.io.annotations.ctm import Clock, FrameSpan, write_ctm
+from speechkit.io.annotations.ctm import FrameClock, FrameSpan, write_ctm
 from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.entries import Entry, Header
 
@@ -23,11 +23,11 @@ def test_the_times_of_a_ctm_give_exactly_the_words_frames(shift, length):
     history = History((Step("compute-mfcc", {"snip_edges": length is None, "frame_length": 25}),), shift)
     attributes = {} if length is None else {"duration": length * shift}
     words = [FrameSpan("w", *ends) for ends in pairwise(range(101))]
-    clock = Clock(shift, history.boundary_delay, attributes.get("duration"))
+    clock = FrameClock(shift, history.boundary_delay, attributes.get("duration"))
     write_ctm(ctm := io.StringIO(), "u", clock.intervals(words))
     for word, line in zip(words, ctm.getvalue().splitlines(), strict=True):
         start, duration = map(float, line.split()[2:4])
-        part = cut(Entry("u", FRAMES, attributes), "w", start, start + duration, history)
+        part = cut_features(Entry("u", FRAMES, attributes), "w", start, start + duration, history)
         assert part.array.tolist() == [[word.start]]
 
 

@@ -13,7 +13,7 @@ from speechkit.features.front_ends.filter_banks import (
     FbankOptions,
     MfccOptions,
     fbank_front_end,
-    front_end_options,
+    filter_bank_options,
     mfcc_front_end,
 )
 from speechkit.features.front_ends.framing import WINDOWS
@@ -139,9 +139,9 @@ def test_the_warped_filters_match_kaldi(warp):
 def test_the_history_gives_back_the_options():
     options = MfccOptions(sample_frequency=22050, high_freq=-25, num_ceps=20, vtln_warp=0.9)
     history = History.from_attributes(mfcc_front_end(options).history(seed=1).attributes())
-    assert front_end_options(history) == replace(options, high_freq=11000)
+    assert filter_bank_options(history) == replace(options, high_freq=11000)
     assert history.frame_shift == 220 / 22050
-    assert front_end_options(History()) is None
+    assert filter_bank_options(History()) is None
 
 
 def test_only_options_that_define_the_space_are_compared():

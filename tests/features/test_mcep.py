@@ -9,12 +9,12 @@ import pytest
 import soundfile
 from scipy.signal import lfilter, resample_poly
 
-from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.linear_warp import FeatureLayout
 from speechkit.features.front_ends.mcep import (
     NAME,
     McepOptions,
     MelCepstralAnalysis,
-    levels,
+    envelope_power_db,
     mcep_front_end,
     mel_alpha,
 )
@@ -120,13 +120,13 @@ def test_it_converges_on_a_single_spectral_line(count, range_db):
 def test_extreme_audio_gives_finite_values(name, window):
     cepstra = analysed(EXTREMES[name], window_type=window, remove_dc_offset=False)
     assert np.isfinite(cepstra).all()
-    assert np.isfinite(levels(cepstra, 0.42)).all()
+    assert np.isfinite(envelope_power_db(cepstra, 0.42)).all()
 
 
 def test_digital_silence_is_flat_and_quiet():
     cepstra = analysed(np.zeros(1000))
     np.testing.assert_allclose(cepstra[:, 1:], 0, atol=1e-4)
-    np.testing.assert_allclose(levels(cepstra, 0.42), -100, atol=1e-3)
+    np.testing.assert_allclose(envelope_power_db(cepstra, 0.42), -100, atol=1e-3)
 
 
 @pytest.mark.parametrize(("rate", "alpha"), RATES)
@@ -134,10 +134,12 @@ def test_levels_are_the_envelopes_power_and_follow_the_frames_energy(rate, alpha
     sound = vowel(rate)
     cepstra = analysed(sound, sample_frequency=rate)
     envelope = np.exp(2 * cepstra @ cosines(4096, 13, alpha))
-    np.testing.assert_allclose(levels(cepstra, alpha), 10 * np.log10(envelope.mean(axis=1)), atol=1e-6)
+    np.testing.assert_allclose(
+        envelope_power_db(cepstra, alpha), 10 * np.log10(envelope.mean(axis=1)), atol=1e-6
+    )
     energy = 10 * np.log10((windowed(sound, rate) ** 2).sum(axis=1))
     assert np.ptp(energy) > 20
-    np.testing.assert_allclose(levels(cepstra, alpha), energy, atol=2)
+    np.testing.assert_allclose(envelope_power_db(cepstra, alpha), energy, atol=2)
 
 
 def test_alpha_follows_the_rate():
@@ -168,10 +170,10 @@ def test_warping_refuses_mel_cepstra():
     with pytest.raises(InputError, match="use compute-mfcc or compute-fbank"):
         Replay(history, "mcep.h5", vtln_warp=1.1)
     with pytest.raises(InputError, match="comes from compute-mcep, but a warp needs MFCCs"):
-        Layout.of(history, 13, "mcep.h5")
+        FeatureLayout.of(history, 13, "mcep.h5")
 
 
 def test_mel_cepstra_are_made_again_from_their_history():
     front_end, sound = mcep_front_end(McepOptions(alpha=0.5, num_ceps=17, dither=20)), vowel(16000)
     replay = Replay(History.from_attributes(front_end.history(seed=3).attributes()), "mcep.h5")
-    np.testing.assert_array_equal(replay.static("a", sound), front_end(sound, keyed_rng(3, "a")))
+    np.testing.assert_array_equal(replay.static_features("a", sound), front_end(sound, keyed_rng(3, "a")))

@@ -34,7 +34,9 @@ def assert_replayed(path):
     with h5py.File(path) as archive:
         replay = Replay(History.from_attributes(dict(archive.attrs)), path)
         waveforms = {key: read_audio(f"{key}.wav").waveform(replay.rate, replay.audio) for key in "ab"}
-        entries = replay.entries({key: replay.static(key, samples) for key, samples in waveforms.items()})
+        entries = replay.final_entries(
+            {key: replay.static_features(key, samples) for key, samples in waveforms.items()}
+        )
         assert [entry.key for entry in entries] == list(archive)
         for entry in entries:
             np.testing.assert_array_equal(entry.array, archive[entry.key][()])

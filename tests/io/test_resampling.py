@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from speechkit.io.audio import reading as audio
-from speechkit.io.audio.reading import AudioOptions, Mono, read_audio
+from speechkit.io.audio.reading import AudioOptions, MonoFormat, read_audio
 from speechkit.io.audio.resampling import resample, resample_blocks
 
 
@@ -24,6 +24,6 @@ def test_a_file_converted_as_it_is_read_equals_one_converted_after(
     soundfile.write(path, np.random.default_rng(0).uniform(-0.5, 0.5, (length, 2)), 44100, subtype)
     whole = read_audio(path)
     monkeypatch.setattr(audio, "_BLOCK", 4000)
-    found = read_audio(path, mono=Mono(16000, options))
+    found = read_audio(path, mono=MonoFormat(16000, options))
     np.testing.assert_allclose(found.samples[:, 0], whole.waveform(16000, options), atol=0.05)
     assert (found.rate, found.duration) == (16000, whole.duration)

@@ -3,14 +3,14 @@ import pickle
 import numpy as np
 import pytest
 
-from speechkit.io.store import Spilled, Store, fetch, fetch_joined
+from speechkit.io.store import SpilledArray, Store, fetch, fetch_joined
 
 
 def test_what_does_not_fit_goes_to_disk_and_comes_back(tmp_path):
     arrays = [np.arange(size * 3, dtype=np.float32).reshape(3, -1).T for size in (5, 9, 2, 4)]
     store = Store(100, lambda: tmp_path)
     kept = [store.keep(array) for array in arrays]
-    assert [isinstance(one, Spilled) for one in kept] == [False, True, False, True]
+    assert [isinstance(one, SpilledArray) for one in kept] == [False, True, False, True]
     for one, array in zip(kept, arrays, strict=True):
         np.testing.assert_array_equal(fetch(one), array)
     np.testing.assert_array_equal(fetch_joined(kept), np.concatenate(arrays))
@@ -24,7 +24,7 @@ def test_what_does_not_fit_goes_to_disk_and_comes_back(tmp_path):
 def test_each_version_is_made_once_and_replaces_the_last(tmp_path, room):
     store, made = Store(room, lambda: tmp_path), []
     for version in (1, 1, 2, 2, 3):
-        found = store.once(
+        found = store.cached(
             "x", version, lambda v=version: made.append(v) or [np.full(10, v), np.array(["é"])]
         )
         assert found[0].tolist() == [version] * 10 and found[1].tolist() == ["é"]
@@ -34,5 +34,5 @@ def test_each_version_is_made_once_and_replaces_the_last(tmp_path, room):
 
 def test_a_copy_in_another_process_shares_the_disk(tmp_path):
     store = Store(0, lambda: tmp_path)
-    pickle.loads(pickle.dumps(store)).once("x", 1, lambda: [np.arange(3)])
-    assert store.once("x", 1, pytest.fail)[0].tolist() == [0, 1, 2]
+    pickle.loads(pickle.dumps(store)).cached("x", 1, lambda: [np.arange(3)])
+    assert store.cached("x", 1, pytest.fail)[0].tolist() == [0, 1, 2]

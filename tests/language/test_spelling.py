@@ -1,7 +1,12 @@
 from itertools import product
 
 from speechkit.language.lexicon.dictionary import read_lexicon
-from speechkit.language.lexicon.spelling import grapheme_lexicon, narrowed, with_compounds, with_parts
+from speechkit.language.lexicon.spelling import (
+    grapheme_lexicon,
+    restricted_to_words,
+    with_compounds,
+    words_and_parts,
+)
 
 
 def sounds(lexicon, word):
@@ -28,7 +33,7 @@ def test_reading_only_some_words_changes_none_of_their_sounds(tmp_path):
         "Us": set(),
         "well-made": set(),
     }
-    whole, some = read_lexicon(path), read_lexicon(path, with_parts(expected))
+    whole, some = read_lexicon(path), read_lexicon(path, words_and_parts(expected))
     assert len(some.pronunciations) < len(whole.pronunciations) / 2
-    for lexicon in (whole, some, narrowed(whole, expected)):
+    for lexicon in (whole, some, restricted_to_words(whole, expected)):
         assert {word: sounds(with_compounds(lexicon, expected), word) for word in expected} == expected

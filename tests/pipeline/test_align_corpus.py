@@ -17,7 +17,7 @@ from scipy.signal import resample_poly
 
 from speechkit.cli.main import run
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
-from speechkit.reports.spectrogram import spectrogram
+from speechkit.reports.plots.spectrogram import spectrogram_png
 from tests import toy
 
 pytestmark = pytest.mark.xdist_group("vtln")
@@ -216,9 +216,9 @@ def test_a_swapped_transcript_comes_first(awkward):
 
 def test_a_spectrogram_shows_a_tone_at_its_height_and_silence_as_white():
     tone = np.float32(9000 * np.sin(2 * np.pi * 2000 * np.arange(4000) / 16000))
-    rows = imread(io.BytesIO(spectrogram(tone, 16000))).mean(axis=1)
+    rows = imread(io.BytesIO(spectrogram_png(tone, 16000))).mean(axis=1)
     assert np.flatnonzero(rows < 0.2).mean() / len(rows) == pytest.approx(0.75, abs=0.02)
-    assert imread(io.BytesIO(spectrogram(0 * tone, 16000))).mean() > 0.6
+    assert imread(io.BytesIO(spectrogram_png(0 * tone, 16000))).mean() > 0.6
 
 
 def test_a_rerun_removes_stale_textgrids_but_none_of_the_users_work(trained, tools):

@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
 from speechkit.pipeline.archives import plot_alignment
-from speechkit.reports.plots import COLOURS
+from speechkit.reports.plots.style import COLOURS
 from tests import planted_durations as planted
 from tests import toy
 

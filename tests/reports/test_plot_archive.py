@@ -11,7 +11,7 @@ from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.models.phones import PhoneSet
 from speechkit.models.topology import Topology
-from speechkit.reports.plots import COLOURS
+from speechkit.reports.plots.style import COLOURS
 from speechkit.search.alignment import Alignment, alignment_header
 from tests import toy
 

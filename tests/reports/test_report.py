@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from speechkit.reports.result_plots import plot_section
-from speechkit.reports.tables import as_text, gather
-from speechkit.scoring.results import Published, ResultRow, format_rows, read_rows
+from speechkit.reports.plots.results import plot_section
+from speechkit.reports.tables import format_sections, group_into_sections
+from speechkit.scoring.results import PublishedRow, ResultRow, format_rows, read_rows
 
 HEADER = "corpus\texperiment\tsystem\tcondition\tmetric\tvalue\tlow\thigh\tcount\n"
 ROW = "an4\ttest\tmono\tall\twer\t15.5\t12\t18\t773\n"
@@ -81,8 +81,8 @@ def test_synthetic_results_are_marked_everywhere(tools, figures):
 def test_numeric_conditions_make_lines_and_the_rest_bars(figures):
     values = {"10dB": 5.0, "-6dB": 40.0, "0dB": 20.0, "clean": 2.0}
     rows = [ResultRow("c", "e", "_s", condition, "wer", v, v - 1, v + 2) for condition, v in values.items()]
-    foreign = Published("other", "e", "_s", "0dB", "wer", 99.0, source="A paper")
-    (section,) = gather(rows, [foreign])
+    foreign = PublishedRow("other", "e", "_s", "0dB", "wer", 99.0, source="A paper")
+    (section,) = group_into_sections(rows, [foreign])
     assert [plot.kind for plot in plot_section(section)] == ["lines", "bars"]
     lines, bars = (figure.axes[0] for figure in figures)
     curve, *whiskers = (line.get_xydata().tolist() for line in lines.lines)
@@ -90,16 +90,16 @@ def test_numeric_conditions_make_lines_and_the_rest_bars(figures):
     assert whiskers == [[[x, y - 1], [x, y + 2]] for x, y in curve]
     assert [text.get_text() for text in lines.get_legend().get_texts()] == ["_s"]
     assert [bar.get_width() for bar in bars.patches] == [2]
-    assert "_s (A paper, on other)" in as_text([section])
+    assert "_s (A paper, on other)" in format_sections([section])
 
 
 def test_no_published_figure_is_lost():
     ours = ResultRow("c", "test", "s", "all", "wer", 1.0)
     theirs = [
-        Published("c", "test", "their system", "all", "wer", 22.5, source="A"),
-        Published("c", "speed", "s", "all", "seconds", 33.5, source="B"),
+        PublishedRow("c", "test", "their system", "all", "wer", 22.5, source="A"),
+        PublishedRow("c", "speed", "s", "all", "seconds", 33.5, source="B"),
     ]
-    assert {"22.5", "33.5"} <= set(as_text(gather([ours], theirs)).split())
+    assert {"22.5", "33.5"} <= set(format_sections(group_into_sections([ours], theirs)).split())
 
 
 def test_a_users_text_stays_text(tools):

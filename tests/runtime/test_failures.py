@@ -13,7 +13,9 @@ def run(failures, size, bad, *, known=True, jobs=1):
         return item.number
 
     items = (SimpleNamespace(key=f"u{number}", number=number) for number in range(size))
-    return [number for _, number in failures.each(work, items, total=size if known else None, jobs=jobs)]
+    return [
+        number for _, number in failures.map_utterances(work, items, total=size if known else None, jobs=jobs)
+    ]
 
 
 @pytest.mark.parametrize("known", [True, False])

@@ -78,7 +78,7 @@ DAMAGE = {
 def small_kernel():
     from speechkit.runtime import grouping
 
-    order, _ = grouping.by_group(np.array([2, 0, 1, 0]), 3)
+    order, _ = grouping.sort_by_group(np.array([2, 0, 1, 0]), 3)
     assert order.tolist() == [1, 3, 2, 0]
     return grouping._counting_sort
 

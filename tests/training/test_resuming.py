@@ -13,7 +13,7 @@ import soundfile
 from speechkit.features.history import History
 from speechkit.io import checkpoint
 from speechkit.io.archive.access import open_archive
-from speechkit.training.gmm.trainer import Trainer
+from speechkit.training.gmm.trainer import GmmTrainer
 from tests import toy
 
 FILES = "lexicon text feats.h5"
@@ -146,13 +146,13 @@ def test_a_checkpoint_with_no_number_has_layout_2(tools, interrupt, monkeypatch,
 def test_a_checkpoint_does_not_depend_on_the_names_of_the_trainers_attributes(tools, interrupt, monkeypatch):
     interrupt(FLAT)
     renamed = property(lambda self: self.random_seed, lambda self, seed: vars(self).update(random_seed=seed))
-    monkeypatch.setattr(Trainer, "seed", renamed)
+    monkeypatch.setattr(GmmTrainer, "seed", renamed)
     assert "resuming after iteration 1" in tools(*FLAT.split(), "out.h5").err
 
 
 def test_a_checkpoint_knows_every_setting_of_the_trainer():
-    names = {field.name for field in fields(Trainer)}
-    hashed = Trainer(**{name: name for name in names})._checkpoint_options().values()
+    names = {field.name for field in fields(GmmTrainer)}
+    hashed = GmmTrainer(**{name: name for name in names})._checkpoint_options().values()
     assert names - set(hashed) == {"examples", "pronouncer", "store", "jobs"}
 
 

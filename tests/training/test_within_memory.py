@@ -25,7 +25,7 @@ def test_a_model_does_not_depend_on_the_memory(tools, system, monkeypatch, optio
     for memory in ("1G", "0.2", "0"):
         spilled.clear()
         tools(*f"{TRAIN} {options} --memory={memory} lexicon text feats.h5 {memory}.h5".split())
-        shares.append(np.mean([isinstance(one, store.Spilled) for one in spilled]))
+        shares.append(np.mean([isinstance(one, store.SpilledArray) for one in spilled]))
         assert Path(f"{memory}.h5").read_bytes() == Path("1G.h5").read_bytes()
     assert 0 == shares[0] < shares[1] < shares[2] == 1
     assert not list(scratch.iterdir())

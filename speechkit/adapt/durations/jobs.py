@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 
 from speechkit.adapt.durations import rate
-from speechkit.adapt.durations.rate import BrokenLine, RateStats, Stretch
+from speechkit.adapt.durations.rate import BrokenLine, RatePair, RateStats
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.atomic import staged_file
@@ -23,7 +23,7 @@ from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignments, open_alignments
-from speechkit.search.phone_tokens import PhoneTokens, read_tokens
+from speechkit.search.phone_tokens import PhoneTokens, read_phone_tokens
 
 log = logging.getLogger(__name__)
 
@@ -76,10 +76,10 @@ def _usable_tokens(alignments: Alignments, edges: str) -> Iterator[tuple[str, Ph
 
     A rate can be measured on whatever is left.
     """
-    return read_tokens(alignments, edges, FailureCounter(max_failed=100))
+    return read_phone_tokens(alignments, edges, FailureCounter(max_failed=100))
 
 
-def _fit_rate_pairs(sources: Sequence[str]) -> list[Stretch]:
+def _fit_rate_pairs(sources: Sequence[str]) -> list[RatePair]:
     """Fit a line from each rate to each other, given an archive of alignments for each rate."""
     rates, rate_pairs = [], []
     with ExitStack() as stack:
@@ -101,7 +101,7 @@ def _fit_rate_pairs(sources: Sequence[str]) -> list[Stretch]:
                 f"{name} and {other_name} share under {_LEAST_PAIRS} phones; "
                 "align the same sentences, under the same ids and with one model, at each rate"
             )
-        rate_pairs.append(Stretch.fitted(before * shift, after * other_shift))
+        rate_pairs.append(RatePair.fitted(before * shift, after * other_shift))
     if rate_pairs and min(pair.ratio for pair in rate_pairs) > 1 - _LEAST_CHANGE:
         raise InputError(
             f"the --parallel alignments differ in rate by under {_LEAST_CHANGE:.0%}; add another rate"
@@ -132,7 +132,7 @@ def correct_durations(
     parallel: Sequence[str],
     ratios_file: str | None,
     plot_file: str | None,
-    plot: Callable[[Sequence[Stretch]], bytes],
+    plot: Callable[[Sequence[RatePair]], bytes],
 ) -> None:
     """Correct the durations in `source` for a rate that is given or measured, and write them to `target`.
 

@@ -45,7 +45,7 @@ def fit_broken_line(lengths: Array, medians: Array, counts: Array, break_points:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RatePair:
     """The lengths in seconds of the same phones at two rates, and the line that maps one to the other."""
 
     before: Array
@@ -75,7 +75,7 @@ def paired_lengths(first: Mapping[str, PhoneTokens], second: Mapping[str, PhoneT
     return np.hstack([np.zeros((2, 0)), *([first[key].lengths, second[key].lengths] for key in keys)])
 
 
-def interpolate_line(rate_pairs: Sequence[Stretch], ratio: float) -> BrokenLine:
+def interpolate_line(rate_pairs: Sequence[RatePair], ratio: float) -> BrokenLine:
     """The line for a new `ratio`, interpolated between the fitted lines (Hirata et al., figure 5).
 
     The slope is 1 at the ratio 1. Beyond the fitted ratios, it follows the straight line from that point

@@ -5,7 +5,7 @@ from speechkit.adapt.linear.fsmaplr import FsmaplrEstimator, FsmaplrOptions
 from speechkit.adapt.linear.mllr import MllrEstimator, MllrOptions
 from speechkit.adapt.speakers import EstimationJob, open_estimation
 from speechkit.adapt.supervision_files import SupervisionOptions
-from speechkit.adapt.transform import MEANS, class_arrays, transform_header
+from speechkit.adapt.transform import MEANS, shared_class_arrays, transform_header
 from speechkit.runtime.errors import OptionError
 
 
@@ -16,7 +16,7 @@ def estimate_fsmaplr(job: EstimationJob, alignment: str, options: FsmaplrOptions
         read = model.space.reader(run.features.name, run.features.header)
         load = run.utterance_reader(read, SupervisionOptions(alignment=alignment))
         estimator = FsmaplrEstimator(model, model.for_features(read.history), options)
-        shared = class_arrays(model, estimator.tree.classes)
+        shared = shared_class_arrays(model, estimator.tree.classes)
         header = transform_header(estimator.method, model.space, run.speakers, read.history, shared=shared)
         write = run.create_transforms(header)
         for estimate in with_summary(run.each_speaker(estimator, load), options.fmllr_update_type):

@@ -88,12 +88,12 @@ class EigenBiases:
     def load(cls, bundle: Bundle, splice: Splice) -> Self:
         """The eigen-biases that `arrays` stored, checked to have the shape of `splice`'s biases."""
         shape = splice.biases.shape
-        directions = bundle.reals("eigen.directions", None, *shape)
+        directions = bundle.floats("eigen.directions", None, *shape)
         arrays = (
-            bundle.reals("eigen.mean", *shape),
+            bundle.floats("eigen.mean", *shape),
             directions,
-            bundle.reals("eigen.variances", len(directions), above=0),
-            bundle.reals("eigen.errors", shape[1], above=0),
+            bundle.floats("eigen.variances", len(directions), above=0),
+            bundle.floats("eigen.errors", shape[1], above=0),
         )
         return cls(*(array.astype(np.float64) for array in arrays))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechkit.adapt.splice.splice import Splice, component_posteriors
-from speechkit.adapt.transform import EMS, Transforms
+from speechkit.adapt.transform import EMS, TransformArchive
 from speechkit.features.history import ADAPTATION, ENHANCEMENT, History, Step
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.options import Options, option
@@ -51,7 +51,7 @@ class Enhancer:
     Its own `history` is that of the results.
     """
 
-    def __init__(self, transforms: Transforms, history: History, options: EnhancementOptions) -> None:
+    def __init__(self, transforms: TransformArchive, history: History, options: EnhancementOptions) -> None:
         self._transforms, self._options = transforms, options
         bundle, prefixes = transforms.bundle, [SHARED]
         if transforms.form == EMS:
@@ -74,7 +74,7 @@ class Enhancer:
                 enhanced[chosen == number] = model.enhanced(part, component_posteriors(model.gmm, part))
             return enhanced, np.eye(len(self._models), dtype=np.float32)[chosen]
         (model,) = self._models
-        biases = None if self._transforms.is_for_all else self._transforms.entry(key, model.biases.shape)
+        biases = None if self._transforms.is_for_all else self._transforms.array_of(key, model.biases.shape)
         posteriors, weights = (
             component_posteriors(model.gmm, frames),
             np.zeros((len(frames), len(model.maps)), "f4"),

@@ -8,10 +8,10 @@ from speechkit.adapt.splice.pseudo_stereo import BiasEstimator, BiasOptions, rea
 from speechkit.adapt.splice.splice import Splice
 from speechkit.adapt.transform import SPLICE, open_transforms, transform_header
 from speechkit.corpus.clips import clips
-from speechkit.corpus.datadir import audio_within, read_audio_index
+from speechkit.corpus.datadir import audio_in_shard, read_audio_index
 from speechkit.features.replay import Replay
 from speechkit.io.archive.access import create_archive
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.failures import FailureCounter
@@ -47,15 +47,17 @@ def estimate_biases(
             f"{trained.name} knows only one environment; train it with --utt2env, or use --method map"
         )
     replay = Replay(space.history, f"the training set of {trained.name}")
-    index = audio_within(read_audio_index(noisy_data), shard, failures)
+    index = audio_in_shard(read_audio_index(noisy_data), shard, failures)
     pool = read_clean_pool(read_audio_index(clean_data), clean_data, replay, seed)
     estimator = BiasEstimator(splice, eigen, replay, pool, options, seed)
     method, unfitted_by_reason = f"{options.method}-splice", dict[str, list[str]]()
     header = transform_header(
         method, space, Speakers(), space.history, form=SPLICE, shared=splice.arrays(SHARED)
     )
-    with create_archive(target, marked(header, shard)) as write:
-        for key, entry in failures.each(estimator, clips(index), total=len(index.segments), jobs=jobs):
+    with create_archive(target, with_shard_mark(header, shard)) as write:
+        for key, entry in failures.map_utterances(
+            estimator, clips(index), total=len(index.segments), jobs=jobs
+        ):
             write(entry)
             if "reason" in entry.attributes:
                 unfitted_by_reason.setdefault(entry.attributes["reason"], []).append(key)

@@ -10,8 +10,8 @@ from speechkit.adapt.splice import eigen_splice
 from speechkit.adapt.splice.eigen_splice import EigenBiases
 from speechkit.adapt.splice.splice import Splice
 from speechkit.corpus.activity import ActivityOptions, NoNoiseError, find_background
-from speechkit.corpus.augmentation.mixing import power, speech_mask
-from speechkit.corpus.augmentation.stretches import crossfaded, stretch
+from speechkit.corpus.augmentation.mixing import signal_power, speech_mask
+from speechkit.corpus.augmentation.stretches import crossfaded, random_stretch
 from speechkit.corpus.clips import Clip, clips
 from speechkit.corpus.datadir import AudioIndex
 from speechkit.features.front_ends.framing import cut_frames
@@ -56,16 +56,16 @@ def read_clean_pool(index: AudioIndex, name: str, replay: Replay, seed: int) -> 
     The sample does not depend on the order of the tables. `name` is for messages.
     """
     keys = sorted(index.segments, key=lambda key: keyed_rng(seed, key).random())[:_POOL]
-    pool, rate = [], replay.options.rate
+    pool, rate = [], replay.rate
     for clip in clips(replace(index, segments={key: index.segments[key] for key in keys})):
         try:
             if (sound := clip.read()).rate < rate:
                 raise UtteranceError(
                     f"it is at {sound.rate} Hz, and SPLICE at {rate}; give wider-band speech"
                 )
-            waveform = sound.waveform(rate, clip.reading(replay.audio))[: _LONGEST * rate]
+            waveform = sound.waveform(rate, clip.audio_options(replay.audio))[: _LONGEST * rate]
             cut_frames(waveform, replay.options)
-            pool.append((waveform, power(waveform[speech_mask(waveform, rate)])))
+            pool.append((waveform, signal_power(waveform[speech_mask(waveform, rate)])))
         except UtteranceError as fault:
             log.warning("left out %s of %s: %s", clip.key, name, fault)
     if not pool:
@@ -86,28 +86,31 @@ class BiasEstimator:
 
     def _features(self, key: str, waveforms: Sequence[Array]) -> Frames:
         """(time, dim) The waveforms' features end to end, made as SPLICE's training features were."""
-        static = {str(n): self.replay.static(f"{key} {n}", waveform) for n, waveform in enumerate(waveforms)}
-        return np.concatenate(list(self.replay.finished(static).values()))
+        static = {
+            str(n): self.replay.static_features(f"{key} {n}", waveform)
+            for n, waveform in enumerate(waveforms)
+        }
+        return np.concatenate(list(self.replay.final_features(static).values()))
 
     def __call__(self, clip: Clip) -> Entry:
         """The utterance's entry of (components, dim) biases.
 
         If its noise cannot be found, they are the shared biases, and the attribute `reason` says why.
         """
-        options, rate = self.options, self.replay.options.rate
-        waveform = clip.read().waveform(rate, clip.reading(self.replay.audio))
+        options, rate = self.options, self.replay.rate
+        waveform = clip.read().waveform(rate, clip.audio_options(self.replay.audio))
         try:
             background = find_background(waveform, rate, options)
         except NoNoiseError as reason:
             return Entry(clip.key, self.splice.biases, {"structure": "none", "reason": str(reason)})
         noise, rng = crossfaded(background.stretches, rate), keyed_rng(self.seed, clip.key)
         chosen = [self.pool[n] for n in rng.permutation(len(self.pool))[: options.clean_utterances]]
-        level = max(background.active_power - power(noise), 0.3 * power(noise))
+        level = max(background.active_power - signal_power(noise), 0.3 * signal_power(noise))
         clean = [
             speech * np.float32(np.sqrt(level / speech_power) if options.match_level else 1)
             for speech, speech_power in chosen
         ]
-        noisy = [speech + stretch(noise, len(speech), rate, rng)[0] for speech in clean]
+        noisy = [speech + random_stretch(noise, len(speech), rate, rng)[0] for speech in clean]
         stereo = self._features(clip.key, noisy), self._features(clip.key, clean)
         stats = eigen_splice.accumulate(self.splice, *stereo)
         if options.method == "eigen":

@@ -53,7 +53,7 @@ class Splice:
         gmm = Gmms.load(bundle, f"{prefix}.gmm", 1)
         if gmm.dim != dim:
             raise bundle.damaged(f"{prefix}.gmm.means")
-        maps = bundle.reals(f"{prefix}.maps", len(gmm.weights), dim, dim + 1)
+        maps = bundle.floats(f"{prefix}.maps", len(gmm.weights), dim, dim + 1)
         return cls(gmm, np.ascontiguousarray(maps, np.float32))
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fmllr import FmllrStats
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, in_chunks
-from speechkit.adapt.vtln.linear_warp import Layout, StaticWarp
-from speechkit.features.space import as_square
+from speechkit.adapt.vtln.linear_warp import FeatureLayout, StaticWarp
+from speechkit.features.space import as_homogeneous
 from speechkit.io.archive.entries import Entry
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.runtime.arrays import Array
@@ -31,7 +31,7 @@ _SAMPLE = 1000  # frames, for each pass but the last
 
 
 @dataclass(frozen=True, kw_only=True)
-class FamilyOptions(Options):
+class WarpFamilyOptions(Options):
     """The shape and range of the warps, which training and adaptation both take."""
 
     warp_function: str = option(
@@ -53,7 +53,7 @@ class FamilyOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WarpOptions(FamilyOptions):
+class WarpOptions(WarpFamilyOptions):
     """How a speaker's warp is estimated, and whether it moves the features or the model."""
 
     passes: int = option(
@@ -104,7 +104,7 @@ class WarpFamily:
     A warp costs `prior_precision` × (log ν)² nats, which is a Gaussian prior.
     """
 
-    def __init__(self, layout: Layout, options: WarpOptions, prior_precision: float = 0.0) -> None:
+    def __init__(self, layout: FeatureLayout, options: WarpOptions, prior_precision: float = 0.0) -> None:
         self._layout, self._options, self._prior_precision = layout, options, prior_precision
         self._static = StaticWarp(layout.front_end, options.warp_function)
         self._channel_directions = layout.channel_directions(self._static.dim)
@@ -132,7 +132,7 @@ class WarpFamily:
         model_map[:, -1] -= model_map[:, :-1] @ offset
         # A Gaussian moved by a map scores a frame as the old one scores that frame moved back.
         invert = options.domain == "model"
-        return replace(warp, transform=np.linalg.inv(as_square(model_map))[:-1] if invert else model_map)
+        return replace(warp, transform=np.linalg.inv(as_homogeneous(model_map))[:-1] if invert else model_map)
 
     def objective(
         self, static: Array, stats: FmllrStats, projection: Array | None, deviation: Array | None
@@ -143,7 +143,7 @@ class WarpFamily:
         `projection` is the model's LDA and STC, which follow the warp.
         """
         maps, options = self._layout.expand(static, deviation), self._options
-        rows = (maps if projection is None else projection @ as_square(maps)).transpose(1, 0, 2)
+        rows = (maps if projection is None else projection @ as_homogeneous(maps)).transpose(1, 0, 2)
         gradients = stats.linear[:, None] - rows @ stats.quadratic  # the gradient kᵢ − wᵢ Gᵢ
         scores = np.einsum("ind,ind->n", rows, stats.linear[:, None] + gradients) / 2
         if options.logdet_scale:
@@ -233,7 +233,7 @@ class WarpEstimator:
             :: 1 + sum(len(utterance.frames) for utterance in speaker.utterances) // _SAMPLE
         ]
         for utterances in [*[sample] * (self.options.passes - 1), speaker.utterances] if sample else []:
-            transform = warp.transform if projection is None else projection @ as_square(warp.transform)
+            transform = warp.transform if projection is None else projection @ as_homogeneous(warp.transform)
             task = partial(self._accumulate, speaker, posterior_model, transform)
             stats = map_sum(task, in_chunks(utterances), jobs=jobs)
             warp, posterior_model = self.family.solve(speaker.name, stats, projection, deviation), self.model

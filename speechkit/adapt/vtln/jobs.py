@@ -4,7 +4,7 @@ from speechkit.adapt.speakers import EstimationJob, open_estimation
 from speechkit.adapt.supervision_files import SupervisionOptions
 from speechkit.adapt.transform import AFFINE, MEANS, transform_header
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions, with_warp_summary
-from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.linear_warp import FeatureLayout
 from speechkit.adapt.vtln.warp_grid import GridSearch
 from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
@@ -51,7 +51,7 @@ def estimate_warps(
         if front_end is not None:
             _require_front_end(front_end, history, features.name)
             _require_front_end(front_end, model.history, model.name)
-        layout = Layout.of(history, space.dim, features.name, front_end)
+        layout = FeatureLayout.of(history, space.dim, features.name, front_end)
         family = WarpFamily(layout, options)
         load = run.utterance_reader(read, supervision, for_warp=True)
         method, form = "vtln" if grid is None else "vtln-grid", MEANS if options.domain == "means" else AFFINE

@@ -14,7 +14,7 @@ from speechkit.features.front_ends.filter_banks import (
     FbankOptions,
     MfccOptions,
     cepstral_matrix,
-    front_end_options,
+    filter_bank_options,
 )
 from speechkit.features.front_ends.mel import mel_bank
 from speechkit.features.front_ends.warping import warped_filters
@@ -107,7 +107,7 @@ class StaticWarp:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FeatureLayout:
     """How features are built of blocks, each a frame of the front end or a difference of such frames."""
 
     front_end: MfccOptions | FbankOptions
@@ -121,7 +121,7 @@ class Layout:
         `foreign` is the front end of features that have no history. Those are taken to have had their mean
         removed, and may have deltas of any order. `name` is for messages.
         """
-        front_end = foreign if history.is_foreign else front_end_options(history)
+        front_end = foreign if history.is_foreign else filter_bank_options(history)
         if history.is_foreign and front_end is None:
             raise InputError(
                 f"{name} has no history, so the filter bank to be warped is unknown; "

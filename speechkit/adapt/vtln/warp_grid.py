@@ -80,7 +80,9 @@ class GridSearch:
 
         `wanted` also holds each frame's weight. An utterance that cannot be aligned gets −∞.
         """
-        features = replay.finished({key: replay.static(key, waveform) for key, waveform in waveforms.items()})
+        features = replay.final_features(
+            {key: replay.static_features(key, waveform) for key, waveform in waveforms.items()}
+        )
         scores = {}
         for key, (utterance, frame_weights) in wanted.items():
             frames = self._projected(features[key])
@@ -109,7 +111,7 @@ class GridSearch:
         results: dict[str, _GridScores | UtteranceError] = {}
         for clip in group:
             try:
-                waveform = clip.read().waveform(replay.options.rate, clip.reading(replay.audio))
+                waveform = clip.read().waveform(replay.rate, clip.audio_options(replay.audio))
                 length, waveforms[clip.key] = len(cut_frames(waveform, replay.options)), waveform
                 if clip.key in self._features:
                     if len((utterance := load(clip.key)).frames) != length:

@@ -4,7 +4,7 @@ import click
 
 from speechkit.adapt.durations.jobs import RateOptions, correct_durations
 from speechkit.cli.command import encoding_option, option_group, tool, utt2spk_option
-from speechkit.reports.duration_plots import plot_stretches
+from speechkit.reports.plots.durations import plot_rate_pairs
 
 
 @tool("""
@@ -48,5 +48,5 @@ def adapt_durations(
         parallel=parallel,
         ratios_file=write_ratios,
         plot_file=write_plot,
-        plot=plot_stretches,
+        plot=plot_rate_pairs,
     )

@@ -6,7 +6,14 @@ from typing import Any
 
 import click
 
-from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, switch, tool
+from speechkit.cli.command import (
+    boolean_option,
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    tool,
+)
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import FolderOptions
@@ -25,7 +32,7 @@ from speechkit.search.aligner import AlignOptions
 @click.argument("root", metavar="FOLDER", type=Path)
 @click.argument("out", type=Path)
 @click.option("--lexicon", "lexicon_file", metavar="FILE", help="Lines of `word phone phone ...`.")
-@switch("--graphemes", "Take a word's letters for its phones, in place of a lexicon.")
+@boolean_option("--graphemes", "Take a word's letters for its phones, in place of a lexicon.")
 @click.option("--model", "model_file", metavar="MODEL", help="Use this model, and train none.")
 @click.option(
     "--tiers",
@@ -33,7 +40,7 @@ from speechkit.search.aligner import AlignOptions
     metavar="NAME,NAME",
     help="The tiers of a TextGrid that hold transcripts.  [default: all but those of words, phones or notes]",
 )
-@switch("--adapt", "Fit the model to each speaker, and align again.", default=True)
+@boolean_option("--adapt", "Fit the model to each speaker, and align again.", default=True)
 @click.option("--pictures", type=click.IntRange(0), default=20, help="Utterances that the report draws.")
 @option_group("layout", FolderOptions)
 @option_group("silence", SilenceOptions)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from speechkit.cli.command import encoding_option, seed_option, switch, tool
+from speechkit.cli.command import boolean_option, encoding_option, seed_option, tool
 from speechkit.reports.scores import report_accuracy
 
 
@@ -16,7 +16,7 @@ from speechkit.reports.scores import report_accuracy
 @click.argument("nbest")
 @click.option("--top", type=click.IntRange(1, 1000), default=5, help="Give accuracies from top 1 to this.")
 @click.option("--lexicon", metavar="FILE", help="Compare phones, by each word's first pronunciation.")
-@switch("--ignore-case", "Compare words in lower case.")
+@boolean_option("--ignore-case", "Compare words in lower case.")
 @click.option(
     "--utt-list", metavar="FILE", help="Score only the utterances in the first column of this file."
 )

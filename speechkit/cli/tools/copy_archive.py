@@ -2,7 +2,7 @@
 
 import click
 
-from speechkit.cli.command import counts_failures, encoding_option, switch, tool
+from speechkit.cli.command import boolean_option, counts_failures, encoding_option, tool
 from speechkit.cli.sharding import shard_option
 from speechkit.features.copying import copy_entries
 from speechkit.io.archive.shards import Shard
@@ -24,7 +24,9 @@ from speechkit.runtime.failures import FailureCounter
     help="Copy only these parts of features: lines of `new-key source-key start end`, in seconds. "
     "An end of -1 means the end of the source.",
 )
-@switch("--compress", "Compress the matrices of a binary Kaldi table, or HTK files. This loses precision.")
+@boolean_option(
+    "--compress", "Compress the matrices of a binary Kaldi table, or HTK files. This loses precision."
+)
 @click.option(
     "--compression-method",
     type=click.IntRange(1, 7),

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from speechkit.cli.command import counts_failures, encoding_option, switch, tool
+from speechkit.cli.command import boolean_option, counts_failures, encoding_option, tool
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.structure import files
@@ -15,7 +15,7 @@ from speechkit.structure import files
 @click.argument("text")
 @click.argument("structures")
 @click.argument("target", metavar="OUT")
-@switch("--replace", "Forget what MODEL knows of a word that is enrolled again.")
+@boolean_option("--replace", "Forget what MODEL knows of a word that is enrolled again.")
 @memory_option
 @encoding_option
 @counts_failures

@@ -3,8 +3,8 @@
 import click
 
 from speechkit.cli.command import encoding_option, tool
-from speechkit.reports.report import write_report
-from speechkit.reports.tables import as_text
+from speechkit.reports.results_page import write_report
+from speechkit.reports.tables import format_sections
 
 
 @tool(
@@ -57,4 +57,4 @@ def make_report(
         images=image,
         write_results=write_results,
     )
-    click.echo(as_text(sections), nl=False)
+    click.echo(format_sections(sections), nl=False)

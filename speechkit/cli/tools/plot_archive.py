@@ -3,8 +3,8 @@
 import click
 
 from speechkit.cli.command import option_group, tool
-from speechkit.reports.archive_drawing import draw_archive
-from speechkit.reports.feature_plots import PlotOptions
+from speechkit.reports.plots.drawing import draw_archive
+from speechkit.reports.plots.features import PlotOptions
 
 
 @tool("""

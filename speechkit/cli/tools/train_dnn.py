@@ -6,7 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from speechkit.cli.command import counts_failures, jobs_option_saying, option_group, seed_option, tool
+from speechkit.cli.command import counts_failures, jobs_option_with_note, option_group, seed_option, tool
 from speechkit.cli.memory import memory_option
 from speechkit.training.neural import files
 from speechkit.training.neural.options import DescentOptions, ShapeOptions
@@ -39,7 +39,7 @@ from speechkit.training.neural.options import DescentOptions, ShapeOptions
     help="Where to train; auto takes a GPU if there is one.",
 )
 @seed_option
-@jobs_option_saying("Results can vary with it, by rounding.")
+@jobs_option_with_note("Results can vary with it, by rounding.")
 @memory_option
 @counts_failures
 def train_dnn(**arguments: Any) -> None:

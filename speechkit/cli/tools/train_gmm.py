@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from speechkit.adapt.vtln.estimation import FamilyOptions
+from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     counts_failures,
@@ -40,7 +40,7 @@ from speechkit.training.tying import TreeOptions
 @option_group("tree", TreeOptions)
 @option_group("schedule", ScheduleOptions)
 @option_group("spaces", SpaceOptions)
-@option_group("warps", FamilyOptions)
+@option_group("warps", WarpFamilyOptions)
 @click.option("--projection", metavar="MODEL", help="Start from this model's LDA and STC matrices.")
 @utt2spk_option
 @option_group("topology", TopologyOptions)

@@ -2,7 +2,7 @@
 
 import click
 
-from speechkit.cli.command import encoding_option, switch, tool
+from speechkit.cli.command import boolean_option, encoding_option, tool
 from speechkit.cli.console import say
 from speechkit.language.ngram.training import train_arpa
 
@@ -24,7 +24,7 @@ from speechkit.language.ngram.training import train_arpa
 @click.option(
     "--held-out", metavar="FILE", help="Report the perplexity of this text, in the same format as TEXT."
 )
-@switch("--plain", "Lines hold only words, with no utterance id first.")
+@boolean_option("--plain", "Lines hold only words, with no utterance id first.")
 @encoding_option
 @click.argument("text")
 @click.argument("arpa")

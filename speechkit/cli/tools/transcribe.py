@@ -5,7 +5,14 @@ from typing import Any
 
 import click
 
-from speechkit.cli.command import counts_failures, encoding_option, jobs_option, option_group, switch, tool
+from speechkit.cli.command import (
+    boolean_option,
+    counts_failures,
+    encoding_option,
+    jobs_option,
+    option_group,
+    tool,
+)
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import FolderOptions
 from speechkit.pipeline import transcribe as job
@@ -18,7 +25,7 @@ from speechkit.search.decoder import DecodeOptions
 @click.argument("graph_file", metavar="GRAPH")
 @click.argument("root", metavar="FOLDER", type=Path)
 @click.argument("out")
-@switch("--adapt", "Fit a GMM to each speaker, and decode again.", default=True)
+@boolean_option("--adapt", "Fit a GMM to each speaker, and decode again.", default=True)
 @option_group("layout", FolderOptions)
 @option_group("search", DecodeOptions)
 @option_group("confidences", ConfidenceOptions)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from speechkit.cli.command import encoding_option, jobs_option, switch, tool
+from speechkit.cli.command import boolean_option, encoding_option, jobs_option, tool
 from speechkit.cli.console import printable, say
 from speechkit.io.text.files import write_text
 from speechkit.pipeline.corpora.validating import validate_corpus
@@ -14,7 +14,7 @@ from speechkit.runtime.errors import InputError
 @tool("validate-data --lexicon data/lexicon.txt data/train")
 @click.argument("data")
 @click.option("--lexicon", metavar="FILE", help="List the words that this lexicon lacks, with their counts.")
-@switch("--check-audio", "Decode all the audio, which runs the commands in wav.scp.", default=True)
+@boolean_option("--check-audio", "Decode all the audio, which runs the commands in wav.scp.", default=True)
 @jobs_option
 @encoding_option
 def validate_data(data: str, lexicon: str | None, check_audio: bool, jobs: int) -> None:

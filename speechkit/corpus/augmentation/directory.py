@@ -120,7 +120,7 @@ def augment_data_dir(
                 )
             return outputs
 
-        results = failures.each(augment, clips(index), total=len(index.segments), jobs=jobs)
+        results = failures.map_utterances(augment, clips(index), total=len(index.segments), jobs=jobs)
         utterances = [utterance for _, outputs in results for utterance in outputs]
         tables = _new_tables(utterances, inherited, speakers, target.resolve())
         for name, table in tables.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from speechkit.corpus.augmentation import storage
-from speechkit.corpus.augmentation.mixing import power
+from speechkit.corpus.augmentation.mixing import signal_power
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import (
     read_audio_index,
@@ -66,7 +66,7 @@ def _join_audio(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Ge
     for part, pause in zip(parts, pauses[1:], strict=True):
         pieces += [part, np.zeros(round(pause * rate))]
     waveform = np.concatenate(pieces)
-    level = np.sqrt(power(np.concatenate(parts))) * 10 ** (-options.floor / 20)
+    level = np.sqrt(signal_power(np.concatenate(parts))) * 10 ** (-options.floor / 20)
     return waveform + level * rng.standard_normal(len(waveform)), rate
 
 

@@ -10,7 +10,7 @@ _MARGIN = 10 ** (-16 / 10)  # frames this far below the level of the speech are 
 _SHORTEST_PAUSE = 10  # frames; a shorter gap is a stop or a weak consonant
 
 
-def power(samples: Array) -> float:
+def signal_power(samples: Array) -> float:
     """The mean power of `samples` without their DC offset, which is their variance."""
     return float(samples.var())
 
@@ -36,10 +36,10 @@ def speech_mask(waveform: Array, rate: int) -> Array:
 
 def scale_to_speech(speech: Array, noise: Array, speaking: Array) -> Array | None:
     """Scale `noise` to 0 dB SNR over the samples that `speaking` marks. Return None if it is silent there."""
-    noise_power = power(noise[speaking])
-    if noise_power <= 1e-6 * power(noise):
+    noise_power = signal_power(noise[speaking])
+    if noise_power <= 1e-6 * signal_power(noise):
         return None
-    return noise * np.float32(np.sqrt(power(speech[speaking]) / noise_power))
+    return noise * np.float32(np.sqrt(signal_power(speech[speaking]) / noise_power))
 
 
 def mix(speech: Array, noise: Array, snr: float) -> Array:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from speechkit.corpus.augmentation.mixing import power, scale_to_speech, speech_mask
+from speechkit.corpus.augmentation.mixing import scale_to_speech, signal_power, speech_mask
 from speechkit.corpus.augmentation.sources import audio_files, prepared_once, read_source
-from speechkit.corpus.augmentation.stretches import Span, stretch
+from speechkit.corpus.augmentation.stretches import Span, random_stretch
 from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import AudioIndex, read_audio_index, read_speakers, require_data_dir
 from speechkit.io.audio.reading import AudioOptions
@@ -80,7 +80,7 @@ class Babble:
         for clip in clips(AudioIndex(self._index.recordings, segments, self._index.folder)):
             try:
                 speech = clip.read().waveform(rate, AudioOptions(allow_upsample=True))
-                level = power(speech[speech_mask(speech, rate)]) ** 0.5
+                level = signal_power(speech[speech_mask(speech, rate)]) ** 0.5
                 parts.append((speech - speech.mean()) / (level or 1.0))
             except UtteranceError as fault:
                 faults.append(f"{clip.key}: {fault}")
@@ -104,7 +104,7 @@ class Babble:
         talkers = [others[number] for number in np.resize(rng.permutation(len(others)), _TALKERS)]
         total = np.zeros(size, np.float32)
         for name in talkers:
-            total += stretch(self._track(name, rate), size, rate, rng)[0]
+            total += random_stretch(self._track(name, rate), size, rate, rng)[0]
         return total, talkers
 
 
@@ -144,7 +144,9 @@ class Noises:
                 noise, talkers = self._babble.draw(len(speech), rate, speaker, rng)
                 description = {"noise": "babble", "talkers": talkers}
             else:
-                noise, start = stretch(self._waveform(self._names[choice], rate), len(speech), rate, rng)
+                noise, start = random_stretch(
+                    self._waveform(self._names[choice], rate), len(speech), rate, rng
+                )
                 description = {"noise": self._names[choice], "offset": round(start / rate, 6)}
             if (scaled := scale_to_speech(speech, noise, speaking)) is not None:
                 return scaled, description

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from speechkit.corpus.augmentation.mixing import power
+from speechkit.corpus.augmentation.mixing import signal_power
 from speechkit.corpus.augmentation.sources import audio_files, prepared_once, read_source
 from speechkit.io.audio.resampling import resample
 from speechkit.runtime.arrays import Array
@@ -37,8 +37,8 @@ def reverberate(speech: Array, response: Array, rate: int) -> Array:
     # An offset is not sound, and a room would turn it into a thump at the start.
     spectrum = scipy.fft.rfft(speech - speech.mean(), size) * scipy.fft.rfft(response, size)
     reverberant = scipy.fft.irfft(spectrum, size)[delay : delay + len(speech)]
-    level = power(reverberant)
-    return reverberant * np.float32(np.sqrt(power(speech) / level)) if level else reverberant
+    level = signal_power(reverberant)
+    return reverberant * np.float32(np.sqrt(signal_power(speech) / level)) if level else reverberant
 
 
 def synthetic_response(rt60: float, rate: int, rng: np.random.Generator) -> Array:

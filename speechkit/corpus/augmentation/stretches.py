@@ -61,7 +61,7 @@ def crossfaded(pieces: Sequence[Array], rate: int) -> Array:
     return np.concatenate(parts)
 
 
-def stretch(noise: Array, size: int, rate: int, rng: np.random.Generator) -> tuple[Array, int]:
+def random_stretch(noise: Array, size: int, rate: int, rng: np.random.Generator) -> tuple[Array, int]:
     """Return `size` samples of `noise` from a random start, and that start.
 
     Noise that is under twice that long is looped.

@@ -124,7 +124,7 @@ def _write_boundaries(
     folder: Path, prompts: Sequence[_Prompt], timings: Sequence[list[PlannedPhone]]
 ) -> None:
     """Write phones.ctm and words.ctm in `folder`, from each prompt's timed phones."""
-    clock = ctm.Clock(0.001)  # the timings are in milliseconds
+    clock = ctm.FrameClock(0.001)  # the timings are in milliseconds
     with write_text(folder / "phones.ctm") as phones, write_text(folder / "words.ctm") as words:
         for prompt, segments in zip(prompts, timings, strict=True):
             spans = (ctm.FrameSpan(s.label, s.start, s.end) for s in segments)

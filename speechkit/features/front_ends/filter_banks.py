@@ -54,7 +54,7 @@ class MfccOptions(EnergyOptions):
             )
 
 
-def front_end_options(history: History) -> MfccOptions | FbankOptions | None:
+def filter_bank_options(history: History) -> MfccOptions | FbankOptions | None:
     """The options of the filter bank that made features with this history, or None if none made them."""
     kind = FRONT_ENDS.get(history.steps[0].name)
     return kind.recorded_options(history.steps[0]) if kind and kind.has_filter_bank else None

@@ -187,7 +187,7 @@ def _quadrature(count: int, alpha: float) -> tuple[Array, Array]:
     return 2 * np.cos(np.outer(np.arange(count), phases)), weights
 
 
-def levels(cepstra: Array, alpha: float) -> Array:
+def envelope_power_db(cepstra: Array, alpha: float) -> Array:
     """(frames,) The mean power of each frame's envelope, in dB. `cepstra` is (frames, count), from C0 on.
 
     On speech it is within a few dB of the windowed frame's energy. It can be far above that of a square wave,

@@ -24,7 +24,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FrameClock:
     """Turns frame numbers into times in seconds.
 
     Times are whole milliseconds, so that neighbours meet exactly. Each but that of frame 0 is `delay` later

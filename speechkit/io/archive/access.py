@@ -13,7 +13,7 @@ from speechkit.io.archive.entries import Write as Write
 from speechkit.io.archive.foreign_reading import open_foreign
 from speechkit.io.archive.foreign_writing import cannot_compress, create_foreign, names_hdf5
 from speechkit.io.archive.hdf5 import Hdf5Reader, Hdf5Writer
-from speechkit.io.archive.shards import Shard, agreed_shard, marked
+from speechkit.io.archive.shards import Shard, resolve_shard, with_shard_mark
 from speechkit.io.atomic import Location, note_input, open_stream, scratch_folder, staged_file
 from speechkit.io.specifiers import parse_specifier
 from speechkit.io.streams import is_piped, is_regular_file, refuse_terminal
@@ -58,11 +58,11 @@ class Archive:
         keys = list(filter(wanted, table.sorted_keys()))
         return replace(self, entries=map(table.__getitem__, keys), count=len(keys))
 
-    def within(self, shard: Shard | None) -> Self:
+    def for_shard(self, shard: Shard | None) -> Self:
         """The archive restricted to the keys of `shard` and marked as that shard. None restricts nothing."""
-        if shard is None or agreed_shard(shard, self.header, self.name) == self.shard:
+        if shard is None or resolve_shard(shard, self.header, self.name) == self.shard:
             return self
-        return replace(self.only(shard.holds), header=marked(self.header, shard))
+        return replace(self.only(shard.holds), header=with_shard_mark(self.header, shard))
 
 
 def _spool_path(stack: ExitStack) -> Path:

@@ -44,7 +44,7 @@ class Bundle:
             raise self.damaged(key)
         return np.ascontiguousarray(array, np.int32)
 
-    def reals(
+    def floats(
         self, key: str, *shape: int | None, above: float = -np.inf, below: float | None = np.inf
     ) -> Array:
         """The float array `key`, checked for its shape (None is any size) and above < value < below.

@@ -238,7 +238,7 @@ class Hdf5Reader:
     def sorted_keys(self) -> list[str]:
         return list(self._names)
 
-    def narrow(self, wanted: Callable[[str], bool]) -> None:
+    def restrict_keys(self, wanted: Callable[[str], bool]) -> None:
         """Hide from now on the keys that `wanted` does not accept."""
         self._names = {key: stored for key, stored in self._names.items() if wanted(key)}
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from speechkit.io.archive.access import Archive, open_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.commands import is_command
 from speechkit.io.specifiers import parse_specifier
 from speechkit.runtime.errors import InputError, first_few
@@ -65,7 +65,7 @@ def _differing(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:
 
 def _require_same_header(first: Archive, other: Archive) -> None:
     """Refuse two archives whose headers differ in anything but their shard."""
-    ours, theirs = marked(first.header, None), marked(other.header, None)
+    ours, theirs = with_shard_mark(first.header, None), with_shard_mark(other.header, None)
     names = _differing(ours.attributes, theirs.attributes) or _differing(ours.shared, theirs.shared)
     if ours.kind != theirs.kind or names:
         what = first_few(names) if ours.kind == theirs.kind else "kind"
@@ -97,7 +97,7 @@ def open_merged(source: str, kind: str | None = None, shard: Shard | None = None
     """Open one archive, or all that match a pattern as one. With `shard`, only its keys are read."""
     with ExitStack() as stack:
         if (matches := _matches(source)) is None:
-            yield stack.enter_context(open_archive(source, kind)).within(shard)
+            yield stack.enter_context(open_archive(source, kind)).for_shard(shard)
             return
         parts = [stack.enter_context(open_archive(match, kind)) for match in matches]
         _require_all_shards(parts, source)
@@ -107,4 +107,4 @@ def open_merged(source: str, kind: str | None = None, shard: Shard | None = None
             parts = [part.only(shard.holds) for part in parts]
         counts = [part.count for part in parts if part.count is not None]
         count = sum(counts) if len(counts) == len(parts) else None
-        yield Archive(source, marked(parts[0].header, shard), _interleaved(parts), count)
+        yield Archive(source, with_shard_mark(parts[0].header, shard), _interleaved(parts), count)

@@ -46,13 +46,13 @@ class Shard:
         return int.from_bytes(digest[:8], "little") % self.count == self.number - 1
 
 
-def marked(header: Header, shard: Shard | None) -> Header:
+def with_shard_mark(header: Header, shard: Shard | None) -> Header:
     """A copy of the header that is marked as holding `shard`, or as whole if that is None."""
     attributes = {name: value for name, value in header.attributes.items() if name != _MARK}
     return replace(header, attributes=attributes | ({_MARK: str(shard)} if shard else {}))
 
 
-def agreed_shard(wanted: Shard | None, header: Header, name: str) -> Shard | None:
+def resolve_shard(wanted: Shard | None, header: Header, name: str) -> Shard | None:
     """The shard that a tool works on: `wanted`, or else the one that its input's header is marked with.
 
     It refuses an input that holds another shard than `wanted`.

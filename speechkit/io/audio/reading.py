@@ -106,14 +106,14 @@ def from_samples(samples: ArrayLike, rate: int) -> Audio:
     return Audio(floats, int(rate))
 
 
-class Mono(NamedTuple):
+class MonoFormat(NamedTuple):
     """A request for one channel at `rate` Hz, chosen and resampled as `options` says."""
 
     rate: int
     options: AudioOptions
 
 
-def read_audio(location: str | Path, *, key: str = "KEY", mono: Mono | None = None) -> Audio:
+def read_audio(location: str | Path, *, key: str = "KEY", mono: MonoFormat | None = None) -> Audio:
     """Read the audio of a file, or of a shell command that ends in `|`. `key` is only for messages.
 
     With `mono` it is converted as it is decoded, which keeps a long recording small. Every fault is an
@@ -163,7 +163,7 @@ def _command_output(command: str) -> bytes:
     return result.stdout
 
 
-def _check_and_decode(data: bytes, path: Path | None, name: str, key: str, mono: Mono | None) -> Audio:
+def _check_and_decode(data: bytes, path: Path | None, name: str, key: str, mono: MonoFormat | None) -> Audio:
     """Check the bytes of an audio file, and decode them. `path` is None for a command's output."""
     if not data:
         raise UtteranceError(f"{name} is empty; replace or remove it")
@@ -201,7 +201,7 @@ def _open(path: Path) -> _SequentialFile:
     return _SequentialFile(os.fsencode(path.absolute()))
 
 
-def _decode(path: Path, name: str, mono: Mono | None) -> Audio:
+def _decode(path: Path, name: str, mono: MonoFormat | None) -> Audio:
     """Decode the file with libsndfile onto the scale of ±32768, converting it to `mono` if that is given."""
     try:
         file = _open(path)

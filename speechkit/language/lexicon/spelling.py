@@ -38,19 +38,21 @@ def grapheme_lexicon(words: Iterable[str]) -> Lexicon:
     return Lexicon({**plain.pronunciations, **ambiguous}, "the letters")
 
 
-def with_parts(words: Iterable[str]) -> Iterator[str]:
+def words_and_parts(words: Iterable[str]) -> Iterator[str]:
     """Yield each word, and then its parts between hyphens, dashes, slashes and underscores."""
     for word in words:
         yield from (word, *_JOINERS.split(word))
 
 
-def narrowed(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+def restricted_to_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """A lexicon of only `words` and their parts, under the spellings that they have in `words`.
 
     Use it before `with_compounds`, as adding a compound to a large lexicon would index all of it again.
     """
     needed = {
-        word: lexicon.pronunciations[entry] for word in with_parts(words) if (entry := lexicon.find(word))
+        word: lexicon.pronunciations[entry]
+        for word in words_and_parts(words)
+        if (entry := lexicon.find(word))
     }
     return Lexicon(needed, lexicon.name)
 

@@ -131,7 +131,7 @@ class Codebooks:
             raise bundle.damaged("codebooks.distances")
         books = []
         for number, distance in enumerate(distances):
-            words = bundle.reals(f"codebooks.{number}", None, None)
+            words = bundle.floats(f"codebooks.{number}", None, None)
             if not words.size or (distance == WLR and words.shape[1] % 2):
                 raise bundle.damaged(f"codebooks.{number}")
             books.append(Codebook(distance, words))

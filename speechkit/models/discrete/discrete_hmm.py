@@ -82,9 +82,9 @@ class DiscreteHmm(Scorer):
     def load(cls, bundle: Bundle) -> Self:
         """The model that `arrays` stored in `bundle`, checked."""
         hmms, codebooks = Hmms.load(bundle), Codebooks.load(bundle)
-        outputs = bundle.reals("discrete.outputs", hmms.tree.pdf_count, codebooks.first_code[-1], above=0)
+        outputs = bundle.floats("discrete.outputs", hmms.tree.pdf_count, codebooks.first_code[-1], above=0)
         neighbours = bundle.integers("discrete.neighbours", 1, least=1, below=MOST_NEIGHBOURS + 1).item()
-        fuzziness = bundle.reals("discrete.fuzziness", 1, above=1).item()
+        fuzziness = bundle.floats("discrete.fuzziness", 1, above=1).item()
         return cls(hmms, codebooks, outputs, neighbours, fuzziness, bundle.name)
 
 

@@ -60,7 +60,7 @@ class GmmHmm:
         pdfs = hmms.tree.pdf_count
         gmms = Gmms.load(bundle, "gmm", pdfs)
         space = FeatureSpace.load(bundle, gmms.dim)
-        occupancy = bundle.reals("occupancy", pdfs, above=-1) if "occupancy" in bundle.arrays else None
+        occupancy = bundle.floats("occupancy", pdfs, above=-1) if "occupancy" in bundle.arrays else None
         adaptive = any(key.startswith("first_pass.") for key in bundle.arrays)
         first_pass = Gmms.load(bundle, "first_pass", pdfs) if adaptive else None
         if first_pass and (first_pass.dim != gmms.dim or (first_pass.offsets != gmms.offsets).any()):

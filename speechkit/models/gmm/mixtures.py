@@ -13,7 +13,7 @@ from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames, 
 from speechkit.models.scorer import Scorer
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.simd import LANES
-from speechkit.runtime.grouping import by_group
+from speechkit.runtime.grouping import sort_by_group
 
 _BLOCK = 1 << 18  # scores, which should stay in the cache
 
@@ -98,7 +98,7 @@ class Gmms(Scorer):
         """The posteriors of Gaussians, from those of pdfs: `pdfs[n]` has `weights[n]` at frame `times[n]`."""
         room = self.sizes[pdfs].sum()
         columns = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        order, first_item = by_group(pdfs, len(self.sizes))
+        order, first_item = sort_by_group(pdfs, len(self.sizes))
         items = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
         count, log_likelihood = gaussian_posteriors(self._mixtures, self._by_class(frames), *items, *columns)
         return Posteriors(columns[0][:count], columns[1][:count], columns[2][:count], log_likelihood)
@@ -112,12 +112,12 @@ class Gmms(Scorer):
     @classmethod
     def load(cls, bundle: Bundle, prefix: str, pdf_count: int) -> Self:
         """The mixtures that `arrays` stored in `bundle`, checked."""
-        means = bundle.reals(f"{prefix}.means", None, None)
+        means = bundle.floats(f"{prefix}.means", None, None)
         offsets = bundle.offsets(f"{prefix}.offsets", len(means), least_step=1)
         if len(offsets) != pdf_count + 1:
             raise bundle.damaged(f"{prefix}.offsets")
-        weights = bundle.reals(f"{prefix}.weights", len(means), above=0)
-        return cls(offsets, weights, means, bundle.reals(f"{prefix}.variances", *means.shape, above=0))
+        weights = bundle.floats(f"{prefix}.weights", len(means), above=0)
+        return cls(offsets, weights, means, bundle.floats(f"{prefix}.variances", *means.shape, above=0))
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Network:
         """The network that `arrays` stored in `bundle`, checked."""
 
         def floats(key: str, *shape: int | None, above: float = -np.inf) -> Array:
-            array = bundle.reals(f"network.{key}", *shape, above=above)
+            array = bundle.floats(f"network.{key}", *shape, above=above)
             if not array.size:
                 raise bundle.damaged(f"network.{key}")
             return np.ascontiguousarray(array, np.float32)
@@ -162,7 +162,7 @@ class NetworkHmm(Scorer):
         """The model that `arrays` stored in `bundle`, checked."""
         hmms = Hmms.load(bundle)
         network = Network.load(bundle, hmms.tree.pdf_count)
-        priors = bundle.reals("priors", hmms.tree.pdf_count, above=0)
+        priors = bundle.floats("priors", hmms.tree.pdf_count, above=0)
         space = FeatureSpace.load(bundle, network.dim)
         subsampling = 1
         if "subsampling" in bundle.arrays:

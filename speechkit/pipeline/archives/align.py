@@ -7,10 +7,10 @@ from speechkit.adapt.adaptable import TransformOptions
 from speechkit.features.history import History
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcripts import TranscriptOptions, Transcripts, write_unknown_words
-from speechkit.io.annotations.ctm import Clock, write_ctm
+from speechkit.io.annotations.ctm import FrameClock, write_ctm
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.io.htk.labels import write_labels
 from speechkit.io.text.files import write_text
 from speechkit.language.lexicon.dictionary import read_lexicon
@@ -74,16 +74,16 @@ def align_archive(
         phone_ctm = open_if_named(stack, write_text, outputs.write_phone_ctm)
         word_mlf = open_if_named(stack, write_labels, outputs.write_word_mlf, ".lab", shift)
         phone_mlf = open_if_named(stack, write_labels, outputs.write_phone_mlf, ".lab", shift)
-        pdfs_header = marked(History(frame_shift=shift).header(), archive.shard)
+        pdfs_header = with_shard_mark(History(frame_shift=shift).header(), archive.shard)
         write_pdfs = open_if_named(stack, create_archive, outputs.write_pdfs, pdfs_header)
 
-        def align(entry: Entry) -> tuple[Alignment, Clock, Result | None]:
+        def align(entry: Entry) -> tuple[Alignment, FrameClock, Result | None]:
             adapted, frames = resolve(entry)
             alignment, clock = aligner(entry.key, adapted, frames), history.clock(entry)
             result = with_confidences(adapted, frames, alignment, clock) if confidences.any_file else None
             return alignment, scorer.clock(clock), result
 
-        for key, (alignment, clock, result) in failures.each(
+        for key, (alignment, clock, result) in failures.map_utterances(
             align, archive, total=archive.count, jobs=jobs, portable=True
         ):
             write_alignment(alignment.entry(key))

@@ -67,7 +67,7 @@ def decode_archive(
                 return path, alignment, None
             return path, alignment, with_confidences(adapted, frames, alignment, history.clock(entry))
 
-        for key, (path, alignment, result) in failures.each(
+        for key, (path, alignment, result) in failures.map_utterances(
             decode, archive, total=archive.count, jobs=jobs, portable=True
         ):
             warn_if_partial(key, path)  # here, since the user would not see a cluster worker's log

@@ -20,7 +20,7 @@ from speechkit.pipeline.archives.streams import SearchInput, open_if_named
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
-from speechkit.search.lr.hmm_lr import Answer, LrDecoder, LrOptions
+from speechkit.search.lr.hmm_lr import LrDecoder, LrOptions, NBestSentences
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,10 +82,12 @@ def decode_archive_lr(
             stack, create_archive, outputs.write_alignment, source.alignment_header
         )
 
-        def decode(entry: Entry) -> Answer:
+        def decode(entry: Entry) -> NBestSentences:
             return decoder(*resolve(entry), duration_file.ratios(entry.key) if duration_file else None)
 
-        for key, answer in failures.each(decode, archive, total=archive.count, jobs=jobs, portable=True):
+        for key, answer in failures.map_utterances(
+            decode, archive, total=archive.count, jobs=jobs, portable=True
+        ):
             text.write(" ".join([key, *answer.sentences[0].words]) + "\n")
             for rank, sentence in enumerate(answer.sentences, start=1):
                 if nbest:

@@ -17,7 +17,7 @@ from speechkit.models.discrete.discrete_hmm import DiscreteHmm
 from speechkit.models.durations import FREE, Durations, open_durations
 from speechkit.models.files import read_acoustic_model
 from speechkit.models.hmm import AcousticModel
-from speechkit.reports.duration_plots import ScoredPath, plot_paths
+from speechkit.reports.plots.durations import ScoredPath, plot_paths
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.alignment import Alignment, Alignments, open_alignments
@@ -31,7 +31,7 @@ def _frame_scores(model: AcousticModel, frames: Frames, alignment: Alignment) ->
     if isinstance(model, DiscreteHmm):
         coded = model.codebooks.quantise(frames, model.neighbours, model.fuzziness)
         tables |= {f"codebook {n + 1}": model.scores(coded[:, [n]], pdfs) for n in range(coded.shape[1])}
-    return {name: table[np.arange(len(frames)), pdf_columns] for name, table in tables.items()}
+    return {name: table[np.arange(len(table)), pdf_columns] for name, table in tables.items()}
 
 
 def _duration_table(
@@ -86,7 +86,8 @@ def draw_alignments(
     with ExitStack() as stack:
         archive = stack.enter_context(open_archive(features, "features"))
         resolve = open_resolver(stack, model, archive, adaptation)
-        shift = History.from_attributes(archive.header.attributes).frame_shift
+        scorer = adaptation.scorer_for(model)
+        shift = scorer.frame_shift(History.from_attributes(archive.header.attributes).frame_shift)
         sources = [stack.enter_context(open_alignments(file)) for file in alignment_files]
         entry = _find_utterance(archive, key, sources)
         try:
@@ -98,7 +99,7 @@ def draw_alignments(
                 durations = durations.scaled(duration_file.ratios(entry.key))
             for source in sources:
                 source.renumber_for(phones, model.name)
-                alignment = source.of(entry.key, len(frames))
+                alignment = source.of(entry.key, int(scorer.row_counts(np.array(len(frames)))))
                 scores = _frame_scores(adapted, frames, alignment)
                 paths.append(ScoredPath(" ".join(alignment.words), alignment.phone_segments(phones), scores))
                 tables.append(_duration_table(alignment, model, durations, shift))

@@ -10,7 +10,7 @@ from speechkit.features.archive import open_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Header
-from speechkit.io.archive.shards import Shard, marked
+from speechkit.io.archive.shards import Shard, with_shard_mark
 from speechkit.models.files import StoredModel
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.alignment import alignment_header
@@ -46,7 +46,7 @@ class SearchInput:
         resolve = open_resolver(stack, model, archive, options)
         history = History.from_attributes(archive.header.attributes)
         shift = options.scorer_for(model).frame_shift(history.frame_shift)
-        header = marked(alignment_header(model.hmms.phones, shift), archive.shard)
+        header = with_shard_mark(alignment_header(model.hmms.phones, shift), archive.shard)
         return cls(archive, resolve, history, shift, header)
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from speechkit.corpus.folders import Folder
+from speechkit.corpus.folders import RecordingFolder
 from speechkit.io.atomic import staged_folder
 from speechkit.runtime.errors import OptionError, first_few
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _RECORD = ".written.json"  # by path: the checksum of each file written, and the folder that it was made from
 
 
-def require_apart(folder: Folder, out: Path) -> None:
+def require_apart(folder: RecordingFolder, out: Path) -> None:
     """Raise `OptionError` if `out` lies within the folder of recordings, or that folder within `out`."""
     root, subfolders = folder.index.folder, {Path(), *(path.parent for path in folder.paths.values())}
     # Links count: either side may have a subfolder that leads into the other.

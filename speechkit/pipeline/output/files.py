@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from speechkit.corpus.folders import Folder
+from speechkit.corpus.folders import RecordingFolder
 from speechkit.features.history import History
 from speechkit.graph.pronouncer import by_count
 from speechkit.io.annotations.ctm import Interval, write_ctm
@@ -45,7 +45,9 @@ def punctuated(words: Sequence[Interval], text: str) -> list[Interval]:
     return [replace(word, label=" ".join(tokens)) for word, tokens in zip(words, labels, strict=True)]
 
 
-def write_alignments(out: Path, folder: Folder, results: StoredResults, lengths: Mapping[str, float]) -> None:
+def write_alignments(
+    out: Path, folder: RecordingFolder, results: StoredResults, lengths: Mapping[str, float]
+) -> None:
     """Write words.ctm, phones.ctm and a TextGrid for each recording, whose `lengths` are in seconds."""
     by_recording, order = defaultdict(list), {key: place for place, key in enumerate(folder.texts)}
     for key in sorted(results.confidences, key=lambda key: (folder.index.segments[key].start, key)):
@@ -68,7 +70,7 @@ def write_alignments(out: Path, folder: Folder, results: StoredResults, lengths:
 
 def write_tables(
     out: Path,
-    folder: Folder,
+    folder: RecordingFolder,
     results: StoredResults,
     skipped: Mapping[str, str],
     unknown: Counter[str],

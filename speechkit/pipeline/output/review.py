@@ -7,9 +7,9 @@ from pathlib import Path
 
 from speechkit.corpus.clips import Clip, clips
 from speechkit.corpus.datadir import AudioIndex
-from speechkit.corpus.folders import Folder
+from speechkit.corpus.folders import RecordingFolder
 from speechkit.graph.pronouncer import by_count
-from speechkit.io.audio.reading import Mono
+from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.text.files import write_text
 from speechkit.pipeline.output.files import punctuated
 from speechkit.pipeline.output.results import StoredResults
@@ -19,13 +19,13 @@ from speechkit.runtime.parallel import map_ordered
 
 def write_review(
     staged: Path,
-    folder: Folder,
+    folder: RecordingFolder,
     results: StoredResults,
     skipped: Mapping[str, str],
     unknown: Counter[str],
     *,
     out: Path,
-    reading: Mono,
+    reading: MonoFormat,
     pictures: int,
     jobs: int,
 ) -> None:
@@ -53,7 +53,7 @@ def write_review(
     page = review_page(
         index.folder.resolve().name,
         [sections[key] for key in keys[:pictures]],
-        [(folder.place(key), folder.speakers[key], results.confidences[key]) for key in keys],
+        [(folder.describe(key), folder.speakers[key], results.confidences[key]) for key in keys],
         sorted(skipped.items()),
         by_count(unknown),
     )

@@ -69,10 +69,10 @@ class _Grouper:
     def __init__(self) -> None:
         self._count = 1
 
-    def groups(self, items: Iterable[T], together: Callable[[T], Hashable]) -> Iterator[list[T]]:
-        """Yield the items in lists of the current size, never parting neighbours with equal `together`."""
+    def groups(self, items: Iterable[T], group_key: Callable[[T], Hashable]) -> Iterator[list[T]]:
+        """Yield the items in lists of the current size, never parting neighbours with equal `group_key`."""
         group: list[T] = []
-        for _, run in groupby(items, together):
+        for _, run in groupby(items, group_key):
             group += run
             if len(group) >= self._count:
                 yield group
@@ -173,11 +173,11 @@ class DaskCluster:
         return answer
 
     def map(
-        self, function: Callable[[T], R], items: Iterable[T], together: Callable[[T], Hashable] | None
+        self, function: Callable[[T], R], items: Iterable[T], group_key: Callable[[T], Hashable] | None
     ) -> Iterator[R]:
         """Yield `function(item)` in the order of `items`, with a few tasks in flight for each thread."""
         grouper = _Grouper()
-        groups = ([item] for item in items) if together is None else grouper.groups(items, together)
+        groups = ([item] for item in items) if group_key is None else grouper.groups(items, group_key)
         if (first := next(groups, None)) is None:
             return
         packed = pack(Job(function))

@@ -14,9 +14,9 @@ from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.options import option
 from speechkit.search.alignment import Alignment
-from speechkit.search.lr.lr_search import Hypotheses, SearchSettings, verify_phones
+from speechkit.search.lr.lr_search import Hypotheses, LrSettings, verify_phones
+from speechkit.search.lr.phone_network import PDFS, STATE_COUNT, PhoneNetwork
 from speechkit.search.lr.phone_scores import align_states, duration_penalties
-from speechkit.search.lr.prediction import PDFS, STATE_COUNT, PhoneNetwork
 
 _RETRY_WIDENING = 4  # the factor on the beam and on max_active, for a second try if no sentence fits
 _MOST_ARCS = 500_000  # a larger network is not kept for the next utterance
@@ -55,7 +55,7 @@ class ParsedSentence:
 
 
 @dataclass(frozen=True)
-class Answer:
+class NBestSentences:
     """The N best sentences for one utterance."""
 
     sentences: list[ParsedSentence]  # best first
@@ -82,7 +82,7 @@ class LrDecoder:
             )
         return network
 
-    def __call__(self, model: AcousticModel, frames: Frames, ratios: Array | None = None) -> Answer:
+    def __call__(self, model: AcousticModel, frames: Frames, ratios: Array | None = None) -> NBestSentences:
         """Find the N best sentences for one utterance's (time, dim) `frames`, by HMM-LR (§2).
 
         The (units,) `ratios` scale the durations for this utterance. If no sentence fits even with a wider
@@ -97,7 +97,7 @@ class LrDecoder:
         for widening in (1, _RETRY_WIDENING):
             beam, max_active = widening * options.beam * options.lm_weight, widening * options.max_active
             hypotheses = verify_phones(
-                network, scores, penalties, SearchSettings(options.lm_weight, beam, max_active, options.nbest)
+                network, scores, penalties, LrSettings(options.lm_weight, beam, max_active, options.nbest)
             )
             if ranked := self._best_sentences(network, hypotheses):
                 paths = [_trace_back(hypotheses.records, number) for _, number, _ in ranked]
@@ -105,7 +105,7 @@ class LrDecoder:
                     _sentence(network, path, cost, ending)
                     for path, (cost, _, ending) in zip(paths, ranked, strict=True)
                 ]
-                return Answer(sentences, _alignment(network, paths[0], scores, sentences[0]))
+                return NBestSentences(sentences, _alignment(network, paths[0], scores, sentences[0]))
         remedy = "" if durations is None else ", adapt the durations to its rate"
         raise UtteranceError(
             f"no sentence of the grammar fits it; check that its audio is whole{remedy}, or raise --beam"

@@ -17,8 +17,8 @@ import numpy as np
 from speechkit.models.durations import FREE
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
+from speechkit.search.lr.phone_network import PDFS, STATE_COUNT, UNEXPANDED, UNIT, PhoneNetwork, with_capacity
 from speechkit.search.lr.phone_scores import DurationPenalties, score_phone_durations
-from speechkit.search.lr.prediction import PDFS, STATE_COUNT, UNEXPANDED, UNIT, PhoneNetwork, with_room
 
 # `words` is a hash of the word sequence, and `end` the frame after the phone of `arc`. `parent` is the
 # hypothesis before that phone, and `sibling` the next better one at the same node and frame, or -1.
@@ -55,7 +55,7 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 _SLACK = 1.1  # the entry beam, as a multiple of the beam that `max_active` left at the last frame
 
 
-class SearchSettings(NamedTuple):
+class LrSettings(NamedTuple):
     """The scale and the pruning of one search, in a form that kernels can take."""
 
     cost_scale: float  # turns the grammar's costs into log-likelihoods
@@ -174,7 +174,7 @@ def _start_phones(
 
 
 @kernel
-def _prune(work: _Workspace, best: float, settings: SearchSettings) -> float:
+def _prune(work: _Workspace, best: float, settings: LrSettings) -> float:
     """Drop the instances outside the beam or beyond `max_active`, and return the pruning threshold."""
     progress, instances, tokens = work.progress[0], work.instances, work.tokens
     floor, excess = best - settings.beam, progress.instances - settings.max_active
@@ -284,7 +284,7 @@ def _advance(
     models: Array,
     transitions: Array,
     penalties: DurationPenalties,
-    settings: SearchSettings,
+    settings: LrSettings,
 ) -> None:
     """Search on until the last frame, or until a node must be expanded or the arrays must grow."""
     progress = work.progress[0]
@@ -321,21 +321,21 @@ def _grown(work: _Workspace, models: int) -> _Workspace:
     """`work`, with arrays large enough for the next frame and for this number of phone `models`."""
     progress = work.progress[0]
     most = progress["instances"] + progress["predicted"]
-    instances = with_room(work.instances, most)
+    instances = with_capacity(work.instances, most)
     if instances is not work.instances:
-        tokens, slots = with_room(work.tokens, most), np.empty(8 * most + 16, np.int32)
+        tokens, slots = with_capacity(work.tokens, most), np.empty(8 * most + 16, np.int32)
         work = work._replace(instances=instances, tokens=tokens, slots=slots)
     if models > len(work.cached):
         phone_scores = np.empty((models, work.phone_scores.shape[1]))
         work = work._replace(phone_scores=phone_scores, cached=np.full((models, 2), -1))
     return work._replace(
-        starts=with_room(work.starts, progress["starts"] + progress["predicted"]),
-        hypotheses=with_room(work.hypotheses, progress["last"] + most),
+        starts=with_capacity(work.starts, progress["starts"] + progress["predicted"]),
+        hypotheses=with_capacity(work.hypotheses, progress["last"] + most),
     )
 
 
 def verify_phones(
-    network: PhoneNetwork, scores: Array, penalties: DurationPenalties, settings: SearchSettings
+    network: PhoneNetwork, scores: Array, penalties: DurationPenalties, settings: LrSettings
 ) -> Hypotheses:
     """Match the HMMs of predicted phones against (frames, pdfs) `scores`, and return all hypotheses.
 

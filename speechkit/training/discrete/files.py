@@ -30,7 +30,7 @@ def train_vq(features: str, codebooks: str, options: VqOptions, jobs: int, failu
         history = History.from_attributes(table.header.attributes)
         with create_archive(codebooks, codebooks_header(history)) as write:
             read = uniform_reader(table.name, table.header)
-            usable = failures.each(read, table, total=len(table), label="reading")
+            usable = failures.map_utterances(read, table, total=len(table), label="reading")
             lengths = {key: len(frames) for key, frames in usable}
             utterances = (read(table[key]) for key in lengths)
             sample = even_sample(utterances, sum(lengths.values()), options.max_frames)

@@ -108,7 +108,7 @@ class DiscreteTrainer:
 
     def _graphs(self, hmms: Hmms, chunk: Sequence[Example]) -> list[Graph]:
         """The graph of each transcript in `chunk`. They are cached if memory has room."""
-        return self.store.if_room(
+        return self.store.cached_in_memory(
             f"graphs-{chunk[0].key}",
             hmms.fingerprint,
             lambda: [

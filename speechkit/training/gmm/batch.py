@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechkit.features.space import apply_affine, as_square
+from speechkit.features.space import apply_affine, as_homogeneous
 from speechkit.graph.hmm_graph import Graph, total_size
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
@@ -81,7 +81,7 @@ class ExampleChunk:
     speakers: Sequence[int]  # each example's row of `FrameTransforms.per_speaker`
 
 
-class Utterance(NamedTuple):
+class TrainingUtterance(NamedTuple):
     """An example with its transformed frames and its occupancy in the current pass."""
 
     example: Example
@@ -108,7 +108,7 @@ class Batch:
         adapted, first = np.empty((len(frames), per_speaker.shape[1]), np.float32), 0
         for speaker, utterances in groupby(self._chunk.speakers):
             end = first + len(list(utterances))
-            matrix = per_speaker[speaker] if shared is None else per_speaker[speaker] @ as_square(shared)
+            matrix = per_speaker[speaker] if shared is None else per_speaker[speaker] @ as_homogeneous(shared)
             span = slice(self._offsets[first], self._offsets[end])
             adapted[span], first = apply_affine(matrix, frames[span]), end
         return adapted
@@ -122,7 +122,7 @@ class Batch:
                 # Joined anew in each pass, since caching them would hold every frame twice.
                 self._frames = self._transformed(transforms)
             else:
-                (self._frames,) = self._setup.store.once(
+                (self._frames,) = self._setup.store.cached(
                     name, transforms.version, lambda: [self._transformed(transforms)]
                 )
         return self._frames
@@ -150,10 +150,10 @@ class Batch:
             return [graph_of(index) for index in range(len(self._chunk.examples))]
 
         if self._setup.realigner.viterbi:
-            joined = JoinedGraphs(*store.once(name, version, lambda: JoinedGraphs.of(graphs())))
+            joined = JoinedGraphs(*store.cached(name, version, lambda: JoinedGraphs.of(graphs())))
             return best_occupancy(model, joined, graph_of, frames, self._offsets, options)
         parts, faults = [], {}
-        for index, graph in enumerate(store.if_room(name, version, graphs, total_size)):
+        for index, graph in enumerate(store.cached_in_memory(name, version, graphs, total_size)):
             utterance = frames[self._offsets[index] : self._offsets[index + 1]]
             try:
                 parts.append(expected_occupancy(model, graph, utterance, options))
@@ -178,7 +178,7 @@ class Batch:
     def _cached_alignment(self) -> Sequence[Array]:
         if self._aligned is None:
             name, version = f"occupancy-{self._chunk.number}", self._setup.alignments.version
-            self._aligned = self._setup.store.once(name, version, self._align)
+            self._aligned = self._setup.store.cached(name, version, self._align)
         return self._aligned
 
     @property
@@ -191,12 +191,12 @@ class Batch:
         pairs = zip(self._chunk.examples, self._cached_alignment()[-1].tolist(), strict=True)
         return [(example.key, reason) for example, reason in pairs if reason]
 
-    def utterance(self, index: int) -> Utterance:
+    def utterance(self, index: int) -> TrainingUtterance:
         """The utterance at `index` in the batch. It is a copy, which does not hold the batch in memory."""
         start, end = self._offsets[index : index + 2]
         occupancy = self.occupancy.only(np.arange(*np.searchsorted(self.occupancy.times, [start, end])))
         occupancy = replace(occupancy, times=occupancy.times - start)
-        return Utterance(self._chunk.examples[index], self.frames[start:end].copy(), occupancy)
+        return TrainingUtterance(self._chunk.examples[index], self.frames[start:end].copy(), occupancy)
 
     def speech_sample(self, hmms: Hmms, step: int) -> tuple[Array, Occupancy]:
         """The indices of every `step`th frame, and the occupancy of `frames[indices]` without silence."""

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from speechkit.adapt.vtln.estimation import FamilyOptions
+from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.graph.pronouncer import Pronouncer
@@ -24,7 +24,7 @@ from speechkit.search.alignment import open_alignments
 from speechkit.training.examples import Labeller, load_examples
 from speechkit.training.gmm.spaces import SpaceOptions
 from speechkit.training.gmm.statistics import UpdateOptions
-from speechkit.training.gmm.trainer import ScheduleOptions, Trainer
+from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.topology import TopologyOptions, inherited_phone_set, new_phone_set
 from speechkit.training.tying import TreeOptions
 
@@ -32,7 +32,7 @@ from speechkit.training.tying import TreeOptions
 def _check_options(
     tree: TreeOptions,
     spaces: SpaceOptions,
-    warps: FamilyOptions,
+    warps: WarpFamilyOptions,
     *,
     flat_start: bool,
     has_speakers: bool,
@@ -50,7 +50,7 @@ def _check_options(
             raise OptionError(f"{name} needs --alignment; train monophones and align with them first")
     if has_speakers and not (spaces.sat or spaces.vtln):
         raise OptionError("--utt2spk serves only --sat and --vtln; add one, or leave it out")
-    if warps != FamilyOptions() and not spaces.vtln:
+    if warps != WarpFamilyOptions() and not spaces.vtln:
         raise OptionError("the options of a warp serve only --vtln; add that, or leave them out")
     if warps.min_warp == warps.max_warp:
         raise OptionError(
@@ -73,7 +73,7 @@ def train_gmm(
     tree: TreeOptions,
     schedule: ScheduleOptions,
     spaces: SpaceOptions,
-    warps: FamilyOptions,
+    warps: WarpFamilyOptions,
     projection: str | None,
     utt2spk: str | None,
     topology: TopologyOptions,
@@ -122,7 +122,7 @@ def train_gmm(
         else:
             store = stack.enter_context(open_store(memory, jobs))
         examples = load_examples(archive, read, labeller, failures, store, warped=spaces.vtln)
-        trainer = Trainer(
+        trainer = GmmTrainer(
             examples=examples,
             store=store,
             pronouncer=pronouncer,

@@ -11,21 +11,21 @@ from speechkit.adapt.linear.estimate import LinearEstimate, with_summary
 from speechkit.adapt.linear.fsmaplr import FsmaplrEstimator, FsmaplrOptions
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance, aligned
 from speechkit.adapt.vtln.estimation import (
-    FamilyOptions,
     Warp,
     WarpEstimator,
     WarpFamily,
+    WarpFamilyOptions,
     WarpOptions,
     with_warp_summary,
 )
-from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.linear_warp import FeatureLayout
 from speechkit.features.space import apply_affine
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.options import Options, option
 from speechkit.training.gmm import lda, stc
-from speechkit.training.gmm.batch import Batch, Utterance
+from speechkit.training.gmm.batch import Batch, TrainingUtterance
 from speechkit.training.gmm.training_set import TrainingSet
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def estimate_lda(data: TrainingSet, hmms: Hmms, dim: int) -> Array:
         _, speech = batch.speech_sample(hmms, 1)
         return lda.accumulate(batch.frames[speech.times], speech.pdfs, len(hmms.self_loop))
 
-    data.restart(hmms)
+    data.use_first_alignments(hmms)
     return lda.solve(data.sum(accumulate), dim)
 
 
@@ -84,7 +84,7 @@ def update_stc(data: TrainingSet, model: GmmHmm) -> tuple[GmmHmm, float]:
     return projected, np.linalg.slogdet(matrix[:, :-1])[1]
 
 
-def _adaptation_data(speaker: str, utterances: Sequence[Utterance]) -> AdaptationData:
+def _adaptation_data(speaker: str, utterances: Sequence[TrainingUtterance]) -> AdaptationData:
     """A training speaker's utterances, supervised by their current occupancies."""
     supervised = [
         AdaptationUtterance(example.key, frames, aligned(occupancy), example.deviation)
@@ -100,7 +100,7 @@ def update_speakers(data: TrainingSet, model: GmmHmm, *, report: bool) -> float:
     """
     estimator = FsmaplrEstimator(model, model, FsmaplrOptions(classes=1, passes=1, silence_weight=0.0))
 
-    def estimate_speaker(speaker: str, utterances: Sequence[Utterance]) -> LinearEstimate:
+    def estimate_speaker(speaker: str, utterances: Sequence[TrainingUtterance]) -> LinearEstimate:
         return estimator(_adaptation_data(speaker, utterances))
 
     estimates = data.each_speaker(estimate_speaker, _SPEAKER_FRAMES)
@@ -112,7 +112,12 @@ def update_speakers(data: TrainingSet, model: GmmHmm, *, report: bool) -> float:
 
 
 def update_warps(
-    data: TrainingSet, model: GmmHmm, layout: Layout, family_options: FamilyOptions, *, report: bool
+    data: TrainingSet,
+    model: GmmHmm,
+    layout: FeatureLayout,
+    family_options: WarpFamilyOptions,
+    *,
+    report: bool,
 ) -> None:
     """Estimate each speaker's VTLN warp, and apply it to their frames in `data` in place of the last one.
 
@@ -122,7 +127,7 @@ def update_warps(
     family = WarpFamily(layout, options)
     estimator = WarpEstimator(model, model, family, options)
 
-    def estimate(name: str, utterances: Sequence[Utterance]) -> tuple[Warp, Array | None]:
+    def estimate(name: str, utterances: Sequence[TrainingUtterance]) -> tuple[Warp, Array | None]:
         speaker = _adaptation_data(name, utterances)
         return estimator(speaker), speaker.deviation
 

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from speechkit.models.gmm.mixtures import Gmms
-from speechkit.runtime.arrays import Array, offsets_of, ranges
+from speechkit.runtime.arrays import Array, concatenated_ranges, offsets_of
 from speechkit.runtime.compiling.kernels import kernel
 
 _POWER = 0.25  # a state's share of the Gaussians grows with this power of its frames, as in Kaldi
@@ -42,7 +42,7 @@ def split_gaussians(gmms: Gmms, occupancy: Array, total: int, rng: np.random.Gen
     offsets = offsets_of(sizes)
     weights = np.zeros(offsets[-1], np.float32)
     means, variances = np.zeros((2, offsets[-1], gmms.dim), np.float32)
-    old = ranges(offsets[:-1], gmms.sizes)
+    old = concatenated_ranges(offsets[:-1], gmms.sizes)
     weights[old], means[old], variances[old] = gmms.weights, gmms.means, gmms.variances
     directions = rng.standard_normal((len(weights) - len(old), gmms.dim))
     _split(offsets, gmms.sizes, directions, weights, means, variances)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from speechkit.adapt.vtln.estimation import FamilyOptions
-from speechkit.adapt.vtln.linear_warp import Layout
+from speechkit.adapt.vtln.estimation import WarpFamilyOptions
+from speechkit.adapt.vtln.linear_warp import FeatureLayout
 from speechkit.features.space import FeatureSpace
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.io.checkpoint import Checkpoint
@@ -67,7 +67,7 @@ class ScheduleOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trainer:
+class GmmTrainer:
     """Trains one GMM-HMM on `examples`. With `flat_start`, their first alignments are even ones."""
 
     examples: Sequence[Example]
@@ -76,7 +76,7 @@ class Trainer:
     schedule: ScheduleOptions
     tree: TreeOptions
     spaces: SpaceOptions
-    warps: FamilyOptions
+    warps: WarpFamilyOptions
     update: UpdateOptions
     align: AlignOptions
     sil_prob: float
@@ -128,7 +128,7 @@ class Trainer:
         A state with no frames gets the Gaussian of all frames.
         """
         hmms = self._tied_hmms(data, self.tree)
-        data.restart(hmms)
+        data.use_first_alignments(hmms)
         count = hmms.tree.pdf_count
         unit = np.ones((count, space.dim), np.float32)
         gmms = Gmms(np.arange(count + 1, dtype=np.int32), np.ones(count, np.float32), 0 * unit, unit)
@@ -151,7 +151,7 @@ class Trainer:
         if self.spaces.sat:
             speaker_log_determinant = update_speakers(data, model, report=report)
         if self.spaces.vtln:
-            layout = Layout.of(model.history, model.gmms.dim, "the training set")
+            layout = FeatureLayout.of(model.history, model.gmms.dim, "the training set")
             update_warps(data, model, layout, self.warps, report=report)
         return model, stc_log_determinant + speaker_log_determinant
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from speechkit.features.space import as_square
+from speechkit.features.space import as_homogeneous
 from speechkit.io.store import Store
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.hmm import Hmms
@@ -24,7 +24,7 @@ from speechkit.training.gmm.batch import (
     FrameTransforms,
     PassSetup,
     Realigner,
-    Utterance,
+    TrainingUtterance,
 )
 
 R = TypeVar("R")
@@ -59,7 +59,7 @@ class TrainingSet:
         size = -(-len(chunks) // _MOST_TASKS)
         self._tasks = [self._chunks[first : first + size] for first in range(0, len(chunks), size)]
         self.setup, self._jobs = PassSetup(store, realigner), jobs
-        store.settle()
+        store.sync()
 
     def _set_transforms(self, shared: Array | None, per_speaker: Array | None) -> None:
         # One order in memory, since the rounding of a matrix product can depend on it.
@@ -73,8 +73,8 @@ class TrainingSet:
         """Apply `matrix` to all frames, after the present transforms. For adapted frames it is square."""
         shared, per_speaker = self.setup.transforms.shared, self.setup.transforms.per_speaker
         if per_speaker is not None:
-            per_speaker = matrix @ as_square(per_speaker) @ np.linalg.inv(as_square(matrix))
-        self._set_transforms(matrix if shared is None else matrix @ as_square(shared), per_speaker)
+            per_speaker = matrix @ as_homogeneous(per_speaker) @ np.linalg.inv(as_homogeneous(matrix))
+        self._set_transforms(matrix if shared is None else matrix @ as_homogeneous(shared), per_speaker)
 
     def unproject(self) -> None:
         """Drop all transforms, the speakers' too."""
@@ -84,14 +84,15 @@ class TrainingSet:
         """Apply `transforms` (speakers, dim, dim + 1) to each speaker's frames, after the present ones."""
         earlier = self.setup.transforms.per_speaker
         self._set_transforms(
-            self.setup.transforms.shared, transforms if earlier is None else transforms @ as_square(earlier)
+            self.setup.transforms.shared,
+            transforms if earlier is None else transforms @ as_homogeneous(earlier),
         )
 
     def unadapt(self) -> None:
         """Drop the speakers' transforms."""
         self._set_transforms(self.setup.transforms.shared, None)
 
-    def restart(self, hmms: Hmms) -> None:
+    def use_first_alignments(self, hmms: Hmms) -> None:
         """Go back to the first alignments, with the pdfs that the tree of `hmms` gives them."""
         self.setup = replace(self.setup, alignments=AlignmentSource(self.setup.alignments.version + 1, hmms))
 
@@ -117,7 +118,7 @@ class TrainingSet:
         return self.sum(Batch.faults)
 
     def each_speaker(
-        self, estimate: Callable[[str, Sequence[Utterance]], R], most_frames: int
+        self, estimate: Callable[[str, Sequence[TrainingUtterance]], R], most_frames: int
     ) -> Iterator[R]:
         """Yield `estimate(speaker, utterances)` for each speaker, in the order of `speakers`.
 

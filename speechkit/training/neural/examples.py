@@ -58,7 +58,7 @@ def read_labelled(
         pdfs = alignments.of(entry.key, len(frames)).occupancy(hmms).pdfs
         return cut_pieces(frames, pdfs, shape.left_context, shape.right_context, store)
 
-    labelled = dict(failures.each(load, features, total=features.count, label="reading"))
+    labelled = dict(failures.map_utterances(load, features, total=features.count, label="reading"))
     if len(labelled) < 2:
         raise InputError(f"{features.name} has only one usable utterance, and one is held out; give more")
     return labelled

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.io.store import Store, StoredArray, fetch_joined
-from speechkit.runtime.arrays import Array, Frames, offsets_of, ranges
+from speechkit.runtime.arrays import Array, Frames, concatenated_ranges, offsets_of
 
 POOL_BYTES = 256 << 20
 
@@ -67,7 +67,7 @@ class Pool:
         """
         frames = fetch_joined([piece.frames for piece in self.pieces])
         starts = offsets_of(np.array([len(piece.frames) for piece in self.pieces]))[:-1]
-        rows = ranges(starts, np.array([len(piece.pdfs) for piece in self.pieces]))
+        rows = concatenated_ranges(starts, np.array([len(piece.pdfs) for piece in self.pieces]))
         pdfs = np.zeros(len(frames), np.int64)
         pdfs[rows] = fetch_joined([piece.pdfs for piece in self.pieces])
         return frames.copy() if len(self.pieces) == 1 else frames, pdfs, rows[self.chosen]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from speechkit.reports.plots import COLOURS, render
+from speechkit.reports.plots.style import COLOURS, render
 from speechkit.reports.tables import Section, distinct, format_number
-from speechkit.scoring.results import Published, ResultRow, as_number
+from speechkit.scoring.results import PublishedRow, ResultRow, as_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,13 +56,15 @@ class _SectionPlotter:
 
     def _name(self, row: ResultRow) -> str:
         """The label of a row's series: its system, and its source if it is published."""
-        return _shortened(row.system) + (f" ({_shortened(row.source)})" if isinstance(row, Published) else "")
+        return _shortened(row.system) + (
+            f" ({_shortened(row.source)})" if isinstance(row, PublishedRow) else ""
+        )
 
     def _series(self, rows: Sequence[ResultRow]) -> list[list[ResultRow]]:
         """Group rows by system and source, with each system's published figures after ours."""
         series: dict[tuple[int, str], list[ResultRow]] = {}
         for row in rows:
-            source = row.source if isinstance(row, Published) else ""
+            source = row.source if isinstance(row, PublishedRow) else ""
             series.setdefault((self._systems.index(row.system), source), []).append(row)
         return [series[key] for key in sorted(series)]
 
@@ -83,7 +85,7 @@ class _SectionPlotter:
         for members in series:
             members.sort(key=lambda row: self.positions[row.condition])
             first, colour = members[0], self._colour(members[0])
-            is_published = isinstance(first, Published)
+            is_published = isinstance(first, PublishedRow)
             handles += axes.plot(
                 [self.positions[row.condition] for row in members],
                 [row.value for row in members],
@@ -116,7 +118,7 @@ class _SectionPlotter:
         for place, members in enumerate(series):
             colour = self._colour(members[0])
             style: dict[str, Any] = {"color": colour}
-            if isinstance(members[0], Published):
+            if isinstance(members[0], PublishedRow):
                 style = {"color": "white", "edgecolor": colour, "hatch": "////"}
             heights = [conditions.index(row.condition) * (len(series) + 1) + place for row in members]
             handles.append(axes.barh(heights, [row.value for row in members], **style))
@@ -124,7 +126,7 @@ class _SectionPlotter:
                 if row.low is not None and row.high is not None:
                     axes.plot([row.low, row.high], [y, y], color="#222222", marker="|", linewidth=1)
                 end = max(0.0, row.value, row.high or 0.0)
-                text = f"{row.value:g}" if isinstance(row, Published) else format_number(row.value)
+                text = f"{row.value:g}" if isinstance(row, PublishedRow) else format_number(row.value)
                 axes.annotate(text, (end, y), (5, 0), textcoords="offset points", va="center", fontsize=9)
         if len(conditions) == 1 and not self.positions:
             axes.set_yticks(range(len(series)), [self._name(members[0]) for members in series])

@@ -8,8 +8,8 @@ from speechkit.io.archive.access import Table, open_table
 from speechkit.io.atomic import Location, staged_file
 from speechkit.io.text.files import nfc
 from speechkit.io.text.speakers import Speakers
-from speechkit.reports.archive_plots import plot_matrices, plot_tiers, plot_warps
-from speechkit.reports.feature_plots import STYLES, PlotOptions, plot_frames
+from speechkit.reports.plots.archives import plot_matrices, plot_tiers, plot_warps
+from speechkit.reports.plots.features import STYLES, PlotOptions, plot_frames
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
 
 
@@ -45,9 +45,9 @@ def _plot_entry(table: Table, key: str, options: PlotOptions) -> bytes:
             *tiers, options.span(len(alignment.frames)), alignments.frame_shift, options.heading(key)
         )
     if options.style == "matrices":
-        from speechkit.adapt.transform import Transforms
+        from speechkit.adapt.transform import TransformArchive
 
-        return plot_matrices(Transforms(table, Speakers({})).of_speaker(key), options.heading(key))
+        return plot_matrices(TransformArchive(table, Speakers({})).matrices_of(key), options.heading(key))
     return plot_frames(frames_of(table[key]), key, options)
 
 

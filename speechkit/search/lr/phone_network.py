@@ -27,7 +27,7 @@ ARC = np.dtype([("model", "i4"), ("target", "i4"), ("cost", "f8"), ("word", "u8"
 UNIT, STATE_COUNT, PDFS = range(3)  # columns of a phone model: duration unit, states, then their pdfs
 
 
-def with_room(array: Array, size: int) -> Array:
+def with_capacity(array: Array, size: int) -> Array:
     """`array` if it has at least `size` rows, or else a larger array that starts with its rows."""
     if size <= len(array):
         return array
@@ -87,7 +87,7 @@ class PhoneNetwork:
         if node not in self._node_numbers:
             self._node_numbers[node] = number = len(self._nodes)
             self._nodes.append(node)
-            self.nodes = with_room(self.nodes, number + 1)
+            self.nodes = with_capacity(self.nodes, number + 1)
             self.nodes[number] = 0, UNEXPANDED, -1
         return self._node_numbers[node]
 
@@ -101,7 +101,7 @@ class PhoneNetwork:
                 unit = self._durations.units[phone, place_of(self._durations.edges, *key[1:])]
             if (row := (unit, len(pdfs), *pdfs)) not in self._model_numbers:
                 self._model_numbers[row] = number = len(self._model_numbers)
-                self.models = with_room(self.models, number + 1)
+                self.models = with_capacity(self.models, number + 1)
                 self.models[number, : len(row)] = row
             self._model_by_context[key] = self._model_numbers[row]
         return self._model_by_context[key]
@@ -156,7 +156,7 @@ class PhoneNetwork:
                 for model, target in self._models_and_targets(predicted, phone, position, node.left):
                     arcs.append((model, target, cost, self._word_hash(predicted.word)))
                     self.labels.append(ArcLabel(phone, position, predicted))
-        self.arcs = with_room(self.arcs, len(self.labels))
+        self.arcs = with_capacity(self.arcs, len(self.labels))
         self.arcs[first : len(self.labels)] = arcs
         self.nodes[number] = first, len(arcs), -1
 

@@ -11,11 +11,18 @@ from speechkit import __version__
 from speechkit.io.atomic import Location, staged_file
 from speechkit.io.text.files import input_name, open_input, write_text
 from speechkit.io.text.layout import visible
-from speechkit.reports.page import embedded, page_top
-from speechkit.reports.result_plots import plot_section
-from speechkit.reports.tables import SYNTHETIC_NOTE, ResultTable, Section, distinct, gather, section_tables
+from speechkit.reports.page import embedded_image, page_start
+from speechkit.reports.plots.results import plot_section
+from speechkit.reports.tables import (
+    SYNTHETIC_NOTE,
+    ResultTable,
+    Section,
+    distinct,
+    group_into_sections,
+    section_tables,
+)
 from speechkit.runtime.errors import InputError, OptionError
-from speechkit.scoring.results import Comparison, Published, ResultRow, format_rows, read_rows
+from speechkit.scoring.results import Comparison, PublishedRow, ResultRow, format_rows, read_rows
 
 _PNG_START = b"\x89PNG\r\n\x1a\n"
 _PNG_END = b"IEND\xaeB`\x82"
@@ -101,7 +108,7 @@ def _build_page(
     Those names start with `stem`.
     """
     images: dict[str, bytes] = {}
-    parts = [page_top(title)]
+    parts = [page_start(title)]
     for section in sections:
         parts.append(f"<section>\n<h2>{escape(section.title)}</h2>")
         if section.labels.synthetic:
@@ -112,10 +119,10 @@ def _build_page(
         for plot in plot_section(section):
             images[_image_name(stem, section, plot.kind, images)] = plot.png
             description = f"Plot of {section.metric} for {section.title}; the table above has its figures"
-            parts.append(embedded(plot.png, description))
+            parts.append(embedded_image(plot.png, description))
         parts.append("</section>")
     if pictures:
-        shown = (embedded(picture.png, visible(picture.name)) for picture in pictures)
+        shown = (embedded_image(picture.png, visible(picture.name)) for picture in pictures)
         parts += ["<section>\n<h2>Figures</h2>", *shown, "</section>"]
     parts.append(
         "<footer>Whiskers in the plots, and the ranges under figures, are 95% intervals. "
@@ -158,9 +165,9 @@ def write_report(
     published_rows = []
     if published is not None:
         published_rows = [
-            replace(row, source=row.source or "published") for row in read_rows(Published, published)
+            replace(row, source=row.source or "published") for row in read_rows(PublishedRow, published)
         ]
-    sections = gather(
+    sections = group_into_sections(
         rows, published_rows, read_rows(Comparison, comparisons) if comparisons is not None else []
     )
     pictures = [_read_picture(path) for path in images]

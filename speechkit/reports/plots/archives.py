@@ -8,7 +8,7 @@ import numpy as np
 
 from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.text.layout import visible
-from speechkit.reports.plots import COLOURS, render
+from speechkit.reports.plots.style import COLOURS, render
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from speechkit.adapt.durations.rate import Stretch
+from speechkit.adapt.durations.rate import RatePair
 from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.text.layout import visible
-from speechkit.reports.plots import COLOURS, render
+from speechkit.reports.plots.style import COLOURS, render
 from speechkit.runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SHOWN = 99.5  # percent of the phones that the axes reach to
 
 
-def plot_stretches(stretches: Sequence[Stretch]) -> bytes:
+def plot_rate_pairs(stretches: Sequence[RatePair]) -> bytes:
     """A PNG of phone durations at a faster rate against a slower one, with the fitted line (figures 3 to 5).
 
     The upper panel has the pair of rates that differ most. The lower ones have the slope and the break point

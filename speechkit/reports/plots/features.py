@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from speechkit.io.text.layout import visible
-from speechkit.reports.plots import COLOURS, render
+from speechkit.reports.plots.style import COLOURS, render
 from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import OptionError, UtteranceError
 from speechkit.runtime.options import Options, option

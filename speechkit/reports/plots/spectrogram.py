@@ -23,7 +23,7 @@ def _png(grey: Array) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", rows) + chunk(b"IEND", b"")
 
 
-def spectrogram(waveform: Array, rate: int) -> bytes:
+def spectrogram_png(waveform: Array, rate: int) -> bytes:
     """A PNG of the wide-band spectrogram of `waveform`, from 0 Hz to half of the sample `rate`."""
     options = FrameOptions(
         sample_frequency=float(rate),
