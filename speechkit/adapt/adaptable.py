@@ -59,6 +59,7 @@ class AdaptableModel:
 
     @cached_property
     def _estimator(self) -> "AutoEstimator":
+        """The estimator of transforms for this model. Refuses a model that has no Gaussians."""
         from speechkit.adapt.automatic import AutoEstimator, AutoOptions  # or `decode` would start slower
 
         if not isinstance(self.model, GmmHmm):

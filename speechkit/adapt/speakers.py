@@ -68,6 +68,7 @@ class Estimation:
         supervision_of = open_supervision(self.stack, self.model, supervision)
 
         def load(key: str) -> AdaptationUtterance:
+            """The frames and supervision of the utterance `key`."""
             frames = read(entry := self.features[key])
             return AdaptationUtterance(
                 key,
@@ -101,6 +102,7 @@ class Estimation:
         outer_jobs, inner_jobs = (jobs, 1) if len(groups) >= jobs else (1, jobs)
 
         def read(speaker: str) -> AdaptationData:
+            """One speaker's utterances, with the faults of those that cannot be read."""
             utterances, faults = [], {}
             for key in groups[speaker]:
                 try:

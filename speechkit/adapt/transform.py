@@ -77,7 +77,8 @@ def transform_header(
     """The header of an archive of transforms that act in `space`, and were estimated on `features`.
 
     `form` says how they are applied, while `method` only records the estimator. `shared` holds the arrays
-    that all entries share. With no `speakers` there are no entries, and those arrays serve every utterance.
+    that all entries share, in place of `space.arrays()`. Entries are keyed by speaker, or by utterance if
+    `speakers` has no table. With no `speakers` there are none, and the shared arrays serve every utterance.
     """
     keyed_by = _FOR_ALL if speakers is None else "utterance" if speakers.table is None else "speaker"
     described = {"method": method, "form": form, "keyed_by": keyed_by, "dim": space.dim}

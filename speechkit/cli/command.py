@@ -31,6 +31,7 @@ class Tool(click.Command):
         return {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Parse `args`, which may be in Kaldi's syntax or come from --config."""
         try:
             return super().parse_args(ctx, self._in_clicks_syntax(ctx, args))
         except BaseException:

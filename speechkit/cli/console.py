@@ -25,6 +25,7 @@ class _ConsoleHandler(logging.Handler):
         self._tool = tool
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Write one record to standard error, after the tool's name."""
         level = "warning: " if record.levelno >= logging.WARNING else ""
         wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
         sys.stderr.write(f"{wipe_bar}{self._tool}: {level}{printable(record.getMessage())}\n")

@@ -51,6 +51,7 @@ class _Toolbox(click.Group):
         return tool_names()
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Import the tool called `cmd_name`, and give its command, or None if there is none."""
         if cmd_name not in tool_names():
             return None
         module = cmd_name.replace("-", "_")

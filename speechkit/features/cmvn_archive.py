@@ -91,6 +91,7 @@ def _stats_from_archive(other: Archive, archive: Archive, speakers: Speakers) ->
         log.warning("the statistics of %s leave out %s", other.name, note)
 
     def stats_of(key: str, frames: Frames) -> CmvnStats:
+        """The statistics of the speaker of `key`, which must be as wide as `frames`."""
         if (speaker := speakers.of(key)) not in totals:
             raise UtteranceError(f"its speaker {speaker} has nothing in {other.name}; add some speech there")
         if (dim := len(totals[speaker].sums)) != frames.shape[1]:

@@ -23,6 +23,7 @@ def cut_features(entry: Entry, key: str, start: float, end: float | None, histor
     length = duration or len(frames) * shift + delay
 
     def boundary(time: float) -> int:
+        """The frame boundary that is nearest to `time`, in seconds."""
         if time > length - _CTM_STEP:  # a CTM stops at `duration`, which can be the middle of the last frame
             return len(frames)
         return min(max(0, math.floor((time + _CTM_STEP / 2 - delay) / shift + 0.5)), len(frames))

@@ -94,7 +94,10 @@ def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> Gramm
         sources.append(numbers[histories])
 
     def arcs(source: Array, history: Array, label: Array, cost: Array) -> list[Array]:
-        """The columns of arcs, each to the state of the longest end of its history that has one."""
+        """Arcs as [source, target, label, cost], each to the longest suffix of its history with a state.
+
+        The back-off costs of the suffixes passed over are added, and arcs of infinite cost are dropped.
+        """
         target, cost, unplaced = np.ones(len(source), int), cost.copy(), np.arange(len(source))
         for n in range(min(history.shape[1], max(len(orders) - 1, 1)), 0, -1):
             rows = orders[n - 1].find(history[unplaced, -n:])

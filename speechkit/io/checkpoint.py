@@ -51,6 +51,7 @@ def _buffers(value: object) -> Iterator[Any]:
 
 
 def _checksum(value: object) -> str:
+    """The SHA-256 of a nest of dataclasses, containers, arrays and plain values."""
     digest = hashlib.sha256()
     for buffer in _buffers(value):
         digest.update(buffer)

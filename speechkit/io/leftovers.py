@@ -23,6 +23,7 @@ def _machine_id() -> str:
 
 
 def _is_alive(process: int) -> bool:
+    """Whether a process with this id is running on this machine."""
     try:
         os.kill(process, 0)
     except OSError as fault:

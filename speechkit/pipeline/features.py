@@ -114,6 +114,7 @@ def compute_features(
     as_mono = all(segment.channel is None for segment in index.segments.values())
 
     def static_features(clip: Clip) -> tuple[Frames, float]:
+        """The front end's frames for one utterance, and its length in seconds."""
         try:
             sound = clip.read()
         except UtteranceError as fault:

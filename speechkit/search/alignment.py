@@ -106,6 +106,7 @@ class JoinedAlignment(Alignment):
     offsets: Array  # (utterances + 1,) in frames
 
     def contexts(self) -> Array:
+        """(time, 3) The left phone, right phone and position of each frame, within its utterance."""
         contexts, phone = super().contexts(), np.cumsum(self.frames[:, STARTS])
         for column, ends in ((LEFT, self.offsets[:-1]), (RIGHT, self.offsets[1:] - 1)):
             contexts[np.isin(phone, phone[ends], kind="table"), column] = SILENCE

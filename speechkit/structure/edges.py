@@ -50,7 +50,7 @@ def bhattacharyya(means: Array, variances: Array) -> Array:
     """(pairs, dim) The Bhattacharyya distance between each two diagonal Gaussians, in each dimension.
 
     `means` and `variances` are (states, dim), and pairs run (0, 1), (0, 2) ... (1, 2) ... For Gaussians, eq.
-    1 (§2.2) is (μ₁ − μ₂)² / 4(σ₁² + σ₂²) + ½ ln((σ₁² + σ₂²) / 2σ₁σ₂).
+    1 (§2.2) is (μ₁ − μ₂)² / (4 (σ₁² + σ₂²)) + ½ ln((σ₁² + σ₂²) / (2 σ₁ σ₂)).
     """
     first, second = np.triu_indices(len(means), 1)
     sums, logs = variances[first] + variances[second], np.log(variances)

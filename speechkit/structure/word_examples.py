@@ -28,7 +28,8 @@ def read_word_examples(
     of their file.
     """
 
-    def listed() -> Iterator[Entry]:
+    def transcribed_entries() -> Iterator[Entry]:
+        """Yield the entries that have a transcript. Then count each transcript with no entry as failed."""
         lacking = set(transcripts)
         for entry in archive:
             if entry.key in transcripts:
@@ -50,7 +51,7 @@ def read_word_examples(
         return read(entry)
 
     stored, edges = {}, 0
-    for key, structure in failures.map_utterances(read_labelled, listed(), label="reading"):
+    for key, structure in failures.map_utterances(read_labelled, transcribed_entries(), label="reading"):
         edges = edges or len(structure)
         stored[key] = store.keep(
             require_edge_count(structure, edges, key, f"the structures in {archive.name} differ")

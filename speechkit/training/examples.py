@@ -121,6 +121,7 @@ class Labeller:
     silence: bool
 
     def __call__(self, key: str, length: int) -> Labels:
+        """The speaker, words and first alignment of the utterance `key`, which has `length` frames."""
         words, speaker = self.transcripts.words_of(key), self.speakers.of(key)
         if self.alignments is None:
             return Labels(key, speaker, words, even_alignment(words, length, self.pronouncer, self.silence))

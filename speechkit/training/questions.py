@@ -21,6 +21,7 @@ def _clusters(moments: Array, floor: Array) -> Array:
     losses = np.full((len(present), len(present)), np.inf)
 
     def update(row: int) -> None:
+        """Work out what merging the cluster `row` with each other one would lose."""
         together = gaussian_log_likelihoods(moments[row] + moments, floor)
         loss = np.where(alive, likelihoods[row] + likelihoods - together, np.inf)
         loss[row] = np.inf

@@ -28,6 +28,7 @@ def sum_rows(rows: Array, groups: Array, count: int) -> Array:
 
 @kernel
 def _add_rows(rows: Array, groups: Array, sums: Array) -> None:
+    """Add each of `rows` to the row of `sums` that `groups` gives it."""
     for index in range(len(groups)):
         row, total = rows[index], sums[groups[index]]
         for d in range(len(row)):

@@ -62,6 +62,7 @@ def grow_tree(stats: ContextStats, phones: PhoneSet, variance_floor: float, opti
     queue: list[tuple[float, int, int, int, Array, list[int], int]] = []
 
     def queue_best_split(pdf: int, events: Array, links: list[int], place: int) -> None:
+        """Queue the best split of the leaf `pdf`, which holds `events`, if the limits allow any."""
         limits = float(options.min_leaf_frames), float(options.min_split_gain)
         gain, field, question = _best_split(
             stats.keys, stats.moments, events, questions, question_ranges, floor, *limits

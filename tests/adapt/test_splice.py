@@ -90,7 +90,7 @@ def test_planted_weights_are_recovered(rng):
     model, eigen, weights = random_splice(rng, 1), random_biases(rng), np.array([3.0, -2.0, 0.5])
     change, noisy = eigen.mean + np.tensordot(weights, eigen.directions, 1), draw(rng, model.gmm, 2000)
     stats = eigen_splice.accumulate(model, noisy, eq_12(model, noisy, change))
-    found_change, found = eigen_splice.solve_weights(eigen, stats, 3)
+    found_change, found = eigen_splice.solve_eigen(eigen, stats, 3)
     assert found == pytest.approx(weights, abs=0.01)
     assert found_change == pytest.approx(change, abs=0.01)
     assert eigen_splice.solve_map(eigen, stats, 3, 10)[0] == pytest.approx(change, abs=0.1)
@@ -106,7 +106,7 @@ def test_the_weights_are_eq_14_frame_by_frame(rng, count):
         matrix = np.column_stack([posteriors @ direction for direction in eigen.directions[:count]])
         normal += matrix.T @ matrix
         right += matrix.T @ error
-    _, found = eigen_splice.solve_weights(eigen, eigen_splice.accumulate(model, noisy, clean), count)
+    _, found = eigen_splice.solve_eigen(eigen, eigen_splice.accumulate(model, noisy, clean), count)
     assert found == pytest.approx(np.linalg.solve(normal, right), abs=0.01)
 
 

@@ -142,7 +142,7 @@ SYSTEMS = {
     "discrete model of MFCCs": ("discrete_mfcc.h5", "discrete.graph.h5", "mfcc.h5", False),
     "align-corpus": ("aligned/model.h5", "aligned.graph.h5", None, True),
 }
-REPLAYED = {name: system for name, system in SYSTEMS.items() if system[2] != "lpc.h5"}  # LPC cannot be
+REPLAYED = {name: system for name, system in SYSTEMS.items() if system[2] != "lpc.h5"}  # version 1 could not
 TRANSFORMS = {
     "fmllr.h5": "triphones",
     "ark:fmllr.ark": "triphones",

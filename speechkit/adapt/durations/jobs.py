@@ -155,6 +155,7 @@ def correct_durations(
     durations, rate_pairs = stored.shared, _fit_rate_pairs(parallel)
 
     def ratios(overall: float) -> Array:
+        """Each unit's ratio of durations, for speech whose overall ratio is `overall`."""
         if options.method == "linear":
             return rate.linear_ratios(durations, overall)
         given = None if options.slope is None else BrokenLine(options.slope, options.break_point)

@@ -88,6 +88,7 @@ def accumulate_classes(
     posterior_model = replace(model, gmms=posterior_gmms)
 
     def accumulate(start: int) -> ClassStats:
+        """The statistics of the chunk of frames that begins at `start`."""
         chunk = frames[start : start + _CHUNK]
         part = occupancy.only(np.arange(*np.searchsorted(occupancy.times, [start, start + _CHUNK])))
         part = replace(part, times=part.times - start)

@@ -106,6 +106,7 @@ class MllrEstimator:
         )
 
     def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> LinearEstimate:
+        """The speaker's transform of the means, after the EM passes that the options ask for."""
         model, options = self._model, self._options
         transform, gain, frames = fmllr.identity(model.gmms.dim), 0.0, 0.0
         for _ in range(options.passes if speaker.utterances else 0):

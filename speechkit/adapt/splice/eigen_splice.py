@@ -110,7 +110,7 @@ def _solve_normal_equations(
     return np.linalg.lstsq(normal, weighted @ cross.ravel())[0]
 
 
-def solve_weights(eigen: EigenBiases, stats: BiasStats, count: int) -> tuple[Array, Array]:
+def solve_eigen(eigen: EigenBiases, stats: BiasStats, count: int) -> tuple[Array, Array]:
     """The change to the shared biases, (components, dim), and its weights in `count` principal directions.
 
     The weights give the least squared error on the stereo frames (Chijiwa et al., eq. 13 and 14).
@@ -125,7 +125,7 @@ def solve_weights(eigen: EigenBiases, stats: BiasStats, count: int) -> tuple[Arr
 def solve_map(eigen: EigenBiases, stats: BiasStats, count: int, prior_frames: float) -> tuple[Array, Array]:
     """The MAP change to the shared biases, (components, dim), and its weights in `count` directions.
 
-    Unlike in `solve_weights`, a bias may leave the subspace, against a prior that weighs `prior_frames`.
+    Unlike in `solve_eigen`, a bias may leave the subspace, against a prior that weighs `prior_frames`.
     With δ = V w + e, it minimises  Σ (E − p δ)² / ψ + τ Σ e² / ψ + Σ w² / λ,  where ψ is `eigen.errors`,
     λ the variances and τ the prior. Solving for e first leaves eq. 14 for w, with each sum scaled by
     τ (G + τ I)⁻¹.

@@ -114,7 +114,7 @@ class BiasEstimator:
         stereo = self._features(clip.key, noisy), self._features(clip.key, clean)
         stats = eigen_splice.accumulate(self.splice, *stereo)
         if options.method == "eigen":
-            change, _ = eigen_splice.solve_weights(self.eigen, stats, options.components)
+            change, _ = eigen_splice.solve_eigen(self.eigen, stats, options.components)
         else:
             change, _ = eigen_splice.solve_map(self.eigen, stats, options.components, options.prior_frames)
         notes = {"structure": options.method, "noise": len(noise) / rate}

@@ -227,6 +227,7 @@ class WarpEstimator:
         return fmllr.accumulate(self.model.gmms, frames, posteriors)
 
     def __call__(self, speaker: AdaptationData, *, jobs: int = 1) -> Warp:
+        """The speaker's likeliest warp. Every pass but the last takes only a sample of the speech."""
         deviation, projection = speaker.deviation, self.model.projection
         warp, posterior_model = self.family.no_warp(speaker.name), self.unadapted
         sample = speaker.utterances[

@@ -81,11 +81,11 @@ class StaticWarp:
         """(dim, dim + 1) The map [B q] of a frame that approximates the (bins, bins) map T of the filters.
 
         B = C U⁻¹ T C⁻¹ and q = C log u, where u holds T's row sums and U = diag(u) (Rokui et al., eq. 18
-        to 21).
+        to 21). B is computed as I + C (U⁻¹ T − I) C⁻¹, which leaves alone what C⁻¹ loses. For features with
+        no logarithm, u = 1.
         """
         identity = np.eye(len(mixing))
         gains = np.maximum(mixing.sum(axis=1), _LEAST_GAIN) if self._is_log else np.ones(len(mixing))
-        # As a change from the identity, so that what C⁻¹ loses is left as it was.
         change = self._analysis @ (mixing / gains[:, None] - identity) @ self._synthesis
         return np.column_stack([np.eye(self.dim) + change, self._analysis @ np.log(gains)])
 

@@ -45,6 +45,7 @@ class Condition:
 
 
 def _parse_condition(word: str) -> Condition:
+    """The condition that `clean`, or an SNR in dB, stands for. Anything else raises ValueError."""
     if word.lower() == "clean":
         return Condition(None)
     snr = float(word.replace("−", "-")) + 0.0  # so that -0 is 0

@@ -73,9 +73,9 @@ def _join_audio(sounds: Sequence[Audio], options: JoinOptions, rng: np.random.Ge
 def join_data_dir(
     source: Path, target: Path, options: JoinOptions, seed: int, failures: FailureCounter
 ) -> int:
-    """Join the utterances of the data directory `source` into strings in `target`, and return how many.
+    """Join each speaker's utterances in `source` into random strings, and write those to `target`.
 
-    `failures` counts the utterances of `source`.
+    Gives the number of strings. `failures` counts the utterances of `source`.
     """
     require_data_dir(source)
     index = read_audio_index(source)

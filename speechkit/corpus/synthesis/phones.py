@@ -81,6 +81,7 @@ def _fricative(duration: float, place: tuple[Triple, Triple], noise: Turbulence,
 
 
 def _stop(duration: float, place: tuple[Triple, Triple], burst: Turbulence, onset_time: float) -> Phone:
+    """A stop of `duration` ms at `place`. It is voiced if its voice onset time is under 30 ms."""
     return Phone(
         Manner.STOP, duration, *place, voiced=onset_time < 30, turbulence=burst, onset_time=onset_time
     )

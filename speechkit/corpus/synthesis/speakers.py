@@ -127,6 +127,7 @@ def draw_speaker(
         return low + (high - low) * keyed_rng(seed, name, field).uniform(start, stop)
 
     def by_gender(field: str, adults: dict[str, tuple[float, float]], higher: str) -> float:
+        """A value of `field` for this gender: from the population's range, or else from that of `adults`."""
         if getattr(population, field) is not None:
             return uniform(field, 0.5, 1) if gender == higher else uniform(field, 0, 0.5)
         median, spread = adults[gender]

@@ -71,6 +71,7 @@ def fbank_front_end(options: FbankOptions) -> FrontEnd:
     bank = np.ascontiguousarray(mel_bank(options).T, dtype=np.float32)
 
     def analyse(frames: Array, raw_energy: Array) -> Array:
+        """(time, filters) The filter-bank outputs of windowed frames, with any energy."""
         power = power_spectrum(frames)
         outputs = (power if options.use_power else np.sqrt(power)) @ bank
         if options.use_log_fbank:
@@ -100,6 +101,7 @@ def mfcc_front_end(options: MfccOptions) -> FrontEnd:
     to_cepstra = cepstral_matrix(options).T
 
     def analyse(frames: Array, raw_energy: Array) -> Array:
+        """(time, cepstra) The MFCCs of windowed frames."""
         cepstra = np.log(np.maximum(power_spectrum(frames) @ bank, _EPSILON)) @ to_cepstra
         if options.use_energy:
             cepstra[:, 0] = _log_energy(frames, raw_energy, options)

@@ -27,6 +27,7 @@ class _ValueReader:
         return InputError(f"{self._name}, line {line}: expected {wanted}; save it from Praat as a text file")
 
     def _next(self, group: int, wanted: str) -> str:
+        """The text of the next value, which must match this `group` of _TOKEN."""
         match = next(self._tokens, None)
         self._position = match.start() if match else len(self._text.rstrip())
         if match is None or match.lastindex != group:
@@ -41,6 +42,7 @@ class _ValueReader:
         return self._next(2, "<exists>") == "exists"
 
     def number(self) -> float:
+        """The next value, which must be a finite number. It may have a decimal comma."""
         try:
             number = float(self._next(3, "a number").replace(",", "."))
         except ValueError:

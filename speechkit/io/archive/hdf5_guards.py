@@ -28,6 +28,7 @@ class WriteGuard(io.RawIOBase):
         return self._position
 
     def write(self, data: Any) -> int:
+        """Write `data`, and give its whole length. After a fault, what is left is kept in memory."""
         rest, start = memoryview(data), self._position
         try:
             while rest and self.fault is None:
@@ -42,6 +43,7 @@ class WriteGuard(io.RawIOBase):
         return self._position - start
 
     def readinto(self, buffer: Any) -> int:
+        """Fill `buffer` from the file, and from whatever could not be written to it."""
         view, start = memoryview(buffer), self._position
         view[:] = os.pread(self._file.fileno(), len(view), start).ljust(len(view), b"\0")
         for offset, data in self._unwritten:
@@ -88,6 +90,7 @@ class HeapGuard:
         self._length_bytes = superblock[14 if superblock[8] < 2 else 10]  # of a length, in bytes
 
     def readinto(self, buffer: Any) -> int:
+        """Fill `buffer` from the file. If a heap begins there, check it first."""
         view = memoryview(buffer).cast("B")
         count = self._file.readinto(view)
         if view[: len(_HEAP)] == _HEAP:

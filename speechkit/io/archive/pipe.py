@@ -96,6 +96,7 @@ class PipeReader:
         return Hdf5Reader(io.BytesIO(self._read(size)), self._name) if size else None
 
     def __iter__(self) -> Iterator[Entry]:
+        """Yield the entries of every batch. A repeated key, or data after the end marker, is refused."""
         seen: set[str] = set()
         while (batch := self._next_batch()) is not None:
             try:

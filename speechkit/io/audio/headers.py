@@ -61,6 +61,7 @@ def is_shorten(data: bytes) -> bool:
 
 
 def _sphere_is_truncated(data: bytes) -> bool:
+    """Whether a SPHERE file holds fewer bytes than its header promises."""
     fields = _sphere_fields(data)
     try:
         size = int(fields[b"sample_count"]) * int(fields[b"channel_count"]) * int(fields[b"sample_n_bytes"])

@@ -55,6 +55,7 @@ def _read_binary(stream: BinaryIO) -> Array:
 
 
 def _read_line(stream: BinaryIO) -> bytes:
+    """The next line of `stream`. One that is over the limit is refused."""
     if len(line := stream.readline(limits.LINE + 1)) > limits.LINE:
         raise FormatError(f"it has a line of over {limits.LINE} characters")
     return line

@@ -117,6 +117,7 @@ class _WordIds(dict[str, int]):
         return self[word]
 
     def __missing__(self, word: str) -> int:
+        """The id of a sentence mark in any letter case, added if new. Any other word raises KeyError."""
         if word.lower() not in (BEGIN, END):
             raise KeyError(word)
         return self.add(word)

@@ -40,6 +40,7 @@ class Layer:
     nonlinearity: str
 
     def __call__(self, inputs: Array) -> Array:
+        """(time, outputs) The layer's outputs for `inputs` (time, inputs)."""
         outputs = inputs @ self.weights
         outputs += self.bias
         return _NONLINEARITIES[self.nonlinearity](outputs)

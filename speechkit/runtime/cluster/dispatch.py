@@ -39,6 +39,7 @@ def _entry_point(version: str) -> Callable[[Any, bytes], bytes | str]:
     """
 
     def run(job: Any, items: bytes) -> bytes | str:
+        """Run one task on a worker. Gives its packed outcome, or a text that says why it cannot."""
         import os
 
         worker = f"the worker on {os.uname().nodename}"
@@ -188,6 +189,7 @@ class DaskCluster:
         pending: deque[_Task] = deque()
 
         def oldest_results() -> Iterator[R]:
+            """Wait for the oldest pending task, and give its results."""
             answer = self._fetch(pending[0].future)
             task, outcome = pending.popleft(), pickle.loads(answer)
             task.future.release()

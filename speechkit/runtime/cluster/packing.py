@@ -19,6 +19,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Pickles kernels by name, and makes caches and thread-local state start empty on the other side."""
 
     def reducer_override(self, value: Any) -> Any:
+        """How to pickle thread-local data (empty), kernels (by name) and cached functions (no cache)."""
         if isinstance(value, threading.local):
             return type(value), ()
         if callable(value) and hasattr(value, "__wrapped__"):

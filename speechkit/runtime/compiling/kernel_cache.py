@@ -123,6 +123,7 @@ class KernelCache:
         return _digest(str(signature), codegen.magic_tuple(), numba.config.BOUNDSCHECK, versions)
 
     def _load(self, signature: Any, context: Any) -> Any:
+        """The stored machine code for `signature`, or None if it has to be compiled."""
         from numba.core.compiler import CompileResult
 
         variant = self._variant(signature, context.codegen())
@@ -137,6 +138,7 @@ class KernelCache:
         return None
 
     def _save(self, signature: Any, result: Any) -> None:
+        """Store the machine code that was just compiled for `signature`."""
         from numba.core.serialize import dumps
 
         if self._edition and not result.library.has_dynamic_globals:  # which are addresses in this process

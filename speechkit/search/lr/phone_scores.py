@@ -93,7 +93,8 @@ def score_phone_durations(
 def align_states(log_likelihoods: Array, pdfs: Array, transitions: Array) -> Array:
     """(states,) The frames spent in each state of one phone, on its best path through `log_likelihoods`.
 
-    `log_likelihoods` is (frames, pdfs), and `pdfs` has the pdf of each state. No duration penalty applies.
+    `log_likelihoods` is (frames, pdfs), and `pdfs` has the pdf of each state. `transitions` (pdfs, 2) are
+    the log-probabilities of staying and of leaving. No duration penalty applies.
     """
     best = np.full(len(pdfs), -np.inf)
     entered = np.zeros((len(log_likelihoods), len(pdfs)), np.bool_)

@@ -127,6 +127,7 @@ def train_codebooks(sample: Frames, history: History, options: VqOptions, jobs: 
     columns = np.split(sample, np.cumsum([block.width for block in blocks])[:-1], axis=1)
 
     def train(number: int) -> tuple[Codebook, float]:
+        """The codebook for one block of columns, and its distortion."""
         block = blocks[number]
         return train_codebook(
             np.ascontiguousarray(columns[number]), block.size, block.distance, options.iterations

@@ -176,6 +176,7 @@ class Batch:
         return [occupancy.times, occupancy.pdfs, occupancy.weights, occupancy.arrivals, reasons]
 
     def _cached_alignment(self) -> Sequence[Array]:
+        """The arrays of the batch's occupancy, from the store if it was aligned before."""
         if self._aligned is None:
             name, version = f"occupancy-{self._chunk.number}", self._setup.alignments.version
             self._aligned = self._setup.store.cached(name, version, self._align)
@@ -213,6 +214,7 @@ class Batch:
         return self._accumulate(model, self._transformed(replace(self._setup.transforms, per_speaker=None)))
 
     def _accumulate(self, model: GmmHmm, moment_frames: Frames) -> GmmStats:
+        """The statistics of `moment_frames`, under the posteriors that the batch's own frames give."""
         stats = statistics.accumulate(model.gmms, self.frames, self.occupancy, moment_frames)
         # The unknown word learns from a sample of all speech, in case no word is unknown.
         times, sample = self.speech_sample(model.hmms, _POOLED_STEP)

@@ -62,6 +62,7 @@ class TrainingSet:
         store.sync()
 
     def _set_transforms(self, shared: Array | None, per_speaker: Array | None) -> None:
+        """Replace the transforms of the frames: the one for all, and each speaker's."""
         # One order in memory, since the rounding of a matrix product can depend on it.
         maps = (
             None if matrix is None else np.ascontiguousarray(matrix, np.float64)
@@ -139,6 +140,7 @@ class TrainingSet:
         setup = self.setup
 
         def task(job: tuple[list[_SpeakerSample], dict[int, ExampleChunk]]) -> list[R]:
+            """The estimate for each speaker of one job."""
             speakers, chunks = job
             batch = lru_cache(1)(lambda number: Batch(chunks[number], setup))
             return [

@@ -47,6 +47,7 @@ def _moments(optimizer: torch.optim.Optimizer) -> State:
 
 
 def _restore_moments(optimizer: torch.optim.Optimizer, state: State) -> None:
+    """Load the moments of every parameter from a checkpoint's `state` into `optimizer`."""
     state_dict = optimizer.state_dict()
     state_dict["state"] = {
         number: {name: torch.tensor(array) for name, array in part(f"moments.{number}", state).items()}
