@@ -1,13 +1,14 @@
 """The audio of each utterance in a data directory, with each recording decoded only once."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
 from speechkit.corpus.datadir import MAX_OVERSHOOT, AudioIndex, Segment
 from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio
+from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 
 _PROBES = 20  # recordings whose sample rate is looked at
@@ -92,6 +93,15 @@ def clips(index: AudioIndex, mono: MonoFormat | None = None) -> Iterator[Clip]:
         recording = _Recording(index, name, mono)
         for key in group:
             yield Clip(key, index.segments[key], recording)
+
+
+def read_excerpts(
+    index: AudioIndex, recording: str, spans: Sequence[tuple[float, float]], mono: MonoFormat
+) -> list[Array]:
+    """The (samples,) waveform of each span of a recording. Spans are in seconds, and are clipped to it."""
+    samples = _Recording(index, recording, mono).audio().samples[:, 0]
+    bounds = ([max(0, int(time * mono.rate + 0.5)) for time in span] for span in spans)
+    return [samples[first:last].copy() for first, last in bounds]
 
 
 def require_usable_rate(index: AudioIndex, rate: int, options: AudioOptions, *, name: str) -> None:

@@ -1,12 +1,13 @@
 """Arrays that a long job reads many times: in memory as far as `--memory` allows, and otherwise on disk."""
 
 import errno
+import math
 import os
 import secrets
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias, TypeVar
 
@@ -51,6 +52,20 @@ def fetch(stored: StoredArray) -> Array:
     return (
         stored.read_into(np.empty(stored.shape, stored.dtype)) if isinstance(stored, SpilledArray) else stored
     )
+
+
+def stored_rows(stored: StoredArray, start: int, stop: int) -> StoredArray:
+    """The rows `[start:stop]` of a stored array, which stay where they are."""
+    if not isinstance(stored, SpilledArray):
+        return stored[start:stop]
+    rows, row_shape = range(len(stored))[start:stop], stored.shape[1:]
+    offset = stored.offset + rows.start * math.prod(row_shape) * np.dtype(stored.dtype).itemsize
+    return replace(stored, offset=offset, shape=(len(rows), *row_shape))
+
+
+def fetch_rows(stored: StoredArray, start: int, stop: int) -> Array:
+    """The rows `[start:stop]` of a stored array, reading only them. The caller must not change them."""
+    return fetch(stored_rows(stored, start, stop))
 
 
 def fetch_joined(parts: Sequence[StoredArray]) -> Array:

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from speechkit.io.store import SpilledArray, Store, fetch, fetch_joined
+from speechkit.io.store import SpilledArray, Store, fetch, fetch_joined, fetch_rows
 
 
 def test_what_does_not_fit_goes_to_disk_and_comes_back(tmp_path):
@@ -36,3 +36,12 @@ def test_a_copy_in_another_process_shares_the_disk(tmp_path):
     store = Store(0, lambda: tmp_path)
     pickle.loads(pickle.dumps(store)).cached("x", 1, lambda: [np.arange(3)])
     assert store.cached("x", 1, pytest.fail)[0].tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("room", [0, np.inf])
+@pytest.mark.parametrize(("start", "stop"), [(0, 7), (2, 5), (3, 3), (5, 99), (99, 100), (5, 2)])
+def test_rows_are_those_of_a_slice(tmp_path, room, start, stop):
+    store, array = Store(room, lambda: tmp_path), np.arange(42, dtype=np.float32).reshape(7, 2, 3)
+    store.keep(np.ones(5))
+    assert np.array_equal(fetch_rows(store.keep(array), start, stop), array[start:stop])
+    store.close()
