@@ -1,0 +1,1 @@
+"""From English as it is typed to the words that are said."""
