@@ -23,6 +23,7 @@ from speechkit.corpus.folders import FolderOptions, read_folder
 from speechkit.corpus.importers import an4, librispeech
 from speechkit.corpus.synthesis.task import read_task
 from speechkit.corpus.validation import validate_data_dir
+from speechkit.io.annotations.subtitles import read_subtitles
 from speechkit.io.annotations.textgrid import read_textgrid
 from speechkit.io.audio.reading import read_audio
 from speechkit.io.kaldi.warps import read_warps
@@ -60,6 +61,11 @@ LONG_GRID = (
     'File type = "ooTextFile"\nObject class = "TextGrid"\nxmin = 0\nxmax = 2\ntiers? <exists>\nsize = 1\n'
     'item []:\n item [1]:\n  class = "TextTier"\n  name = "tones"\n  xmin = 0\n  xmax = 2\n'
     '  points: size = 1\n  points [1]:\n   number = 0.5\n   mark = "H*"\n'
+)
+SRT = "1\n00:00:01,000 --> 00:00:02,500\n{\\an8}<i>a</i> &amp; b\nc\n\n2\n00:00:03,000 --> 00:00:04,000\né\n"
+VTT = (
+    "WEBVTT\n\nNOTE n\n\nfirst\n00:01.000 --> 00:02.500 line:0\n<v A>a &#233; <00:01.500><c>b</c>\n\n"
+    "00:03.000 --> 00:04.000\nc\n"
 )
 RESULTS = (
     "corpus\texperiment\tsystem\tcondition\tmetric\tvalue\tlow\thigh\tcount\n"
@@ -136,6 +142,8 @@ PARSERS = {
     "options": ("conf", "--frame-length=20 # ms\n--use_energy\n--encoding=latin-1\n--jobs=2\n", options),
     "short TextGrid": ("folder/a.TextGrid", SHORT_GRID, recordings),
     "long TextGrid": ("a.TextGrid", LONG_GRID, read_textgrid),
+    "SubRip": ("a.srt", SRT, read_subtitles),
+    "WebVTT": ("a.vtt", VTT, read_subtitles),
     "N-best": ("nbest", "u1 1 2.5 a b\nu1 2 3.5 a\nu2 1 -1\n", read_scored_nbest),
     "warps": ("warps", "s1 0.95\ns2 1.1\n", read_warps),
     "results": (

@@ -1,25 +1,20 @@
-"""A folder of recordings, with transcripts beside them and speakers by subfolder."""
+"""A folder of recordings, or one recording, with transcripts beside them and speakers by subfolder."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
-from speechkit.io.annotations.ctm import Interval
-from speechkit.io.annotations.textgrid import read_textgrid
+from speechkit.corpus.transcripts import TRANSCRIPT_SUFFIXES, Passage, read_transcript
 from speechkit.io.audio.reading import SUFFIXES
-from speechkit.io.text.files import NotTextError, nfc, read_text
-from speechkit.runtime.errors import InputError, first_few
+from speechkit.io.text.files import NotTextError, nfc
+from speechkit.runtime.errors import InputError
 from speechkit.runtime.options import Options, option
 
-_TRANSCRIPTS = (".textgrid", ".lab", ".txt")  # of several, the first is taken
 _OTHER_AUDIO = (".m4a", ".aac", ".amr", ".wma", ".3gp", ".mp4", ".webm")  # named when they fail, not ignored
-_NOT_SPEECH = re.compile(r"(.* - )?phones?|notes?|comments?", re.IGNORECASE)
-_WORD_TIER = re.compile(r"(?:(.*) - )?words?", re.IGNORECASE)
-_TURN_GAP = 0.5  # seconds; a longer pause between one speaker's words ends a turn
+_KINDS = ".txt, .lab, .TextGrid, .srt or .vtt"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +30,8 @@ class FolderOptions(Options):
 class RecordingFolder:
     """What a folder of recordings holds, as the tables of a data directory.
 
-    `speakers`, `texts` and `tiers` are by utterance. A recording's name is its key in `index` and `paths`.
+    `speakers`, `texts`, `sentences` and `tiers` are by utterance. A recording's name is its key in `index`,
+    `paths` and `transcripts`. A text keeps its line breaks.
     """
 
     index: AudioIndex
@@ -44,6 +40,10 @@ class RecordingFolder:
     tiers: dict[str, str] = field(default_factory=dict)  # only in files that have several speakers
     paths: dict[str, Path] = field(default_factory=dict)  # of each recording, within the folder
     left_out: dict[str, str] = field(default_factory=dict)  # why, by path
+    # The parts of a text, only where its file gives them: cues, or a TextGrid's intervals.
+    sentences: dict[str, list[str]] = field(default_factory=dict)
+    transcripts: dict[str, Path] = field(default_factory=dict)  # of each recording, within the folder
+    only_file: str | None = None  # the recording's file name, if it was named in place of its folder
 
     def describe(self, key: str) -> str:
         """Describe an utterance for a message: its file, and its tier and start time if it has them."""
@@ -108,49 +108,48 @@ def _recording_names(stems: list[str]) -> dict[str, str]:
     return names
 
 
-def _turns(words: list[Interval]) -> list[Interval]:
-    """Join one speaker's words into turns, which long pauses separate. Each has a margin at both ends."""
-    runs = [words[:1]]
-    for word in words[1:]:
-        if word.start - runs[-1][-1].end > _TURN_GAP:
-            runs.append([])
-        runs[-1].append(word)
-    margin = _TURN_GAP / 2
-    return [
-        Interval(" ".join(word.label for word in run), run[0].start - margin, run[-1].end + margin)
-        for run in runs
-    ]
+def _with_same_stem(path: Path) -> list[Path]:
+    """The names of the files beside `path`, and of itself, that differ from it only in their suffix."""
+    names = sorted(Path(neighbour.name) for neighbour in path.parent.iterdir() if not neighbour.is_dir())
+    return [name for name in names if nfc(name.stem) == nfc(path.stem)]
 
 
-def _read_transcript(path: Path, chosen: Collection[str]) -> dict[str, list[Interval]]:
-    """Read a text file or a TextGrid, giving the utterances on each speaker's tier.
-
-    `chosen` names the tiers to read, if any. An end of -1 stands for the end of the recording.
-    """
-    if path.suffix.lower() != ".textgrid":
-        text = " ".join(read_text(path).split())
-        return {"": [Interval(text, 0.0, -1.0)]} if text else {}
-    if not (labelled := [(name.strip(), intervals) for name, intervals in read_textgrid(path) if intervals]):
-        return {}
-    if chosen:
-        tiers = [tier for tier in labelled if tier[0] in chosen]
-    else:
-        tiers = [tier for tier in labelled if not _NOT_SPEECH.fullmatch(tier[0])]
-        tiers = [tier for tier in tiers if not _WORD_TIER.fullmatch(tier[0])] or tiers
-    if not tiers:
-        names = first_few(name for name, _ in labelled)
+def _read_utterances(transcript: Path, tiers: Collection[str]) -> dict[str, list[Passage]]:
+    """Read the utterances on each speaker's tier of a transcript, which must have some."""
+    try:
+        by_tier = read_transcript(transcript, tiers)
+    except NotTextError:
         raise InputError(
-            f"{path.name} has text only on the tiers {names}; name the transcript's with --tiers"
-        )
-    by_tier: dict[str, list[Interval]] = {}
-    for number, (name, intervals) in enumerate(tiers, start=1):
-        if match := _WORD_TIER.fullmatch(name):  # an earlier alignment, whose boundaries are not binding
-            whole = Interval(" ".join(interval.label for interval in intervals), 0.0, -1.0)
-            name, intervals = match[1] or "", [whole] if len(tiers) == 1 else _turns(intervals)
-        while not name or name in by_tier:  # Praat allows both
-            name = f"{name or 'tier'} {number}"
-        by_tier[name] = intervals
+            f"{transcript.name} is not a text file; save it as plain text, or from Praat as a text file"
+        ) from None
+    if not by_tier:
+        raise InputError(f"{transcript.name} is empty; write what is said in it")
     return by_tier
+
+
+def _read_one(path: Path, *, transcribed: bool, tiers: Collection[str]) -> RecordingFolder:
+    """Read the recording at `path` as a folder that holds nothing else. Any fault raises `InputError`."""
+    if not path.is_file():
+        raise InputError(f"{path} is not an ordinary file; name a recording, or a folder of them")
+    if path.suffix.lower() in TRANSCRIPT_SUFFIXES:
+        sounds = [name for name in _with_same_stem(path) if name.suffix.lower() in SUFFIXES + _OTHER_AUDIO]
+        remedy = (
+            f"name {path.parent / sounds[0]}" if sounds else "name the recording, which must be beside it"
+        )
+        raise InputError(f"{path} is a transcript, not a recording; {remedy}")
+    folder = RecordingFolder(AudioIndex({}, {}, path.parent), only_file=path.name)
+    name, by_tier = _as_key(nfc(path.stem)), {"": [Passage("")]}
+    if transcribed:
+        texts = _by_stem(_with_same_stem(path), TRANSCRIPT_SUFFIXES, folder.left_out)
+        if not texts:
+            raise InputError(
+                f"{path} has no transcript; write what is said in {path.with_suffix('.txt')}, "
+                "or put a .lab, .TextGrid, .srt or .vtt of that name there"
+            )
+        (folder.transcripts[name],) = texts.values()
+        by_tier = _read_utterances(path.parent / folder.transcripts[name], tiers)
+    _add_recording(folder, name, Path(path.name), name, by_tier)
+    return folder
 
 
 def read_folder(
@@ -158,19 +157,18 @@ def read_folder(
 ) -> RecordingFolder:
     """Find the recordings under `root`, with their speakers and, if `transcribed`, their transcripts.
 
-    `tiers` are the ones to read in a TextGrid. Without them, it takes all that may hold speech. A file that
-    cannot be used is noted in the result's `left_out`.
+    `root` may also be one recording. `tiers` are the ones to read in a TextGrid. Without them, it takes all
+    that may hold speech. A folder's file that cannot be used is noted in the result's `left_out`.
     """
+    if not root.exists():
+        raise InputError(f"{root} does not exist; check the path")
     if not root.is_dir():
-        fault = (
-            "is a file; name the folder that holds it" if root.exists() else "does not exist; check the path"
-        )
-        raise InputError(f"{root} {fault}")
+        return _read_one(root, transcribed=transcribed, tiers=tiers)
     files, folder = list(files_within(root)), RecordingFolder(AudioIndex({}, {}, root))
     audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, folder.left_out)
     if not audio:
         raise InputError(f"{root} holds no audio ({', '.join(SUFFIXES)}); check the path")
-    texts = _by_stem(files, _TRANSCRIPTS, folder.left_out) if transcribed else {}
+    texts = _by_stem(files, TRANSCRIPT_SUFFIXES, folder.left_out) if transcribed else {}
     for stem in sorted(texts.keys() - audio.keys()):
         folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
     for stem, name in _recording_names(list(audio)).items():
@@ -178,42 +176,31 @@ def read_folder(
             if not (root / audio[stem]).is_file():
                 raise InputError("it is a broken link, or not an ordinary file; put the recording there")
             if transcribed and stem not in texts:
-                raise InputError(
-                    "it has no transcript; put a .txt, .lab or .TextGrid of the same name beside it"
-                )
-            by_tier = (
-                _read_transcript(root / texts[stem], tiers)
-                if transcribed
-                else {"": [Interval("", 0.0, -1.0)]}
-            )
-            if not by_tier:
-                raise InputError(f"{texts[stem].name} is empty; write what is said in it")
-        except NotTextError:
-            folder.left_out[str(audio[stem])] = (
-                f"{texts[stem].name} is not a text file; save it as plain text, or from Praat as a text file"
-            )
-            continue
+                raise InputError(f"it has no transcript; put a {_KINDS} of the same name beside it")
+            by_tier = _read_utterances(root / texts[stem], tiers) if transcribed else {"": [Passage("")]}
         except InputError as fault:
             folder.left_out[str(audio[stem])] = str(fault)
             continue
-        folder.index.recordings[name], folder.paths[name] = str((root / audio[stem]).absolute()), audio[stem]
+        if transcribed:
+            folder.transcripts[name] = texts[stem]
         speaker = name if options.speaker_from == "file" else stem.rpartition("/")[0] or root.resolve().name
-        _add_utterances(folder, name, speaker, by_tier)
+        _add_recording(folder, name, audio[stem], speaker, by_tier)
     return folder
 
 
-def _add_utterances(
-    folder: RecordingFolder, name: str, speaker: str, tiers: dict[str, list[Interval]]
+def _add_recording(
+    folder: RecordingFolder, name: str, path: Path, speaker: str, tiers: dict[str, list[Passage]]
 ) -> None:
-    """Add each interval of the recording `name` to `folder` as an utterance, with a speaker for each tier."""
-    utterances = [(tier, interval) for tier, intervals in tiers.items() for interval in intervals]
-    for number, (tier, interval) in enumerate(utterances, start=1):
+    """Add the recording `name`, at `path` within `folder`, and its utterances. Each tier is a speaker."""
+    folder.index.recordings[name], folder.paths[name] = str((folder.index.folder / path).absolute()), path
+    utterances = [(tier, passage) for tier, passages in tiers.items() for passage in passages]
+    for number, (tier, passage) in enumerate(utterances, start=1):
         key = name if len(utterances) == 1 else f"{name}-{number:04d}"
         while key in folder.speakers:
             key += "_"
-        folder.index.segments[key] = Segment(
-            name, max(interval.start, 0.0), None if interval.end < 0 else interval.end
-        )
-        folder.texts[key], folder.speakers[key] = interval.label, speaker
+        folder.index.segments[key] = Segment(name, max(passage.start, 0.0), passage.end)
+        folder.texts[key], folder.speakers[key] = passage.text, speaker
+        if passage.sentences:
+            folder.sentences[key] = list(passage.sentences)
         if len(tiers) > 1:
             folder.tiers[key], folder.speakers[key] = tier, f"{speaker}/{tier}"

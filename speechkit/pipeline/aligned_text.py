@@ -1,8 +1,11 @@
 """What aligning a text to its audio gives."""
 
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 
 from speechkit.io.annotations.ctm import Interval
+from speechkit.pipeline.output.recording import write_recording
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,3 +24,23 @@ class AlignedText:
     unspoken: tuple[Interval, ...]
     confidence: float  # the mean over the transcript's words, where one that was not found counts as 0
     duration: float  # of the audio
+    # The label of each of `words`, with the punctuation that stood alone. If it is empty, their own serve.
+    typed_words: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        """The words that were said, as they were typed, between spaces."""
+        return " ".join(self.typed_words or (word.label for word in self.words))
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the file `path`, whose suffix gives its format: .TextGrid, .srt, .vtt or .json."""
+        write_recording(Path(path), {"": self}, self.duration)
+
+    def __repr__(self) -> str:
+        counts = [(len(self.words), "word", "words"), (len(self.phones), "phone", "phones")]
+        if self.unspoken:
+            counts.append((len(self.unspoken), "unspoken run", "unspoken runs"))
+        if self.untranscribed:
+            counts.append((len(self.untranscribed), "untranscribed stretch", "untranscribed stretches"))
+        parts = ", ".join(f"{count} {one if count == 1 else several}" for count, one, several in counts)
+        return f"<AlignedText: {parts}, {self.duration:.1f} s, confidence {self.confidence:.2f}>"

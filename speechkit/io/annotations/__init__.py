@@ -1,1 +1,1 @@
-"""Timed labels: CTM and Praat's TextGrids."""
+"""Timed labels: CTM, Praat's TextGrids, and subtitles."""

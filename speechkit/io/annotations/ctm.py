@@ -1,6 +1,7 @@
 """CTM: one line of `utterance channel start duration label` for each word or phone, in seconds."""
 
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
@@ -42,6 +43,12 @@ class FrameClock:
     def intervals(self, segments: Iterable[FrameSpan]) -> list[Interval]:
         """The spans of frames as intervals in seconds."""
         return [Interval(label, self(start), self(end)) for label, start, end in segments]
+
+
+def enclosing(parts: Iterable[Interval], wholes: Sequence[Interval]) -> list[int]:
+    """For each of `parts`, the number of the last of `wholes` that starts by its middle, or else 0."""
+    starts = [whole.start for whole in wholes[1:]]
+    return [bisect_right(starts, (part.start + part.end) / 2) for part in parts]
 
 
 def write_ctm(out: TextIO, key: str, intervals: Iterable[Interval]) -> None:

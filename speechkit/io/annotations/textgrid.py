@@ -93,7 +93,8 @@ def _without_gaps(intervals: Iterable[Interval], duration: float) -> Iterator[In
         if start < end:
             if reached < start:
                 yield Interval("", reached, start)
-            yield Interval(interval.label, start, end)
+            is_whole = start == interval.start and end == interval.end
+            yield interval if is_whole else Interval(interval.label, start, end)
             reached = end
     if reached < duration:
         yield Interval("", reached, duration)
@@ -105,9 +106,18 @@ def write_textgrid(out: TextIO, duration: float, tiers: Mapping[str, Sequence[In
     out.write(f"tiers? <exists>\nsize = {len(tiers)}\nitem []:\n")
     for number, (name, intervals) in enumerate(tiers.items(), start=1):
         filled = list(_without_gaps(intervals, duration))
-        lines = ['class = "IntervalTier"', f"name = {_quoted(name)}", "xmin = 0", f"xmax = {duration}"]
-        lines.append(f"intervals: size = {len(filled)}")
-        for index, interval in enumerate(filled, start=1):
-            fields = f"xmin = {interval.start}", f"xmax = {interval.end}", f"text = {_quoted(interval.label)}"
-            lines += [f"intervals [{index}]:", *(f"    {field}" for field in fields)]
-        out.write(f"    item [{number}]:\n" + "".join(f"        {line}\n" for line in lines))
+        out.write(
+            f"    item [{number}]:\n"
+            '        class = "IntervalTier"\n'
+            f"        name = {_quoted(name)}\n"
+            "        xmin = 0\n"
+            f"        xmax = {duration}\n"
+            f"        intervals: size = {len(filled)}\n"
+        )
+        out.writelines(
+            f"        intervals [{index}]:\n"
+            f"            xmin = {interval.start}\n"
+            f"            xmax = {interval.end}\n"
+            f"            text = {_quoted(interval.label)}\n"
+            for index, interval in enumerate(filled, start=1)
+        )

@@ -3,22 +3,44 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
 from speechkit.corpus.folders import RecordingFolder
+from speechkit.corpus.transcripts import SUBTITLE_SUFFIXES
 from speechkit.io.atomic import staged_folder
+from speechkit.pipeline.output.recording import FORMATS
 from speechkit.runtime.errors import OptionError, first_few
 
 log = logging.getLogger(__name__)
 
-_RECORD = ".written.json"  # by path: the checksum of each file written, and the folder that it was made from
+_RECORD = ".written.json"  # by path: the checksum of each file written, and the input that it was made from
+_ALIGNMENTS = tuple(f".{suffix}" for suffix in ("TextGrid", *FORMATS))
+_LEXICONS = ("lexicon.txt", "guessed_words.txt")  # the other outputs whose names a transcript could have
 
 
-def require_apart(folder: RecordingFolder, out: Path) -> None:
-    """Raise `OptionError` if `out` lies within the folder of recordings, or that folder within `out`."""
+def _require_spared(folder: RecordingFolder, out: Path, formats: Collection[str]) -> None:
+    """Raise `OptionError` if a file written in `out` would replace the only recording or its transcript."""
+    (recording,) = folder.paths.values()
+    names = [*(recording.with_suffix(f".{suffix}").name for suffix in ("TextGrid", *formats)), *_LEXICONS]
+    for path in (folder.index.folder / name for name in (recording, *folder.transcripts.values())):
+        if any((out / name).exists() and (out / name).samefile(path) for name in names):
+            raise OptionError(
+                f"an output in {out} would replace {path}, which is an input; name another folder"
+            )
+
+
+def require_apart(folder: RecordingFolder, out: Path, formats: Collection[str] = FORMATS) -> None:
+    """Raise `OptionError` if `out` lies within the folder of recordings, or that folder within `out`.
+
+    For one recording, `out` may be anywhere, unless an output would replace it or its transcript. `formats`
+    are those that will be written beside the TextGrid.
+    """
+    if folder.only_file is not None:
+        _require_spared(folder, out, formats)
+        return
     root, subfolders = folder.index.folder, {Path(), *(path.parent for path in folder.paths.values())}
     # Links count: either side may have a subfolder that leads into the other.
     read, written = ({(top / subfolder).resolve() for subfolder in subfolders} for top in (root, out))
@@ -61,9 +83,10 @@ def staged_output(out: Path, root: Path, *, has_textgrids: bool) -> Iterator[Pat
     """Give a folder to fill with results for the recordings in `root`. Its files move into `out` on success.
 
     A file in the way is replaced only if an earlier run wrote it and nobody has changed it. Any other is
-    renamed. With `has_textgrids`, the new TextGrids are all those of `root`, and older ones are removed.
+    renamed. With `has_textgrids`, the new alignments are all those of `root`, and older ones are removed.
+    `root` is a folder or one recording.
     """
-    source, renamed = str(root.resolve()), []
+    source, renamed = str(root.resolve() if root.is_dir() else root.parent.resolve() / root.name), []
     with staged_folder(out) as staged:
         yield staged
         record = _read_record(out)
@@ -75,19 +98,34 @@ def staged_output(out: Path, root: Path, *, has_textgrids: bool) -> Iterator[Pat
         (staged / _RECORD).write_text(json.dumps(record | new, indent=0), encoding="ascii")
     if renamed:
         log.warning("files that you changed or added were in the way, and are now %s", first_few(renamed, 3))
-    if not has_textgrids:
-        return
+    if has_textgrids:
+        _remove_stale(out, root, source, record, {*(str(out / name) for name in new), *renamed})
+
+
+def _remove_stale(
+    out: Path, root: Path, source: str, record: dict[str, tuple[str, str]], current: Collection[str]
+) -> None:
+    """Remove the unchanged alignments that earlier runs made of `source`, except the paths in `current`.
+
+    It warns of other TextGrids, and of other files in `record`, that could be taken for this run's.
+    """
+    if root.is_dir():
+        files = {name: path for name, path in _files(out).items() if path.suffix in _ALIGNMENTS}
+    else:  # other recordings' files are none of this run's business, and `out` may hold a great many
+        names = (root.with_suffix(suffix).name for suffix in _ALIGNMENTS)
+        files = {name: out / name for name in names if (out / name).is_file()}
     removed, foreign = [], []
-    for name, path in _files(out).items():
-        if path.suffix == ".TextGrid" and name not in new and str(out / name) not in renamed:
-            if name in record and record[name] == (_checksum(path), source):
-                path.unlink()
-                removed.append(name)
-            else:
-                foreign.append(name)
+    for name, path in files.items():
+        if str(path) in current or (name not in record and path.suffix != ".TextGrid"):
+            continue
+        beside = root.parent / name
+        may_be_input = path.suffix in SUBTITLE_SUFFIXES and beside.exists() and beside.samefile(path)
+        if not may_be_input and record.get(name) == (_checksum(path), source):
+            path.unlink()
+            removed.append(name)
+        else:
+            foreign.append(name)
     if removed:
-        log.info(
-            "removed TextGrids of an earlier run, which this one did not make: %s", first_few(removed, 3)
-        )
+        log.info("removed files of an earlier run, which this one did not make: %s", first_few(removed, 3))
     if foreign:
-        log.warning("%s also holds TextGrids that are not from this run: %s", out, first_few(foreign, 3))
+        log.warning("%s also holds alignments that are not from this run: %s", out, first_few(foreign, 3))
