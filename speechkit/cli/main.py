@@ -28,7 +28,7 @@ TOOL_GROUPS = {
     "Data": "import-corpus synth-corpus validate-data subset-data join-data augment-data",
     "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc apply-cmvn add-deltas splice-feats",
     "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations",
-    "Language models and graphs": "train-lm grammar-info make-graph",
+    "Language models and graphs": "train-lm train-g2p grammar-info make-graph",
     "Search": "align decode decode-lr",
     "Adaptation to speakers": "est-adaptation est-fsmaplr est-mllr est-vtln-warp adapt-durations "
     "apply-transform",

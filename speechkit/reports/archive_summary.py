@@ -8,6 +8,7 @@ from speechkit.features.history import History
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import FORMAT_VERSION
+from speechkit.language.lexicon.g2p.model import g2p_from_bundle
 from speechkit.models.tree import FIELD, POSITION
 from speechkit.runtime.errors import first_few
 
@@ -178,6 +179,15 @@ def _structure_model(archive: Archive) -> Rows:
     yield "gaussians", f"{gaussians}, {'full' if 'edges.covariances' in bundle.arrays else 'diagonal'}"
 
 
+def _g2p(archive: Archive) -> Rows:
+    """The rows for a grapheme-to-phoneme model."""
+    model = g2p_from_bundle(_bundle(archive))
+    yield "letters", f"{len(model.letters)}: {first_few(model.letters, 12)}"
+    yield "phones", f"{len(model.phones)}: {first_few(model.phones, 12)}"
+    yield "graphones", len(model.graphones)
+    yield "n-grams", f"{len(model.trie.tokens)}, up to order {model.trie.order}"
+
+
 def summarise_archive(archive: Archive) -> Rows:
     """Yield the `(name, value)` rows that archive-info prints for an open archive of any kind."""
     header = archive.header
@@ -188,9 +198,10 @@ def summarise_archive(archive: Archive) -> Rows:
         "transform": _transforms,
         "durations": _durations,
         "structure-model": _structure_model,
+        "g2p": _g2p,
         "codebooks": lambda archive: _codebooks(_bundle(archive)),
     }
     yield from summaries.get(header.kind, _utterances)(archive)
-    if header.kind not in ("alignment", "graph", "durations"):
+    if header.kind not in ("alignment", "graph", "durations", "g2p"):
         for number, step in enumerate(History.from_attributes(header.attributes).steps):
             yield "" if number else "history", step

@@ -115,7 +115,7 @@ def test_every_tool_is_in_exactly_one_group_and_whole_jobs_come_first(tools):
     assert sorted(name for names in TOOL_GROUPS.values() for name in names.split()) == tool_names()
     page = tools("--help").out
     assert re.findall(r"^(\S.*):$", page, re.MULTILINE) == ["Options", *TOOL_GROUPS]
-    listed = re.findall(r"^  ([a-z-]+)  ", page.partition("Whole jobs:")[2], re.MULTILINE)
+    listed = re.findall(r"^  ([a-z0-9-]+)  ", page.partition("Whole jobs:")[2], re.MULTILINE)
     assert listed[:3] == ["align-corpus", "transcribe", "recipe"] and sorted(listed) == tool_names()
 
 

@@ -31,6 +31,7 @@ _KINDS = {
     "graph": "a decoding graph",
     "codebooks": "codebooks",
     "durations": "a duration model",
+    "g2p": "a grapheme-to-phoneme model",
 }
 
 

@@ -11,12 +11,12 @@ import logging
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from speechkit.language.ngram.arpa import BEGIN, END, IMPOSSIBLE, NgramModel, Ngrams
+from speechkit.language.ngram.pruning import NgramCounts, prune
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, first_few
 
@@ -26,16 +26,6 @@ UNKNOWN = "<unk>"
 FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)  # as KenLM's
 
 _BEGIN_ID = 1  # END and BEGIN are the first two words
-
-
-@dataclass(frozen=True)
-class _NgramCounts:
-    """The distinct n-grams of one length, sorted, and how often each occurs."""
-
-    words: Array  # (count, n)
-    occurrences: Array
-    history: Array  # row in the order below of all but the last word
-    shorter: Array  # row in the order below of all but the first word
 
 
 def _encode(
@@ -79,7 +69,7 @@ def _encode(
     return words, model_ids[tokens]
 
 
-def _count_ngrams(tokens: Array, vocabulary_size: int, order: int) -> list[_NgramCounts]:
+def _count_ngrams(tokens: Array, vocabulary_size: int, order: int) -> list[NgramCounts]:
     """Count the n-grams of each length up to `order` in an array of word ids.
 
     It counts by sorting. An n-gram is one integer: its history's row times `vocabulary_size`, plus its last
@@ -87,7 +77,7 @@ def _count_ngrams(tokens: Array, vocabulary_size: int, order: int) -> list[_Ngra
     """
     root = np.zeros(vocabulary_size, dtype=int)
     unigrams = np.arange(vocabulary_size, dtype=np.int32)[:, None]
-    orders = [_NgramCounts(unigrams, np.bincount(tokens, minlength=vocabulary_size), root, root)]
+    orders = [NgramCounts(unigrams, np.bincount(tokens, minlength=vocabulary_size), root, root)]
     ending_at = tokens.astype(np.int64)  # row of the n-gram that ends at each token, or -1
     for _ in range(1, order):
         ends = np.flatnonzero((ending_at[:-1] >= 0) & (tokens[1:] != _BEGIN_ID)) + 1
@@ -98,7 +88,7 @@ def _count_ngrams(tokens: Array, vocabulary_size: int, order: int) -> list[_Ngra
         shorter = np.empty_like(history)
         shorter[rows] = ending_at[ends]
         words = np.column_stack([orders[-1].words[history], last.astype(np.int32)])
-        orders.append(_NgramCounts(words, occurrences, history, shorter))
+        orders.append(NgramCounts(words, occurrences, history, shorter))
         ending_at.fill(-1)
         ending_at[ends] = rows
     return orders
@@ -128,12 +118,17 @@ def _discounts_for(counts: Array, n: int) -> Array:
 
 
 def train_kneser_ney(
-    sentences: Iterable[Sequence[str]], order: int = 3, *, vocabulary: Collection[str] | None = None
+    sentences: Iterable[Sequence[str]],
+    order: int = 3,
+    *,
+    vocabulary: Collection[str] | None = None,
+    most_ngrams: int | None = None,
 ) -> NgramModel:
     """Estimate a back-off model of this `order` from sentences, which leave out `BEGIN` and `END`.
 
     Each word of `vocabulary` gets some probability, seen or not, and any other word counts as `UNKNOWN`.
     The default is the words of the text. The order is lowered if no sentence is long enough for `order`.
+    A model of more than `most_ngrams` n-grams is pruned to about that many.
     """
     if order < 1:
         raise OptionError(f"--order is {order}, but must be at least 1")
@@ -162,6 +157,6 @@ def train_kneser_ney(
         lower_order = probability
     probabilities[0][_BEGIN_ID] = IMPOSSIBLE
     backoffs = [*backoffs[1:], np.zeros(len(lower_order))]  # a weight belongs to the history, one order down
-    return NgramModel(
-        words, tuple(map(Ngrams, (ngrams.words for ngrams in counted), probabilities, backoffs))
-    )
+    orders = tuple(map(Ngrams, (ngrams.words for ngrams in counted), probabilities, backoffs))
+    model = NgramModel(words, orders)
+    return model if most_ngrams is None else prune(model, counted, most_ngrams)

@@ -1,0 +1,1 @@
+"""Grapheme-to-phoneme models, which guess the pronunciations that a lexicon lacks."""
