@@ -79,12 +79,14 @@ def _punctuated_ends(tokens: Sequence[str], line_starts: Container[int]) -> Iter
     for index, token in enumerate(tokens):
         if token[-1].isalnum() and token[0].isalnum():
             continue
-        if token in ('"', "'", "«", "»"):
+        if token in ('"', "'"):
             open_marks ^= {token}
         if index < start or token.rstrip(_CLOSERS)[-1:] not in tuple(_FINAL_MARKS):
             continue
         end = index + 1
-        while end < len(tokens) and end not in line_starts and _is_closing(tokens[end], open_marks):
+        still_open = set(open_marks)
+        while end < len(tokens) and end not in line_starts and _is_closing(tokens[end], still_open):
+            still_open.discard(tokens[end])
             end += 1
         is_list_number = token[:-1].isdigit() and (index == 0 or index in line_starts)
         if end == len(tokens):

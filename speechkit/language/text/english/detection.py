@@ -17,27 +17,33 @@ _ENGLISH = word_set(
     of be up out now very just like"""
 )
 _WEAKLY_ENGLISH = word_set("a i in is to was for on at as an by he we my me no so do all will")
+_NAME_PARTICLES = word_set("al da de del della der di dos du el la las le les lo los ten van von y")
 
 # Frequent words of each language that are not ordinary English words.
 _FOREIGN = {
     "German": """der das und ist nicht ein eine einen einem einer ich sie es wir zu mit auf für von dem des im
         sich auch wird werden sind oder aber wie nach bei aus wenn kann nur noch ihr mir sehr zum zur dass
-        haben habe heute keine kein wurde""",
+        haben habe heute keine kein wurde uns dann alle wo als vom über diese dieser mich dich ihm sein schon
+        hier muss gibt geht ihnen guten bitte danke""",
     "French": """le la les de des du un une et est je il elle nous vous ils ne pas que qui dans sur avec ce
-        cette au aux en sont mais ou où être été à très suis mon sa ses se peut c'est l' d' n' qu' j' s'""",
-    "Spanish": """el la los las de del un una y es que en por para con se su al lo como más pero muy está
-        este esta mi yo tengo puede ha""",
+        cette au aux en sont mais ou où être été à très suis mon sa ses se peut tous tout mes comme fait cela
+        leur bien quand bonjour merci c'est l' d' n' qu' j' s'""",
+    "Spanish": """el la los las de del un una y es que en por para con se su al lo como más pero muy está este
+        esta mi yo tengo puede ha han cada también cuando hay sus nos todo fue qué cómo dónde estás hola
+        gracias""",
     "Portuguese": "o os de da dos das um uma e é que em na não para com por se ao mais muito eu foi está ser",
-    "Italian": """il la le lo gli di del della dei un una e è che non con si da sono nel nella al alla più
-        ho mi ma questo molto essere l' dell' d' un'""",
+    "Italian": """il la le lo gli di del della dei un una e è che non con si da sono nel nella al alla più ho
+        mi ma questo molto essere anche alle delle ha io sei cosa grazie all' l' dell' d' un'""",
     "Dutch": """de het een en van ik je niet dat op te zijn voor er maar ook aan bij naar wordt worden kan
-        geen deze dit wij ze hij heeft heb uit""",
+        geen deze dit wij ze hij heeft heb uit als zich veel nog dan wel hoe zo mijn hebben goed""",
     "Scandinavian": "och og att är er det en ett et som på inte ikke jag jeg av af för til med har kan vi å",
-    "Slavic": """je se na v ve z ze s k že ale jak jako pro není jsem jsou byl nebo od po za si nie się w
-        jest że dla czy u da su sa ako""",
+    "Slavic": """je se na v ve z ze s k že ale jak jako pro není jsem jsou byl nebo od po za si nie się w jest
+        że dla czy u da su sa ako mám máte jsme bude tak už když také při pak jen""",
     "Indonesian": """yang dan di ke dari ini itu tidak untuk dengan saya kami kita adalah akan ada pada dalam
-        atau bisa dapat sudah anda sangat""",
-    "Japanese": "wa ga wo o ni de mo ka ne desu masu watashi kore sore kara deshita gozaimasu kudasai shite",
+        atau bisa dapat sudah anda sangat tak juga oleh karena mereka ia dia aku kamu apa telah lebih harus
+        sampai""",
+    "Japanese": """wa ga wo o ni de mo ka ne desu masu watashi kore sore kara deshita gozaimasu kudasai shite
+        anata nani kono sono doko arimasu imasu arigatou""",
     "Finnish": "ja ei se että ole oli kun tai mutta minä hän ovat voi tämä",
     "Hungarian": "az és nem egy hogy van meg ez vagy csak",
     "Turkish": "bir ve bu için ile da de çok değil daha var olarak",
@@ -71,33 +77,37 @@ def is_plainly_not_english(tokens: Sequence[str], is_known: Callable[[str], bool
         return True
     if english > 0.08 * len(typed) or len(counts) < 3:
         return False
+    punctuated_share = sum(bool(token.trail) for token in parsed[:-1]) / max(len(parsed) - 1, 1)
+    return _has_foreign_words(typed, cache(is_known), punctuated_share)
 
-    @cache
-    def is_unknown(word: str) -> bool:
-        return len(word) > 1 and not is_known(word) and not is_known(word.removesuffix("'s"))
 
+def _has_foreign_words(typed: list[str], is_known: Callable[[str], bool], punctuated_share: float) -> bool:
+    """Whether words in Latin letters, few of them frequent in English, are of another language."""
     # Where letter case tells anything, words with capitals may be names.
     has_case = any(word.islower() for word in typed)
     common = {word.lower() for word in typed if word.islower() or (not has_case and word.isupper())}
-    common |= {word.lower() for word in typed[:1] if word.lower() in _ANY_FOREIGN}
-    unknown = set(filter(is_unknown, common))
-    accented = {word for word in unknown if _ACCENTED.search(word) and is_unknown(without_accents(word))}
+    common |= {typed[0].lower()} & _ANY_FOREIGN
+    longer = {word for word in common if len(word) > 1}
+    unknown = {word for word in longer if not is_known(word) and not is_known(word.removesuffix("'s"))}
+    is_list = punctuated_share > 0.3  # of dishes, say, which English borrows freely
+    is_prose = len(typed) >= 30 and punctuated_share > 0.03 and not is_list
+    if is_prose and len(unknown) >= max(15, 0.75 * len(longer)):
+        return True  # a language whose frequent words are not listed
+
+    accented = {word for word in unknown if _ACCENTED.search(word) and not is_known(without_accents(word))}
     elisions = {word.partition("'")[0] + "'" for word in unknown if "'" in word}
     frequent = max(((common | elisions) & words for words in _FOREIGN_WORDS), key=len)
-    if all(len(word) == 1 for word in frequent) and not unknown:
-        return False  # spelt letters
-    letters = {word for word in frequent if len(word) == 1 and word.isascii()}
-    markers = len(frequent - letters) + 0.5 * bool(letters)
-    marked_tokens = sum(counts[word] for word in (frequent - letters) | accented)
-    if marked_tokens < 0.06 * len(typed):
+    letters = {word for word in frequent if len(word) == 1 and word.isascii()}  # these may be spelt
+    marked = (frequent - letters) | accented
+    if sum(word.lower() in marked for word in typed) < 0.05 * len(typed):
         return False
-    longer = {word for word in common if len(word) > 1}
-    foreign_share = len((unknown | frequent) & longer) / max(len(longer), 1)
-    weakly_english = len(common & _WEAKLY_ENGLISH)
-    evidence = (
-        markers + min(len(accented), 3) + 0.5 * min(len(unknown - frequent), 4) - 0.5 * min(weakly_english, 2)
-    )
-    return bool(unknown - frequent or markers >= 4) and foreign_share >= 0.45 and evidence >= 2.5
+    if len((unknown | frequent) & longer) < 0.45 * len(longer):
+        return False
+    if len(marked - _NAME_PARTICLES) + len(unknown - frequent) < (2 if has_case else 3):
+        return False
+    evidence = len(frequent - letters) + min(len(accented), 3) + 0.5 * bool(letters)
+    evidence += 0.5 * (min(len(unknown - frequent), 4) - min(len(common & _WEAKLY_ENGLISH), 2))
+    return evidence >= (4.5 if is_list else 2.5)
 
 
 def _words_in_other_script(text: str) -> float:

@@ -17,6 +17,7 @@ _LETTERS = r"(?:[^\W\d_²³]|[\u0300-\u036f])+"
 _WORD = re.compile(rf"{_LETTERS}(?:'{_LETTERS})*")
 _UNIT = re.compile(r"-?((?i:km/h|m/s|[ap]\.m)|°?[A-Za-zμΩ]{1,4}[²³]?)(?![\w'])")
 _DIGIT = re.compile("[0-9]")
+_RANGE = re.compile(r".*\d[^-]{0,3}-[\d$£€]")
 _AMOUNT = re.compile(r"(?:\d|\b(?:million|billion|thousand|sq))$")
 _ADDRESS = re.compile(
     r"(?i:[a-z]{3,5}://|www\.)|[\w.+-]{1,64}@[\w-]+\.\w"
@@ -77,7 +78,8 @@ def _read_token(context: Context) -> Reading:
     if word in tables.UNITS or word in ("am", "pm") or text in tables.CURRENCIES:
         is_unit = word != "in" or token.trail.startswith(".")
         follows_amount = is_unit and _AMOUNT.search(context.previous) and not before.trail
-        if follows_amount and (unit := read_unit(text, before.text, context)):
+        is_no_word = len(word) > 1 and not text.isupper() and not context.is_known(word)  # "five km"
+        if (follows_amount or is_no_word) and (unit := read_unit(text, before.text, context)):
             return (unit, *currency_after_scale(context))
     if abbreviation := read_abbreviation(context):
         return (abbreviation,)
@@ -145,7 +147,7 @@ def _read_mark(text: str, at: int) -> Part:
         return _BETWEEN_NUMBERS[mark]
     if mark == "-" and at == 0:
         return either("minus", "negative", "")  # or it opens a line of dialogue
-    if mark == "-" and _DIGIT.search(text, max(at - 4, 0), at) and re.match(r"[\d$£€]", right):
+    if mark == "-" and _RANGE.fullmatch(text[max(at - 4, 0) : at + 2]):
         return _BETWEEN_NUMBERS[mark]
     if mark == "/" and left and right:
         return either("", "slash", "or", "per", "and", "over")

@@ -1,5 +1,6 @@
 """A typed token, cleaned and parted from the punctuation round it."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Callable
@@ -45,6 +46,7 @@ _PLAIN_MARKS = str.maketrans(
     | {"№": "#", "º": "°", "˚": "°"}
 )
 _MARKUP = re.compile(r"</?(?:s|i|b|u|em|strong)>|^>>+|\[(?=\w\]\w)|(?<=\[\w)\](?=\w)", re.I)
+_ENTITY = re.compile(r"&#?\w{2,8};")  # subtitles and pasted web pages keep these
 _NOTE = re.compile(r"[^\w\[<{(]*(\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\((\w+)\))\W*")
 _SIGNED = re.compile(r"[$£€]?\.?\d")
 _LATIN = ("LATIN", "MODIFIER")
@@ -54,7 +56,9 @@ def parse_token(typed: str) -> Token:
     """`typed` in plain characters, with its punctuation set apart."""
     if typed.isascii() and typed.isalnum():
         return Token(text=typed)
+    typed = _ENTITY.sub(lambda entity: html.unescape(entity[0]), typed)
     plain = _MARKUP.sub("", typed if typed.isascii() else _plain_characters(typed))
+    plain = plain.strip()
     note = _NOTE.fullmatch(plain)
     if note and (note[2] is None or note[2].lower() in NOTES):
         return Token(text=note[1], is_opaque=True)
@@ -105,4 +109,4 @@ def _plain_characters(typed: str) -> str:
         elif category != "Cf" and character not in "⁰¹⁴⁵⁶⁷⁸⁹":  # these mark footnotes
             plain = unicodedata.normalize("NFKC", character)
             characters.append(f" {plain}" if category == "No" else plain)
-    return unicodedata.normalize("NFC", "".join(characters)).strip()
+    return unicodedata.normalize("NFC", "".join(characters))

@@ -28,7 +28,7 @@ def read_abbreviation(context: Context) -> Part:
             return either(*itself, *labels)
     if word in tables.ABBREVIATIONS:
         ways = tables.ABBREVIATIONS[word]
-        if word in ("st", "dr") and not (context.following and context.after.text[0].isupper()):
+        if word in ("st", "dr") and context.previous and not context.after.text[:1].isupper():
             ways = ways[::-1]
         may_be_acronym = text.isupper() and text.isalpha() and not context.is_all_capitals
         return either(*ways, *([spell(word)] if may_be_acronym else []))
