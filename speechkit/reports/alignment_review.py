@@ -2,6 +2,7 @@
 
 import math
 import os
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -126,9 +127,15 @@ def windows(tiers: Tiers, start: float, end: float, most: int) -> list[tuple[flo
     return [(first, first + _SHOWN) for first in firsts]
 
 
-def _boxes(intervals: Iterable[Interval], kind: str, start: float, end: float) -> Iterable[str]:
+def _between(intervals: Sequence[Interval], start: float, end: float) -> Sequence[Interval]:
+    """Those of `intervals`, which are in order, that overlap the time from `start` to `end` seconds."""
+    first = bisect_right(intervals, start, key=lambda interval: interval.end)
+    return intervals[first : bisect_left(intervals, end, key=lambda interval: interval.start)]
+
+
+def _boxes(intervals: Sequence[Interval], kind: str, start: float, end: float) -> Iterable[str]:
     """The HTML of a labelled box of this `kind` for each interval between `start` and `end` seconds."""
-    for interval in intervals:
+    for interval in _between(intervals, start, end):
         left, right = max(interval.start, start), min(interval.end, end)
         if left < right:
             first, last = (round((time - start) * _PIXELS) for time in (left, right))
@@ -168,7 +175,7 @@ def utterance_section(
     """
     start, end = window
     picture = spectrogram_png(waveform, rate)
-    shown = [word for word in tiers.words if word.end > start and word.start < end][:_MOST_WORDS]
+    shown = _between(tiers.words, start, end)[:_MOST_WORDS]
     words = (
         f"<mark>{_text(word.label)}</mark>" if _confidence(word) < _DOUBTFUL else _text(word.label)
         for word in shown

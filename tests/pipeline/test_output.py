@@ -247,6 +247,9 @@ def test_one_recordings_output_may_go_anywhere_but_onto_its_input():
     for folder, formats in ((subtitled, ["srt"]), (recording("lexicon.wav"), [])):
         with pytest.raises(OptionError, match="would replace"):
             require_apart(folder, Path(), formats)
+    said("hello").write("a.TextGrid")
+    with pytest.raises(OptionError, match=r"move it away to use a\.txt"):
+        require_apart(recording("a.wav"), Path())
 
 
 def run(root, *names, out="out"):

@@ -25,11 +25,12 @@ def _require_spared(folder: RecordingFolder, out: Path, formats: Collection[str]
     """Raise `OptionError` if a file written in `out` would replace the only recording or its transcript."""
     (recording,) = folder.paths.values()
     names = [*(recording.with_suffix(f".{suffix}").name for suffix in ("TextGrid", *formats)), *_LEXICONS]
+    remedy = "name another folder"
+    if folder.left_out:  # as when an earlier run left its TextGrid beside the text
+        remedy += f", or move it away to use {next(iter(folder.left_out))}"
     for path in (folder.index.folder / name for name in (recording, *folder.transcripts.values())):
         if any((out / name).exists() and (out / name).samefile(path) for name in names):
-            raise OptionError(
-                f"an output in {out} would replace {path}, which is an input; name another folder"
-            )
+            raise OptionError(f"an output in {out} would replace {path}, which is an input; {remedy}")
 
 
 def require_apart(folder: RecordingFolder, out: Path, formats: Collection[str] = FORMATS) -> None:
