@@ -2,16 +2,47 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
 from speechkit.corpus.datadir import MAX_OVERSHOOT, AudioIndex, Segment
-from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio
+from speechkit.io.audio.decoding import Decoder, open_audio
+from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio, read_spans
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 
 _PROBES = 20  # recordings whose sample rate is looked at
+
+
+def _locate(index: AudioIndex, recording: str) -> str:
+    """The path or command of a recording. It is an `UtteranceError` if the index has none."""
+    if recording not in index.recordings:
+        raise UtteranceError(f"its recording {recording} is not in wav.scp; add it there")
+    if not index.recordings[recording]:
+        raise UtteranceError(f"wav.scp gives no audio for {recording}; add a path after the key")
+    return index.locate(recording)
+
+
+def open_recording(index: AudioIndex, recording: str) -> AbstractContextManager[Decoder]:
+    """Open a recording, to decode it a block at a time. Every fault is an `UtteranceError`."""
+    return open_audio(_locate(index, recording), key=recording)
+
+
+def sample_span(segment: Segment, rate: int) -> tuple[int, int | None]:
+    """A segment's first sample at `rate` Hz, and the one after its last, or None for the recording's end."""
+    return int(segment.start * rate + 0.5), None if segment.end is None else int(segment.end * rate + 0.5)
+
+
+def overrun(segment: Segment, duration: float) -> str | None:
+    """Say how a segment lies beyond its recording of `duration` seconds, or return None if it does not."""
+    if segment.start < duration and (segment.end or 0) <= duration + MAX_OVERSHOOT:
+        return None
+    return (
+        f"it runs to {segment.end or segment.start:g} s, but {segment.recording} lasts {duration:g} s; "
+        "mend it in segments"
+    )
 
 
 class _Recording:
@@ -30,12 +61,8 @@ class _Recording:
 
     def _read(self) -> Audio | str:
         """The decoded audio, or the reason why it cannot be read."""
-        if self._key not in self._index.recordings:
-            return f"its recording {self._key} is not in wav.scp; add it there"
-        if not self._index.recordings[self._key]:
-            return f"wav.scp gives no audio for {self._key}; add a path after the key"
         try:
-            return read_audio(self._index.locate(self._key), key=self._key, mono=self._mono)
+            return read_audio(_locate(self._index, self._key), key=self._key, mono=self._mono)
         except UtteranceError as fault:
             return str(fault)
 
@@ -59,19 +86,14 @@ class Clip:
 
     def read(self) -> Audio:
         """Return the utterance's audio, or raise `UtteranceError`. It is safe in any thread."""
-        start, end = self.segment.start, self.segment.end
         if fault := self.segment.fault():
             raise UtteranceError(fault)
         audio = self.recording.audio()
-        if start >= audio.duration or (end or 0) > audio.duration + MAX_OVERSHOOT:
-            raise UtteranceError(
-                f"it runs to {end or start:g} s, but {self.segment.recording} lasts {audio.duration:g} s; "
-                "mend it in segments"
-            )
+        if fault := overrun(self.segment, audio.duration):
+            raise UtteranceError(fault)
         if self.segment.channel is not None:
             audio = audio.channel(self.segment.channel)
-        last = None if end is None else int(end * audio.rate + 0.5)
-        return Audio(audio.samples[int(start * audio.rate + 0.5) : last], audio.rate)
+        return Audio(audio.samples[slice(*sample_span(self.segment, audio.rate))], audio.rate)
 
     def audio_options(self, options: AudioOptions) -> AudioOptions:
         """Adjust `options` for what `read` gives, which is mono already if `segments` names a channel."""
@@ -99,9 +121,8 @@ def read_excerpts(
     index: AudioIndex, recording: str, spans: Sequence[tuple[float, float]], mono: MonoFormat
 ) -> list[Array]:
     """The (samples,) waveform of each span of a recording. Spans are in seconds, and are clipped to it."""
-    samples = _Recording(index, recording, mono).audio().samples[:, 0]
-    bounds = ([max(0, int(time * mono.rate + 0.5)) for time in span] for span in spans)
-    return [samples[first:last].copy() for first, last in bounds]
+    with open_recording(index, recording) as decoder:
+        return read_spans(decoder, spans, mono)
 
 
 def require_usable_rate(index: AudioIndex, rate: int, options: AudioOptions, *, name: str) -> None:

@@ -107,10 +107,15 @@ def normalise(frames: Frames, stats: CmvnStats, options: CmvnOptions) -> Frames:
 
 def normalise_entry(entry: Entry, stats: CmvnStats, options: CmvnOptions) -> Entry:
     """Return the entry with its frames normalised, and any scaling recorded so that it can be undone."""
-    attributes = dict(entry.attributes)
-    if options.norm_vars:
-        attributes[DEVIATION] = "[" + ",".join(f"{value:.6g}" for value in stats.deviation.tolist()) + "]"
+    attributes = {**entry.attributes, **scaling_attributes(stats, options)}
     return Entry(entry.key, normalise(entry.array, stats, options), attributes)
+
+
+def scaling_attributes(stats: CmvnStats, options: CmvnOptions) -> dict[str, str]:
+    """The attributes that record what `normalise` divides by, if it divides."""
+    if not options.norm_vars:
+        return {}
+    return {DEVIATION: "[" + ",".join(f"{value:.6g}" for value in stats.deviation.tolist()) + "]"}
 
 
 def deviation_of(entry: Entry) -> Array | None:

@@ -116,6 +116,11 @@ class Store:
                 self._folder = self._make_folder()
             return self._folder
 
+    @property
+    def has_disk(self) -> bool:
+        """Whether it has a folder, or can make one."""
+        return self._folder is not None or self._make_folder is not None
+
     def reserve(self, size: int) -> None:
         """Take `size` bytes from the room, for memory that the job holds elsewhere."""
         with self._lock:
@@ -127,6 +132,11 @@ class Store:
             if array.nbytes <= self._room:
                 self._room -= array.nbytes
                 return array
+            return self.spill(array)
+
+    def spill(self, array: Array) -> SpilledArray:
+        """Store an array on disk, even if there is room in memory."""
+        with self._lock:
             if self._spool is None:
                 self._spool = (self.folder / "spool").open("wb")
             place = SpilledArray(self._spool.name, self._spool.tell(), array.shape, array.dtype.str)
@@ -138,6 +148,16 @@ class Store:
         """Sync the arrays on disk, so that other machines can read them."""
         if self._spool is not None:
             os.fsync(self._spool.fileno())
+        for path in self._folder.glob("array-*") if self._folder else ():
+            with path.open("ab") as file:
+                os.fsync(file.fileno())
+
+    def release(self, stored: StoredArray) -> None:
+        """Give up an array that will not be read again, and free its room in memory or its own file."""
+        if not isinstance(stored, SpilledArray):
+            self.reserve(-stored.nbytes)
+        elif Path(stored.path).match("array-*"):
+            Path(stored.path).unlink()
 
     def _from_memory(self, name: str, version: object) -> Any:
         """The value in memory for this version of `name`, or None. Any other version is dropped."""
@@ -203,6 +223,50 @@ class Store:
         if self._spool is not None:
             with suppress(OSError):  # a full disk has been reported already
                 self._spool.close()
+
+
+class Allowance:
+    """Keeps arrays in `store`, with at most `size` bytes of them in memory unless the store has no disk."""
+
+    def __init__(self, store: Store, size: int) -> None:
+        self._store, self._left = store, size
+
+    def keep(self, array: Array) -> StoredArray:
+        """Store an array, as `Store.keep` does."""
+        self._left -= array.nbytes
+        return (
+            self._store.spill(array) if self._left < 0 and self._store.has_disk else self._store.keep(array)
+        )
+
+
+class ArrayWriter:
+    """Writes one array, some rows at a time, to a file of its own in `store`.
+
+    Only a store that has no disk holds it in memory.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._path = store.folder / f"array-{secrets.token_hex(8)}" if store.has_disk else None
+        self._blocks: list[Array] = []
+        self._length = 0
+
+    def append(self, rows: Array) -> None:
+        """Add rows, which have the shape and type of any before them."""
+        self._length += len(rows)
+        if self._path is None:
+            self._blocks.append(rows)
+            return
+        self._blocks = [rows[:0].copy()]
+        with self._path.open("ab") as file:
+            file.write(np.ascontiguousarray(rows).data)
+
+    def array(self) -> StoredArray:
+        """All the rows, as one stored array. Something must have been appended."""
+        if self._path is None:
+            return self._store.keep(np.concatenate(self._blocks))
+        empty = self._blocks[0]
+        return SpilledArray(str(self._path), 0, (self._length, *empty.shape[1:]), empty.dtype.str)
 
 
 @contextmanager

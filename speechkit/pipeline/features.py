@@ -1,33 +1,40 @@
 """From the audio of a corpus to its features, in a store."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from statistics import median_low
+from typing import NamedTuple
 
 import numpy as np
 
-from speechkit.corpus.clips import Clip, clips
-from speechkit.corpus.datadir import AudioIndex
+from speechkit.corpus.clips import open_recording, overrun
+from speechkit.corpus.datadir import AudioIndex, Segment
+from speechkit.features.blockwise import StaticFeatures
 from speechkit.features.cmvn import CmvnOptions
 from speechkit.features.context import DeltaOptions
 from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
-from speechkit.features.replay import Replay
+from speechkit.features.pauses import outside_long_pauses, speech_level
+from speechkit.features.replay import FrameSource, Replay
+from speechkit.features.segments import SegmentAnalysis
 from speechkit.io.archive.entries import Attributes, Entry
-from speechkit.io.audio.reading import MonoFormat, probe_audio
-from speechkit.io.store import SpilledArray, Store, StoredArray, fetch
+from speechkit.io.audio.reading import Audio, MonoFormat, probe_audio
+from speechkit.io.store import Allowance, ArrayWriter, SpilledArray, Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
-from speechkit.runtime.arrays import Frames
 from speechkit.runtime.errors import UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
-from speechkit.runtime.parallel import chunked
+from speechkit.runtime.parallel import chunked, map_ordered
 
 log = logging.getLogger(__name__)
 
 _RATE = 16000  # Hz
 _PROBES = 50  # recordings whose headers choose the sampling rate
 _PART_FRAMES = 120_000  # more of a speaker would hardly improve their normalisation or adaptation.
+_FRAMES_IN_MEMORY = 64 << 20  # bytes for each recording, which is over an hour at 39 dimensions
+_BLOCK = 1 << 19  # samples
 _BOOKKEEPING = 5000  # bytes for each utterance: its paths, times, words and attributes
 
 
@@ -90,6 +97,18 @@ def default_history(index: AudioIndex) -> History:
     return history.then(deltas.step()).then(CmvnOptions(norm_vars=True).step(per="speaker"))
 
 
+class _Outcome(NamedTuple):
+    """An utterance's static features, or the reason why it has none."""
+
+    key: str
+    result: StaticFeatures | UtteranceError
+
+    def features(self) -> StaticFeatures:
+        if isinstance(self.result, UtteranceError):
+            raise self.result
+        return self.result
+
+
 def compute_features(
     index: AudioIndex,
     speakers: Mapping[str, str],
@@ -98,11 +117,14 @@ def compute_features(
     store: Store,
     jobs: int,
     reword: Callable[[str], str] = str,
+    *,
+    skip_long_pauses: bool = False,
 ) -> tuple[list[UtteranceFeatures], dict[str, float]]:
     """The features of the utterances of `index` in order of key, and each recording's length in seconds.
 
-    `replay` makes the features, and `store` keeps them. An utterance whose audio is at fault is skipped,
-    with the reason as `reword` rewrites it.
+    `replay` makes the features, and `store` keeps them: on disk, for an utterance of over four minutes. An
+    utterance whose audio is at fault is skipped, with the reason as `reword` rewrites it. With
+    `skip_long_pauses`, CMVN statistics leave out the middle of each pause of over 2 s.
     """
     rate, recording_lengths = replay.rate, {}
     if too_low := [name for name, recorded_rate in _sampling_rates(index).items() if recorded_rate < rate]:
@@ -112,30 +134,127 @@ def compute_features(
         )
     # Unless segments name their channels, each recording is mixed down and resampled as a whole.
     as_mono = all(segment.channel is None for segment in index.segments.values())
+    by_recording: dict[str, dict[str, Segment]] = defaultdict(dict)
+    for key, segment in sorted(index.segments.items()):
+        by_recording[segment.recording][key] = segment
 
-    def static_features(clip: Clip) -> tuple[Frames, float]:
-        """The front end's frames for one utterance, and its length in seconds."""
+    def analyse(name: str) -> list[_Outcome]:
+        """The outcome for each utterance of the recording `name`, in order of key."""
+        segments = by_recording[name]
+        faults = {key: segment.fault() for key, segment in segments.items()}
+        sound = {key: segment for key, segment in segments.items() if not faults[key]}
+        results: dict[str, StaticFeatures | UtteranceError] = {}
         try:
-            sound = clip.read()
-        except UtteranceError as fault:
-            raise UtteranceError(reword(str(fault))) from None
-        recording_lengths[clip.segment.recording] = clip.recording.audio().duration
-        options = replace(replay.audio, channel=-1) if as_mono else clip.audio_options(replay.audio)
-        return replay.static_features(clip.key, sound.waveform(rate, options)), sound.duration
+            if sound:
+                results, length = _analyse_recording(
+                    index, name, sound, replay, store, jobs, as_mono=as_mono, levels=skip_long_pauses
+                )
+                faults |= {key: overrun(segment, length) for key, segment in sound.items()}
+                if not all(faults.values()):
+                    recording_lengths[name] = length
+        except UtteranceError as unreadable:
+            faults |= dict.fromkeys(sound, str(unreadable))
+        results |= {key: UtteranceError(reword(fault)) for key, fault in faults.items() if fault}
+        return [_Outcome(key, results[key]) for key in segments]
 
-    all_clips = clips(index, MonoFormat(rate, replay.audio) if as_mono else None)
     store.reserve(_BOOKKEEPING * len(index.segments))
-    statics, durations, utterances = {}, {}, []
-    computed = failures.map_utterances(
-        static_features, all_clips, total=len(index.segments), label="features", jobs=jobs
-    )
-    for key, (frames, duration) in computed:
-        statics[key], durations[key] = store.keep(np.ascontiguousarray(frames)), duration
-    for speaker, keys in _speaker_parts(speakers, {key: len(static) for key, static in statics.items()}):
-        # The static features give up their room to the finished ones.
-        store.reserve(-sum(_bytes_in_memory(statics[key]) for key in keys))
-        for entry in replay.final_entries({key: fetch(statics.pop(key)) for key in keys}):
-            attributes = {**entry.attributes, "duration": durations[entry.key]}
-            stored = store.keep(np.ascontiguousarray(entry.array))
-            utterances.append(UtteranceFeatures(entry.key, speaker, stored, attributes))
-    return sorted(utterances, key=lambda utterance: utterance.key), recording_lengths
+    outcomes = (each for group in map_ordered(analyse, sorted(by_recording), jobs=jobs) for each in group)
+    with closing(outcomes):
+        statics = dict(
+            failures.map_utterances(_Outcome.features, outcomes, total=len(index.segments), label="features")
+        )
+    recordings = {key: index.segments[key].recording for key in statics}
+    return _finish(statics, speakers, recordings, replay, store), recording_lengths
+
+
+def features_of_samples(
+    key: str, audio: Audio, replay: Replay, store: Store, jobs: int, *, skip_long_pauses: bool
+) -> UtteranceFeatures:
+    """The features that `compute_features` would give for a file of this audio, as its own speaker.
+
+    Audio that is too short, or at too odd a rate, raises `UtteranceError`. With nothing to decode, the work
+    takes one thread, whatever `jobs` is.
+    """
+
+    def analyse(sound: Audio) -> StaticFeatures:
+        blocks = (sound.samples[start : start + _BLOCK] for start in range(0, len(sound.samples), _BLOCK))
+        waveform = MonoFormat(replay.rate, replay.audio).convert(blocks, sound.rate)
+        options = replace(replay.audio, channel=-1)
+        analysis = SegmentAnalysis(
+            {key: Segment(key)}, replay.rate, options, replay, store, levels=skip_long_pauses
+        )
+        return _Outcome(key, analysis.run(part[:, None] for part in waveform)[key]).features()
+
+    (static,) = map_ordered(analyse, [audio])  # for its one BLAS thread, on which the bits depend
+    return _finish({key: static}, {key: key}, {key: key}, replay, store)[0]
+
+
+def _analyse_recording(
+    index: AudioIndex,
+    name: str,
+    segments: Mapping[str, Segment],
+    replay: Replay,
+    store: Store,
+    jobs: int,
+    *,
+    as_mono: bool,
+    levels: bool,
+) -> tuple[dict[str, StaticFeatures | UtteranceError], float]:
+    """The static features or the fault of each of a recording's `segments`, and its length in seconds."""
+    with open_recording(index, name) as decoder, closing(decoder.blocks_ahead()) as ahead:
+        blocks, rate, options = ahead if jobs > 1 else decoder.blocks(), decoder.rate, replay.audio
+        if as_mono:
+            blocks = (part[:, None] for part in MonoFormat(replay.rate, options).convert(blocks, rate))
+            rate, options = replay.rate, replace(options, channel=-1)
+        results = SegmentAnalysis(segments, rate, options, replay, store, levels=levels).run(blocks)
+        return results, decoder.position / decoder.rate
+
+
+def _finish(
+    statics: dict[str, StaticFeatures],
+    speakers: Mapping[str, str],
+    recordings: Mapping[str, str],
+    replay: Replay,
+    store: Store,
+) -> list[UtteranceFeatures]:
+    """Apply the later steps to `statics`, which is emptied, and return the utterances in order of key."""
+    allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(store, _FRAMES_IN_MEMORY))
+    utterances = []
+    for speaker, keys in _speaker_parts(speakers, {key: len(each.frames) for key, each in statics.items()}):
+        part = {key: statics.pop(key) for key in keys}
+        sources = replay.final_sources(_sources(part, recordings, replay))
+        for (key, static), source in zip(part.items(), sources, strict=True):
+            if static.is_long:
+                writer = ArrayWriter(store)
+                for _, frames in source.blocks():
+                    writer.append(frames)
+                store.release(static.frames)
+                stored = writer.array()
+            else:
+                frames = np.ascontiguousarray(source.rows(0, source.length))
+                store.release(static.frames)  # which gives up its room to the finished frames
+                stored = allowances[recordings[key]].keep(frames)
+            attributes = {**source.attributes, "duration": static.duration}
+            utterances.append(UtteranceFeatures(key, speaker, stored, attributes))
+    return sorted(utterances, key=lambda utterance: utterance.key)
+
+
+def _sources(
+    statics: Mapping[str, StaticFeatures], recordings: Mapping[str, str], replay: Replay
+) -> list[FrameSource]:
+    """A source for each of one speaker's utterances. Where they have levels, long pauses are not counted."""
+    levels = defaultdict(list)
+    for key, static in statics.items():
+        if static.levels is not None:
+            levels[recordings[key]].append(static.levels)
+    speech = {name: speech_level(stretches) for name, stretches in levels.items()}
+    sources, shift = [], replay.front_end.frame_shift
+    for key, static in statics.items():
+        source = static.source(replay)
+        if static.levels is not None:
+            counted = outside_long_pauses(
+                static.levels, speech[recordings[key]], source.length, shift, replay.rate
+            )
+            source = source if counted.all() else replace(source, counted=counted)
+        sources.append(source)
+    return sources

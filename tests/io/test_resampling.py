@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from speechkit.io.audio import reading as audio
+from speechkit.io.audio import decoding as audio
 from speechkit.io.audio.reading import AudioOptions, MonoFormat, read_audio
 from speechkit.io.audio.resampling import resample, resample_blocks
 

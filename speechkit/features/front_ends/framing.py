@@ -147,6 +147,7 @@ class WindowedFrontEnd:
         self.options = options
         self.rate = options.rate
         self.frame_shift = options.shift / options.rate
+        self.reach = options.length // options.shift + 2
         self._framer = Framer(options)
         self._analysis = analysis
 
@@ -157,8 +158,17 @@ class WindowedFrontEnd:
 
     def __call__(self, waveform: Array, rng: np.random.Generator) -> Frames:
         """Turn (samples,) at `rate`, on the scale of ±32768, into float32 features of shape (frames, dim)."""
+        frames = self.local_frames(waveform, rng)
+        return self.finish(frames, frames.max(axis=0))
+
+    def local_frames(self, waveform: Array, rng: np.random.Generator) -> Frames:
+        """The (frames, dim) analysis of each window of the waveform."""
         blocks = [self._analysis(*block) for block in self._framer(waveform, rng)]
         return np.concatenate(blocks, dtype=np.float32)
+
+    def finish(self, frames: Frames, maxima: Array) -> Frames:
+        """The frames as they are, since none depends on the whole utterance."""
+        return frames
 
 
 def power_spectrum(frames: Array) -> Array:

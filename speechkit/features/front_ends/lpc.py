@@ -99,12 +99,17 @@ class LpcFrontEnd(WindowedFrontEnd):
         super().__init__(
             NAME, options, lambda block, _: lpc_spectra(block, options.lpc_order, options.num_ceps)
         )
+        self.reach += options.delta_window
 
-    def __call__(self, waveform: Array, rng: np.random.Generator) -> Frames:
-        """Turn (samples,) into (frames, 3 * num_ceps + 1). The power is in dB from the loudest frame."""
-        options, static = self.options, super().__call__(waveform, rng)
-        count, energy = options.num_ceps, static[:, -1]
+    def local_frames(self, waveform: Array, rng: np.random.Generator) -> Frames:
+        """Turn (samples,) into (frames, 3 * num_ceps + 1), with the energy in dB as the last column."""
+        options, static = self.options, super().local_frames(waveform, rng)
+        count = options.num_ceps
         deltas = add_deltas(static[:, :count], delta_order=1, delta_window=options.delta_window)[:, count:]
+        return np.column_stack([static[:, :-1], deltas, static[:, -1]])
+
+    def finish(self, frames: Frames, maxima: Array) -> Frames:
+        """Replace the energy by the power, which is in dB from the utterance's loudest frame."""
         # Measured from the peak, it does not depend on the recording level, nor on how long the pauses are.
-        power = np.maximum(energy - energy.max(), -options.power_range)
-        return np.column_stack([static[:, :-1], deltas, power])
+        power = np.maximum(frames[:, -1] - maxima[-1], -self.options.power_range)
+        return np.column_stack([frames[:, :-1], power])

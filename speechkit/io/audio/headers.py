@@ -3,13 +3,18 @@
 import re
 import struct
 
+from speechkit.io.audio import mp3
+from speechkit.io.audio.file_bytes import FileBytes, Repair
+
 # What programs write as a length when their output is a pipe: ffmpeg, GStreamer, SoX, arecord and others.
 _UNKNOWN_LENGTHS = (range(1), range(0x7FFE0000, 0x80000100), range(0xFFFFF000, 1 << 32))
+_RIFF_LIMIT = 1 << 32  # bytes
+_LONGEST_SPHERE_HEADER = 1 << 20
 _OGG_PAGE_HEADER = 27
 _OGG_LAST_PAGE = 0x04
 
 
-def _sample_chunk(data: bytes) -> tuple[int, int] | None:
+def _sample_chunk(data: FileBytes) -> tuple[int, int] | None:
     """The offset and declared length of the samples in a WAV or AIFF file."""
     layouts = {b"RIFF": ("<I", b"data"), b"RIFX": (">I", b"data"), b"FORM": (">I", b"SSND")}
     if data[:4] not in layouts:
@@ -17,7 +22,7 @@ def _sample_chunk(data: bytes) -> tuple[int, int] | None:
     number, wanted = layouts[data[:4]]
     offset = 12
     while offset + 8 <= len(data):
-        (length,) = struct.unpack_from(number, data, offset + 4)
+        (length,) = struct.unpack(number, data[offset + 4 : offset + 8])
         if data[offset : offset + 4] == wanted:
             return offset + 8, length
         offset += 8 + length + length % 2
@@ -29,38 +34,48 @@ def _is_unknown(length: int) -> bool:
     return any(length in lengths for lengths in _UNKNOWN_LENGTHS)
 
 
-def with_true_length(data: bytes) -> bytes | None:
-    """The bytes of a WAV that was written to a pipe, with its lengths filled in. None for any other file."""
-    chunk = _sample_chunk(data) if data.startswith(b"RIFF") else None
-    if chunk is None or not _is_unknown(chunk[1]):
+def repair(data: FileBytes) -> Repair | None:
+    """A header with which libsndfile reads all of a WAV or MP3 file, or None if its own will do."""
+    return _wav_repair(data) if data[:4] == b"RIFF" else mp3.repair(data)
+
+
+def _wav_repair(data: FileBytes) -> Repair | None:
+    """A header with the true lengths, for a WAV that was written to a pipe or is too long for its own."""
+    if (chunk := _sample_chunk(data)) is None:
         return None
     offset, length = chunk
-    (whole,) = struct.unpack_from("<I", data, 4)
-    if len(data) >= 1 << 32 or (length == 0 and whole == len(data) - 8 and _starts_tags(data, offset)):
+    rest = len(data) - offset
+    if len(data) >= _RIFF_LIMIT:  # its length is a placeholder, or has wrapped around; RF64 has room for it
+        length = rest if _is_unknown(length) else rest - (rest - length) % _RIFF_LIMIT
+        lengths = struct.pack("<IQQQI", 28, len(data) + 28, length, 0, 0)
+        unknown = b"\xff" * 4
+        return Repair(b"RF64" + unknown + b"WAVEds64" + lengths + data[12 : offset - 4] + unknown, offset)
+    (whole,) = struct.unpack("<I", data[4:8])
+    if not _is_unknown(length) or (length == 0 and whole == len(data) - 8 and _starts_tags(data, offset)):
         return None
-    sizes = struct.pack("<I", len(data) - 8), struct.pack("<I", len(data) - offset)
-    return b"".join([data[:4], sizes[0], data[8 : offset - 4], sizes[1], data[offset:]])
+    sizes = struct.pack("<I", len(data) - 8), struct.pack("<I", rest)
+    return Repair(b"RIFF" + sizes[0] + data[8 : offset - 4] + sizes[1], offset)
 
 
-def _starts_tags(data: bytes, offset: int) -> bool:
+def _starts_tags(data: FileBytes, offset: int) -> bool:
     """Whether a chunk of tags starts at `offset`, as it may in a WAV that is truly empty."""
     return data[offset : offset + 4] in (b"LIST", b"JUNK", b"id3 ", b"ID3 ")
 
 
-def _sphere_fields(data: bytes) -> dict[bytes, bytes]:
+def _sphere_fields(data: FileBytes) -> dict[bytes, bytes]:
     """The fields of a NIST SPHERE header by name, with `header_size`. Empty for any other file."""
-    if not (start := re.match(rb"NIST_1A\s+(\d{1,9})\s", data)):
+    if not (start := re.match(rb"NIST_1A\s+(\d{1,9})\s", data[:64])):
         return {}
-    header = data[: int(start[1])]
+    header = data[: min(int(start[1]), _LONGEST_SPHERE_HEADER)]
     return {b"header_size": start[1], **dict(re.findall(rb"(?m)^(\w+) -\w+ (\S+)", header))}
 
 
-def is_shorten(data: bytes) -> bool:
+def is_shorten(data: FileBytes) -> bool:
     """Whether the bytes are a SPHERE file compressed with shorten, which libsndfile cannot decode."""
     return b"shorten" in _sphere_fields(data).get(b"sample_coding", b"")
 
 
-def _sphere_is_truncated(data: bytes) -> bool:
+def _sphere_is_truncated(data: FileBytes) -> bool:
     """Whether a SPHERE file holds fewer bytes than its header promises."""
     fields = _sphere_fields(data)
     try:
@@ -70,36 +85,23 @@ def _sphere_is_truncated(data: bytes) -> bool:
     return int(fields[b"header_size"]) + size > len(data)
 
 
-def _ogg_is_truncated(data: bytes) -> bool:
+def _ogg_is_truncated(data: FileBytes) -> bool:
     """Whether the last Ogg page is incomplete, or is not marked as the end of the stream."""
     offset, finished = 0, False
-    while data.startswith(b"OggS", offset) and offset + _OGG_PAGE_HEADER <= len(data):
-        finished = bool(data[offset + 5] & _OGG_LAST_PAGE)
+    while len(page := data[offset : offset + _OGG_PAGE_HEADER]) == _OGG_PAGE_HEADER and page[:4] == b"OggS":
+        finished = bool(page[5] & _OGG_LAST_PAGE)
         table = offset + _OGG_PAGE_HEADER
-        body = table + data[table - 1]
+        body = table + page[-1]
         offset = body + sum(data[table:body])
     return offset > len(data) or not finished
 
 
-def _mp3_is_truncated(data: bytes) -> bool:
-    """Whether an MP3 is over 1% shorter than its Xing or Info frame says.
-
-    Nothing else gives an MP3's size, and encoders differ on whether it counts the tags.
-    """
-    start = 0
-    if data.startswith(b"ID3"):
-        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(data[6:10])))
-    # The flags say that a count of frames and one of bytes follow.
-    info = re.match(
-        rb"(?s)\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", data[start : start + 64]
-    )
-    return info is not None and int.from_bytes(info[1]) > 1.01 * len(data)
-
-
-def is_truncated(data: bytes) -> bool:
+def is_truncated(data: FileBytes) -> bool:
     """Whether a WAV, AIFF, SPHERE, Ogg or MP3 file stops early. For FLAC, only decoding tells."""
-    if data.startswith(b"OggS"):
+    if data[:4] == b"OggS":
         return _ogg_is_truncated(data)
+    if data[:4] == b"RF64" and data[12:16] == b"ds64":
+        return len(data) < int.from_bytes(data[28:36], "little") < 1 << 62  # more is a placeholder
     if chunk := _sample_chunk(data):
         return not _is_unknown(chunk[1]) and sum(chunk) > len(data)
-    return _sphere_is_truncated(data) or _mp3_is_truncated(data)
+    return _sphere_is_truncated(data) or mp3.is_truncated(data)

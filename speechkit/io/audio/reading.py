@@ -2,9 +2,7 @@
 
 import math
 import os
-import shlex
-import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,22 +11,18 @@ import numpy as np
 import soundfile
 from numpy.typing import ArrayLike
 
-from speechkit.io.atomic import scratch_folder
-from speechkit.io.audio import headers
-from speechkit.io.audio.resampling import resample, resample_blocks
-from speechkit.io.commands import is_read_command, require_commands
-from speechkit.io.text.files import excerpt
+from speechkit.io.audio.decoding import FULL_SCALE as FULL_SCALE
+from speechkit.io.audio.decoding import LOUDEST_UNIT_FLOAT as LOUDEST_UNIT_FLOAT
+from speechkit.io.audio.decoding import Decoder, SequentialFile, open_audio
+from speechkit.io.audio.resampling import resample, resample_blocks, source_span
 from speechkit.runtime import limits
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.options import Options, option
 
-FULL_SCALE = 32768.0
 SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".mp3")  # lossless first
 
-_BLOCK = 1 << 22  # samples; a damaged header can claim more than memory holds
-_UNKNOWN_COUNT = 1 << 62
-LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
+_NEVER = 1e9  # seconds, beyond the end of any recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +74,8 @@ class Audio:
         if fault := options.rate_fault(self.rate, rate):
             raise UtteranceError(f"its audio is {fault}")
         samples = self.samples if options.channel < 0 else self.channel(options.channel).samples
+        if samples.shape[1] == 2:  # the bits of `mean`, in a tenth of its time
+            return resample((samples[:, 0] + samples[:, 1]) / 2, self.rate, rate)
         return resample(samples[:, 0] if samples.shape[1] == 1 else samples.mean(axis=1), self.rate, rate)
 
 
@@ -112,6 +108,13 @@ class MonoFormat(NamedTuple):
     rate: int
     options: AudioOptions
 
+    def convert(self, blocks: Iterable[Array], rate: int) -> Iterator[Array]:
+        """Turn blocks of shape (time, channels) at `rate` Hz into blocks of shape (time,) in this format."""
+        if fault := self.options.rate_fault(rate, self.rate):
+            raise UtteranceError(f"its audio is {fault}")
+        mixed = (Audio(block, rate).waveform(rate, self.options) for block in blocks)
+        return resample_blocks(mixed, rate, self.rate)
+
 
 def read_audio(location: str | Path, *, key: str = "KEY", mono: MonoFormat | None = None) -> Audio:
     """Read the audio of a file, or of a shell command that ends in `|`. `key` is only for messages.
@@ -119,21 +122,32 @@ def read_audio(location: str | Path, *, key: str = "KEY", mono: MonoFormat | Non
     With `mono` it is converted as it is decoded, which keeps a long recording small. Every fault is an
     `UtteranceError`, but a forbidden command stops the whole job.
     """
-    if isinstance(location, str) and is_read_command(location):
-        name = f"the output of `{location}`"
-        return _check_and_decode(_command_output(location), None, name, key, mono)
-    path = Path(location)
-    try:
-        if path.is_char_device():  # which may never end
-            raise UtteranceError(f"{path} is a device; name a file of audio")
-        data = path.read_bytes()
-    except (FileNotFoundError, ValueError):  # ValueError is a NUL in the name
-        raise UtteranceError(
-            f"{path} does not exist; check the path in wav.scp, where a command must end in |"
-        ) from None
-    except OSError as fault:
-        raise UtteranceError(f"cannot read {path}: {fault.strerror}; check the path and its rights") from None
-    return _check_and_decode(data, path, str(path), key, mono)
+    with open_audio(location, key=key) as decoder:
+        if mono is None:
+            parts = list(decoder.blocks())
+            return Audio(parts[0] if len(parts) == 1 else np.concatenate(parts), decoder.rate)
+        waveform = np.concatenate(list(mono.convert(decoder.blocks(), decoder.rate)))
+        return Audio(waveform[:, None], mono.rate, decoder.position / decoder.rate)
+
+
+def read_spans(decoder: Decoder, spans: Sequence[tuple[float, float]], mono: MonoFormat) -> list[Array]:
+    """The (samples,) waveform of each span in seconds, clipped to the recording. Spans may overlap."""
+    bounds = [[int(min(max(time, 0), _NEVER) * mono.rate + 0.5) for time in span] for span in spans]
+    runs: list[tuple[int, int, list[int]]] = []  # of the file's samples, each with the spans that it serves
+    for number in sorted(range(len(spans)), key=bounds.__getitem__):
+        start, stop = source_span(bounds[number][0], max(bounds[number]), decoder.rate, mono.rate)
+        if runs and start <= runs[-1][1]:
+            runs[-1] = (runs[-1][0], max(stop, runs[-1][1]), [*runs[-1][2], number])
+        else:
+            runs.append((start, stop, [number]))
+    waveforms = {}
+    for start, stop, numbers in runs:
+        decoder.skip_to(start)
+        run = np.concatenate(list(mono.convert(decoder.blocks(stop), decoder.rate)))
+        offset = start * mono.rate // decoder.rate
+        for number in numbers:
+            waveforms[number] = run[bounds[number][0] - offset : max(bounds[number]) - offset]
+    return [waveforms[number] for number in range(len(spans))]
 
 
 def probe_audio(path: str | Path) -> tuple[int, int] | None:
@@ -141,113 +155,7 @@ def probe_audio(path: str | Path) -> tuple[int, int] | None:
     if not os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it takes an overlong name)
         return None
     try:
-        with _open(Path(path)) as file:
+        with SequentialFile(Path(path)) as file:
             return file.samplerate, file.channels
     except (soundfile.SoundFileError, TypeError):
         return None
-
-
-def _command_output(command: str) -> bytes:
-    """Run a wav.scp's `command |`, and return its standard output."""
-    require_commands(command)
-    try:
-        result = subprocess.run(command[:-1], shell=True, stdin=subprocess.DEVNULL, capture_output=True)
-    except (OSError, ValueError) as fault:  # too long, or with letters that the locale lacks
-        raise UtteranceError(
-            f"cannot run `{excerpt(command)}` ({fault}); mend the command in wav.scp"
-        ) from None
-    if result.returncode:
-        error_lines = result.stderr.decode(errors="replace").strip().splitlines()
-        reason = error_lines[-1] if error_lines else f"exit code {result.returncode}"
-        raise UtteranceError(f"`{command}` failed ({reason}); mend the command in wav.scp")
-    return result.stdout
-
-
-def _check_and_decode(data: bytes, path: Path | None, name: str, key: str, mono: MonoFormat | None) -> Audio:
-    """Check the bytes of an audio file, and decode them. `path` is None for a command's output."""
-    if not data:
-        raise UtteranceError(f"{name} is empty; replace or remove it")
-    if headers.is_shorten(data):
-        raise UtteranceError(
-            f"{name} is SPHERE compressed with shorten; convert it to WAV, as this line of a wav.scp would: "
-            f"{key} sph2pipe -f wav -p {shlex.quote(str(path or 'FILE'))} |"
-        )
-    if headers.is_truncated(data):
-        raise _truncated(name)
-    mended = headers.with_true_length(data)
-    if mended is None and path is not None and path.is_file() and path.suffix.lower() != ".raw":
-        return _decode(path, name, mono)
-    # From a real file, libsndfile decodes without calling back into Python, and so without the GIL.
-    with scratch_folder() as folder:
-        (folder / "audio").write_bytes(mended or data)
-        return _decode(folder / "audio", name, mono)
-
-
-def _truncated(name: str) -> UtteranceError:
-    return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
-
-
-class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
-    """A sound file that is read straight through.
-
-    soundfile seeks after each read if it can, which fails in a FLAC file of unknown length.
-    """
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _open(path: Path) -> _SequentialFile:
-    return _SequentialFile(os.fsencode(path.absolute()))
-
-
-def _decode(path: Path, name: str, mono: MonoFormat | None) -> Audio:
-    """Decode the file with libsndfile onto the scale of ±32768, converting it to `mono` if that is given."""
-    try:
-        file = _open(path)
-    except soundfile.SoundFileError:
-        raise UtteranceError(f"{name} is not audio in a known format; convert it to WAV or FLAC") from None
-    with file:
-        if file.samplerate not in limits.SAMPLE_RATES:
-            raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")
-        peaks: list[float] = []
-        sizes: list[int] = []
-        blocks, rate = _blocks(file, name, sizes, peaks), file.samplerate
-        if mono:
-            if fault := mono.options.rate_fault(rate, mono.rate):
-                raise UtteranceError(f"its audio is {fault}")
-            mixed = (
-                Audio(block, file.samplerate).waveform(file.samplerate, mono.options) for block in blocks
-            )
-            blocks, rate = (part[:, None] for part in resample_blocks(mixed, rate, mono.rate)), mono.rate
-        parts = list(blocks)
-        samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        if max(peaks, default=1.0) <= LOUDEST_UNIT_FLOAT:
-            samples *= FULL_SCALE
-        return Audio(samples, rate, sum(sizes) / file.samplerate if mono else None)
-
-
-def _blocks(file: _SequentialFile, name: str, sizes: list[int], peaks: list[float]) -> Iterator[Array]:
-    """Yield the samples in blocks of shape (time, channels).
-
-    Each block's length is appended to `sizes` and, in a float file, its peak to `peaks`.
-    """
-    size, total = max(1, min(file.frames + 1, _BLOCK // file.channels)), 0
-    while total % size == 0:
-        try:
-            block = file.read(size, dtype="float32", always_2d=True)
-        except soundfile.SoundFileError:
-            raise _truncated(name) from None
-        if not len(block):
-            break
-        if file.subtype in ("FLOAT", "DOUBLE"):
-            peaks.append(float(np.abs(block).max()))
-            if not peaks[-1] <= 2 * FULL_SCALE**2:
-                raise UtteranceError(f"{name} holds NaN, infinite or enormous samples; make it again")
-        total += len(block)
-        sizes.append(len(block))
-        yield block
-    if file.format == "FLAC" and total < file.frames < _UNKNOWN_COUNT:
-        raise _truncated(name)
-    if total == 0:
-        raise UtteranceError(f"{name} holds no samples; replace or remove it")

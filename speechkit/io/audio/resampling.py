@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from speechkit.io.audio.polyphase import filter_periods
 from speechkit.runtime.arrays import Array
 
 # Flat to 96% of the lower Nyquist frequency, and 80 dB down from 104%.
@@ -31,15 +32,52 @@ def resample(waveform: Array, rate: int, wanted: int) -> Array:
     return resample_poly(waveform, up, down, window=_low_pass(max(up, down))).astype(np.float32, copy=False)
 
 
+def _margin(up: int, down: int) -> int:
+    """The number of periods of `down` input samples that go beyond the filter's reach on one side."""
+    return _ZERO_CROSSINGS * max(up, down) // (up * down) + 1
+
+
+class Resampler:
+    """Resamples a waveform that comes in blocks. Its results, joined, are `resample`'s."""
+
+    def __init__(self, rate: int, wanted: int) -> None:
+        self._up, self._down = Fraction(wanted, rate).as_integer_ratio()
+        # The work goes in periods, each of `down` samples in and `up` samples out.
+        self._margin = _margin(self._up, self._down)
+        self._buffer = np.zeros(self._margin * self._down, np.float32)
+
+    def push(self, block: Array) -> Array:
+        """Take the next (time,) samples, and return the resampled ones that no later sample can change."""
+        if self._up == self._down:
+            return block
+        self._buffer = np.concatenate([self._buffer, block], dtype=np.float32)
+        periods = len(self._buffer) // self._down - 2 * self._margin
+        if periods <= 0:
+            return self._buffer[:0]
+        rows = self._buffer[: (periods + 2 * self._margin) * self._down].reshape(-1, self._down)
+        taps = _low_pass(max(self._up, self._down)) * self._up
+        self._buffer = self._buffer[periods * self._down :]
+        return filter_periods(rows, taps, self._up, self._margin).ravel()
+
+    def finish(self) -> Array:
+        """Return the last samples of the resampled waveform."""
+        remaining = len(self._buffer) - self._margin * self._down
+        silence = np.zeros((self._margin + 1) * self._down, np.float32)
+        return self.push(silence)[: -(-remaining * self._up // self._down)]
+
+
 def resample_blocks(blocks: Iterable[Array], rate: int, wanted: int) -> Iterator[Array]:
     """Resample a waveform that comes in blocks of shape (time,). The result, joined, is as `resample`'s."""
+    resampler = Resampler(rate, wanted)
+    yield from map(resampler.push, blocks)
+    yield resampler.finish()
+
+
+def source_span(first: int, last: int, rate: int, wanted: int) -> tuple[int, int]:
+    """The samples at `rate` Hz that determine samples `first` to `last` at `wanted` Hz.
+
+    The span starts at an instant that has a sample at both rates.
+    """
     up, down = Fraction(wanted, rate).as_integer_ratio()
-    margin = down * (_ZERO_CROSSINGS * max(up, down) // (up * down) + 1)  # beyond the filter's reach
-    buffer, done = np.zeros(0, np.float32), 0
-    for block in blocks:
-        buffer = np.concatenate([buffer, block])
-        if (ready := (len(buffer) - margin) // down * down) > 2 * margin:
-            yield resample(buffer, rate, wanted)[done * up // down : ready * up // down]
-            buffer, done = buffer[ready - margin :], margin
-    if len(buffer):
-        yield resample(buffer, rate, wanted)[done * up // down :]
+    margin = _margin(up, down)
+    return max(0, first // up - margin) * down, (last // up + 1 + margin) * down

@@ -1,0 +1,210 @@
+"""Checking a file of audio, or a command's output, and decoding it a block at a time."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from speechkit.io.atomic import scratch_folder
+from speechkit.io.audio import headers
+from speechkit.io.audio.file_bytes import FileBytes, Repair
+from speechkit.io.commands import is_read_command, require_commands
+from speechkit.io.text.files import excerpt
+from speechkit.runtime import limits
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.errors import UtteranceError
+
+FULL_SCALE = 32768.0
+LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
+
+_BLOCK = 1 << 20  # samples; a damaged header can claim more than memory holds
+_BLOCKS_AHEAD = 2
+_UNKNOWN_COUNT = 1 << 62
+_FLOATS = ("FLOAT", "DOUBLE")
+_PLAIN = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "ULAW", "ALAW", *_FLOATS)  # FLAC's too
+_MP3_RUN_IN = 1.0  # seconds decoded after a seek and dropped, since a frame depends on those before
+
+
+class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
+    """A sound file that is read straight through.
+
+    soundfile seeks after each read if it can, which fails in a FLAC file of unknown length.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(os.fsencode(path.absolute()))
+
+    def seekable(self) -> bool:
+        return False
+
+
+def _truncated(name: str) -> UtteranceError:
+    return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
+
+
+class Decoder:
+    """Reads an open file forwards, on the scale of ±32768. `name` is for messages."""
+
+    def __init__(self, file: SequentialFile, name: str) -> None:
+        if file.samplerate not in limits.SAMPLE_RATES:
+            raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")
+        self._file, self._name, self._ended = file, name, False
+        self.rate: int = file.samplerate  # Hz
+        self.position = 0  # of the next sample
+
+    @cached_property
+    def _scale(self) -> float:
+        """The factor to the scale of ±32768. In a float file that depends on its loudest sample."""
+        if self._file.subtype in _FLOATS:
+            with SequentialFile(Path(os.fsdecode(self._file.name))) as again:
+                while len(block := again.read(_BLOCK // again.channels, dtype="float32")):
+                    if np.abs(block).max() > LOUDEST_UNIT_FLOAT:
+                        return 1.0
+        return FULL_SCALE
+
+    def blocks(self, stop: int = _UNKNOWN_COUNT) -> Iterator[Array]:
+        """Yield the samples from `position` up to `stop` or the end, as float32 of shape (time, channels)."""
+        file = self._file
+        while not self._ended and self.position < stop:
+            size = max(1, min(file.frames + 1, _BLOCK // file.channels, stop - self.position))
+            try:
+                block, scale = file.read(size, dtype="float32", always_2d=True), self._scale
+            except soundfile.SoundFileError:
+                raise _truncated(self._name) from None
+            if file.subtype in _FLOATS and not np.abs(block).max(initial=0) <= 2 * FULL_SCALE**2:
+                raise UtteranceError(f"{self._name} holds NaN, infinite or enormous samples; make it again")
+            self.position += len(block)
+            self._ended = len(block) < size
+            if self._ended and file.format == "FLAC" and self.position < file.frames < _UNKNOWN_COUNT:
+                raise _truncated(self._name)
+            if self.position == 0:
+                raise UtteranceError(f"{self._name} holds no samples; replace or remove it")
+            if len(block):
+                block *= scale
+                yield block
+
+    def blocks_ahead(self) -> Generator[Array, None, None]:
+        """Yield what `blocks` does, while another thread decodes the next block. Close it before the file."""
+        blocks = self.blocks()
+        if self._file.frames * self._file.channels < _BLOCK:
+            yield from blocks
+            return
+        with ThreadPoolExecutor(1) as pool:
+            pending = deque(pool.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
+            while (block := pending.popleft().result()) is not None:
+                pending.append(pool.submit(next, blocks, None))
+                yield block
+
+    def skip_to(self, position: int) -> None:
+        """Move on to the sample `position`, or to the end: by seeking where that is exact, or by decoding."""
+        file, is_mp3 = self._file, self._file.subtype == "MPEG_LAYER_III"
+        target = min(position, file.frames - 1) - (int(_MP3_RUN_IN * self.rate) if is_mp3 else 0)
+        can_seek = (is_mp3 or file.subtype in _PLAIN) and file.frames < _UNKNOWN_COUNT
+        if can_seek and not self._ended and target > self.position:
+            try:
+                self.position = file.seek(target)
+            except soundfile.SoundFileError:
+                raise _truncated(self._name) from None
+        for _ in self.blocks(position):
+            pass
+
+
+@contextmanager
+def open_audio(location: str | Path, *, key: str = "KEY") -> Iterator[Decoder]:
+    """Yield a decoder of a file, or of a shell command that ends in `|`. `key` is only for messages.
+
+    Every fault is an `UtteranceError`, but a forbidden command stops the whole job.
+    """
+    with ExitStack() as stack:
+        # From a real file, libsndfile decodes without calling back into Python, and so without the GIL.
+        scratch = cache(lambda: stack.enter_context(scratch_folder()))
+        if isinstance(location, str) and is_read_command(location):
+            name, shown, path = f"the output of `{location}`", "FILE", _run(location, scratch())
+        else:
+            name = shown = str(path := Path(location))
+        with ExitStack() as reading:
+            with _naming_faults(path):
+                if path.is_char_device():  # which may never end
+                    raise UtteranceError(f"{path} is a device; name a file of audio")
+                source = reading.enter_context(path.open("rb"))
+            # A pipe can be read only once, and to soundfile the suffix .raw means that there is no header.
+            if not path.is_file() or path.suffix.lower() == ".raw":
+                copy = reading.enter_context((path := scratch() / "copy").open("w+b"))
+                shutil.copyfileobj(source, copy)
+                source = copy  # type: ignore[assignment]
+            with _naming_faults(path):
+                repair = _check(FileBytes(source), name, f"{key} sph2pipe -f wav -p {shlex.quote(shown)} |")
+        if repair:
+            repair.write(path, path := scratch() / "mended")
+        try:
+            file = stack.enter_context(SequentialFile(path))
+        except soundfile.SoundFileError:
+            raise UtteranceError(
+                f"{name} is not audio in a known format; convert it to WAV or FLAC"
+            ) from None
+        yield Decoder(file, name)
+
+
+@contextmanager
+def _naming_faults(path: Path) -> Iterator[None]:
+    """Turn a failure to open or read `path` into an `UtteranceError`."""
+    try:
+        yield
+    except (FileNotFoundError, ValueError):  # ValueError is a NUL in the name
+        raise UtteranceError(
+            f"{path} does not exist; check the path in wav.scp, where a command must end in |"
+        ) from None
+    except OSError as fault:
+        raise UtteranceError(f"cannot read {path}: {fault.strerror}; check the path and its rights") from None
+
+
+def _run(command: str, folder: Path) -> Path:
+    """Run a wav.scp's `command |`, and return the file in `folder` that holds its standard output."""
+    require_commands(command)
+    with (folder / "output").open("wb") as output, (folder / "errors").open("w+b") as errors:
+        try:
+            process = subprocess.Popen(
+                command[:-1], shell=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+            )
+        except (OSError, ValueError) as fault:  # too long, or with letters that the locale lacks
+            raise UtteranceError(
+                f"cannot run `{excerpt(command)}` ({fault}); mend the command in wav.scp"
+            ) from None
+        with process:
+            assert process.stdout is not None
+            try:
+                shutil.copyfileobj(process.stdout, output)
+            except BaseException:
+                process.kill()
+                raise
+        if process.returncode:
+            error_lines = FileBytes(errors)[-(1 << 16) :].decode(errors="replace").strip().splitlines()
+            reason = error_lines[-1] if error_lines else f"exit code {process.returncode}"
+            raise UtteranceError(f"`{command}` failed ({reason}); mend the command in wav.scp")
+    return folder / "output"
+
+
+def _check(data: FileBytes, name: str, conversion: str) -> Repair | None:
+    """Raise if a file cannot be decoded whole, and return any repair that its header needs.
+
+    `conversion` is the line of a wav.scp that would convert it from shorten.
+    """
+    if not len(data):
+        raise UtteranceError(f"{name} is empty; replace or remove it")
+    if headers.is_shorten(data):
+        raise UtteranceError(
+            f"{name} is SPHERE compressed with shorten; convert it to WAV, as this line of a wav.scp would: "
+            f"{conversion}"
+        )
+    if headers.is_truncated(data):
+        raise _truncated(name)
+    return headers.repair(data)
