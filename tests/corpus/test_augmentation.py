@@ -190,6 +190,9 @@ def test_silence_is_skipped_by_name(tools):
     ("line", "code", "message"),
     [
         ("data out", 2, "nothing would change"),
+        ("--band=3400:300 data out", 2, "must be LOW:HIGH"),
+        ("--band=nan:300 data out", 2, "must be LOW:HIGH"),
+        ("--band=telephone data out", 2, "such as 300:3400"),
         ("--noise=white data out", 2, "add --snr"),
         ("--snr=3 data out", 2, "no noise"),
         ("--noise=white --snr=3,nan data out", 2, "must be decibels"),
@@ -221,3 +224,41 @@ def test_it_will_not_overwrite_the_audio_that_it_reads(tools):
     tools("augment-data", "--rt60=0.1", "data", "out")
     tools("subset-data", "--per-speaker=1", "out", "part")
     assert "could be lost" in tools.refuses("augment-data", "--rt60=0.1", "part", "out")
+
+
+@pytest.mark.parametrize(("speed", "tempo", "seconds"), [(1.25, 1, 2.4), (0.8, 1, 3.75), (1.25, 0.8, 3)])
+def test_speed_multiplies_frequencies_and_tempo_restores_the_length(tools, speed, tempo, seconds):
+    tools("augment-data", f"--speed={speed}", f"--tempo={tempo}", "data", "out")
+    samples = load("out", "b0")
+    assert len(samples) == seconds * RATE
+    assert share_near(samples, speed * PITCHES["b"]) > 0.95
+
+
+def test_padding_is_zeros_of_the_recorded_lengths_and_noise_fills_it(tools):
+    tools("augment-data", "--pad=2", "--noise=white", "--snr=10,clean", "--every-snr", "data", "out")
+    records = {key: json.loads(text) for key, text in read_table("out/utt2augmentation").items()}
+    pads = np.array([record["pad"] for record in records.values()])
+    assert 0 <= pads.min() < 0.5 and 1.5 < pads.max() <= 2
+    before, after = (round(seconds * RATE) for seconds in records["a0_clean"]["pad"])
+    padded = np.pad(load("data", "a0"), (before, after))
+    assert np.array_equal(load("out", "a0_clean"), padded)
+    added = load("out", "a0_snr10") - padded
+    assert decibels(load("data", "a0")[SPEECH], added[padded == 0]) == pytest.approx(10, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("band", "kept"),
+    [("300:3400", [450, 3250]), ("0:3400", [150, 450, 3250]), ("300:4000", [450, 3250, 3950])],
+)
+def test_a_band_keeps_its_tones_in_place_and_removes_the_others(tools, band, kept):
+    def tones(frequencies):
+        return sum(0.1 * np.sin(2 * np.pi * frequency * TIMES) for frequency in frequencies)
+
+    save("data/a0.wav", tones([150, 450, 3250, 3950]))
+    tools("augment-data", "--band", band, "data", "out")
+    assert load("out", "a0")[SPEECH] == pytest.approx(tones(kept)[SPEECH], abs=1e-5)
+
+
+def test_a_band_limits_the_noise_too(tools):
+    tools("augment-data", "--noise=white", "--snr=-20", "--band=0:2000", "data", "out")
+    assert share_near(load("out", "a0"), 3000) < 1e-9 < 1e-3 < share_near(load("out", "a0"), 1000)

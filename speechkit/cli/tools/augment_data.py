@@ -23,6 +23,7 @@ from speechkit.runtime.failures import FailureCounter
     augment-data --noise pink --babble data/train --rt60 0.4 --snr 0,10,20,clean data/train data/multi
     augment-data --noise pink --snr -6,0,6,clean --every-snr data/test data/test_noisy
     augment-data --tempo 1.25 data/test data/test_fast
+    augment-data --speed 1.25 --tempo 0.8 --band 300:3400 data/train data/children_by_phone
 """)
 @click.argument("data")
 @click.argument("target", metavar="OUT")
@@ -53,9 +54,10 @@ def augment_data(
 ) -> None:
     """Write a changed copy of the data directory DATA, with its audio, to the data directory OUT.
 
-    Each utterance has its tempo changed, then goes through one of the rooms, then gets one of the noises.
-    The SNR is measured over the reverberated speech, without its pauses. Unless the tempo changes, the
-    result lines up with the original sample for sample. The audio is mono WAV, and never clips.
+    Each utterance has its tempo and speed changed, is padded, goes through one of the rooms, gets one of the
+    noises, and is limited to the band. The SNR is measured over the reverberated speech, without its pauses.
+    Without --tempo, --speed and --pad, the result lines up with the original sample for sample. The audio is
+    mono WAV, and never clips.
 
     OUT also gets utt2condition, utt2uniq (the original utterance) and utt2augmentation (its room and noise).
     """

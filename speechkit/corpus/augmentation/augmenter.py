@@ -1,15 +1,18 @@
-"""Augmenting one utterance: its tempo, then a room, then noise, under each condition that `--snr` lists."""
+"""Augmenting one utterance: its tempo and speed, pauses, a room, noise and a band, under each `--snr`."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from speechkit.corpus.augmentation.band import Band
 from speechkit.corpus.augmentation.mixing import mix
 from speechkit.corpus.augmentation.noise import Noises
 from speechkit.corpus.augmentation.reverberation import Rooms, reverberate
 from speechkit.corpus.augmentation.stretches import Span
-from speechkit.corpus.augmentation.tempo import change_tempo
+from speechkit.corpus.augmentation.tempo import change_speed, change_tempo
 from speechkit.io.audio.reading import Audio
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.arrays import Array
@@ -104,6 +107,13 @@ class AugmentOptions(Options):
         None, "Also use a synthetic room with this reverberation time, in seconds.", least=0.05, most=10
     )
     tempo: float = option(1.0, "Speak this many times as fast, at the same pitch.", least=0.25, most=4)
+    speed: float = option(
+        1.0, "Play this many times as fast, which also multiplies the pitch and formants.", least=0.5, most=2
+    )
+    pad: float = option(
+        0.0, "Add from 0 to this many seconds of zeros at each end. Noise fills them.", least=0, most=600
+    )
+    band: str | None = option(None, "LOW:HIGH: keep only these frequencies, in Hz. A telephone is 300:3400.")
     pcm: bool = option(False, "Write 16-bit WAV, which Kaldi reads. What is too loud for it is scaled down.")
     suffix: str | None = option(
         None,
@@ -125,8 +135,12 @@ class Augmenter:
         only_copies = options.suffix is None and not options.pcm
         if options.snr is None and has_noise:
             raise OptionError("noise needs a level; add --snr, such as --snr 10")
-        if options.snr is None and not has_room and options.tempo == 1 and only_copies:
-            raise OptionError("nothing would change; give --noise with --snr, --room, --rt60 or --tempo")
+        keeps_times = options.tempo == options.speed == 1 and not options.pad
+        if options.snr is None and not has_room and keeps_times and options.band is None and only_copies:
+            raise OptionError(
+                "nothing would change; "
+                "give --noise with --snr, --room, --rt60, --tempo, --speed, --pad or --band"
+            )
         default = "inf" if has_room else "clean"
         self.conditions = parse_conditions(default if options.snr is None else options.snr)
         if not has_noise and any(condition.noisy for condition in self.conditions):
@@ -137,6 +151,7 @@ class Augmenter:
         self._suffix = _checked_suffix(options, several=len(self.conditions) > 1)
         self._noises = Noises(noises, options.babble, span)
         self._rooms = Rooms(rooms, options.rt60) if has_room else None
+        self._band = None if options.band is None else Band.parse(options.band)
 
     def renamed(self, name: str, condition: Condition) -> str:
         """The id that the utterance or speaker `name` has under `condition`."""
@@ -150,8 +165,9 @@ class Augmenter:
         All share one room and one stretch of noise, so only the SNR differs. Any fault is raised before the
         first is yielded.
         """
-        rate, tempo = audio.rate, self.options.tempo
-        clean = speech = change_tempo(audio.waveform(rate), tempo, rate)
+        rate = audio.rate
+        clean, timing = self._retimed(audio, key)
+        speech = clean
         room_description: dict[str, Any] = {}
         if self._rooms is not None and any(condition.snr is not None for condition in conditions):
             response, room_description = self._rooms.draw(rate, keyed_rng(self.seed, key, "room"))
@@ -162,12 +178,34 @@ class Augmenter:
             )
         for condition in conditions:
             if condition.snr is None:
-                yield condition, clean, {"tempo": tempo}
+                waveform, description = clean, timing
             elif condition.noisy:
-                description = {"tempo": tempo, **room_description, "snr": condition.snr, **noise_description}
-                yield condition, mix(speech, noise, condition.snr), description
+                waveform = mix(speech, noise, condition.snr)
+                description = {**timing, **room_description, "snr": condition.snr, **noise_description}
             else:
-                yield condition, speech, {"tempo": tempo, **room_description}
+                waveform, description = speech, timing | room_description
+            if band := self._band:
+                waveform, description = (
+                    band.filter(waveform, rate),
+                    description | {"band": [band.low, band.high]},
+                )
+            yield condition, waveform, description
+
+    def _retimed(self, audio: Audio, key: str) -> tuple[Array, dict[str, Any]]:
+        """Return the utterance's waveform at its new tempo and speed, with its padding, and a description."""
+        rate, options = audio.rate, self.options
+        waveform = change_tempo(audio.waveform(rate), options.tempo, rate)
+        description: dict[str, Any] = {"tempo": options.tempo}
+        if options.speed != 1:
+            waveform = change_speed(waveform, options.speed)
+            description["speed"] = options.speed
+        if options.pad:
+            before, after = (
+                keyed_rng(self.seed, key, "pad").integers(round(options.pad * rate) + 1, size=2).tolist()
+            )
+            waveform = np.pad(waveform, (before, after))
+            description["pad"] = [before / rate, after / rate]
+        return waveform, description
 
 
 def _checked_suffix(options: AugmentOptions, *, several: bool) -> str:

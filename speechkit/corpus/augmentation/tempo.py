@@ -1,7 +1,10 @@
-"""Faster or slower speech at the same pitch, by waveform-similarity overlap-add (WSOLA)."""
+"""Faster or slower speech: at the same pitch by waveform-similarity overlap-add (WSOLA), or resampled."""
+
+from fractions import Fraction
 
 import numpy as np
 
+from speechkit.io.audio.resampling import resample
 from speechkit.runtime.arrays import Array
 
 _HOP = 0.015  # seconds; frames are twice as long
@@ -35,3 +38,9 @@ def change_tempo(waveform: Array, tempo: float, rate: int) -> Array:
             start = first + (int(similarity.argmax()) if similarity.any() else tolerance)
         result[number * hop : number * hop + frame] += window * padded[start : start + frame]
     return result[hop : hop + size]
+
+
+def change_speed(waveform: Array, speed: float) -> Array:
+    """Return (samples,) played `speed` times as fast, so that every frequency is multiplied by `speed`."""
+    ratio = Fraction(speed).limit_denominator(1000)  # the filter's length grows with the denominator
+    return resample(waveform, ratio.numerator, ratio.denominator)
