@@ -1,5 +1,6 @@
-"""Reading an acoustic model of any type."""
+"""Reading an acoustic model of any type, and finding the built-in one."""
 
+from pathlib import Path
 from typing import TypeAlias
 
 from speechkit.io.archive.bundle import read_bundle
@@ -10,9 +11,16 @@ from speechkit.models.header import DISCRETE, GMM, NETWORK
 from speechkit.models.neural.network import NetworkHmm
 from speechkit.runtime.errors import InputError
 
+ENGLISH = "english"  # the name of the built-in model
+
 StoredModel: TypeAlias = GmmHmm | NetworkHmm | DiscreteHmm
 
 _MODEL_TYPES: dict[str, type[StoredModel]] = {GMM: GmmHmm, NETWORK: NetworkHmm, DISCRETE: DiscreteHmm}
+
+
+def english_model_path() -> Path:
+    """The file of the built-in English GMM-HMM, which recipes/english trains."""
+    return Path(__file__).parents[1] / "data" / f"{ENGLISH}.h5"
 
 
 def read_acoustic_model(source: Location) -> StoredModel:
