@@ -27,8 +27,8 @@ MOST_PRIMARIES = 3  # primary stresses that are told apart in a word
 
 _WIDTH = 40  # paths kept at each letter
 _WIDTH_PER_GUESS = 10
-# A word that was trained on has its own long n-grams in the model, so restoring stress favours long ones.
-_SHORTFALL_COST = 10
+# A word that was trained on has its own n-grams in the model, so restoring its stress avoids backing off.
+_BACKOFF_PENALTY = 25
 _LEAST_PROBABILITY = 1e-30
 
 
@@ -107,7 +107,9 @@ class G2pModel:
         """Each letter's row of `_is_spoken`."""
         return {letter: row for row, letter in enumerate(self.letters)}
 
-    def _search(self, letters: str, moves: Array, width: int, shortfall_cost: int = 0) -> tuple[Array, Array]:
+    def _search(
+        self, letters: str, moves: Array, width: int, backoff_penalty: int = 0
+    ) -> tuple[Array, Array]:
         """The best tokens for `letters` (paths, letters) in the order of writing, and their costs.
 
         `moves` is the automaton of `best_paths`, whose steps start at the last letter.
@@ -116,7 +118,7 @@ class G2pModel:
             [*map(self.letters.__getitem__, letters[::-1]), (END_TOKEN, END_TOKEN + 1)], np.int32
         )
         paths, costs = best_paths(
-            self.trie, spans, moves, self._primaries, self.stress_costs, width, shortfall_cost
+            self.trie, spans, moves, self._primaries, self.stress_costs, width, backoff_penalty
         )
         return paths[:, -2::-1], costs
 
@@ -169,7 +171,7 @@ class G2pModel:
                         step[total - start - length, token] = total - start
                         ends.add(start + length)
             starts = ends
-        paths, _ = self._search(letters, moves, _WIDTH, _SHORTFALL_COST)
+        paths, _ = self._search(letters, moves, _WIDTH, _BACKOFF_PENALTY)
         return self._phones_of(paths[0]) if len(paths) else None
 
 

@@ -21,7 +21,7 @@ def _search(
     moves: Array,
     primaries: Array,
     stress_costs: Array,
-    shortfall_cost: int,
+    backoff_penalty: int,
     histories: Array,
     states: Array,
     successors: Array,
@@ -29,10 +29,9 @@ def _search(
 ) -> int:
     """Fill `paths` (paths, steps) with the best token sequences, and return how many there are.
 
-    The last three arrays before `paths` are work space, and the first two have a row for each step and path.
-    `histories` holds the history of each length, or -1. `states` holds the cost, the automaton's state, the
-    primary stresses so far, the path before and the token. `successors` holds, for each token of a step, the
-    histories that it leads to and then its cost.
+    Three arrays are work space. For each step and path, `histories` holds the history of each length, or -1,
+    and `states` holds the cost, the automaton's state, the primary stresses so far, the path before and the
+    token. For each token of one step, `successors` holds the histories that it leads to and then its cost.
     """
     width, steps = paths.shape
     order = histories.shape[2]
@@ -40,7 +39,6 @@ def _search(
     for step in range(steps):
         low, high = spans[step, 0], spans[step, 1]
         new, new_histories = states[step + 1], histories[step + 1]
-        longest = min(step + 1, order - 1)
         count = 0
         for path in range(live):
             state = states[step, path]
@@ -68,13 +66,13 @@ def _search(
                 while ngram < end and tokens[ngram] < high:
                     token = tokens[ngram] - low
                     if successors[token, order] == _UNREACHED:
-                        successors[token, order] = backed_off + costs[ngram] + shortfall_cost * (longest - n)
+                        successors[token, order] = backed_off + costs[ngram]
                     if n + 1 < order:
                         successors[token, n + 1] = as_history[ngram]
                     if n == steps:
                         sees_word = token
                     ngram += 1
-                backed_off += backoffs[history]
+                backed_off += backoffs[history] + backoff_penalty
             for token in range(high - low):
                 target = moves[step, state[1], token]
                 if target < 0:
@@ -115,15 +113,15 @@ def best_paths(
     primaries: Array,
     stress_costs: Array,
     width: int,
-    shortfall_cost: int,
+    backoff_penalty: int,
 ) -> tuple[Array, Array]:
     """Up to `width` token sequences (paths, steps), best first, and their costs in nats.
 
     Step i takes a token from spans[i, 0] up to spans[i, 1], and the last step ends the word. An automaton
     that starts in state 0 must accept the sequence: moves[i, state, token - spans[i, 0]] is its next state,
     or -1. `primaries` counts each token's primary stresses. A word with n of them costs stress_costs[n] more,
-    since an n-gram cannot count them, unless one n-gram holds the whole word. An n-gram costs
-    `shortfall_cost` more for each token by which it is shorter than it could be.
+    since an n-gram cannot count them, unless one n-gram holds the whole word. Each back-off costs
+    `backoff_penalty` more than the model says.
     """
     steps = len(spans)
     histories = np.zeros((steps + 1, width, trie.order), np.int32)
@@ -134,5 +132,5 @@ def best_paths(
     paths = np.empty((width, steps), np.int32)
     tree = (trie.tokens, trie.costs, trie.as_history, trie.first_ngram, trie.backoffs)
     work_space = (histories, states, successors)
-    count = _search(*tree, spans, moves, primaries, stress_costs, shortfall_cost, *work_space, paths)
+    count = _search(*tree, spans, moves, primaries, stress_costs, backoff_penalty, *work_space, paths)
     return paths[:count], COST_STEP * states[steps, :count, 0]
