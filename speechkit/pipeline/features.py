@@ -158,7 +158,9 @@ def compute_features(
         return [_Outcome(key, results[key]) for key in segments]
 
     store.reserve(_BOOKKEEPING * len(index.segments))
-    outcomes = (each for group in map_ordered(analyse, sorted(by_recording), jobs=jobs) for each in group)
+    # A lone recording stays on this thread, where an interrupt need not wait for its end.
+    threads = jobs if len(by_recording) > 1 else 1
+    outcomes = (each for group in map_ordered(analyse, sorted(by_recording), jobs=threads) for each in group)
     with closing(outcomes):
         statics = dict(
             failures.map_utterances(_Outcome.features, outcomes, total=len(index.segments), label="features")

@@ -10,13 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
 from speechkit.io.atomic import scratch_folder
-from speechkit.io.audio import headers
-from speechkit.io.audio.file_bytes import FileBytes, Repair
+from speechkit.io.audio import headers, mp3
+from speechkit.io.audio.file_bytes import FileBytes
 from speechkit.io.commands import is_read_command, require_commands
 from speechkit.io.text.files import excerpt
 from speechkit.runtime import limits
@@ -31,7 +32,8 @@ _BLOCKS_AHEAD = 2
 _UNKNOWN_COUNT = 1 << 62
 _FLOATS = ("FLOAT", "DOUBLE")
 _PLAIN = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "ULAW", "ALAW", *_FLOATS)  # FLAC's too
-_MP3_RUN_IN = 1.0  # seconds decoded after a seek and dropped, since a frame depends on those before
+_MP3 = "MPEG_LAYER_III"
+_MP3_RUN_IN = 7.0  # seconds decoded and dropped after a seek; after silence, a frame's bits lie that far back
 
 
 class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
@@ -40,8 +42,12 @@ class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
     soundfile seeks after each read if it can, which fails in a FLAC file of unknown length.
     """
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(os.fsencode(path.absolute()))
+    def __init__(self, source: Path | int) -> None:
+        """Open a path, or a descriptor that stays the caller's."""
+        if isinstance(source, Path):
+            super().__init__(os.fsencode(source.absolute()))
+        else:
+            super().__init__(os.dup(source))
 
     def seekable(self) -> bool:
         return False
@@ -52,12 +58,15 @@ def _truncated(name: str) -> UtteranceError:
 
 
 class Decoder:
-    """Reads an open file forwards, on the scale of ±32768. `name` is for messages."""
+    """Reads an open file forwards, on the scale of ±32768. `name` is for messages.
 
-    def __init__(self, file: SequentialFile, name: str) -> None:
+    An MP3 comes with `raw`, its bytes, which share their position with the decoder.
+    """
+
+    def __init__(self, file: SequentialFile, name: str, raw: BinaryIO | None = None) -> None:
         if file.samplerate not in limits.SAMPLE_RATES:
             raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")
-        self._file, self._name, self._ended = file, name, False
+        self._file, self._name, self._raw, self._ended = file, name, raw, False
         self.rate: int = file.samplerate  # Hz
         self.position = 0  # of the next sample
 
@@ -84,13 +93,27 @@ class Decoder:
                 raise UtteranceError(f"{self._name} holds NaN, infinite or enormous samples; make it again")
             self.position += len(block)
             self._ended = len(block) < size
-            if self._ended and file.format == "FLAC" and self.position < file.frames < _UNKNOWN_COUNT:
-                raise _truncated(self._name)
-            if self.position == 0:
-                raise UtteranceError(f"{self._name} holds no samples; replace or remove it")
+            if self._ended:
+                self._check_end()
             if len(block):
                 block *= scale
                 yield block
+
+    def _check_end(self) -> None:
+        """Raise if the samples have ended before the recording does."""
+        if self._file.format == "FLAC" and self.position < self._file.frames < _UNKNOWN_COUNT:
+            raise _truncated(self._name)
+        if self._raw:
+            offset, data = self._raw.tell(), FileBytes(self._raw)
+            if mp3.goes_on(data, offset):
+                raise UtteranceError(
+                    f"{self._name} changes its sample rate or channels at {self.position / self.rate:.1f} s, "
+                    "or is damaged there; convert it to WAV or FLAC"
+                )
+            if mp3.states_length(data) and self.position < self._file.frames - self.rate:
+                raise _truncated(self._name)
+        if self.position == 0:
+            raise UtteranceError(f"{self._name} holds no samples; replace or remove it")
 
     def blocks_ahead(self) -> Generator[Array, None, None]:
         """Yield what `blocks` does, while another thread decodes the next block. Close it before the file."""
@@ -106,7 +129,7 @@ class Decoder:
 
     def skip_to(self, position: int) -> None:
         """Move on to the sample `position`, or to the end: by seeking where that is exact, or by decoding."""
-        file, is_mp3 = self._file, self._file.subtype == "MPEG_LAYER_III"
+        file, is_mp3 = self._file, self._file.subtype == _MP3
         target = min(position, file.frames - 1) - (int(_MP3_RUN_IN * self.rate) if is_mp3 else 0)
         can_seek = (is_mp3 or file.subtype in _PLAIN) and file.frames < _UNKNOWN_COUNT
         if can_seek and not self._ended and target > self.position:
@@ -142,16 +165,19 @@ def open_audio(location: str | Path, *, key: str = "KEY") -> Iterator[Decoder]:
                 shutil.copyfileobj(source, copy)
                 source = copy  # type: ignore[assignment]
             with _naming_faults(path):
-                repair = _check(FileBytes(source), name, f"{key} sph2pipe -f wav -p {shlex.quote(shown)} |")
+                _check(data := FileBytes(source), name, f"{key} sph2pipe -f wav -p {shlex.quote(shown)} |")
+                repair = headers.repair(data, named_mp3=path.suffix.lower() == ".mp3")
+                is_mp3 = repair.header.startswith(b"\xff") if repair else mp3.states_length(data)
         if repair:
             repair.write(path, path := scratch() / "mended")
+        raw = stack.enter_context(path.open("rb", buffering=0)) if is_mp3 else None
         try:
-            file = stack.enter_context(SequentialFile(path))
+            file = stack.enter_context(SequentialFile(raw.fileno() if raw else path))
         except soundfile.SoundFileError:
             raise UtteranceError(
                 f"{name} is not audio in a known format; convert it to WAV or FLAC"
             ) from None
-        yield Decoder(file, name)
+        yield Decoder(file, name, raw)
 
 
 @contextmanager
@@ -193,8 +219,8 @@ def _run(command: str, folder: Path) -> Path:
     return folder / "output"
 
 
-def _check(data: FileBytes, name: str, conversion: str) -> Repair | None:
-    """Raise if a file cannot be decoded whole, and return any repair that its header needs.
+def _check(data: FileBytes, name: str, conversion: str) -> None:
+    """Raise if a file cannot be decoded whole.
 
     `conversion` is the line of a wav.scp that would convert it from shorten.
     """
@@ -207,4 +233,3 @@ def _check(data: FileBytes, name: str, conversion: str) -> Repair | None:
         )
     if headers.is_truncated(data):
         raise _truncated(name)
-    return headers.repair(data)

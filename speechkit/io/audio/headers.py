@@ -8,14 +8,15 @@ from speechkit.io.audio.file_bytes import FileBytes, Repair
 
 # What programs write as a length when their output is a pipe: ffmpeg, GStreamer, SoX, arecord and others.
 _UNKNOWN_LENGTHS = (range(1), range(0x7FFE0000, 0x80000100), range(0xFFFFF000, 1 << 32))
+_MP3_CODING = b"\x55\0"
 _RIFF_LIMIT = 1 << 32  # bytes
 _LONGEST_SPHERE_HEADER = 1 << 20
 _OGG_PAGE_HEADER = 27
 _OGG_LAST_PAGE = 0x04
 
 
-def _sample_chunk(data: FileBytes) -> tuple[int, int] | None:
-    """The offset and declared length of the samples in a WAV or AIFF file."""
+def _chunk(data: FileBytes, name: bytes | None = None) -> tuple[int, int] | None:
+    """The offset and declared length of the samples in a WAV or AIFF file, or of the chunk `name`."""
     layouts = {b"RIFF": ("<I", b"data"), b"RIFX": (">I", b"data"), b"FORM": (">I", b"SSND")}
     if data[:4] not in layouts:
         return None
@@ -23,7 +24,7 @@ def _sample_chunk(data: FileBytes) -> tuple[int, int] | None:
     offset = 12
     while offset + 8 <= len(data):
         (length,) = struct.unpack(number, data[offset + 4 : offset + 8])
-        if data[offset : offset + 4] == wanted:
+        if data[offset : offset + 4] == (name or wanted):
             return offset + 8, length
         offset += 8 + length + length % 2
     return None
@@ -34,16 +35,22 @@ def _is_unknown(length: int) -> bool:
     return any(length in lengths for lengths in _UNKNOWN_LENGTHS)
 
 
-def repair(data: FileBytes) -> Repair | None:
+def repair(data: FileBytes, *, named_mp3: bool) -> Repair | None:
     """A header with which libsndfile reads all of a WAV or MP3 file, or None if its own will do."""
-    return _wav_repair(data) if data[:4] == b"RIFF" else mp3.repair(data)
-
-
-def _wav_repair(data: FileBytes) -> Repair | None:
-    """A header with the true lengths, for a WAV that was written to a pipe or is too long for its own."""
-    if (chunk := _sample_chunk(data)) is None:
+    if data[:4] != b"RIFF":
+        return mp3.repair(data, expected=named_mp3)
+    if (samples := _chunk(data)) is None:
         return None
-    offset, length = chunk
+    coding = _chunk(data, b"fmt ")
+    holds_mp3 = coding is not None and data[coding[0] : coding[0] + 2] == _MP3_CODING
+    return (mp3.repair(data, samples[0], expected=True) if holds_mp3 else None) or _wav_repair(data, *samples)
+
+
+def _wav_repair(data: FileBytes, offset: int, length: int) -> Repair | None:
+    """A header with the true lengths, for a WAV that was written to a pipe or is too long for its own.
+
+    Its samples start at `offset`, and it declares that they take `length` bytes.
+    """
     rest = len(data) - offset
     if len(data) >= _RIFF_LIMIT:  # its length is a placeholder, or has wrapped around; RF64 has room for it
         length = rest if _is_unknown(length) else rest - (rest - length) % _RIFF_LIMIT
@@ -102,6 +109,6 @@ def is_truncated(data: FileBytes) -> bool:
         return _ogg_is_truncated(data)
     if data[:4] == b"RF64" and data[12:16] == b"ds64":
         return len(data) < int.from_bytes(data[28:36], "little") < 1 << 62  # more is a placeholder
-    if chunk := _sample_chunk(data):
+    if chunk := _chunk(data):
         return not _is_unknown(chunk[1]) and sum(chunk) > len(data)
     return _sphere_is_truncated(data) or mp3.is_truncated(data)

@@ -16,7 +16,9 @@ _RATES = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 
 _SYNC = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")  # of layer III
 _RUN = 4  # frames in a row, which other bytes do not imitate by chance
 _SEARCHED = 1 << 16  # bytes
-_SMALLEST_FRAME = 24  # bytes
+_OTHER_FORMATS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"NIST", b".snd", b"caff")
+_PADDING = 1 << 13  # bytes of frames at the end that the decoder may have no use for
+_MOST_FRAMES = (1 << 31) - 1  # the count in a repaired file, which lets the decoder go to the true end
 _ENCODER_DELAY = 576  # samples; LAME's, and so ffmpeg's
 
 
@@ -82,12 +84,16 @@ def _next_frame(data: FileBytes, offset: int) -> _Frame | None:
     return None
 
 
-def _first_frame(data: FileBytes) -> _Frame | None:
-    """The first frame of an MP3, or None for any other file."""
-    start = _after_tags(data, 0)
+def _first_frame(data: FileBytes, offset: int = 0, *, expected: bool = False) -> _Frame | None:
+    """The first frame of an MP3 that starts at `offset`, or None for any other file.
+
+    If an MP3 is `expected`, or there is a tag, padding or the end of a frame may come first.
+    """
+    start = _after_tags(data, offset)
     head = data[start : start + 4]
-    # A tag may be followed by padding, and may also open a file of another format.
-    return _frame(head, start) or (_next_frame(data, start) if start and not head.isalnum() else None)
+    if (expected or start > offset) and head not in _OTHER_FORMATS:
+        return _frame(head, start) or _next_frame(data, start)
+    return _frame(head, start)
 
 
 def _info(data: FileBytes, frame: _Frame) -> _Info | None:
@@ -116,12 +122,24 @@ def is_truncated(data: FileBytes) -> bool:
     return info is not None and info.size > 1.01 * len(data)
 
 
-def repair(data: FileBytes) -> Repair | None:
+def states_length(data: FileBytes) -> bool:
+    """Whether the bytes are an MP3 that gives its true number of frames, as a repaired one does not."""
+    info = _info(data, first) if (first := _first_frame(data)) else None
+    return info is not None and 0 < info.frames < _MOST_FRAMES
+
+
+def goes_on(data: FileBytes, offset: int) -> bool:
+    """Whether there is more sound after `offset`, where the decoder has stopped."""
+    return _next_frame(data, _after_tags(data, offset) + _PADDING) is not None
+
+
+def repair(data: FileBytes, offset: int = 0, *, expected: bool) -> Repair | None:
     """A Xing frame with which all of an MP3 is decoded, at the right times. None if it needs none.
 
     It needs one if it has none, or if more sound follows what its own covers, as when files were joined.
+    The MP3 starts at `offset`, and `expected` says that the file's name or header calls it one.
     """
-    if (first := _first_frame(data)) is None:
+    if (first := _first_frame(data, offset, expected=expected)) is None:
         return None
     info = _info(data, first)
     if info and info.frames and not (info.size and _next_frame(data, first.start + info.size)):
@@ -130,8 +148,7 @@ def repair(data: FileBytes) -> Repair | None:
     header = bytes([0xFF, old[1] | 1, 0xE0 | old[2] & 0x0C, old[3]])  # no checksum, and the top bit rate
     frame = _frame(header, 0)
     assert frame is not None
-    most_frames = min(len(data) // _SMALLEST_FRAME + 2, (1 << 31) - 1)  # the decoder stops at the true end
     delay = info.delay if info else _ENCODER_DELAY
-    tag = b"Xing" + struct.pack(">II", 1, most_frames) + b"LAME".ljust(21, b"\0") + (delay << 12).to_bytes(3)
+    tag = b"Xing" + struct.pack(">II", 1, _MOST_FRAMES) + b"LAME".ljust(21, b"\0") + (delay << 12).to_bytes(3)
     opening = (header + bytes(frame.side_info) + tag).ljust(frame.size, b"\0")
     return Repair(opening, first.end if info else first.start)
