@@ -10,15 +10,27 @@ from typing import TYPE_CHECKING
 from speechkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from speechkit.api import Features, Recogniser
+    from speechkit.api import Features, Recogniser, align
     from speechkit.io.annotations.ctm import Interval
+    from speechkit.pipeline.aligned_text import AlignedText
     from speechkit.search.confidence import Result
 
 __version__ = "0.1.0"
-__all__ = ["Features", "InputError", "Interval", "Recogniser", "Result", "__version__"]
+__all__ = [
+    "AlignedText",
+    "Features",
+    "InputError",
+    "Interval",
+    "Recogniser",
+    "Result",
+    "__version__",
+    "align",
+]
 
 # These load on first use, so that a tool does not wait for the whole library.
 _HOMES = {
+    "align": "api",
+    "AlignedText": "pipeline.aligned_text",
     "Features": "api",
     "Recogniser": "api",
     "Interval": "io.annotations.ctm",

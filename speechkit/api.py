@@ -1,10 +1,11 @@
-"""The Python interface: features, alignment, decoding and adaptation, on NumPy arrays."""
+"""The Python interface: aligning a recording, and features, decoding and adaptation on NumPy arrays."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,8 @@ from speechkit.io.audio.reading import from_samples
 from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.lexicon.spelling import restricted_to_words, with_compounds
-from speechkit.models.files import read_acoustic_model
+from speechkit.models.files import ENGLISH, read_acoustic_model
+from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.passes import search_utterance
 from speechkit.pipeline.searches import ForcedAligner, GraphSearch
 from speechkit.pipeline.texts import aligner_for, lexicon_for, report_unknown_words
@@ -31,6 +33,32 @@ from speechkit.search.confidence import Result
 from speechkit.search.decoder import DecodeOptions
 
 _KEY = "the utterance"
+
+
+def align(
+    audio: str | PathLike[str] | ArrayLike,
+    text: str,
+    *,
+    rate: int | None = None,
+    model: str | PathLike[str] = ENGLISH,
+    lexicon: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    graphemes: bool = False,
+) -> AlignedText:
+    """The times of the words and phones of `text` in `audio`, as `align-corpus` finds them.
+
+    `audio` is a file, or samples of the shape (time,) or (time, channels) at `rate` Hz. It may be hours long,
+    and `text` may be wrong in places. `model` is the built-in English one, to whose words any `lexicon` files
+    add, or a file that needs a `lexicon` or `graphemes`. Doubts are warnings on the logger `speechkit`.
+    """
+    from speechkit.pipeline.align_recording import align_recording  # which `Recogniser` has no use for
+
+    if not isinstance(text, str):
+        raise InputError(f"the text is of type {type(text).__name__}; give the words as one string")
+    if isinstance(audio, str | PathLike) == (rate is not None):
+        raise InputError("give either the path of a recording, or its samples and their `rate`")
+    sound = Path(audio) if isinstance(audio, str | PathLike) else from_samples(audio, rate or 0)
+    lexicons = [lexicon] if isinstance(lexicon, str | PathLike) else lexicon
+    return align_recording(sound, nfc(text), fspath(model), [fspath(one) for one in lexicons], graphemes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +149,7 @@ class Recogniser:
         if self._lexicon is not None:
             lexicon = with_compounds(restricted_to_words(self._lexicon, text.split()), text.split())
         elif self._graphemes:
-            lexicon = lexicon_for([text], None, phones)
+            lexicon = lexicon_for([text], (), phones)
         else:
             raise InputError("aligning needs pronunciations; give Recogniser a lexicon, or graphemes=True")
         aligner = aligner_for({_KEY: text}, lexicon, phones, AlignOptions(), SilenceOptions.sil_prob)

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import math
-import os
 import re
 from collections.abc import Callable
 from functools import wraps
@@ -16,6 +15,7 @@ from speechkit.io.text.files import excerpt, read_lines
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, flag
+from speechkit.runtime.parallel import available_cores
 from speechkit.runtime.settings import commands_allowed, legacy_encoding
 
 Callback = Callable[..., None]
@@ -191,10 +191,6 @@ def counts_failures(function: Callback, default: float = 5.0) -> Callback:
     )(count)
 
 
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _known_encoding(name: str) -> str:
     """Return the name of a text encoding, or raise ValueError if Python does not know it."""
     try:
@@ -215,7 +211,7 @@ def jobs_option_with_note(effect: str) -> Callable[[Callback], Callback]:
     return click.option(
         "--jobs",
         type=click.IntRange(min=1),
-        default=_available_cores,
+        default=available_cores,
         envvar="SPEECHKIT_JOBS",
         metavar="N",
         show_default="$SPEECHKIT_JOBS, or the cores available",

@@ -6,7 +6,7 @@ import numpy as np
 
 from speechkit.runtime.arrays import Array
 
-_STEPS_PER_SECOND = 10
+STEPS_PER_SECOND = 10
 _LONG_PAUSE = 20  # steps
 _KEPT = 5  # steps at each end of a pause
 _BELOW_SPEECH = 15.0  # dB
@@ -15,7 +15,7 @@ _MODULATION = 10.0  # dB within a second, which steady noise lacks
 
 def _step(rate: int) -> int:
     """The number of samples that one level covers."""
-    return rate // _STEPS_PER_SECOND
+    return rate // STEPS_PER_SECOND
 
 
 class LevelMeter:
@@ -44,8 +44,8 @@ def speech_level(levels: Sequence[Array]) -> float:
     nor on steady sounds, however loud. A second's third loudest step stands for it, which passes over clicks.
     """
     joined = np.concatenate(levels)
-    whole = len(joined) - len(joined) % _STEPS_PER_SECOND
-    seconds = np.sort(joined[:whole].reshape(-1, _STEPS_PER_SECOND), axis=1)
+    whole = len(joined) - len(joined) % STEPS_PER_SECOND
+    seconds = np.sort(joined[:whole].reshape(-1, STEPS_PER_SECOND), axis=1)
     modulated = seconds[seconds[:, -3] > seconds[:, 0] + _MODULATION, -3]
     return float(np.median(modulated)) if len(modulated) else -np.inf
 

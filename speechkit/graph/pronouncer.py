@@ -13,6 +13,8 @@ from speechkit.models.phones import POSITIONS, UNKNOWN, PhoneSet, Position, spec
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, first_few
 
+SPOKEN_SYMBOLS = "&%@§‰＆％＠"  # Unicode counts them as punctuation, but they stand for words
+
 
 class Pronunciation(NamedTuple):
     """One pronunciation of a word: a `phone_label` for each phone, and its cost in nats."""
@@ -46,7 +48,8 @@ def spoken_words(words: Iterable[str], lexicon: Lexicon) -> list[str]:
     return [
         word
         for word in words
-        if word.lower() not in (BEGIN, END) and (word in lexicon.pronunciations or without_punctuation(word))
+        if word.lower() not in (BEGIN, END)
+        and (word in lexicon.pronunciations or without_punctuation(word, keep=SPOKEN_SYMBOLS))
     ]
 
 

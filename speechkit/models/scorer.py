@@ -17,6 +17,7 @@ class Scorer(ABC):
     """
 
     subsampling: int = 1
+    is_framewise = False  # whether each row depends on its own frame alone, so that any may be left out
 
     @abstractmethod
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:

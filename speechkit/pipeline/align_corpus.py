@@ -1,43 +1,54 @@
-"""From a folder of recordings and transcripts to the times of their words and phones."""
+"""From recordings and their transcripts to the times of their words and phones."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.corpus.folders import FolderOptions, RecordingFolder, read_folder, reword_for_folder
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.silence import SilenceOptions
+from speechkit.io.annotations.ctm import Interval
 from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.store import open_store
 from speechkit.language.lexicon.dictionary import Lexicon
-from speechkit.models.files import read_acoustic_model
+from speechkit.language.text.segmentation import split_sentences
 from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
+from speechkit.pipeline.aligning.self_training import trust_in_new_model
+from speechkit.pipeline.aligning.sources import AlignmentSources
+from speechkit.pipeline.aligning.utterances import align_utterances
+from speechkit.pipeline.aligning.vocabulary import Sentences
 from speechkit.pipeline.features import UtteranceFeatures, compute_features, default_history
 from speechkit.pipeline.output.destination import require_apart, staged_output
 from speechkit.pipeline.output.files import write_alignments, write_model, write_tables
 from speechkit.pipeline.output.results import StoredResults
 from speechkit.pipeline.output.review import write_review
-from speechkit.pipeline.passes import search_and_adapt
 from speechkit.pipeline.searches import ForcedAligner
-from speechkit.pipeline.texts import aligner_for, lexicon_for, report_unknown_words
-from speechkit.runtime.errors import InputError, first_few
+from speechkit.pipeline.texts import report_unknown_words
+from speechkit.runtime.errors import InputError, UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.aligner import AlignOptions
+from speechkit.training.topology import TopologyOptions, new_phone_set
 
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 20  # skipped files that get a warning each
+_FOREIGN = (
+    "is not English; for another language give --lexicon FILE, or --graphemes to take letters for phones"
+)
 
 
 def align_corpus(
     root: Path,
     out: Path,
+    sources: AlignmentSources,
     *,
-    lexicon_file: str | None,
-    model_file: str | None,
     tiers: Collection[str],
+    formats: Collection[str],
     adapt: bool,
     pictures: int,
     layout: FolderOptions,
@@ -47,55 +58,116 @@ def align_corpus(
     memory: int,
     failures: FailureCounter,
 ) -> dict[str, str]:
-    """Align the recordings in the folder `root`, and write TextGrids, CTM, tables and a report in `out`.
+    """Align the recording `root`, or those in that folder, and write TextGrids, tables and a report in `out`.
 
-    Returns the reason for each file or utterance that was skipped. Without a `lexicon_file`, a word's letters
-    are its phones. Without a `model_file`, a model is trained on the recordings, and written too. `tiers` are
-    those to read in a TextGrid, or empty for all that may hold speech. `memory` is in bytes.
+    Returns the reason for each file or utterance that was skipped. If `sources` has no model, one is trained
+    on the recordings with the beams of `search`, and written too. `tiers` are those to read in a TextGrid, or
+    empty for all that may hold speech. `formats` are written beside each TextGrid. `memory` is in bytes.
     """
     # Read the input.
     folder = read_folder(root, layout, transcribed=True, tiers=tiers)
-    require_apart(folder, out)
+    require_apart(folder, out, formats)
+    _leave_out_foreign(folder, sources)
     _check_folder(folder, tiers)
 
-    # Find the model and the lexicon.
-    model = None if model_file is None else read_acoustic_model(model_file)
-    phones = model.hmms.phones if model else None
-    lexicon = lexicon_for(folder.texts.values(), lexicon_file, phones)
-    aligner = aligner_for(folder.texts, lexicon, phones, search, silence.sil_prob)
-    unknown = report_unknown_words(aligner)
+    # Find the model and the pronunciations.
+    model, trust, warnings = sources.model, 1.0, list[str]()
+    vocabulary = sources.vocabulary({key: _sentences(folder, key) for key in folder.texts})
+    phones = model.hmms.phones if model else new_phone_set(vocabulary.lexicon, (), TopologyOptions())
+    forced = ForcedAligner(vocabulary.transcripts, vocabulary.pronouncer(phones), search, silence.sil_prob)
+    unknown = report_unknown_words(forced)
     history = model.space.history if model else default_history(folder.index)
-    replay = Replay(history, f"the speech for {model_file}")
+    replay = Replay(history, f"the speech for {sources.model_name}")
 
     with staged_output(out, root, has_textgrids=True) as staged, open_store(memory, jobs) as store:
         # Compute the features.
         utterances, lengths = compute_features(
-            folder.index, folder.speakers, replay, failures, store, jobs, reword_for_folder
-        )
+            folder.index, folder.speakers, replay, failures, store, jobs, reword_for_folder,
+            skip_long_pauses=model is not None,
+        )  # fmt: skip
         _log_size(folder, utterances, lengths)
 
         # Train, if there is no model.
         if model is None:
-            new_lexicon = lexicon if lexicon_file is None else None
-            model = _train_and_save(utterances, history, aligner, new_lexicon, root, out, memory, jobs)
+            trust, warnings = trust_in_new_model(
+                [len(one.frames) * history.frame_shift for one in utterances]
+            )
+            for line in warnings:
+                log.warning("%s", line)
+            new_lexicon = vocabulary.lexicon if sources.graphemes else None
+            model = _train_and_save(utterances, history, forced, new_lexicon, root, out, memory, jobs)
 
         # Search and adapt.
-        results = StoredResults(store)
-        for key, result in search_and_adapt(
-            AdaptableModel(model), utterances, aligner, failures, store, jobs, adapt=adapt
+        results, agreements = StoredResults(store), defaultdict[str, Agreement](Agreement)
+        for key, aligned in align_utterances(
+            model,
+            vocabulary,
+            utterances,
+            store,
+            sil_prob=silence.sil_prob,
+            adapt=adapt,
+            jobs=jobs,
+            trust=trust,
         ):
-            results.add(key, result, folder.index.segments[key].start)
-        del utterances  # their memory goes to the report
+            segment = folder.index.segments[key]
+            if isinstance(aligned, UtteranceError):
+                failures.retract(key, aligned)
+            else:
+                results.add(key, _with_own_interval(aligned, folder, key), segment.start)
+                agreements[str(folder.paths[segment.recording])] += Agreement.of(aligned)
+            del aligned  # its memory goes to the writing, as does that of the features
+        failures.check()
+        del utterances
 
-        # Write.
-        skipped = folder.left_out | {folder.describe(key): reason for key, reason in failures.reasons.items()}
-        write_alignments(staged, folder, results, lengths)
-        write_tables(staged, folder, results, skipped, unknown)
-        reading = MonoFormat(replay.rate, replay.audio)
-        write_review(
-            staged, folder, results, skipped, unknown, out=out, reading=reading, pictures=pictures, jobs=jobs
+        # Warn, and write.
+        remedy = (
+            "train a model on such speech with --lexicon" if sources.is_english else "try another --model"
         )
+        doubts = guess_warnings(vocabulary.guess_counts) + agreement_warnings(
+            list(agreements.items()), remedy
+        )
+        for line in doubts:
+            log.warning("%s", line)
+        skipped = folder.left_out | {folder.describe(key): reason for key, reason in failures.reasons.items()}
+        write_alignments(staged, folder, results, lengths, formats)
+        write_tables(staged, folder, results, skipped, unknown, vocabulary.guessed)
+        write_review(
+            staged, folder, results, skipped, unknown, vocabulary.guessed, warnings + doubts,
+            out=out, reading=MonoFormat(replay.rate, replay.audio), pictures=pictures, jobs=jobs,
+        )  # fmt: skip
     return skipped
+
+
+def _sentences(folder: RecordingFolder, key: str) -> Sentences:
+    """The tokens of each sentence of an utterance: as its file parts them, or else by their punctuation."""
+    given = folder.sentences.get(key)
+    return split_sentences(folder.texts[key]) if given is None else [sentence.split() for sentence in given]
+
+
+def _with_own_interval(aligned: AlignedText, folder: RecordingFolder, key: str) -> AlignedText:
+    """`aligned`, whose sentence keeps the times that the user gave it if it is an interval of a TextGrid."""
+    if folder.index.segments[key].end is None or len(folder.sentences.get(key, ())) != 1:
+        return aligned
+    return replace(
+        aligned, sentences=(Interval(folder.sentences[key][0], 0.0, aligned.duration, aligned.confidence),)
+    )
+
+
+def _leave_out_foreign(folder: RecordingFolder, sources: AlignmentSources) -> None:
+    """Leave out the recordings whose text the built-in English cannot serve. Raise if that is most of it."""
+    keys_of = defaultdict(list)
+    for key in folder.texts:
+        keys_of[folder.index.segments[key].recording].append(key)
+    tokens = {name: " ".join(folder.texts[key] for key in keys).split() for name, keys in keys_of.items()}
+    foreign = [name for name, typed in tokens.items() if sources.is_foreign(typed)]
+    if 2 * len(foreign) > len(tokens) or sources.is_foreign([t for typed in tokens.values() for t in typed]):
+        names = first_few((str(folder.transcripts[name]) for name in foreign or tokens), 3)
+        raise InputError(f"the text of {names} {_FOREIGN}")
+    for name in foreign:
+        folder.left_out[str(folder.paths[name])] = f"its text {_FOREIGN}"
+        del folder.index.recordings[name]
+        for key in keys_of[name]:
+            del folder.texts[key], folder.speakers[key], folder.index.segments[key]
 
 
 def _check_folder(folder: RecordingFolder, tiers: Collection[str]) -> None:

@@ -22,7 +22,8 @@ class AlignedText:
     untranscribed: tuple[Interval, ...]  # speech or other sound that the transcript lacks
     # Each run of words that were never said. It starts and ends where it would have stood in the audio.
     unspoken: tuple[Interval, ...]
-    confidence: float  # the mean over the transcript's words, where one that was not found counts as 0
+    # The mean over the transcript's words, with 0 for an unspoken one, times the share of the sound in words.
+    confidence: float
     duration: float  # of the audio
     # The label of each of `words`, with the punctuation that stood alone. If it is empty, their own serve.
     typed_words: tuple[str, ...] = ()

@@ -24,6 +24,7 @@ from speechkit.io.archive.entries import Attributes, Entry
 from speechkit.io.audio.reading import Audio, MonoFormat, probe_audio
 from speechkit.io.store import Allowance, ArrayWriter, SpilledArray, Store, StoredArray, fetch
 from speechkit.io.text.speakers import Speakers
+from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import chunked, map_ordered
@@ -46,6 +47,7 @@ class UtteranceFeatures:
     speaker: str  # or a part of one who has much speech
     frames: StoredArray
     attributes: Attributes
+    levels: Array | None = None  # in dB, from a `LevelMeter`, if long pauses were looked for
 
     @property
     def entry(self) -> Entry:
@@ -237,7 +239,7 @@ def _finish(
                 store.release(static.frames)  # which gives up its room to the finished frames
                 stored = allowances[recordings[key]].keep(frames)
             attributes = {**source.attributes, "duration": static.duration}
-            utterances.append(UtteranceFeatures(key, speaker, stored, attributes))
+            utterances.append(UtteranceFeatures(key, speaker, stored, attributes, static.levels))
     return sorted(utterances, key=lambda utterance: utterance.key)
 
 

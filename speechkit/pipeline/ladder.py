@@ -34,7 +34,6 @@ _START_FRAMES = 200_000  # the flat start takes the shortest utterances, up to t
 _SHORT = 4000  # frames; an even alignment of a longer utterance says little
 _FRAMES_FOR_CONTEXT = 30_000  # the least that triphones are trained on
 _FRAMES_PER_GAUSSIAN = 100
-_FEW_FRAMES = 6000  # with fewer, the user is warned
 
 
 def _flat_start(
@@ -58,12 +57,6 @@ def _flat_start(
                 frames, seen_phones = frames + length, seen_phones | phones
     if not chosen:
         raise InputError("every recording is too short for its transcript; check that they belong together")
-    if sum(len(utterance.frames) for utterance, _ in chosen if len(utterance.frames) > _SHORT) > frames / 2:
-        log.warning(
-            "training starts from recordings of over %d s, and may well fail; "
-            "mark some minutes of sentences in TextGrids, or give --model",
-            _SHORT // 100,
-        )
     return chosen
 
 
@@ -101,10 +94,6 @@ def train_for_alignment(
     frames = sum(len(utterance.frames) for utterance in utterances)
     space = FeatureSpace(history, utterances[0].frames.shape[1], "the new model")
     gaussians = max(1, frames // _FRAMES_PER_GAUSSIAN)
-    if frames < _FEW_FRAMES:
-        log.warning(
-            "%.0f s of speech is too little to train on well; add more, or give --model", frames / 100
-        )
 
     def train(
         start: Iterable[tuple[UtteranceFeatures, Alignment]], schedule: ScheduleOptions, leaves: int | None

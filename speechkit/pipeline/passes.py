@@ -14,7 +14,7 @@ from speechkit.pipeline.features import UtteranceFeatures
 from speechkit.pipeline.searches import Search
 from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.failures import FailureCounter
-from speechkit.runtime.parallel import map_ordered
+from speechkit.runtime.parallel import map_ordered, share_jobs
 from speechkit.runtime.progress import track
 from speechkit.search.alignment import Alignment
 from speechkit.search.confidence import Result, with_confidences
@@ -47,7 +47,7 @@ def first_pass(
     return ((utterance, alignment) for utterance, alignment in attempts if alignment is not None)
 
 
-def _store_transform(transform: SpeakerTransform, store: Store) -> Callable[[], SpeakerTransform]:
+def store_transform(transform: SpeakerTransform, store: Store) -> Callable[[], SpeakerTransform]:
     """Put a transform's arrays in `store`, and give a function that fetches the transform again.
 
     Where each utterance is its own speaker, the transforms are as large as the speech.
@@ -73,14 +73,14 @@ def _estimate_transforms(
     by_speaker: dict[str, list[tuple[UtteranceFeatures, StoredArray]]] = {}
     for utterance, alignment in first_pass(adaptable, utterances, search, jobs):
         by_speaker.setdefault(utterance.speaker, []).append((utterance, store.keep(alignment.frames)))
-    speakers_at_once, jobs_per_speaker = (jobs, 1) if len(by_speaker) >= jobs else (1, jobs)
+    speakers_at_once, jobs_per_speaker = share_jobs(jobs, list(map(len, by_speaker.values())))
 
     def estimate(speaker: str) -> SpeakerTransform | None:
         aligned = ((utterance.entry, Alignment(fetch(states))) for utterance, states in by_speaker[speaker])
         return adaptable.estimate(speaker, aligned, jobs_per_speaker)
 
     transforms = track(map_ordered(estimate, by_speaker, jobs=speakers_at_once), "speakers", len(by_speaker))
-    return {transform.speaker: _store_transform(transform, store) for transform in transforms if transform}
+    return {transform.speaker: store_transform(transform, store) for transform in transforms if transform}
 
 
 def search_and_adapt(

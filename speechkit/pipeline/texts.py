@@ -1,13 +1,14 @@
 """From texts as the user typed them to a lexicon for their words, and an aligner."""
 
 import logging
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts
 from speechkit.graph.transcripts import Transcripts
 from speechkit.io.atomic import Location
-from speechkit.language.lexicon.dictionary import Lexicon, read_lexicon, without_punctuation
+from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon, without_punctuation
 from speechkit.language.lexicon.spelling import grapheme_lexicon, with_compounds, words_and_parts
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.searches import ForcedAligner
@@ -17,15 +18,21 @@ from speechkit.training.topology import TopologyOptions, new_phone_set
 
 log = logging.getLogger(__name__)
 
+_FIGURES_OR_SYMBOLS = re.compile(r"[\d&%@§+=$£€#]")
 
-def lexicon_for(texts: Iterable[str], source: Location | None, phones: PhoneSet | None) -> Lexicon:
-    """A lexicon for the words of `texts`: from the file `source` or, without one, with letters for phones.
+
+def lexicon_for(texts: Iterable[str], sources: Sequence[Location], phones: PhoneSet | None) -> Lexicon:
+    """A lexicon for the words of `texts`: from the files `sources` or, with none, with letters for phones.
 
     `phones` are those of the model, or None if one is still to be trained.
     """
     words = {word for text in texts for word in text.split()}
-    if source is not None:  # a new model gets every phone of the lexicon, so that it serves other words later
-        return with_compounds(read_lexicon(source, None if phones is None else words_and_parts(words)), words)
+    if sources:
+        # A new model gets every phone of the lexicon, so that it serves other words later. Figures and
+        # symbols may be read out in any of its words.
+        is_plain = phones is not None and not any(map(_FIGURES_OR_SYMBOLS.search, words))
+        needed = list(words_and_parts(words)) if is_plain else None
+        return with_compounds(merge_lexicons([read_lexicon(source, needed) for source in sources]), words)
     spelt = grapheme_lexicon(words)
     known = {
         word: pronunciations
@@ -61,7 +68,7 @@ def report_unknown_words(aligner: ForcedAligner) -> Counter[str]:
     as_typed = aligner.pronouncer.unknown(aligner.transcripts.all_words())
     unknown, commonest_form = Counter[str](), dict[str, str]()
     for word, count in by_count(as_typed):
-        bare = without_punctuation(word)
+        bare = without_punctuation(word) or word
         unknown[commonest_form.setdefault(bare.casefold(), bare)] += count
     fault = f"words not in {aligner.pronouncer.vocabulary}: {list_with_counts(unknown)}"
     if unknown and unknown.total() == aligner.transcripts.word_count:

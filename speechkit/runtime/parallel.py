@@ -5,9 +5,10 @@ Work that is marked portable goes to a cluster instead, while one is attached.
 """
 
 import operator
+import os
 import sys
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import lru_cache, reduce
@@ -54,6 +55,11 @@ def _blas_controller(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def available_cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def on_cluster() -> bool:
     """Whether portable work would leave this process."""
     return attached_cluster.get() is not None
@@ -92,6 +98,14 @@ def map_ordered(
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def share_jobs(jobs: int, sizes: Sequence[int]) -> tuple[int, int]:
+    """How many items of these `sizes` to work on at once, and how many of the `jobs` each then gets.
+
+    Items go side by side unless one of them is over its share of the whole.
+    """
+    return (jobs, 1) if jobs * max(sizes, default=0) <= 1.2 * sum(sizes) else (1, jobs)
 
 
 def map_sum(accumulate: Callable[[T], S], chunks: Iterable[T], *, jobs: int = 1) -> S:

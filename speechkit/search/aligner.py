@@ -17,7 +17,7 @@ from speechkit.search.banded import UNALIGNED, JoinedGraphs, best_nodes
 from speechkit.search.forward_backward import Occupancy, forward_backward
 from speechkit.search.viterbi import Path, SearchSettings, best_path
 
-_ACOUSTIC_SCALE = 0.1  # Kaldi's scripts align at this scale, so that a beam means the same here
+ACOUSTIC_SCALE = 0.1  # Kaldi's scripts align at this scale, so that a beam means the same here
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ def _complete_path(model: AcousticModel, graph: Graph, frames: Frames, options: 
     """The best path to the end of `graph`, by the general search, under the first beam that leaves one."""
     for beam in options.beams:
         scores = model.scorer.lazy_log_likelihoods(frames, graph.pdfs)
-        path = best_path(graph, model.hmms, scores, SearchSettings(_ACOUSTIC_SCALE, beam))
+        path = best_path(graph, model.hmms, scores, SearchSettings(ACOUSTIC_SCALE, beam))
         if path is not None and path.complete:
             return path
     raise _failure(model, graph, frames, options)
@@ -85,7 +85,7 @@ def _aligned_nodes(
     The banded search goes first, and the general one takes the utterances that it leaves.
     """
     rows, faults = offsets_of(model.scorer.row_counts(np.diff(offsets))), {}
-    nodes = best_nodes(model, graphs, frames, offsets, _ACOUSTIC_SCALE, options.beams)
+    nodes = best_nodes(model, graphs, frames, offsets, ACOUSTIC_SCALE, options.beams)
     if nodes is None:
         nodes = np.full(rows[-1], UNALIGNED, np.int32)
     for index in np.flatnonzero(nodes[rows[:-1]] == UNALIGNED).tolist():
@@ -138,6 +138,6 @@ def expected_occupancy(
     """The Baum-Welch occupancy of one utterance: all paths through `graph`, weighted by their posteriors."""
     for beam in options.beams:
         scores = model.scorer.lazy_log_likelihoods(frames, graph.pdfs, whole=True)
-        if result := forward_backward(graph, model.hmms, scores, beam / _ACOUSTIC_SCALE):
+        if result := forward_backward(graph, model.hmms, scores, beam / ACOUSTIC_SCALE):
             return result[0]
     raise _failure(model, graph, frames, options)

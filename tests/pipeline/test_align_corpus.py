@@ -156,7 +156,10 @@ def test_rate_channels_and_encoding_leave_the_times_alone(awkward, trained):
 def test_each_speakers_tier_gets_words_and_phones(awkward, trained):
     long, short = (tiers_of(awkward[1] / f"{name}.TextGrid") for name in ("long", "short"))
     assert (
-        list(long) == list(short) == [f"{who} - {kind}" for who in SPEAKERS for kind in ("words", "phones")]
+        list(long)
+        == list(short)
+        == [f"{who} - {kind}" for who in SPEAKERS for kind in ("words", "phones")]
+        + [f"{who} - {kind}" for who in SPEAKERS for kind in ("sentences", "untranscribed")]
     )
     start = trained.phones["train001f-0007"][0][1] + len(trained.said(6)[0]) / 16000
     for found in (long, short):
@@ -289,10 +292,10 @@ def test_a_name_that_is_not_utf8_keeps_its_bytes(trained, tools):
 @pytest.mark.parametrize(
     ("line", "code", "message"),
     [
-        ("in out", 2, "give either --lexicon"),
+        ("--model=model.h5 in out", 2, "give the --lexicon"),
         ("--graphemes --lexicon=foreign in out", 2, "give either --lexicon"),
         ("--graphemes absent out", 1, "does not exist"),
-        ("--graphemes in/1.wav out", 1, "name the folder"),
+        ("--graphemes in/1.txt out", 1, "1.wav"),
         ("--graphemes empty out", 1, "holds no audio"),
         ("--graphemes in foreign", 1, "it is a file"),
         ("--lexicon=foreign in out", 1, "every word"),

@@ -136,6 +136,10 @@ def read_description(path):
     return {(owner, name): json.loads(facts) for owner, name, facts in rows}
 
 
+# A second --lexicon used to drop the first in silence, which was a wrong result.
+CORRECTED = {("align-corpus", "--lexicon", "repeats")}
+
+
 def breaches(released, today):
     found = []
     for (owner, name), facts in released.items():
@@ -144,7 +148,7 @@ def breaches(released, today):
             continue
         for fact in sorted(facts.keys() | now.keys()):
             old, new = facts.get(fact), now.get(fact)
-            if not is_compatible(fact, old, new, facts):
+            if not is_compatible(fact, old, new, facts) and (owner, name, fact) not in CORRECTED:
                 found.append(f"{owner}: {name}: {fact} was {old}, and is {new}")
     owners = {owner for owner, _ in released}
     for (owner, name), facts in today.items():

@@ -1,4 +1,4 @@
-"""Align a folder of recordings to their transcripts, in one command."""
+"""Align a recording, or a folder of them, to transcripts that may be wrong."""
 
 from functools import partial
 from pathlib import Path
@@ -20,20 +20,44 @@ from speechkit.corpus.folders import FolderOptions
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.text.files import nfc
 from speechkit.pipeline import align_corpus as job
-from speechkit.runtime.errors import OptionError
+from speechkit.pipeline.aligning.sources import AlignmentSources
+from speechkit.pipeline.output.recording import FORMATS
 from speechkit.search.aligner import AlignOptions
 
 
 @tool("""
-    align-corpus --lexicon cmudict.dict recordings aligned
-    align-corpus --lexicon cmudict.dict --model aligned/model.h5 more_recordings more_aligned
+    align-corpus talk.mp3 out
+    align-corpus --model english --lexicon my_words.txt --format srt recordings aligned
+    align-corpus --lexicon lexicon.txt recordings aligned
+    align-corpus --lexicon lexicon.txt --model aligned/model.h5 more_recordings more_aligned
     align-corpus --graphemes recordings aligned
 """)
 @click.argument("root", metavar="FOLDER", type=Path)
 @click.argument("out", type=Path)
-@click.option("--lexicon", "lexicon_file", metavar="FILE", help="Lines of `word phone phone ...`.")
+@click.option(
+    "--lexicon",
+    "lexicons",
+    metavar="FILE",
+    multiple=True,
+    help="Lines of `word phone phone ...`. May be repeated.",
+)
 @boolean_option("--graphemes", "Take a word's letters for its phones, in place of a lexicon.")
-@click.option("--model", "model_file", metavar="MODEL", help="Use this model, and train none.")
+@click.option(
+    "--g2p", metavar="MODEL", help="From train-g2p: guess how to say the words that the lexicon lacks."
+)
+@click.option(
+    "--model",
+    "model_name",
+    metavar="MODEL",
+    help="Use this model, and train none. `english` is built in, and --lexicon then adds to its words.",
+)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(FORMATS),
+    multiple=True,
+    help="Also write this beside each TextGrid. May be repeated.",
+)
 @click.option(
     "--tiers",
     default="",
@@ -50,18 +74,28 @@ from speechkit.search.aligner import AlignOptions
 @encoding_option
 @partial(counts_failures, default=50.0)
 def align_corpus(
-    root: Path, out: Path, lexicon_file: str | None, graphemes: bool, tiers: str, **options: Any
+    root: Path,
+    out: Path,
+    lexicons: tuple[str, ...],
+    graphemes: bool,
+    g2p: str | None,
+    model_name: str | None,
+    tiers: str,
+    **options: Any,
 ) -> None:
     """Find the times of the words and phones of each recording in FOLDER, and write them to the folder OUT.
 
-    Each recording has a .txt, .lab or .TextGrid of the same name beside it, and each subfolder is a speaker.
-    Without --model, one is trained on FOLDER itself. OUT gets a Praat TextGrid for each recording, words.ctm,
-    phones.ctm, any new model.h5, and report.html, which shows what to check first.
+    FOLDER may also be one recording. Each has a .txt, .lab, .TextGrid, .srt or .vtt of its name beside it,
+    and each subfolder is a speaker. English needs no option. With --lexicon or --graphemes and no --model, a
+    model is trained on FOLDER itself, and --beam and --retry-beam serve that training.
+
+    Sound that a transcript lacks is passed over, and words that were not said get no time. OUT gets a Praat
+    TextGrid for each recording, words.ctm, phones.ctm, any new model.h5, and report.html, which shows what to
+    check first.
     """
-    if graphemes == (lexicon_file is not None):
-        raise OptionError("give either --lexicon FILE or, for a language that has none, --graphemes")
+    sources = AlignmentSources(model_name, lexicons, graphemes, g2p)
     tier_names = {name.strip() for name in nfc(tiers).split(",")} - {""}
-    skipped = job.align_corpus(root, out, lexicon_file=lexicon_file, tiers=tier_names, **options)
+    skipped = job.align_corpus(root, out, sources, tiers=tier_names, **options)
     if skipped:
         say(f"{out / 'skipped.tsv'} lists what was skipped ({len(skipped)} in all)")
     say(f"{out / 'report.html'} shows what to check first")

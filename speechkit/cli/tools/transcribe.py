@@ -37,6 +37,6 @@ def transcribe(model_file: str, graph_file: str, root: Path, out: str, **options
     """Write what is said in each recording of FOLDER to the file OUT, as lines of `name word word ...`.
 
     The features are made as MODEL's were, and a first pass adapts it to each speaker. Each subfolder is a
-    speaker. FOLDER may also be a Kaldi data directory.
+    speaker. FOLDER may also be one recording, or a Kaldi data directory.
     """
     job.transcribe(model_file, graph_file, root, out, **options)

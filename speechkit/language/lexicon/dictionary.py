@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
@@ -145,6 +145,21 @@ def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexico
         {w: tuple(LexiconEntry(*variant) for variant in variants.items()) for w, variants in entries.items()},
         name,
     )
+
+
+def merge_lexicons(lexicons: Sequence[Lexicon]) -> Lexicon:
+    """One lexicon with every pronunciation in `lexicons`. Of two that are the same, the later one counts."""
+    if len(lexicons) == 1:
+        return lexicons[0]
+    merged: dict[str, tuple[LexiconEntry, ...]] = {}
+    for lexicon in lexicons:
+        earlier = Lexicon(dict(merged))  # whose headwords may be in another letter case
+        for word, variants in lexicon.pronunciations.items():
+            twin = earlier.find(word) or word
+            headword = twin if _folded(twin) == _folded(word) else word
+            by_phones = {variant.phones: variant for variant in (*merged.get(headword, ()), *variants)}
+            merged[headword] = tuple(by_phones.values())
+    return Lexicon(merged, " or ".join(lexicon.name for lexicon in lexicons))
 
 
 def write_lexicon(target: Location, lexicon: Lexicon) -> None:

@@ -35,6 +35,7 @@ class Gmms(Scorer):
     means: Array  # (gaussians, dim)
     variances: Array  # (gaussians, dim)
     transforms: ClassTransforms | None = None
+    is_framewise = True
 
     @property
     def dim(self) -> int:

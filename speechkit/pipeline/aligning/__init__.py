@@ -1,0 +1,1 @@
+"""The steps of aligning recordings to transcripts as people type them."""

@@ -1,0 +1,176 @@
+"""Flexible alignment of a corpus: find anchors, adapt to each speaker, and align piece by piece."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import groupby
+from typing import TypeAlias
+
+from speechkit.adapt.adaptable import AdaptableModel, Resolver
+from speechkit.adapt.transform import SpeakerTransform
+from speechkit.io.archive.entries import Entry
+from speechkit.io.store import Store, fetch_rows
+from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.hmm import AcousticModel
+from speechkit.pipeline.features import UtteranceFeatures
+from speechkit.pipeline.passes import store_transform
+from speechkit.runtime.arrays import Frames
+from speechkit.runtime.parallel import map_ordered, share_jobs
+from speechkit.runtime.progress import track
+from speechkit.search.flexible.anchors import Anchor, find_anchors
+from speechkit.search.flexible.piece_search import ROUGHEST_FIT, PieceResult, search_piece, speaker_fit
+from speechkit.search.flexible.pieces import Matches, Piece, cut_pieces, join_pieces, sure_pieces
+from speechkit.search.flexible.task import FlexibleTask, Stretches
+
+_SECTION = 300.0  # seconds of a long recording that share a transform, since its speakers may change
+_SAMPLE = 90.0  # seconds from which a transform is estimated
+_ROUNDS = 2  # of aligning a speaker's sample and adapting to it, unless it fits well at once
+_GOOD_FIT = 0.5
+
+Section: TypeAlias = tuple[str, int]  # a speaker and -1, or a long utterance's key and a number
+
+
+@dataclass
+class _Utterance:
+    features: UtteranceFeatures
+    task: FlexibleTask
+    anchors: list[Anchor] = field(default_factory=list)
+
+    def section(self, row: int) -> Section:
+        """The speech that shares a transform with this row."""
+        count = round(self.task.rows / self.task.rows_in(_SECTION))
+        return (
+            (self.features.key, row * count // self.task.rows) if count > 1 else (self.features.speaker, -1)
+        )
+
+
+class CorpusAligner:
+    """Aligns `utterances` to their `tasks`, which are by key.
+
+    Making it finds the anchors, and with `adapt` fits a GMM to each speaker. `store` keeps the transforms.
+    """
+
+    def __init__(
+        self,
+        adaptable: AdaptableModel,
+        utterances: Sequence[UtteranceFeatures],
+        tasks: Mapping[str, FlexibleTask],
+        store: Store,
+        jobs: int,
+        *,
+        adapt: bool,
+    ) -> None:
+        self._adaptable, self._store, self._jobs = adaptable, store, jobs
+        self._utterances = [_Utterance(features, tasks[features.key]) for features in utterances]
+        self._transforms: dict[Section, Callable[[], SpeakerTransform]] = {}
+        self._fits: dict[Section, float] = {}
+        self._find_anchors()
+        self._survey_speakers(adapt and isinstance(adaptable.model, GmmHmm))
+        self._find_anchors()
+
+    def _entry(self, utterance: _Utterance, first_row: int, end_row: int) -> Entry:
+        """The features for these rows of scores."""
+        features, step = utterance.features, self._adaptable.model.scorer.subsampling
+        frames = fetch_rows(features.frames, first_row * step, min(end_row * step, len(features.frames)))
+        return Entry(features.key, frames, features.attributes)
+
+    def _resolvers(self) -> Callable[[Section], Resolver]:
+        """A function that gives each section's adapted model, and remembers the last few."""
+
+        @lru_cache(2 * self._jobs)
+        def resolver(section: Section) -> Resolver:
+            return self._adaptable.resolver(self._transforms.get(section, lambda: None)())
+
+        return resolver
+
+    def _stretches(self, utterance: _Utterance, resolver: Callable[[Section], Resolver]) -> Stretches:
+        """The model and the frames for any stretch of an utterance."""
+
+        def stretch(first_row: int, end_row: int) -> tuple[AcousticModel, Frames]:
+            resolve = resolver(utterance.section((first_row + end_row) // 2))
+            return resolve(self._entry(utterance, first_row, end_row))
+
+        return stretch
+
+    def _find_anchors(self) -> None:
+        """Add anchors to every utterance that has long gaps between its own."""
+        outer, inner = share_jobs(self._jobs, [utterance.task.rows for utterance in self._utterances])
+        resolver, hmms = self._resolvers(), self._adaptable.model.hmms
+
+        def search(utterance: _Utterance) -> None:
+            stretches = self._stretches(utterance, resolver)
+            utterance.anchors = find_anchors(utterance.task, stretches, hmms, utterance.anchors, inner)
+
+        for _ in track(map_ordered(search, self._utterances, jobs=outer), "anchors", len(self._utterances)):
+            pass
+
+    def _pieces(self) -> list[tuple[_Utterance, Piece]]:
+        """The pieces of every utterance, in order."""
+        return [(one, piece) for one in self._utterances for piece in cut_pieces(one.task, one.anchors)]
+
+    def _survey(
+        self, sample: Sequence[tuple[_Utterance, Piece]], adapt: bool, jobs: int
+    ) -> tuple[float, SpeakerTransform | None]:
+        """How well one speaker's `sample` fits and, with `adapt`, a transform from the words found in it."""
+        fit, transform = ROUGHEST_FIT, None
+
+        def search(item: tuple[_Utterance, Piece]) -> PieceResult:
+            return search_piece(item[0].task, self._stretches(item[0], lambda _: resolve), item[1], fit)
+
+        for _ in range(_ROUNDS):
+            resolve = self._adaptable.resolver(transform)
+            results = list(map_ordered(search, sample, jobs=jobs))
+            fit = speaker_fit(results)
+            aligned = [
+                (self._entry(utterance, row, row + len(alignment.frames)), alignment)
+                for (utterance, _), result in zip(sample, results, strict=True)
+                for row, alignment in result.runs
+                if adapt
+            ]
+            if aligned:
+                transform = self._adaptable.estimate(sample[0][0].features.speaker, aligned, jobs)
+            if not aligned or fit > _GOOD_FIT:
+                break
+        return fit, transform
+
+    def _survey_speakers(self, adapt: bool) -> None:
+        """Survey each speaker, and each section of a long recording."""
+        by_section = defaultdict(list)
+        for utterance in self._utterances:
+            for piece in sure_pieces(utterance.task, utterance.anchors):
+                by_section[utterance.section(piece.middle)].append((utterance, piece))
+        samples = [_even_sample(pieces) for pieces in by_section.values()]
+        outer, inner = share_jobs(self._jobs, list(map(len, samples)))
+        surveys = map_ordered(lambda sample: self._survey(sample, adapt, inner), samples, jobs=outer)
+        for section, (fit, transform) in zip(
+            by_section, track(surveys, "speakers", len(samples)), strict=True
+        ):
+            self._fits[section] = fit
+            if transform is not None:
+                self._transforms[section] = store_transform(transform, self._store)
+
+    def search_pieces(self) -> Iterator[tuple[str, Piece, PieceResult]]:
+        """Yield every piece in order, with its utterance's key and its result."""
+        pieces, resolver = self._pieces(), self._resolvers()
+
+        def search(item: tuple[_Utterance, Piece]) -> tuple[str, Piece, PieceResult]:
+            utterance, piece = item
+            fit = self._fits.get(utterance.section(piece.middle), ROUGHEST_FIT)
+            result = search_piece(utterance.task, self._stretches(utterance, resolver), piece, fit)
+            return utterance.features.key, piece, result
+
+        return iter(track(map_ordered(search, pieces, jobs=self._jobs), "aligning", len(pieces)))
+
+    def align(self) -> Iterator[tuple[str, Matches]]:
+        """Yield each utterance's key, and what was found in it."""
+        for key, results in groupby(self.search_pieces(), lambda result: result[0]):
+            yield key, join_pieces((piece, result.matches) for _, piece, result in results)
+
+
+def _even_sample(pieces: Sequence[tuple[_Utterance, Piece]]) -> list[tuple[_Utterance, Piece]]:
+    """Some _SAMPLE seconds of `pieces`, evenly spread."""
+    seconds = sum((piece.end_row - piece.first_row) * one.task.row_shift for one, piece in pieces)
+    count = min(len(pieces), math.ceil(len(pieces) * _SAMPLE / seconds))
+    return [pieces[(2 * number + 1) * len(pieces) // (2 * count)] for number in range(count)]

@@ -1,0 +1,78 @@
+"""Where an alignment's model and pronunciations come from: the user's files, or what is built in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+
+from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon
+from speechkit.language.lexicon.english import english_words
+from speechkit.language.lexicon.g2p.model import read_g2p
+from speechkit.language.text.english.detection import is_plainly_not_english
+from speechkit.models.files import ENGLISH, StoredModel, english_model_path, read_acoustic_model
+from speechkit.pipeline.aligning.vocabulary import (
+    Sentences,
+    Vocabulary,
+    english_vocabulary,
+    lexicon_vocabulary,
+)
+from speechkit.pipeline.texts import lexicon_for
+from speechkit.runtime.errors import OptionError
+
+
+@dataclass(frozen=True)
+class AlignmentSources:
+    """The user's choice of model and pronunciations. With none of them, it is the built-in English."""
+
+    model_name: str | None = None  # a file, or `english`
+    lexicons: Sequence[str] = ()
+    graphemes: bool = False
+    g2p: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.graphemes and (self.lexicons or self.g2p):
+            raise OptionError("give either --lexicon FILE or, for a language that has none, --graphemes")
+        if not (self.is_english or self.lexicons or self.graphemes):
+            raise OptionError(
+                f"{self.model_name} needs pronunciations; give the --lexicon that it was trained with, "
+                "or --graphemes"
+            )
+
+    @property
+    def is_english(self) -> bool:
+        """Whether the built-in model and words serve. A file that is called `english` goes first."""
+        if self.model_name is None:
+            return not self.lexicons and not self.graphemes
+        return self.model_name == ENGLISH and not Path(ENGLISH).is_file() and not self.graphemes
+
+    @cached_property
+    def model(self) -> StoredModel | None:
+        """The acoustic model, or None if one is to be trained."""
+        if self.model_name is None and not self.is_english:
+            return None
+        is_built_in = self.model_name in (None, ENGLISH) and not (self.model_name and Path(ENGLISH).is_file())
+        return read_acoustic_model(english_model_path() if is_built_in else str(self.model_name))
+
+    @cached_property
+    def _added(self) -> Lexicon:
+        """The words that the user adds to the built-in ones."""
+        return merge_lexicons([read_lexicon(source) for source in self.lexicons])
+
+    def is_foreign(self, tokens: Sequence[str]) -> bool:
+        """Whether these tokens would go to the built-in words, and are plainly not English."""
+        if not self.is_english:
+            return False
+        unlisted = [token for token in tokens if not self._added.find(token)] if self.lexicons else tokens
+        return 2 * len(unlisted) > len(tokens) and is_plainly_not_english(
+            tokens, english_words().__contains__
+        )
+
+    def vocabulary(self, texts: Mapping[str, Sentences]) -> Vocabulary:
+        """The words that are said for `texts`, which are by key, with their pronunciations."""
+        g2p = None if self.g2p is None else read_g2p(self.g2p)
+        if self.is_english:
+            return english_vocabulary(texts, self._added, g2p)
+        tokens = chain.from_iterable(chain.from_iterable(texts.values()))
+        lexicon = lexicon_for(tokens, self.lexicons, self.model.hmms.phones if self.model else None)
+        return lexicon_vocabulary(texts, lexicon, g2p)

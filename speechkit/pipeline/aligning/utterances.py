@@ -1,0 +1,67 @@
+"""From utterances' features and their vocabulary to their aligned texts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from speechkit.adapt.adaptable import AdaptableModel
+from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer
+from speechkit.io.archive.entries import Entry
+from speechkit.io.store import Store
+from speechkit.models.files import StoredModel
+from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.aligning.passes import CorpusAligner
+from speechkit.pipeline.aligning.spoken_text import aligned_text
+from speechkit.pipeline.aligning.vocabulary import Vocabulary
+from speechkit.pipeline.features import UtteranceFeatures
+from speechkit.runtime.errors import UtteranceError
+from speechkit.search.aligner import too_short
+
+
+def _least_rows(words: Sequence[str], pronouncer: Pronouncer) -> int:
+    """A lower bound on the rows that `words` take: one for each phone."""
+    return sum(
+        min(len(one.labels) for one in pronouncer.pronunciations(word) or UNKNOWN_WORD) for word in words
+    )
+
+
+def align_utterances(
+    model: StoredModel,
+    vocabulary: Vocabulary,
+    utterances: Sequence[UtteranceFeatures],
+    store: Store,
+    *,
+    sil_prob: float,
+    adapt: bool,
+    jobs: int,
+    trust: float = 1.0,
+) -> Iterator[tuple[str, AlignedText | UtteranceError]]:
+    """Yield each utterance's key and its aligned text, with times from its own start.
+
+    It is a fault if no word is found in audio that is far too short for them. `trust` is the probability that
+    the model is sound, and scales every confidence.
+    """
+    adaptable, scorer, pronouncer = (
+        AdaptableModel(model),
+        model.scorer,
+        vocabulary.pronouncer(model.hmms.phones),
+    )
+    shift, by_key = scorer.frame_shift(adaptable.history.frame_shift), {one.key: one for one in utterances}
+    tasks = {
+        key: vocabulary.texts[key].task(
+            pronouncer, sil_prob, int(scorer.row_counts(np.array(len(one.frames)))), shift
+        )
+        for key, one in by_key.items()
+    }
+    phone_labels = partial(vocabulary.phone_labels, model.hmms.phones)
+    for key, matches in CorpusAligner(adaptable, utterances, tasks, store, jobs, adapt=adapt).align():
+        task, features = tasks[key], by_key[key]
+        if not len(matches.words) and task.rows < (needed := _least_rows(task.words, pronouncer)):
+            yield key, too_short(task.rows, needed)
+            continue
+        clock = scorer.clock(adaptable.history.clock(Entry(key, np.empty(0), features.attributes)))
+        matches = replace(matches, words=matches.words.copy())
+        matches.words["confidence"] *= trust
+        yield key, aligned_text(vocabulary.texts[key], matches, phone_labels, clock, features.levels)
