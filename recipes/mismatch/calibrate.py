@@ -4,6 +4,7 @@ It aligns every kind of transcript in each of RECORDINGS, from damage.py, with t
 are those of the logistic regression that best tells which words lie where the alignment CLEAN has them.
 """
 
+# ruff: noqa: T201
 import sys
 from collections.abc import Iterator
 from pathlib import Path

@@ -6,10 +6,10 @@ python=${SPEECHKIT_PYTHON:-$root/.venv/bin/python}
 # make_recordings PART SPAN CONDITION...: fill $out/CONDITION from $data/PART, with this span of each noise.
 # The model never heard these noises. `rough` adds a room and babble, and is louder.
 make_recordings() {
-  local part=$1 span=$2 condition name noises=()
+  local part=$1 span=$2 condition name file noises=()
   shift 2
   for name in coffee-shop city; do
-    [[ -z $noise ]] || for name in "$noise/$name".*; do noises+=(--noise "$name"); done
+    [[ -z $noise ]] || for file in "$noise/$name".*; do noises+=(--noise "$file"); done
   done
   [[ -n ${noises[*]-} ]] || noises=(--noise "${noise:-pink}")
   for condition; do

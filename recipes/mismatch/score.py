@@ -1,9 +1,10 @@
-"""score.py RECORDINGS KIND ALIGNED UNDAMAGED CLEAN LABEL...: print rows of results for one run of align-corpus.
+"""score.py RECORDINGS KIND ALIGNED UNDAMAGED CLEAN LABEL...: print the results of one run of align-corpus.
 
-Words are compared with the UNDAMAGED run of the same audio. Confidence is compared with the CLEAN undamaged run,
+Words are compared with the UNDAMAGED run of the same audio. Confidence is compared with the CLEAN one,
 which is nearer the truth. The LABELs are a row's first four columns. Intervals draw runs of 50 words.
 """
 
+# ruff: noqa: T201
 import sys
 from itertools import pairwise
 from pathlib import Path
