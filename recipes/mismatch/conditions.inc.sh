@@ -14,7 +14,7 @@ make_recordings() {
   [[ -n ${noises[*]-} ]] || noises=(--noise "${noise:-pink}")
   for condition; do
     case $condition in
-      clean) augment-data "$data/$part" "$out/speech" ;;
+      clean) subset-data "$data/$part" "$out/speech" ;;
       noise) augment-data "${noises[@]}" --noise-span "$span" --snr 5 "$data/$part" "$out/speech" ;;
       rough) augment-data "${noises[@]}" --noise-span "$span" --babble "$data/train" --rt60 0.5 --snr 3 "$data/$part" "$out/speech" ;;
     esac

@@ -1,4 +1,4 @@
-"""One real recording and its transcript, with nothing else: the built-in English, from the shell and Python."""
+"""One real recording and only its transcript: the built-in English, from the shell and Python."""
 
 import json
 from pathlib import Path

@@ -41,10 +41,10 @@ def test_an_untranscribed_opening_and_an_unspoken_sentence_move_nothing_else(tra
 def test_a_symbol_stands_for_a_word_and_is_listed_as_unknown(trained, tools):
     samples, text = trained.said(1)
     words = text.split()
-    put("a", samples, " ".join([*words[:2], "&", *words[3:]]))
+    put("a", samples, " ".join([*words[:2], "§", *words[3:]]))
     tools("align-corpus", *trained.options, "a.wav", "out")
-    assert [word for word, _ in starts("out")] == [*words[:2], "&", *words[3:]]
-    assert toy.read_rows("out/unknown_words.tsv")[1:] == [["&", "1"]]
+    assert [word for word, _ in starts("out")] == [*words[:2], "§", *words[3:]]
+    assert toy.read_rows("out/unknown_words.tsv")[1:] == [["§", "1"]]
 
 
 def test_several_lexicons_add_up_and_a_g2p_guesses_the_rest(trained, tools):

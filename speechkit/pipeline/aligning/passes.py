@@ -20,14 +20,15 @@ from speechkit.runtime.arrays import Frames
 from speechkit.runtime.parallel import map_ordered, share_jobs
 from speechkit.runtime.progress import track
 from speechkit.search.flexible.anchors import Anchor, find_anchors
-from speechkit.search.flexible.piece_search import ROUGHEST_FIT, PieceResult, search_piece, speaker_fit
+from speechkit.search.flexible.costs import SpeakerFit
+from speechkit.search.flexible.piece_search import PieceResult, search_piece
 from speechkit.search.flexible.pieces import Matches, Piece, cut_pieces, join_pieces, sure_pieces
+from speechkit.search.flexible.survey import measured_fit, reversed_words, survey
 from speechkit.search.flexible.task import FlexibleTask, Stretches
 
 _SECTION = 300.0  # seconds of a long recording that share a transform, since its speakers may change
 _SAMPLE = 90.0  # seconds from which a transform is estimated
-_ROUNDS = 2  # of aligning a speaker's sample and adapting to it, unless it fits well at once
-_GOOD_FIT = 0.5
+_GOOD_FIT = 0.45  # a speaker who fits less well is aligned and adapted to once more
 
 Section: TypeAlias = tuple[str, int]  # a speaker and -1, or a long utterance's key and a number
 
@@ -65,7 +66,7 @@ class CorpusAligner:
         self._adaptable, self._store, self._jobs = adaptable, store, jobs
         self._utterances = [_Utterance(features, tasks[features.key]) for features in utterances]
         self._transforms: dict[Section, Callable[[], SpeakerTransform]] = {}
-        self._fits: dict[Section, float] = {}
+        self._fits: dict[Section, SpeakerFit] = {}
         self._find_anchors()
         self._survey_speakers(adapt and isinstance(adaptable.model, GmmHmm))
         self._find_anchors()
@@ -112,28 +113,39 @@ class CorpusAligner:
 
     def _survey(
         self, sample: Sequence[tuple[_Utterance, Piece]], adapt: bool, jobs: int
-    ) -> tuple[float, SpeakerTransform | None]:
+    ) -> tuple[SpeakerFit, SpeakerTransform | None]:
         """How well one speaker's `sample` fits and, with `adapt`, a transform from the words found in it."""
-        fit, transform = ROUGHEST_FIT, None
 
-        def search(item: tuple[_Utterance, Piece]) -> PieceResult:
-            return search_piece(item[0].task, self._stretches(item[0], lambda _: resolve), item[1], fit)
-
-        for _ in range(_ROUNDS):
+        def search(
+            speaker: SpeakerFit, reverse: bool, transform: SpeakerTransform | None = None
+        ) -> list[PieceResult]:
             resolve = self._adaptable.resolver(transform)
-            results = list(map_ordered(search, sample, jobs=jobs))
-            fit = speaker_fit(results)
+
+            def one_piece(item: tuple[_Utterance, Piece]) -> PieceResult:
+                utterance, piece = item
+                task = (
+                    reversed_words(utterance.task, piece.first_word, piece.end_word)
+                    if reverse
+                    else utterance.task
+                )
+                return search_piece(task, self._stretches(utterance, lambda _: resolve), piece, speaker)
+
+            return list(map_ordered(one_piece, sample, jobs=jobs))
+
+        def estimate(results: Sequence[PieceResult]) -> SpeakerTransform | None:
             aligned = [
                 (self._entry(utterance, row, row + len(alignment.frames)), alignment)
                 for (utterance, _), result in zip(sample, results, strict=True)
                 for row, alignment in result.runs
-                if adapt
             ]
-            if aligned:
-                transform = self._adaptable.estimate(sample[0][0].features.speaker, aligned, jobs)
-            if not aligned or fit > _GOOD_FIT:
-                break
-        return fit, transform
+            return self._adaptable.estimate(sample[0][0].features.speaker, aligned, jobs) if aligned else None
+
+        speaker, results = survey(search)
+        transform = estimate(results) if adapt and results else None
+        if transform is not None and speaker.fit < _GOOD_FIT:
+            results = search(speaker, False, transform)
+            speaker, transform = speaker._replace(fit=measured_fit(results)), estimate(results)
+        return speaker, transform
 
     def _survey_speakers(self, adapt: bool) -> None:
         """Survey each speaker, and each section of a long recording."""
@@ -151,13 +163,20 @@ class CorpusAligner:
             if transform is not None:
                 self._transforms[section] = store_transform(transform, self._store)
 
+    def _fit(self, utterance: _Utterance, row: int) -> SpeakerFit:
+        """The fit of the speech at this row. A section with no anchor takes its recording's poorest."""
+        section = utterance.section(row)
+        return self._fits.get(section) or min(
+            fit for (name, _), fit in self._fits.items() if name == section[0]
+        )
+
     def search_pieces(self) -> Iterator[tuple[str, Piece, PieceResult]]:
         """Yield every piece in order, with its utterance's key and its result."""
         pieces, resolver = self._pieces(), self._resolvers()
 
         def search(item: tuple[_Utterance, Piece]) -> tuple[str, Piece, PieceResult]:
             utterance, piece = item
-            fit = self._fits.get(utterance.section(piece.middle), ROUGHEST_FIT)
+            fit = self._fit(utterance, piece.middle)
             result = search_piece(utterance.task, self._stretches(utterance, resolver), piece, fit)
             return utterance.features.key, piece, result
 

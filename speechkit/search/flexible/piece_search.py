@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from speechkit.graph.context import PDF, PHONE, POSITION, STATE
-from speechkit.graph.flexible_graphs import ANY_WORD, FILLER, FlexibleGraph, MismatchCosts, flexible_graph
+from speechkit.graph.flexible_graphs import ANY_WORD, FILLER, FlexibleGraph, flexible_graph
 from speechkit.graph.hmm_graph import Graph
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import UNKNOWN, Position
@@ -15,26 +15,14 @@ from speechkit.runtime.arrays import Array, offsets_of
 from speechkit.search.aligner import ACOUSTIC_SCALE
 from speechkit.search.alignment import Alignment
 from speechkit.search.flexible import pieces
+from speechkit.search.flexible.costs import SpeakerFit, mismatch_costs
 from speechkit.search.flexible.filler import FillerRatios, filler_ratios, typical_contrast
-from speechkit.search.flexible.pieces import MOST_CELLS, WORD_MARGIN, Matches, Piece
+from speechkit.search.flexible.pieces import MOST_CELLS, Matches, Piece
 from speechkit.search.flexible.task import FlexibleTask, Stretches
-from speechkit.search.flexible.word_confidence import WEIGHTS, word_confidences, word_evidence
+from speechkit.search.flexible.word_confidence import word_confidences, word_evidence
 from speechkit.search.viterbi import Path, SearchSettings, best_path
 
-# Costs are in contrasts, for a row every 10 ms. Each pair is for within a sentence, and between two.
-_FILLER_COST = (24.0, 12.0)
-_SKIP_EDGE_COST = (16.0, 6.0)  # paid at both ends of a run of skipped words
-_SKIPPED_WORD_COST = 0.8
-_UNSAID_COST = 1.0
-_UNKNOWN_WORD_COST = 0.03  # for each row, so that a long stretch goes to the filler instead
-_BEAM = 300.0
-_ROUGHNESS_POWER = 2.5
-_FIT_QUANTILE = 0.25
-# Wrong words fit about 0.05 contrasts better than the plain filler does. Right ones fit 0.8 better in clear
-# speech, and only 0.2 in very rough speech. The filler is set between, and costs rise as the two draw close.
-ROUGHEST_FIT = 0.1
-_FILLER_SLOPE, _FILLER_OFFSET = 0.6, -0.15
-_CLEAR_FIT, _ROUGH_FIT = 0.6, 0.2  # the costs above are for the first, and stop rising at the second
+_UNKNOWN_WORD_COST = 0.03  # contrasts for each row, so that a long stretch goes to the filler instead
 _FILLER_SELF_LOOP = 0.9
 _MOST_ACTIVE = 5000  # states, in a piece that is too large for an exact search
 _MOST_SCORES = 20_000_000  # that are kept; those of a longer piece are worked out again
@@ -49,56 +37,39 @@ class PieceResult:
     matches: Matches
     runs: list[tuple[int, Alignment]]  # each run of words and pauses between fillers, with its first row
     evidence: Array  # (words found, kinds) from which their confidences come
-
-
-def _mismatch_costs(task: FlexibleTask, piece: Piece, unit: float, word_cost: float) -> MismatchCosts:
-    """The costs of departing from the piece's words, where a contrast is `unit` in the graph's costs."""
-    words = slice(piece.first_word, piece.end_word)
-    is_break = np.append(task.opens_sentence[words], True).astype(int)
-    is_break[0] = 1
-    filler, skip_start = np.take(_FILLER_COST, is_break), np.take(_SKIP_EDGE_COST, is_break)
-    skip_end, skipped_word = skip_start.copy(), np.full(len(is_break) - 1, word_cost)
-    # Where the piece was cut, it has words to spare, and may begin or end in the middle of one.
-    spare = min(WORD_MARGIN, len(skipped_word) // 2)
-    if piece.first_row > 0:
-        filler[0] = skip_start[0] = skipped_word[:spare] = 0
-    if piece.end_row < task.rows:
-        filler[-1] = skip_end[-1] = skipped_word[len(skipped_word) - spare :] = 0
-    left_unsaid = np.where(task.is_optional[words], _UNSAID_COST, np.inf)
-    return MismatchCosts(*(unit * cost for cost in (filler, skip_start, skip_end, skipped_word, left_unsaid)))
+    coverage: float  # the share of its words that were found or, if that is more, of its sound in words
 
 
 def _columns(block: FillerRatios, graph: Graph, contrast: float, filler_bonus: float) -> Array:
     """(rows, len(graph.pdfs)) The scores of the graph's pdfs, of which the last are not the model's."""
-    own_count = np.searchsorted(graph.pdfs, block.pdfs.shape[1])
+    first_extra = np.searchsorted(graph.pdfs, block.pdfs.shape[1])
     scores = np.empty((len(block.pdfs), len(graph.pdfs)), np.float32)
     any_word = block.any_word + filler_bonus * contrast
     # The bonus is on the Kth best state, and not on silence or a held state.
-    scores[:, own_count + FILLER] = np.maximum(any_word, np.where(block.any_word < 0, 0, block.silence))
-    scores[:, :own_count] = block.pdfs[:, graph.pdfs[:own_count]]
-    if len(graph.pdfs) > own_count + ANY_WORD:
-        scores[:, own_count + ANY_WORD] = any_word - _UNKNOWN_WORD_COST * contrast
+    scores[:, first_extra + FILLER] = np.maximum(any_word, np.where(block.any_word < 0, 0, block.silence))
+    scores[:, :first_extra] = block.pdfs[:, graph.pdfs[:first_extra]]
+    if len(graph.pdfs) > first_extra + ANY_WORD:
+        scores[:, first_extra + ANY_WORD] = any_word - _UNKNOWN_WORD_COST * contrast
     return scores
 
 
 def _search(
-    task: FlexibleTask, piece: Piece, hmms: Hmms, blocks: Iterable[FillerRatios], contrast: float, fit: float
+    task: FlexibleTask,
+    piece: Piece,
+    hmms: Hmms,
+    blocks: Iterable[FillerRatios],
+    contrast: float,
+    speaker: SpeakerFit,
 ) -> tuple[FlexibleGraph, Path]:
     """The graph of the piece, and the best path through it."""
-    fit = min(max(fit, ROUGHEST_FIT), _CLEAR_FIT)
-    unit = ACOUSTIC_SCALE * contrast * (0.01 / task.row_shift) * _CLEAR_FIT / max(fit, _ROUGH_FIT)
-    word_cost = _SKIPPED_WORD_COST * (_CLEAR_FIT / max(fit, _ROUGH_FIT)) ** _ROUGHNESS_POWER
+    costs, beam = mismatch_costs(task, piece, speaker, ACOUSTIC_SCALE * contrast)
     words = task.words[piece.first_word : piece.end_word]
-    flexible = flexible_graph(
-        words, task.pronouncer, hmms, task.sil_prob, _mismatch_costs(task, piece, unit, word_cost)
-    )
-    settings = SearchSettings(ACOUSTIC_SCALE, unit * (_BEAM + word_cost * len(words)))
+    flexible = flexible_graph(words, task.pronouncer, hmms, task.sil_prob, costs)
+    settings = SearchSettings(ACOUSTIC_SCALE, beam)
     if piece.cells > MOST_CELLS:
         settings = replace(settings, max_active=_MOST_ACTIVE)
     with_filler = replace(hmms, self_loop=np.append(hmms.self_loop, [_FILLER_SELF_LOOP] * 2))
-    scores = (
-        _columns(block, flexible.graph, contrast, _FILLER_OFFSET + _FILLER_SLOPE * fit) for block in blocks
-    )
+    scores = (_columns(block, flexible.graph, contrast, speaker.filler_bonus) for block in blocks)
     path = best_path(flexible.graph, with_filler, scores, settings)
     assert path is not None  # a filler can always go on
     return flexible, path
@@ -128,19 +99,8 @@ def _path_ratios(blocks: Iterable[FillerRatios], pdfs: Array) -> Array:
     return ratios
 
 
-def speaker_fit(results: Iterable[PieceResult]) -> float:
-    """How well the words in these results fit, in contrasts: the lower quartile of their contexts' fits."""
-    fits = np.concatenate(
-        [result.evidence[:, list(WEIGHTS).index("fit of the context")] for result in results]
-    )
-    return float(np.quantile(fits, _FIT_QUANTILE)) if len(fits) else ROUGHEST_FIT
-
-
-def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, fit: float) -> PieceResult:
-    """Align one piece of an utterance, passing over words that were not said and sound that is no word.
-
-    `fit` is how well this speaker's words are expected to fit, as `speaker_fit` measures it.
-    """
+def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, speaker: SpeakerFit) -> PieceResult:
+    """Align one piece of an utterance, passing over words that were not said and sound that is no word."""
     model, frames = stretches(piece.first_row, piece.end_row)
     blocks: Callable[[], Iterable[FillerRatios]] = partial(filler_ratios, model, frames, task.row_shift)
     if (piece.end_row - piece.first_row) * model.hmms.tree.pdf_count <= _MOST_SCORES:
@@ -148,7 +108,7 @@ def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, fit: fl
     by_row = zip(*((block.contrast, block.is_silent, block.best) for block in blocks()), strict=True)
     contrasts, is_silent, best = map(np.concatenate, by_row)
     contrast = typical_contrast(contrasts, is_silent)
-    flexible, path = _search(task, piece, model.hmms, blocks(), contrast, fit)
+    flexible, path = _search(task, piece, model.hmms, blocks(), contrast, speaker)
 
     # A visit is a stay in one state. Its owner is its word, -1 in a pause, and -2 in a filler.
     states, times = flexible.graph.states[flexible.graph.node_state[path.nodes]], offsets_of(path.lengths)
@@ -173,7 +133,7 @@ def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, fit: fl
     )
     is_optional = task.is_optional[piece.first_word : piece.end_word]
     fits = ratios / contrast, (best - ratios) / contrast
-    evidence = word_evidence(words, phones, *fits, in_filler, is_optional, task.row_shift)
+    evidence = word_evidence(words, phones, *fits, in_filler, is_optional, speaker.margin, task.row_shift)
     words["confidence"] = word_confidences(evidence)
 
     untranscribed = [
@@ -193,4 +153,8 @@ def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, fit: fl
         table["start"] += piece.first_row
         table["end"] += piece.first_row
     sounds = piece.first_row + np.concatenate([np.zeros((0, 2), np.int32), *untranscribed])
-    return PieceResult(Matches(words, phones, sounds), runs, evidence)
+    in_words = (owners >= 0).repeat(path.lengths)
+    coverage = max(
+        len(words) / max(len(is_optional), 1), (in_words & ~is_silent).sum() / max((~is_silent).sum(), 1)
+    )
+    return PieceResult(Matches(words, phones, sounds), runs, evidence, coverage)

@@ -19,8 +19,8 @@ _PIECE = 11.0  # seconds, at least
 WORD_MARGIN = 8  # words beyond an anchor that its pieces may take
 _TAIL, _TAIL_WORDS = 20.0, 100  # seconds and words at the end of a piece that is too large
 _HEAD, _HEAD_WORDS = 60.0, 300  # the same at the start of a piece that has to serve as a sample
-_CLOSE = 2.5  # seconds between the stretches of two anchors that follow one another
-_LEAST_SURE = 8.0  # seconds
+_CLOSE, _CLOSE_WORDS = 3.0, 30  # seconds between the stretches of two close anchors, and words
+_LEAST_SURE = 4.0  # seconds
 
 
 class Piece(NamedTuple):
@@ -65,9 +65,28 @@ def _between(task: FlexibleTask, start: Anchor, end: Anchor) -> Piece:
     return Piece(start.first_row, end.end_row, *words, start.row)
 
 
+def _is_close(task: FlexibleTask, anchor: Anchor, following: Anchor) -> bool:
+    """Whether no segment of speech between two anchors failed to match."""
+    return (
+        following.first_row - anchor.end_row < task.rows_in(_CLOSE)
+        and 0 < following.word - anchor.word < _CLOSE_WORDS
+    )
+
+
+def _confirmed(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Anchor]:
+    """The anchors that are safe to cut at. A lone one may be chance, and serves only in a long gap."""
+    kept = [with_ends(task, ())[0]]
+    for number, anchor in enumerate(anchors):
+        around = anchors[max(0, number - 1) : number + 2]
+        has_neighbour = any(_is_close(task, *pair) for pair in pairwise(around) if anchor in pair)
+        if has_neighbour or anchor.row - kept[-1].row > task.rows_in(_HEAD):
+            kept.append(anchor)
+    return kept[1:]
+
+
 def cut_pieces(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Piece]:
     """Overlapping pieces that cover the utterance, cut at some of its anchors."""
-    first, *inner, last = with_ends(task, anchors)
+    first, *inner, last = with_ends(task, _confirmed(task, anchors))
     cuts, least = [first], task.rows_in(_PIECE)
     for anchor, following in pairwise([*inner, last]):
         # An anchor before a long gap is a cut too, so that the search of that gap is as small as can be.
@@ -91,8 +110,8 @@ def sure_pieces(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Piece]:
     They lie between close anchors. With too few of those, they are the first part of every piece.
     """
     runs: list[list[Anchor]] = []
-    for anchor in anchors:
-        is_close = runs and anchor.first_row - runs[-1][-1].end_row < task.rows_in(_CLOSE)
+    for anchor in _confirmed(task, anchors):
+        is_close = runs and _is_close(task, runs[-1][-1], anchor)
         if is_close and anchor.row - runs[-1][0].row < task.rows_in(_PIECE):
             runs[-1].append(anchor)
         else:

@@ -29,6 +29,7 @@ WEIGHTS = {
     "pauses beside it": 0.0,
     "unknown word": 0.0,
     "unknown neighbours": 0.0,
+    "margin of the speaker": 0.0,
 }
 
 
@@ -51,12 +52,13 @@ def word_evidence(
     shortfalls: Array,
     in_filler: Array,
     is_optional: Array,
+    margin: float,
     row_shift: float,
 ) -> Array:
     """(words, len(WEIGHTS)) The evidence on each of the `words` that a search found, with their `phones`.
 
     For each row, `fits` is how far the path is above the filler, and `shortfalls` how far below the best
-    state. `is_optional` covers all the words that were sought.
+    state. `is_optional` covers all the words that were sought. `margin` is that of the `SpeakerFit`.
     """
     if not len(words):
         return np.zeros((0, len(WEIGHTS)))
@@ -95,6 +97,7 @@ def word_evidence(
         1.0 * has_pause[:-1] + has_pause[1:],
         is_unknown,
         _neighbours(is_unknown).sum(axis=0),
+        np.full(len(words), np.log(min(max(margin, 0.03), 0.4) / 0.4)),
     ])  # fmt: skip
 
 

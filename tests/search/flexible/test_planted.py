@@ -18,6 +18,7 @@ from speechkit.models.topology import Topology
 from speechkit.models.tree import Tree
 from speechkit.search.flexible import anchors, pieces
 from speechkit.search.flexible.anchors import Anchor, find_anchors, longest_chain
+from speechkit.search.flexible.costs import SpeakerFit
 from speechkit.search.flexible.piece_search import search_piece
 from speechkit.search.flexible.pieces import Matches, Piece, cut_pieces, join_pieces
 from speechkit.search.flexible.task import FlexibleTask
@@ -40,7 +41,7 @@ def words(first, count):
 
 
 def plant(said):
-    """Scores in which `said` is spoken, and each item's first row. A number is so many rows of a steady sound."""
+    """Scores in which `said` is spoken, and each item's first row. A number is rows of a steady sound."""
     rng, pdfs, starts = np.random.default_rng(0), [0, 1, 2] * 3, []
     for item in said:
         starts.append(len(pdfs))
@@ -68,7 +69,8 @@ def align(scores, text, optional=()):
 
     found = find_anchors(task, stretches, HMMS, find_anchors(task, stretches, HMMS, [], 1), 1)
     return join_pieces(
-        (one, search_piece(task, stretches, one, 0.6).matches) for one in cut_pieces(task, found)
+        (one, search_piece(task, stretches, one, SpeakerFit(0.6, 0.5)).matches)
+        for one in cut_pieces(task, found)
     )
 
 
@@ -109,7 +111,8 @@ def test_each_word_that_was_said_is_found_and_no_other(monkeypatch, said, text, 
     matches = align(scores, text)
     truth = {first + n: starts[start + n] for start, first, count in expected for n in range(count)}
     assert matches.words["word"].tolist() == list(truth)
-    assert np.abs(matches.words["start"] - list(truth.values())).max(initial=0) <= 3
+    errors = np.abs(matches.words["start"] - list(truth.values()))
+    assert errors.max(initial=0) <= 10 and (errors > 3).sum() <= len(expected)  # beside a filler
     assert len(matches.phones) == sum(len(SPELT[text[word]]) for word in truth)
     covered = np.zeros(len(scores), bool)
     for start, end in matches.untranscribed:
@@ -127,7 +130,7 @@ def test_an_optional_word_is_taken_only_where_it_was_said():
 @pytest.mark.parametrize("skips", [False, True])
 @pytest.mark.parametrize("sil_prob", [0.0, 0.3, 1.0])
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_skip_costs_what_the_transcript_without_those_words_does(tmp_path, kind, sil_prob, skips):
+def test_the_graph_keeps_the_transcripts_paths_and_can_skip(tmp_path, kind, sil_prob, skips):
     rng = np.random.default_rng(KINDS.index(kind))
     task = Task.random(rng, tmp_path, kind, sil_prob=sil_prob, skips=skips)
     hmms, text = task.hmms, rng.choice(list(LEXICON), 4).tolist()
@@ -143,9 +146,8 @@ def test_a_skip_costs_what_the_transcript_without_those_words_does(tmp_path, kin
         return flexible_graph(words, task.pronouncer(), hmms, sil_prob, costs).graph
 
     plain = cost(transcript_graph(text, task.pronouncer(), hmms, sil_prob))
-    assert cost(flexible(text, np.full(5, np.inf))) <= plain + 1e-3
-    if sil_prob:
-        assert cost(flexible(text, np.full(5, np.inf))) == pytest.approx(plain, abs=1e-3)
+    plain += 0 if sil_prob else 5 * np.log(2)  # every path then pays alike for passing each gap
+    assert cost(flexible(text, np.full(5, np.inf))) == pytest.approx(plain, abs=1e-3)
     assert cost(flexible(text + ["A"] * 40, np.r_[[np.inf] * 4, 0, [np.inf] * 40])) <= plain + 1
 
 
