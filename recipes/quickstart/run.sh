@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # From audio to an adapted transcript: train monophones and triphones, decode, fit each speaker, decode again.
+# Last, align one recording to its text with the built-in English model.
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 start -- "$@"
@@ -30,5 +31,15 @@ fmllr() {
   score_test tri
 }
 stage tri+fmllr fmllr
+
+# A corpus of the user's own need not be in English.
+align_one_recording() {
+  local key path
+  read -r key path <"$data/test/wav.scp"
+  cp "$path" "$out/talk.wav"
+  echo "$key" | look_up "$data/test/text" | cut -d ' ' -f 2- >"$out/talk.txt"
+  align-corpus "$out/talk.wav" "$out/out"
+}
+[[ -n $corpus ]] || stage align align_one_recording
 
 report Quickstart

@@ -48,4 +48,6 @@ def test_the_quickstart_runs_from_an_installation(recipes, monkeypatch, source, 
     assert list(wers) == ["mono", "tri", "tri+fmllr"]
     assert 0 < wers["tri+fmllr"] < wers["tri"] < 50
     assert "tri+fmllr" in Path("exp/quickstart/report.html").read_text()
+    words = [line.split()[4] for line in Path("exp/quickstart/align/out/words.ctm").read_text().splitlines()]
+    assert words == Path("exp/quickstart/align/talk.txt").read_text().split()
     shutil.rmtree("my env")
