@@ -5,6 +5,7 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from os import PathLike, fspath
+from os.path import isfile
 from pathlib import Path
 from typing import Self
 
@@ -54,6 +55,8 @@ def align(
 
     if not isinstance(text, str):
         raise InputError(f"the text is of type {type(text).__name__}; give the words as one string")
+    if text.lower().endswith((".txt", ".lab", ".srt", ".vtt", ".textgrid")) and isfile(text):  # noqa: PTH113
+        raise InputError(f"{text} is the name of a file; give the words themselves, as read from it")
     if isinstance(audio, str | PathLike) == (rate is not None):
         raise InputError("give either the path of a recording, or its samples and their `rate`")
     sound = Path(audio) if isinstance(audio, str | PathLike) else from_samples(audio, rate or 0)

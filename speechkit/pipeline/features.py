@@ -131,7 +131,7 @@ def compute_features(
     rate, recording_lengths = replay.rate, {}
     if too_low := [name for name, recorded_rate in _sampling_rates(index).items() if recorded_rate < rate]:
         log.warning(
-            "recordings sampled below the model's %d Hz will fit it badly: %s (%d in all)",
+            "recordings sampled below the model's %d Hz may fit it less well: %s (%d in all)",
             *(rate, first_few(too_low, 3), len(too_low)),
         )
     # Unless segments name their channels, each recording is mixed down and resampled as a whole.

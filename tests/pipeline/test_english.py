@@ -103,6 +103,22 @@ def test_figures_are_said_as_the_audio_has_them_and_stay_as_typed(tools, corpora
     assert "".join(phone["label"].rstrip("012") for phone in words[2]["phones"]).startswith("FIHFTIYSEHV")
 
 
+def test_labels_time_stamps_and_notes_take_no_time_from_the_words(tools, corpora):
+    samples, words = next(sentences_of(corpora, "dr1-fvmh0"))
+    text = "ANNA: (00:03) She had your dark suit [door slams loudly] in greasy wash water all year."
+    aligned = speechkit.align(samples, text, rate=16000)
+    assert aligned.text == typed(words)
+    assert [run.label for run in aligned.unspoken] == ["ANNA: (00:03)", "[door slams loudly]"]
+
+
+@pytest.mark.parametrize("audio", ["another sentence", "noise"])
+def test_a_short_clip_with_the_wrong_words_is_not_believed(corpora, audio):
+    (_, words), (samples, _), *_ = sentences_of(corpora, "dr3-falk0")
+    if audio == "noise":
+        samples = np.random.default_rng(0).normal(0, 0.05, len(samples))
+    assert speechkit.align(samples, typed(words), rate=16000).confidence < 0.3
+
+
 def test_a_guess_can_be_corrected_and_passed_back(tools, corpora):
     samples, _ = next(sentences_of(corpora, "dr1-fvmh0"))
     soundfile.write("talk.wav", samples, 16000)
@@ -151,6 +167,8 @@ def test_python_gives_what_the_tool_does_from_a_file_or_from_samples(tools, corp
         ("talk.wav", ["hello"], {}, "one string"),
         ("talk.wav", "hello", {"rate": 16000}, "either the path"),
         (np.zeros(100), "hello", {"rate": 16000}, "shorter than a frame"),
+        ((np.ones(16000), 16000), "hello", {"rate": 16000}, "not one array"),
+        ("talk.wav", "hello", {}, "audio is silent"),
         ("talk.wav", "hello", {"model": "mine.h5"}, "needs pronunciations"),
         (__file__, "hello", {}, "not audio"),
     ],

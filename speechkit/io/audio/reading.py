@@ -84,7 +84,10 @@ def from_samples(samples: ArrayLike, rate: int) -> Audio:
 
     Floats within ±1 and integers of 24 or 32 bits are brought to the scale of ±32768.
     """
-    array = np.asarray(samples)
+    try:
+        array = np.asarray(samples)
+    except ValueError:  # such as the pair that soundfile.read gives
+        raise InputError("the samples are not one array; give them alone, and their rate apart") from None
     if array.ndim not in (1, 2) or array.dtype.kind not in "fi" or not 0 < array.size <= len(array) ** 2:
         raise InputError(
             f"the samples are {array.dtype} of shape {array.shape}; "

@@ -38,13 +38,14 @@ class _Utterance:
     features: UtteranceFeatures
     task: FlexibleTask
     anchors: list[Anchor] = field(default_factory=list)
+    surveyed: set[int] = field(default_factory=set)  # the sections that had a sample
 
     def section(self, row: int) -> Section:
-        """The speech that shares a transform with this row."""
-        count = round(self.task.rows / self.task.rows_in(_SECTION))
-        return (
-            (self.features.key, row * count // self.task.rows) if count > 1 else (self.features.speaker, -1)
-        )
+        """The speech that shares a transform with this row, or the nearest to it that had a sample."""
+        if (count := round(self.task.rows / self.task.rows_in(_SECTION))) < 2:
+            return self.features.speaker, -1
+        number = row * count // self.task.rows
+        return self.features.key, min(sorted(self.surveyed), key=lambda n: abs(n - number), default=number)
 
 
 class CorpusAligner:
@@ -153,6 +154,8 @@ class CorpusAligner:
         for utterance in self._utterances:
             for piece in sure_pieces(utterance.task, utterance.anchors):
                 by_section[utterance.section(piece.middle)].append((utterance, piece))
+        for (_, number), ((utterance, _), *_) in by_section.items():
+            utterance.surveyed.add(number)
         samples = [_even_sample(pieces) for pieces in by_section.values()]
         outer, inner = share_jobs(self._jobs, list(map(len, samples)))
         surveys = map_ordered(lambda sample: self._survey(sample, adapt, inner), samples, jobs=outer)
@@ -163,20 +166,13 @@ class CorpusAligner:
             if transform is not None:
                 self._transforms[section] = store_transform(transform, self._store)
 
-    def _fit(self, utterance: _Utterance, row: int) -> SpeakerFit:
-        """The fit of the speech at this row. A section with no anchor takes its recording's poorest."""
-        section = utterance.section(row)
-        return self._fits.get(section) or min(
-            fit for (name, _), fit in self._fits.items() if name == section[0]
-        )
-
     def search_pieces(self) -> Iterator[tuple[str, Piece, PieceResult]]:
         """Yield every piece in order, with its utterance's key and its result."""
         pieces, resolver = self._pieces(), self._resolvers()
 
         def search(item: tuple[_Utterance, Piece]) -> tuple[str, Piece, PieceResult]:
             utterance, piece = item
-            fit = self._fit(utterance, piece.middle)
+            fit = self._fits[utterance.section(piece.middle)]
             result = search_piece(utterance.task, self._stretches(utterance, resolver), piece, fit)
             return utterance.features.key, piece, result
 

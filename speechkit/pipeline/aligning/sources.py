@@ -35,8 +35,8 @@ class AlignmentSources:
             raise OptionError("give either --lexicon FILE or, for a language that has none, --graphemes")
         if not (self.is_english or self.lexicons or self.graphemes):
             raise OptionError(
-                f"{self.model_name} needs pronunciations; give the --lexicon that it was trained with, "
-                "or --graphemes"
+                f"only the model `{ENGLISH}` has pronunciations of its own; for {self.model_name}, "
+                "give the --lexicon that it was trained with, or --graphemes"
             )
 
     @property
@@ -74,5 +74,6 @@ class AlignmentSources:
         if self.is_english:
             return english_vocabulary(texts, self._added, g2p)
         tokens = chain.from_iterable(chain.from_iterable(texts.values()))
-        lexicon = lexicon_for(tokens, self.lexicons, self.model.hmms.phones if self.model else None)
-        return lexicon_vocabulary(texts, lexicon, g2p)
+        phones = self.model.hmms.phones if self.model else None
+        lexicon = lexicon_for(tokens, self.lexicons, phones)
+        return lexicon_vocabulary(texts, lexicon, g2p, whole_words=bool(phones and phones.whole_word))

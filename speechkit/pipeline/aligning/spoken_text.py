@@ -1,8 +1,9 @@
 """A transcript as it was typed, beside the words that are said for it, and the result in its own terms."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,13 @@ from speechkit.pipeline.aligning.sounds import untranscribed_sound
 from speechkit.pipeline.output.punctuation import with_punctuation
 from speechkit.runtime.arrays import Array
 from speechkit.search.flexible.pieces import Matches
-from speechkit.search.flexible.task import FlexibleTask
+from speechkit.search.flexible.task import BETWEEN_SENTENCES, IN_SENTENCE, IN_TOKEN, FlexibleTask
+
+# What transcribers write and nobody says: ANNA:, Speaker 2:, (00:03) and [door slams].
+_REMARK = re.compile(
+    r"^(?:[^\W\d]\S* )?[^\Wa-z]\S*:(?= |$)|[(\[][\d:.,]{4,}[)\]]"
+    r"|\[[^][ ]+ [^][]{1,200}]|{[^{} ]+ [^{}]{1,200}}"
+)
 
 
 class SpokenWord(NamedTuple):
@@ -38,20 +45,41 @@ class SpokenText:
     def of(cls, sentences: Sequence[Sequence[str]], spoken: Iterable[Sequence[SpokenWord]]) -> Self:
         """The text that has these tokens in each sentence. `spoken` has the words of every token in turn."""
         words = [(number, word) for number, of_token in enumerate(spoken) for word in of_token]
+        is_remark = [flag for sentence in sentences for flag in _remarks(sentence)]
         return cls(
             [token for sentence in sentences for token in sentence],
             np.repeat(np.arange(len(sentences)), [len(sentence) for sentence in sentences]),
             [word.headword for _, word in words],
             np.array([number for number, _ in words], np.int32),
-            np.array([word.is_optional for _, word in words], bool),
+            np.array([word.is_optional or is_remark[number] for number, word in words], bool),
         )
 
     def task(self, pronouncer: Pronouncer, sil_prob: float, rows: int, row_shift: float) -> FlexibleTask:
         """The task of aligning the words to `rows` rows of scores, which are `row_shift` seconds apart."""
-        opens_sentence = np.diff(self.sentence_of[self.token_of], prepend=-1) > 0
-        return FlexibleTask(
-            self.words, opens_sentence, self.is_optional, pronouncer, sil_prob, rows, row_shift
+        gap_kinds = np.select(
+            [
+                np.diff(self.sentence_of[self.token_of], prepend=-1) > 0,
+                np.diff(self.token_of, prepend=-1) > 0,
+            ],
+            [BETWEEN_SENTENCES, IN_SENTENCE],
+            IN_TOKEN,
         )
+        return FlexibleTask(self.words, gap_kinds, self.is_optional, pronouncer, sil_prob, rows, row_shift)
+
+
+def _remarks(sentence: Sequence[str]) -> list[bool]:
+    """For each token, whether it is part of a speaker's label, a time stamp or a note of several words."""
+    text = " ".join(sentence)
+    spans = [match.span() for match in _REMARK.finditer(text)]
+    starts = accumulate((len(token) + 1 for token in sentence[:-1]), initial=0)
+    return [any(first <= start < end for first, end in spans) for start in starts][: len(sentence)]
+
+
+def _typed_words(text: SpokenText, is_word: Array) -> Iterator[str]:
+    """Yield the label of each token that `is_word`, with the punctuation that stands alone beside it."""
+    edges = np.flatnonzero(np.diff(text.sentence_of, prepend=-1, append=-1)).tolist()
+    for first, end in pairwise(edges):
+        yield from with_punctuation(text.tokens[first:end], is_word[first:end].tolist())
 
 
 def aligned_text(
@@ -77,10 +105,12 @@ def aligned_text(
             text.tokens[token], begun.start, clock(end), min(confidence, begun.confidence or 0)
         )
 
+    # A sign that may be left unsaid, and was, counts as punctuation.
     is_word = np.zeros(len(text.tokens), bool)
+    is_word[text.token_of] = [any(map(str.isalnum, text.tokens[token])) for token in text.token_of.tolist()]
     is_word[text.token_of[~text.is_optional]] = is_word[list(timed)] = True
     word_tokens = np.flatnonzero(is_word).tolist()
-    typed = dict(zip(word_tokens, with_punctuation(text.tokens, is_word.tolist()), strict=True))
+    typed = dict(zip(word_tokens, _typed_words(text, is_word), strict=True))
     words, fillers = (
         tuple(timed.values()),
         [(clock(start), clock(end)) for start, end in matches.untranscribed.tolist()],

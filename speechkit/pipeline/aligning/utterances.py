@@ -19,6 +19,8 @@ from speechkit.pipeline.features import UtteranceFeatures
 from speechkit.runtime.errors import UtteranceError
 from speechkit.search.aligner import too_short
 
+_SILENT = 3.0  # dB: no more than the rounding of 16-bit samples
+
 
 def _least_rows(words: Sequence[str], pronouncer: Pronouncer) -> int:
     """A lower bound on the rows that `words` take: one for each phone."""
@@ -40,7 +42,8 @@ def align_utterances(
 ) -> Iterator[tuple[str, AlignedText | UtteranceError]]:
     """Yield each utterance's key and its aligned text, with times from its own start.
 
-    It is a fault if no word is found in audio that is far too short for them. `trust` is the probability that
+    It is a fault if the audio is silent, or far too short for its words and none is found.
+    `trust` is the probability that
     the model is sound, and scales every confidence.
     """
     adaptable, scorer, pronouncer = (
@@ -58,6 +61,9 @@ def align_utterances(
     phone_labels = partial(vocabulary.phone_labels, model.hmms.phones)
     for key, matches in CorpusAligner(adaptable, utterances, tasks, store, jobs, adapt=adapt).align():
         task, features = tasks[key], by_key[key]
+        if features.levels is not None and len(features.levels) and features.levels.max() < _SILENT:
+            yield key, UtteranceError("its audio is silent; check it, and that its channels do not cancel")
+            continue
         if not len(matches.words) and task.rows < (needed := _least_rows(task.words, pronouncer)):
             yield key, too_short(task.rows, needed)
             continue

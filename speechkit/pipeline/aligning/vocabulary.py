@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, product
+from operator import add
 
 from speechkit.graph.pronouncer import Pronouncer, spoken_words
 from speechkit.graph.transcripts import Transcripts
@@ -55,13 +56,15 @@ class Vocabulary:
         return Pronouncer(Lexicon(plain, self.lexicon.name), phones)
 
     def phone_labels(self, phones: PhoneSet, headword: str, numbers: tuple[int, ...]) -> Sequence[str]:
-        """The lexicon's own names, with any stress, for the model's phones `numbers` in `headword`."""
+        """The names of the model's phones `numbers` in `headword`, with any stress that the lexicon gives."""
         if (headword, numbers) not in self._labels:
             entries = self.lexicon.pronunciations.get(headword, ()) if self.strip_stress else ()
             fitting = (
                 e.phones for e in entries if tuple(map(phones.index, self._for_model(e).phones)) == numbers
             )
-            self._labels[headword, numbers] = next(fitting, [phones.names[number] for number in numbers])
+            plain = [phones.names[number] for number in numbers]
+            stresses = [phone[len(phone.rstrip("012")) :] for phone in next(fitting, plain)]
+            self._labels[headword, numbers] = list(map(add, plain, stresses)) if self.strip_stress else plain
         return self._labels[headword, numbers]
 
 
@@ -145,10 +148,13 @@ def english_vocabulary(texts: Mapping[str, Sentences], added: Lexicon, g2p: G2pM
     )
 
 
-def lexicon_vocabulary(texts: Mapping[str, Sentences], lexicon: Lexicon, g2p: G2pModel | None) -> Vocabulary:
+def lexicon_vocabulary(
+    texts: Mapping[str, Sentences], lexicon: Lexicon, g2p: G2pModel | None, *, whole_words: bool
+) -> Vocabulary:
     """The vocabulary for a user's own `lexicon`, with any `g2p`'s guesses for the words that it lacks.
 
     If the lexicon is English, figures, symbols and abbreviations that it lacks are read out in its words.
+    A model of `whole_words` gets only the likeliest reading.
     """
     tokens = {key: list(chain.from_iterable(sentences)) for key, sentences in texts.items()}
     counts = Counter(spoken_words(chain.from_iterable(tokens.values()), lexicon))
@@ -163,7 +169,11 @@ def lexicon_vocabulary(texts: Mapping[str, Sentences], lexicon: Lexicon, g2p: G2
         for place, token in enumerate(typed):
             if token in lacking and not without_punctuation(token).isalpha():
                 words = reader.words(token, readings[place])
-                if words and all(word.headword in reader.entries for word in words):
+                if whole_words:
+                    words = [SpokenWord(word) for part in readings[place] for word in part[0]]
+                if words and all(
+                    word.headword in reader.entries or lexicon.find(word.headword) for word in words
+                ):
                     read_out[key, place] = words
     unread = Counter(
         without_punctuation(token).lower()

@@ -153,7 +153,8 @@ def _window(position: int, lost: int, low: int, high: int) -> Array:
     Once the place is lost, the window widens and takes in the end, which leads up to the next known anchor.
     At longer and longer intervals, two segments are sought in the whole text.
     """
-    if lost >= 4 and min(lost % 64, lost - (1 << (lost.bit_length() - 1))) < 2:
+    patience = max(4, (high - low) // (4 * _WIDE))  # so that a longer text is scanned less often
+    if lost >= patience and min(lost % (16 * patience), lost - (1 << (lost.bit_length() - 1))) < 2:
         return np.arange(low, high)
     reach = _NEAR if lost < 2 else _WIDE
     near = np.arange(max(low, position - reach // 4), min(high, position + reach))

@@ -11,22 +11,23 @@ import numpy as np
 
 from speechkit.graph.flexible_graphs import MismatchCosts
 from speechkit.search.flexible.pieces import WORD_MARGIN, Piece
-from speechkit.search.flexible.task import FlexibleTask
+from speechkit.search.flexible.task import BETWEEN_SENTENCES, FlexibleTask
 
-ROUGHEST_FIT, _ROUGH_FIT, CLEAR_FIT = 0.1, 0.2, 0.6
+ROUGHEST_FIT, _ROUGH_FIT, _CLEAR_FIT = 0.1, 0.2, 0.6
 
-# Costs are in contrasts, for clear speech at 10 ms a row. A pair is for within a sentence, and between two.
-_FILLER_COST = (24.0, 12.0)
-_SKIP_EDGE_COST = (16.0, 6.0)  # paid at both ends of a run of skipped words
+# Costs are in contrasts, for clear speech at 10 ms a row. A triple has one for each kind of gap.
+_FILLER_COST = (np.inf, 24.0, 12.0)
+_SKIP_EDGE_COST = (16.0, 16.0, 6.0)  # paid at both ends of a run of skipped words
 _SKIPPED_WORD_COST = 0.8
 _UNSAID_COST = 1.0
 _BEAM = 300.0  # beyond the cost of skipping every word
 _ROUGHNESS_POWER = 2.5  # by which a skipped word's cost rises faster than the others
+_DISBELIEF = 0.3
 _FASTEST_WORD = 0.15  # seconds; with less time than this for each, some words cannot have been said
 
 
 class SpeakerFit(NamedTuple):
-    """How well one speaker's words fit, and by how much more than the same words in reverse order do."""
+    """How well one speaker's words fit, and by how much more than chance and the same words in reverse do."""
 
     fit: float
     margin: float
@@ -34,7 +35,9 @@ class SpeakerFit(NamedTuple):
     @property
     def filler_bonus(self) -> float:
         """What the filler gains at each row, in contrasts."""
-        return 0.6 * min(max(self.fit, ROUGHEST_FIT), CLEAR_FIT) - 0.15
+        if self.margin <= 0:  # nothing shows that the words are those of this speech
+            return _DISBELIEF
+        return 0.6 * min(max(self.fit, ROUGHEST_FIT), _CLEAR_FIT) - 0.15
 
 
 def mismatch_costs(
@@ -44,15 +47,15 @@ def mismatch_costs(
 
     `contrast_cost` is what one contrast at one row is worth among the costs of the graph.
     """
-    roughness = CLEAR_FIT / min(max(speaker.fit, _ROUGH_FIT), CLEAR_FIT)
+    roughness = _CLEAR_FIT / min(max(speaker.fit, _ROUGH_FIT), _CLEAR_FIT)
     unit = contrast_cost * roughness * 0.01 / task.row_shift
     words, count = slice(piece.first_word, piece.end_word), piece.end_word - piece.first_word
     spare = min(WORD_MARGIN, count // 2)
     is_crowded = (count - 2 * spare) * task.rows_in(_FASTEST_WORD) > piece.end_row - piece.first_row
     skipped_word = np.full(count, _SKIPPED_WORD_COST * (1 if is_crowded else roughness**_ROUGHNESS_POWER))
-    is_break = np.append(task.opens_sentence[words], True).astype(int)
-    is_break[0] = 1
-    filler, skip_start = np.take(_FILLER_COST, is_break), np.take(_SKIP_EDGE_COST, is_break)
+    gap_kinds = np.append(task.gap_kinds[words], BETWEEN_SENTENCES)
+    gap_kinds[0] = BETWEEN_SENTENCES
+    filler, skip_start = np.take(_FILLER_COST, gap_kinds), np.take(_SKIP_EDGE_COST, gap_kinds)
     skip_end = skip_start.copy()
     # Where the piece was cut, it has words to spare, and may begin or end in the middle of one.
     if piece.first_row > 0:

@@ -23,6 +23,7 @@ from speechkit.search.flexible.word_confidence import word_confidences, word_evi
 from speechkit.search.viterbi import Path, SearchSettings, best_path
 
 _UNKNOWN_WORD_COST = 0.03  # contrasts for each row, so that a long stretch goes to the filler instead
+_INNER_PAUSE_COST = 0.25  # the same in silence: a figure may hold a pause, but should not take one beside it
 _FILLER_SELF_LOOP = 0.9
 _MOST_ACTIVE = 5000  # states, in a piece that is too large for an exact search
 _MOST_SCORES = 20_000_000  # that are kept; those of a longer piece are worked out again
@@ -49,7 +50,9 @@ def _columns(block: FillerRatios, graph: Graph, contrast: float, filler_bonus: f
     scores[:, first_extra + FILLER] = np.maximum(any_word, np.where(block.any_word < 0, 0, block.silence))
     scores[:, :first_extra] = block.pdfs[:, graph.pdfs[:first_extra]]
     if len(graph.pdfs) > first_extra + ANY_WORD:
-        scores[:, first_extra + ANY_WORD] = any_word - _UNKNOWN_WORD_COST * contrast
+        scores[:, first_extra + ANY_WORD] = np.maximum(
+            any_word - _UNKNOWN_WORD_COST * contrast, block.silence - _INNER_PAUSE_COST * contrast
+        )
     return scores
 
 

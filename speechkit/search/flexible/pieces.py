@@ -15,7 +15,7 @@ WORD = np.dtype([("word", "i4"), ("start", "i4"), ("end", "i4"), ("confidence", 
 PHONE = np.dtype([("word", "i4"), ("start", "i4"), ("end", "i4"), ("phone", "i4")])
 MOST_CELLS = 8_000_000  # rows × words; a larger piece is searched with pruning
 
-_PIECE = 11.0  # seconds, at least
+_PIECE, _LONGEST = 11.0, 1200.0  # seconds, at least and at most
 WORD_MARGIN = 8  # words beyond an anchor that its pieces may take
 _TAIL, _TAIL_WORDS = 20.0, 100  # seconds and words at the end of a piece that is too large
 _HEAD, _HEAD_WORDS = 60.0, 300  # the same at the start of a piece that has to serve as a sample
@@ -84,6 +84,23 @@ def _confirmed(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Anchor]:
     return kept[1:]
 
 
+def _windows(task: FlexibleTask, piece: Piece) -> list[Piece]:
+    """The piece itself or, if it would take too much memory, parts of it that share its words out evenly."""
+    count, overlap = 1 + (piece.end_row - piece.first_row) // task.rows_in(_LONGEST), task.rows_in(_TAIL)
+    rows = np.linspace(piece.first_row, piece.end_row, count + 1).astype(int).tolist()
+    words = np.linspace(piece.first_word, piece.end_word, count + 1).astype(int).tolist()
+    return [
+        Piece(
+            max(piece.first_row, rows[n] - overlap),
+            min(piece.end_row, rows[n + 1] + overlap),
+            max(piece.first_word, words[n] - _HEAD_WORDS),
+            min(piece.end_word, words[n + 1] + _HEAD_WORDS),
+            rows[n] if n else piece.join_row,
+        )
+        for n in range(count)
+    ]
+
+
 def cut_pieces(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Piece]:
     """Overlapping pieces that cover the utterance, cut at some of its anchors."""
     first, *inner, last = with_ends(task, _confirmed(task, anchors))
@@ -95,9 +112,10 @@ def cut_pieces(task: FlexibleTask, anchors: Sequence[Anchor]) -> list[Piece]:
             cuts.append(anchor)
     pieces = []
     for start, end in pairwise([*cuts, last]):
-        pieces.append(piece := _between(task, start, end))
+        pieces += _windows(task, _between(task, start, end))
+        piece = pieces[-1]
         tail_row = end.first_row - task.rows_in(_TAIL)
-        if piece.cells > MOST_CELLS and tail_row > start.end_row:
+        if piece.cells > MOST_CELLS and tail_row > piece.first_row + least:
             # A pruned search may never cross a long run of unspoken words, so what follows gets a piece.
             tail_word = max(piece.first_word, end.word - _TAIL_WORDS)
             pieces.append(Piece(tail_row, piece.end_row, tail_word, piece.end_word, tail_row + least // 2))
@@ -142,7 +160,8 @@ def join_pieces(searched: Iterable[tuple[Piece, Matches]]) -> Matches:
     for piece, matches in searched:
         if parts:
             earlier, row = parts[-1], _join_row(parts[-1], matches, piece.join_row)
-            parts[-1] = earlier.between(0, piece.join_row if row is None else row)
+            onward = matches.words["start"][matches.words["start"] >= piece.join_row]
+            parts[-1] = earlier.between(0, int(onward.min(initial=endless)) if row is None else row)
             if len(parts[-1].words):
                 last_word, last_row = parts[-1].words[["word", "end"]][-1].tolist()
             if row is None:  # the later piece goes on from where the earlier one is cut off

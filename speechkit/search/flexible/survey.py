@@ -7,15 +7,14 @@ from typing import TypeAlias
 import numpy as np
 
 from speechkit.runtime.arrays import Array
-from speechkit.search.flexible.costs import CLEAR_FIT, ROUGHEST_FIT, SpeakerFit
+from speechkit.search.flexible.costs import ROUGHEST_FIT, SpeakerFit
 from speechkit.search.flexible.piece_search import PieceResult
 from speechkit.search.flexible.task import FlexibleTask
 from speechkit.search.flexible.word_confidence import WEIGHTS
 
 _FAIR_FIT = 0.4
 _WRONG_FIT = 0.1  # about what words in reverse order reach
-_LEAST_MARGIN = 0.06  # with less, the words are not those of this speech
-_LEAST_WORDS = 15  # for that to be sure
+_CHANCE = (0.04, 0.3)  # the margin that wrong words may reach: a + b / √words
 _QUANTILE = 0.25  # a speaker's fit is that of their poorer stretches
 
 # Searches every piece of the sample as for a speaker of that fit, with or without its words reversed.
@@ -40,17 +39,22 @@ def measured_fit(results: Sequence[PieceResult]) -> float:
 
 
 def survey(search: SampleSearch) -> tuple[SpeakerFit, Sequence[PieceResult]]:
-    """A speaker's fit, and results to adapt to. There are none if the words are plainly not the speech's.
+    """A speaker's fit, and results to adapt to. There are none unless the words seem to be those spoken.
 
     A strict search settles it for clear speech. Otherwise the transcript is believed, and compared with its
     reverse: that tells rough speech with the right words from any speech with the wrong ones.
     """
-    results = search(SpeakerFit(_FAIR_FIT, 0.0), False)
+    results = search(SpeakerFit(_FAIR_FIT, _FAIR_FIT), False)
     if (fit := measured_fit(results)) > _FAIR_FIT and np.mean([one.coverage for one in results]) > 0.5:
         return SpeakerFit(fit, fit - _WRONG_FIT), results
-    results, in_reverse = (search(SpeakerFit(ROUGHEST_FIT, 0.0), reverse) for reverse in (False, True))
+    results, in_reverse = (
+        search(SpeakerFit(ROUGHEST_FIT, ROUGHEST_FIT), reverse) for reverse in (False, True)
+    )
     fits, wrong_fits = _fits(results), _fits(in_reverse)
-    margin = float(fits.mean() - (wrong_fits.mean() if len(wrong_fits) else _WRONG_FIT)) if len(fits) else 0.0
-    if not len(fits) or (margin < _LEAST_MARGIN and len(fits) >= _LEAST_WORDS):
-        return SpeakerFit(CLEAR_FIT, margin), []
+    wrong_fit = wrong_fits.mean() if len(wrong_fits) else _WRONG_FIT
+    margin = (
+        float(fits.mean() - wrong_fit - _CHANCE[0] - _CHANCE[1] / np.sqrt(len(fits))) if len(fits) else 0.0
+    )
+    if margin <= 0:
+        return SpeakerFit(1.0, margin), []
     return SpeakerFit(measured_fit(results), margin), results

@@ -12,13 +12,16 @@ from speechkit.runtime.arrays import Array, Frames
 # adapted differently from one stretch to the next.
 Stretches: TypeAlias = Callable[[int, int], tuple[AcousticModel, Frames]]
 
+# Nothing else is said between the words of one figure, and transcripts go wrong most often between sentences.
+IN_TOKEN, IN_SENTENCE, BETWEEN_SENTENCES = range(3)
+
 
 @dataclass(frozen=True)
 class FlexibleTask:
     """One utterance to align. Its time counts in the rows of its model's scorer."""
 
     words: Sequence[str]
-    opens_sentence: Array  # (words,) a transcript goes wrong most often between sentences
+    gap_kinds: Array  # (words,) of the gap before each: IN_TOKEN, IN_SENTENCE or BETWEEN_SENTENCES
     is_optional: Array  # (words,) True for one that may well be left unsaid, such as a symbol
     pronouncer: Pronouncer
     sil_prob: float

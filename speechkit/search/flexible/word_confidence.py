@@ -1,12 +1,11 @@
 """The probability that a word was said within 0.1 s of where flexible alignment puts it.
 
 It is a logistic regression on how well the word and its neighbours fit, and on what lies beside it. Fits are
-in contrasts, so the same weights serve every model. `recipes/mismatch/calibrate.py` fits them.
+in contrasts, so the same weights serve every model. `recipes/mismatch/calibrate.sh` fits them.
 """
 
 import numpy as np
 
-from speechkit.models.phones import UNKNOWN
 from speechkit.runtime.arrays import Array
 
 _CONTEXT = 1.5  # seconds on each side of a word
@@ -14,22 +13,20 @@ _BRIEF_PHONE = 0.035  # seconds: as short as three states allow
 
 # The weight of each kind of evidence, in the order in which `word_evidence` gives them.
 WEIGHTS = {
-    "constant": 3.0,
-    "fit": 1.0,
-    "shortfall": 0.0,
-    "worst phone's shortfall": 0.0,
-    "neighbours' worst shortfall": 0.0,
-    "fit of the context": 3.0,
-    "shortfall of the context": 0.0,
-    "share of filler in the context": 0.0,
-    "sides with a filler": 0.0,
-    "sides with a skip": 0.0,
-    "share of brief phones": 0.0,
-    "longest phone": 0.0,
-    "pauses beside it": 0.0,
-    "unknown word": 0.0,
-    "unknown neighbours": 0.0,
-    "margin of the speaker": 0.0,
+    "constant": 4.99,
+    "fit": 2.31,
+    "shortfall": 0.57,
+    "worst phone's shortfall": -1.12,
+    "neighbours' worst shortfall": -2.90,
+    "fit of the context": 1.34,
+    "shortfall of the context": -1.67,
+    "share of filler in the context": -2.10,
+    "sides with a filler": -0.15,
+    "sides with a skip": -0.65,
+    "share of brief phones": -0.91,
+    "longest phone": -2.59,
+    "pauses beside it": -0.89,
+    "margin of the speaker": 0.81,
 }
 
 
@@ -80,7 +77,6 @@ def word_evidence(
         _sums(~is_optional, np.append(0, words["word"] + 1), np.append(words["word"], len(is_optional))) > 0
     )
     has_pause = gap_ends > gap_starts
-    is_unknown = np.logical_or.reduceat(phones["phone"] == UNKNOWN, first_phone)
     return np.column_stack([
         np.ones(len(words)),
         (_sums(fits, starts, ends) / (ends - starts)).clip(-1, 1),
@@ -95,8 +91,6 @@ def word_evidence(
         np.add.reduceat(1.0 * (phone_rows * row_shift < _BRIEF_PHONE), first_phone) / phone_counts,
         np.log(np.maximum.reduceat(phone_rows, first_phone) * row_shift / 0.15).clip(0, 2),
         1.0 * has_pause[:-1] + has_pause[1:],
-        is_unknown,
-        _neighbours(is_unknown).sum(axis=0),
         np.full(len(words), np.log(min(max(margin, 0.03), 0.4) / 0.4)),
     ])  # fmt: skip
 

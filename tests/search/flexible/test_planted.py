@@ -21,7 +21,7 @@ from speechkit.search.flexible.anchors import Anchor, find_anchors, longest_chai
 from speechkit.search.flexible.costs import SpeakerFit
 from speechkit.search.flexible.piece_search import search_piece
 from speechkit.search.flexible.pieces import Matches, Piece, cut_pieces, join_pieces
-from speechkit.search.flexible.task import FlexibleTask
+from speechkit.search.flexible.task import IN_SENTENCE, FlexibleTask
 from speechkit.search.viterbi import SearchSettings, best_path
 from tests.search.brute_force import KINDS, LEXICON, Task
 
@@ -62,7 +62,9 @@ def plant(said):
 
 def align(scores, text, optional=()):
     is_optional = np.isin(text, optional)
-    task = FlexibleTask(text, np.arange(len(text)) == 0, is_optional, PRONOUNCER, 0.5, len(scores), 0.01)
+    task = FlexibleTask(
+        text, np.full(len(text), IN_SENTENCE), is_optional, PRONOUNCER, 0.5, len(scores), 0.01
+    )
 
     def stretches(first, end):
         return GivenScores(HMMS), scores[first:end]
@@ -118,6 +120,14 @@ def test_each_word_that_was_said_is_found_and_no_other(monkeypatch, said, text, 
     for start, end in matches.untranscribed:
         covered[start:end] = True
     assert covered[np.array(starts) + 5].tolist() == [start not in truth.values() for start in starts]
+
+
+def test_with_no_anchor_a_long_recording_is_searched_in_windows_and_loses_no_word(monkeypatch):
+    monkeypatch.setattr(anchors, "_LEAST_GAP", 1e6)
+    scores, _ = plant(A + B + C)
+    assert align(scores, A + B + C + UNSAID[:1500]).words["word"].tolist() == list(range(240))
+    monkeypatch.setattr(pieces, "_LONGEST", 30.0)
+    assert align(scores, A + B + C).words["word"].tolist() == list(range(240))
 
 
 def test_an_optional_word_is_taken_only_where_it_was_said():
