@@ -14,7 +14,8 @@ from speechkit.search.flexible.word_confidence import WEIGHTS
 
 _FAIR_FIT = 0.4
 _WRONG_FIT = 0.1  # about what words in reverse order reach
-_CHANCE = (0.04, 0.3)  # the margin that wrong words may reach: a + b / √words
+_MOST_WRONG_FIT = 0.15  # they reach more only by being partly right, as a few words or digits are
+_CHANCE = (0.03, 0.15)  # the margin that wrong words may reach: a + b / √words
 _QUANTILE = 0.25  # a speaker's fit is that of their poorer stretches
 
 # Searches every piece of the sample as for a speaker of that fit, with or without its words reversed.
@@ -51,7 +52,7 @@ def survey(search: SampleSearch) -> tuple[SpeakerFit, Sequence[PieceResult]]:
         search(SpeakerFit(ROUGHEST_FIT, ROUGHEST_FIT), reverse) for reverse in (False, True)
     )
     fits, wrong_fits = _fits(results), _fits(in_reverse)
-    wrong_fit = wrong_fits.mean() if len(wrong_fits) else _WRONG_FIT
+    wrong_fit = min(wrong_fits.mean(), _MOST_WRONG_FIT) if len(wrong_fits) else _WRONG_FIT
     margin = (
         float(fits.mean() - wrong_fit - _CHANCE[0] - _CHANCE[1] / np.sqrt(len(fits))) if len(fits) else 0.0
     )

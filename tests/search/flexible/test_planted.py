@@ -200,7 +200,7 @@ def test_pieces_that_agree_on_no_word_still_join_in_order():
     assert joined.words[["word", "start", "end"]].tolist() == [
         (0, 0, 40),
         (1, 40, 110),
-        (2, 120, 160),
+        (2, 110, 150),
         (3, 160, 200),
     ]
     assert joined.phones["word"].tolist() == [0, 1, 2, 3]
