@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
 from speechkit.adapt.transform import SpeakerTransform, open_transforms
-from speechkit.features.archive import frames_of
+from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace, FrameReader
 from speechkit.io.archive.access import Archive

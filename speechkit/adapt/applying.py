@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from speechkit.adapt.mapping import FeatureMapper, MappingOptions
 from speechkit.adapt.splice.enhancement import EnhancementOptions, Enhancer
 from speechkit.adapt.transform import EMS, SPLICE, open_transforms
-from speechkit.features.archive import open_features
+from speechkit.features.archives.reading import open_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry

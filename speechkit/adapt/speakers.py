@@ -8,7 +8,7 @@ from typing import TypeVar
 from speechkit.adapt.supervision import AdaptationData, AdaptationUtterance
 from speechkit.adapt.supervision_files import SupervisionOptions, open_supervision
 from speechkit.adapt.vtln.linear_warp import recorded_deviation
-from speechkit.features.archive import open_speaker_features
+from speechkit.features.archives.reading import open_speaker_features
 from speechkit.features.history import History
 from speechkit.features.space import FrameReader
 from speechkit.io.archive.access import Table, create_archive

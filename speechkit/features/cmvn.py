@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from speechkit.features.archive import frames_of
+from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import CMVN, Step
 from speechkit.io.archive.entries import Entry
 from speechkit.io.text.speakers import Speakers

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from speechkit.features.archive import frames_of
+from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import PROJECTION, History, Step
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header

@@ -252,7 +252,7 @@ def review_page(corpus: str, warnings: Sequence[str], sections: Iterable[str], f
         f"<p>Utterances aligned: {len(rows)}{middle}.<br>{' '.join(counts)}</p>",
         "<h2>Most doubtful first</h2>",
         "<p>A word's confidence is the probability that it was said within 0.1 s of its times. "
-        "An utterance's is the mean over its transcript, where a word that was not found counts as 0. "
+        "An utterance's is their mean, lowered by unspoken words and by untranscribed sound. "
         f"Words below {_DOUBTFUL} are <mark>marked</mark>. Point at a word or phone for its times.</p>",
         *sections,
         "<h2>All utterances</h2>",

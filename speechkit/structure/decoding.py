@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechkit.features.archive import open_features
+from speechkit.features.archives.reading import open_features
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard
 from speechkit.io.text.files import input_name, write_text

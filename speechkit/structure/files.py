@@ -1,8 +1,8 @@
 """Computing structures, training word models and enrolling words, each from file to file."""
 
-from speechkit.features.archive import frames_of, open_features
+from speechkit.features.archives.reading import frames_of, open_features
+from speechkit.features.archives.rewriting import rewrite_entries
 from speechkit.features.history import History
-from speechkit.features.rewriting import rewrite_entries
 from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.archive.bundle import write_bundle

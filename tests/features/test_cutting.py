@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from speechkit.features.cutting import cut_features
+from speechkit.features.archives.cutting import cut_features
 from speechkit.features.history import History, Step
 from speechkit.io.annotations.ctm import FrameClock, FrameSpan, write_ctm
 from speechkit.io.archive.access import create_archive, open_archive

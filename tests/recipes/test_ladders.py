@@ -73,3 +73,12 @@ def test_adaptation_runs_at_each_amount(recipes, warm):
 def test_the_joins_of_real_digits_are_found(recipes, corpora):
     recipes("alignment/run.sh", "--quick", "--corpus", corpora / "fsdd", "--work", "joins")
     assert {row["condition"]: float(row["value"]) for row in recipes.rows("joins")}["50ms"] >= 90
+
+
+@pytest.mark.xdist_group("second")
+def test_the_mismatch_recipe_finds_what_it_damaged(recipes, warm):
+    recipes("mismatch/run.sh", "--quick", "--work", "spoilt")
+    rows = [row for row in recipes.rows("spoilt") if row["experiment"] == "mismatch"]
+    table = {(row["system"], row["metric"]): float(row["value"]) for row in rows}
+    assert table["right", "spoken_dropped"] < 0.5
+    assert table["damaged", "spoken_in_place"] > 95 and table["damaged", "unspoken_untimed"] > 80

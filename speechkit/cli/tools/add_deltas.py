@@ -4,8 +4,8 @@ import click
 
 from speechkit.cli.command import counts_failures, option_group, tool
 from speechkit.cli.sharding import shard_option
+from speechkit.features.archives.rewriting import add_deltas_to_archive
 from speechkit.features.context import DeltaOptions
-from speechkit.features.rewriting import add_deltas_to_archive
 from speechkit.io.archive.shards import Shard
 from speechkit.runtime.failures import FailureCounter
 

@@ -4,10 +4,10 @@ import click
 
 from speechkit.cli.command import counts_failures, encoding_option, option_group, tool, utt2spk_option
 from speechkit.cli.sharding import shard_option
+from speechkit.features.archives.normalising import normalise_archive
 from speechkit.features.cmvn import (
     CmvnOptions,
 )
-from speechkit.features.cmvn_archive import normalise_archive
 from speechkit.io.archive.shards import Shard
 from speechkit.runtime.failures import FailureCounter
 

@@ -6,7 +6,7 @@ import click
 
 from speechkit.cli.command import option_group, tool
 from speechkit.cli.extraction import extraction_options
-from speechkit.features.extraction import compute_features
+from speechkit.features.archives.extraction import compute_features
 from speechkit.features.front_ends.lpc import LpcOptions
 
 

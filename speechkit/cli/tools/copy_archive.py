@@ -4,7 +4,7 @@ import click
 
 from speechkit.cli.command import boolean_option, counts_failures, encoding_option, tool
 from speechkit.cli.sharding import shard_option
-from speechkit.features.copying import copy_entries
+from speechkit.features.archives.copying import copy_entries
 from speechkit.io.archive.shards import Shard
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from speechkit.adapt.adaptable import Resolver, TransformOptions, open_resolver
-from speechkit.features.archive import open_features
+from speechkit.features.archives.reading import open_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import Archive
 from speechkit.io.archive.entries import Header

@@ -2,7 +2,7 @@
 
 import math
 
-from speechkit.features.archive import frames_of
+from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import STRUCTURE, History
 from speechkit.io.archive.access import Table, open_table
 from speechkit.io.atomic import Location, staged_file

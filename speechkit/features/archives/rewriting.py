@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 
-from speechkit.features.archive import frames_of, open_features
+from speechkit.features.archives.reading import frames_of, open_features
 from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
 from speechkit.features.history import History, Step
 from speechkit.io.archive.access import Archive, create_archive

@@ -3,7 +3,7 @@
 import math
 
 from speechkit.corpus.datadir import MAX_OVERSHOOT
-from speechkit.features.archive import frames_of
+from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import History
 from speechkit.io.archive.entries import Entry
 from speechkit.runtime.errors import UtteranceError

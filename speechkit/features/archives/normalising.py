@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeAlias
 
-from speechkit.features.archive import frames_of, open_features, select_shard
+from speechkit.features.archives.reading import frames_of, open_features, select_shard
+from speechkit.features.archives.rewriting import rewrite_entries
 from speechkit.features.cmvn import CmvnOptions, CmvnStats, accumulate, accumulate_speakers, normalise_entry
 from speechkit.features.history import History
-from speechkit.features.rewriting import rewrite_entries
 from speechkit.io.archive.access import Archive, open_archive, open_table
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard, require_whole_speakers

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from speechkit.corpus.datadir import Segment, read_segments
-from speechkit.features.cutting import cut_features
+from speechkit.features.archives.cutting import cut_features
 from speechkit.features.history import History
 from speechkit.io.archive.access import Archive, create_archive
 from speechkit.io.archive.entries import Entry

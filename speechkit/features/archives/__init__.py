@@ -1,0 +1,1 @@
+"""Whole archives of features: computing, reading, normalising, rewriting, cutting and copying them."""
