@@ -13,20 +13,20 @@ _BRIEF_PHONE = 0.035  # seconds: as short as three states allow
 
 # The weight of each kind of evidence, in the order in which `word_evidence` gives them.
 WEIGHTS = {
-    "constant": 4.99,
-    "fit": 2.31,
-    "shortfall": 0.57,
-    "worst phone's shortfall": -1.12,
-    "neighbours' worst shortfall": -2.90,
-    "fit of the context": 1.34,
-    "shortfall of the context": -1.67,
-    "share of filler in the context": -2.10,
-    "sides with a filler": -0.15,
-    "sides with a skip": -0.65,
-    "share of brief phones": -0.91,
-    "longest phone": -2.59,
+    "constant": 4.79,
+    "fit": 2.32,
+    "shortfall": 0.51,
+    "worst phone's shortfall": -1.09,
+    "neighbours' worst shortfall": -2.84,
+    "fit of the context": 1.57,
+    "shortfall of the context": -1.89,
+    "share of filler in the context": -1.39,
+    "sides with a filler": -0.42,
+    "sides with a skip": -0.74,
+    "share of brief phones": -0.90,
+    "longest phone": -2.60,
     "pauses beside it": -0.89,
-    "margin of the speaker": 0.81,
+    "margin of the speaker": 0.37,
 }
 
 
