@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import groupby
 from typing import TypeAlias
 
+import numpy as np
+
 from speechkit.adapt.adaptable import AdaptableModel, Resolver
 from speechkit.adapt.transform import SpeakerTransform
 from speechkit.io.archive.entries import Entry
@@ -28,6 +30,7 @@ from speechkit.search.flexible.task import FlexibleTask, Stretches
 
 _SECTION = 300.0  # seconds of a long recording that share a transform, since its speakers may change
 _SAMPLE = 90.0  # seconds from which a transform is estimated
+_SUSPECT = 0.7  # seconds of untranscribed sound, with which a piece is also searched without adaptation
 _GOOD_FIT = 0.45  # a speaker who fits less well is aligned and adapted to once more
 
 Section: TypeAlias = tuple[str, int]  # a speaker and -1, or a long utterance's key and a number
@@ -174,6 +177,13 @@ class CorpusAligner:
             utterance, piece = item
             fit = self._fits[utterance.section(piece.middle)]
             result = search_piece(utterance.task, self._stretches(utterance, resolver), piece, fit)
+            fillers = np.diff(result.matches.untranscribed).sum()
+            if utterance.section(piece.middle) in self._transforms and fillers > utterance.task.rows_in(
+                _SUSPECT
+            ):
+                # The transform may be of a speaker other than the one who is heard here.
+                unadapted = self._stretches(utterance, lambda _: self._adaptable.resolver())
+                result = max(result, search_piece(utterance.task, unadapted, piece, fit), key=_sure_words)
             return utterance.features.key, piece, result
 
         return iter(track(map_ordered(search, pieces, jobs=self._jobs), "aligning", len(pieces)))
@@ -182,6 +192,11 @@ class CorpusAligner:
         """Yield each utterance's key, and what was found in it."""
         for key, results in groupby(self.search_pieces(), lambda result: result[0]):
             yield key, join_pieces((piece, result.matches) for _, piece, result in results)
+
+
+def _sure_words(result: PieceResult) -> float:
+    """The words of a piece that are expected to be in place, less those that are expected not to be."""
+    return float((2 * result.matches.words["confidence"] - 1).sum())
 
 
 def _even_sample(pieces: Sequence[tuple[_Utterance, Piece]]) -> list[tuple[_Utterance, Piece]]:
