@@ -77,7 +77,7 @@ def align_corpus(
     forced = ForcedAligner(vocabulary.transcripts, vocabulary.pronouncer(phones), search, silence.sil_prob)
     unknown = report_unknown_words(forced)
     history = model.space.history if model else default_history(folder.index)
-    replay = Replay(history, f"the speech for {sources.model_name}")
+    replay = Replay(history, f"the speech for {sources.model_name or 'the model'}")
 
     with staged_output(out, root, has_textgrids=True) as staged, open_store(memory, jobs) as store:
         # Compute the features.

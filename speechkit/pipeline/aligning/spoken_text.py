@@ -70,9 +70,11 @@ class SpokenText:
 def _remarks(sentence: Sequence[str]) -> list[bool]:
     """For each token, whether it is part of a speaker's label, a time stamp or a note of several words."""
     text = " ".join(sentence)
-    spans = [match.span() for match in _REMARK.finditer(text)]
+    in_remark = np.zeros(len(text) + 1, bool)
+    for match in _REMARK.finditer(text):
+        in_remark[match.start() : match.end()] = True
     starts = accumulate((len(token) + 1 for token in sentence[:-1]), initial=0)
-    return [any(first <= start < end for first, end in spans) for start in starts][: len(sentence)]
+    return [bool(in_remark[start]) for start in starts][: len(sentence)]
 
 
 def _typed_words(text: SpokenText, is_word: Array) -> Iterator[str]:

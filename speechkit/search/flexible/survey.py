@@ -57,5 +57,5 @@ def survey(search: SampleSearch) -> tuple[SpeakerFit, Sequence[PieceResult]]:
         float(fits.mean() - wrong_fit - _CHANCE[0] - _CHANCE[1] / np.sqrt(len(fits))) if len(fits) else 0.0
     )
     if margin <= 0:
-        return SpeakerFit(1.0, margin), []
+        return SpeakerFit(1.0, margin), []  # no fit was measured, so take the costs of clear speech
     return SpeakerFit(measured_fit(results), margin), results
