@@ -127,6 +127,19 @@ def build_version_1():
     words = {"words": texts("B", "A"), "ties": ints([0], [1]), "edge_weights": reals(1), "shared": ints(0)}
     store("words", "structure-model", words | gmm("edges", [1, 1], [3, 3]), **structures)
 
+    g2p = {  # unigrams of the end, the start and the letter `a`, which is said as `AH`
+        "graphones.letters": ints(ord("a")),
+        "graphones.phones": texts("AH"),
+        "stress_costs": np.zeros(4, "u1"),
+        "ngrams.order": ints(1),
+        "ngrams.tokens": np.array([0, 1, 2], "u1"),
+        "ngrams.costs": np.array([7, 255, 7], "u1"),
+        "ngrams.is_history": np.packbits([0, 0, 0]),
+        "ngrams.is_first": np.packbits([1, 0, 0]),
+        "ngrams.backoffs": np.zeros(1, "i1"),
+    }
+    store("g2p", "g2p", g2p)
+
     transform("affine", "affine", {"u": reals(shift)})
     transform("classes", "affine", {"u": reals(shift, unit)}, gaussians | {"classes": ints(0, 0, 1)})
     transform("projected", "projected", {"u": np.hstack([reals(*shift)] * 2)}, {"projection": reals(*unit)})
