@@ -175,12 +175,11 @@ class CorpusAligner:
 
         def search(item: tuple[_Utterance, Piece]) -> tuple[str, Piece, PieceResult]:
             utterance, piece = item
-            fit = self._fits[utterance.section(piece.middle)]
+            section = utterance.section(piece.middle)
+            fit = self._fits[section]
             result = search_piece(utterance.task, self._stretches(utterance, resolver), piece, fit)
             fillers = np.diff(result.matches.untranscribed).sum()
-            if utterance.section(piece.middle) in self._transforms and fillers > utterance.task.rows_in(
-                _SUSPECT
-            ):
+            if section in self._transforms and fillers > utterance.task.rows_in(_SUSPECT):
                 # The transform may be of a speaker other than the one who is heard here.
                 unadapted = self._stretches(utterance, lambda _: self._adaptable.resolver())
                 result = max(result, search_piece(utterance.task, unadapted, piece, fit), key=_sure_words)

@@ -40,19 +40,23 @@ class AlignmentSources:
             )
 
     @property
-    def is_english(self) -> bool:
-        """Whether the built-in model and words serve. A file that is called `english` goes first."""
+    def _is_built_in(self) -> bool:
+        """Whether the built-in model serves. A file that is called `english` goes first."""
         if self.model_name is None:
             return not self.lexicons and not self.graphemes
-        return self.model_name == ENGLISH and not Path(ENGLISH).is_file() and not self.graphemes
+        return self.model_name == ENGLISH and not Path(ENGLISH).is_file()
+
+    @property
+    def is_english(self) -> bool:
+        """Whether the built-in model and words serve."""
+        return self._is_built_in and not self.graphemes
 
     @cached_property
     def model(self) -> StoredModel | None:
         """The acoustic model, or None if one is to be trained."""
-        if self.model_name is None and not self.is_english:
-            return None
-        is_built_in = self.model_name in (None, ENGLISH) and not (self.model_name and Path(ENGLISH).is_file())
-        return read_acoustic_model(english_model_path() if is_built_in else str(self.model_name))
+        if self._is_built_in:
+            return read_acoustic_model(english_model_path())
+        return None if self.model_name is None else read_acoustic_model(self.model_name)
 
     @cached_property
     def _added(self) -> Lexicon:
