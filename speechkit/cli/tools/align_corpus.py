@@ -43,6 +43,11 @@ from speechkit.search.aligner import AlignOptions
 )
 @boolean_option("--graphemes", "Take a word's letters for its phones, in place of a lexicon.")
 @click.option(
+    "--language",
+    metavar="CODE",
+    help="Take pronunciations and numbers from espeak-ng, as in `cs` or `pt-br`.",
+)
+@click.option(
     "--g2p", metavar="MODEL", help="From train-g2p: guess how to say the words that the lexicon lacks."
 )
 @click.option(
@@ -51,6 +56,7 @@ from speechkit.search.aligner import AlignOptions
     metavar="MODEL",
     help="Use this model, and train none. `english` is built in, and --lexicon then adds to its words.",
 )
+@boolean_option("--flat-start", "Train the new model from nothing, and not from the English one.")
 @click.option(
     "--format",
     "formats",
@@ -78,7 +84,9 @@ def align_corpus(
     out: Path,
     lexicons: tuple[str, ...],
     graphemes: bool,
+    language: str | None,
     g2p: str | None,
+    flat_start: bool,
     model_name: str | None,
     tiers: str,
     **options: Any,
@@ -93,7 +101,7 @@ def align_corpus(
     TextGrid for each recording, words.ctm, phones.ctm, any new model.h5, and report.html, which shows what to
     check first.
     """
-    sources = AlignmentSources(model_name, lexicons, graphemes, g2p)
+    sources = AlignmentSources(model_name, lexicons, graphemes, g2p, language, flat_start)
     tier_names = {name.strip() for name in nfc(tiers).split(",")} - {""}
     skipped = job.align_corpus(root, out, sources, tiers=tier_names, **options)
     if skipped:

@@ -29,6 +29,8 @@ class AlignmentSources:
     lexicons: Sequence[str] = ()
     graphemes: bool = False
     g2p: str | None = None
+    language: str | None = None  # espeak-ng's code
+    flat_start: bool = False  # whether a new model ignores the English one
 
     def __post_init__(self) -> None:
         if self.graphemes and (self.lexicons or self.g2p):
