@@ -53,6 +53,11 @@ class AlignmentSources:
         """Whether the built-in model and words serve."""
         return self._is_built_in and not self.graphemes
 
+    @property
+    def makes_lexicon(self) -> bool:
+        """Whether the pronunciations are made from the texts, and so are worth saving."""
+        return self.graphemes or self.language is not None
+
     @cached_property
     def model(self) -> StoredModel | None:
         """The acoustic model, or None if one is to be trained."""

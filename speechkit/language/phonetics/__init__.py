@@ -1,0 +1,1 @@
+"""What phones sound like, whatever the alphabet that names them."""
