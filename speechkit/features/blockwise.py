@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from speechkit.features.envelopes import EnvelopeMeter, Envelopes
 from speechkit.features.pauses import LevelMeter
 from speechkit.features.replay import FrameSource, Replay
 from speechkit.io.audio.reading import Audio, AudioOptions
@@ -24,6 +25,7 @@ class StaticFeatures:
     frames: StoredArray  # (time, dim)
     duration: float  # seconds
     levels: Array | None  # from a `LevelMeter`, if they were asked for
+    envelopes: Envelopes | None  # likewise
     maxima: Array | None = None  # (dim,) only for a long utterance, whose frames are still local
 
     @property
@@ -43,12 +45,14 @@ class StaticFeatures:
 def analyse_whole(
     key: str, audio: Audio, options: AudioOptions, replay: Replay, *, levels: bool
 ) -> StaticFeatures:
-    """The static features of a short utterance, in memory, and with its `levels` if those are wanted."""
+    """The static features of a short utterance, in memory. `levels` adds its levels and envelopes."""
     waveform, meter = audio.waveform(replay.rate, options), LevelMeter(replay.rate)
     frames = np.ascontiguousarray(replay.static_features(key, waveform))
-    if levels:
-        meter.push(waveform)
-    return StaticFeatures(frames, audio.duration, meter.levels() if levels else None)
+    if not levels:
+        return StaticFeatures(frames, audio.duration, None, None)
+    meter.push(waveform)
+    envelopes = Envelopes(EnvelopeMeter(replay.rate).push(waveform), replay.rate)
+    return StaticFeatures(frames, audio.duration, meter.levels(), envelopes)
 
 
 class BlockwiseAnalysis:
@@ -65,6 +69,7 @@ class BlockwiseAnalysis:
         self._rate, self._options, self._front_end = rate, options, replay.front_end
         self._rng, self._resampler = replay.dither_rng(key), Resampler(rate, replay.rate)
         self._meter = LevelMeter(replay.rate) if levels else None
+        self._envelope_meter, self._envelope_writer = EnvelopeMeter(replay.rate), ArrayWriter(store)
         self._writer = ArrayWriter(store)
         self._buffer = np.zeros(0, np.float32)
         self._done = 0  # frames at the start of the buffer that have been written already
@@ -81,11 +86,15 @@ class BlockwiseAnalysis:
         self._analyse(self._resampler.finish())
         self._write(self._front_end.local_frames(self._buffer, self._rng)[self._done :])
         levels = self._meter.levels() if self._meter else None
-        return StaticFeatures(self._writer.array(), self._samples / self._rate, levels, self._maxima)
+        envelopes = Envelopes(self._envelope_writer.array(), self._front_end.rate) if self._meter else None
+        return StaticFeatures(
+            self._writer.array(), self._samples / self._rate, levels, envelopes, self._maxima
+        )
 
     def _analyse(self, waveform: Array) -> None:
         if self._meter:
             self._meter.push(waveform)
+            self._envelope_writer.append(self._envelope_meter.push(waveform))
         self._buffer = np.concatenate([self._buffer, waveform])
         for frames in self._whole_pieces():
             self._write(frames)

@@ -33,7 +33,7 @@ class _Utterance:
 class SegmentAnalysis:
     """Analyses the `segments` of a recording at `rate` Hz, which may overlap and be in any order.
 
-    `options` choose the channel of a segment that names none, and `levels` asks for each utterance's levels.
+    `options` choose the channel of a segment that names none, and `levels` adds levels and envelopes.
     """
 
     def __init__(
@@ -101,6 +101,9 @@ class SegmentAnalysis:
             return None
         audio = Audio(np.concatenate(self._parts(utterance, stop)), self._rate)
         features = analyse_whole(utterance.key, audio, options, self._replay, levels=self._levels)
+        if envelopes := features.envelopes:
+            kept = replace(envelopes, rows=self._allowance.keep(fetch(envelopes.rows)))
+            features = replace(features, envelopes=kept)
         return replace(features, frames=self._allowance.keep(fetch(features.frames)))
 
     def _parts(self, utterance: _Utterance, stop: int) -> list[Array]:

@@ -15,6 +15,7 @@ from speechkit.corpus.datadir import AudioIndex, Segment
 from speechkit.features.blockwise import StaticFeatures
 from speechkit.features.cmvn import CmvnOptions
 from speechkit.features.context import DeltaOptions
+from speechkit.features.envelopes import Envelopes
 from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import History
 from speechkit.features.pauses import outside_long_pauses, speech_level
@@ -48,6 +49,7 @@ class UtteranceFeatures:
     frames: StoredArray
     attributes: Attributes
     levels: Array | None = None  # in dB, from a `LevelMeter`, if long pauses were looked for
+    envelopes: Envelopes | None = None  # likewise
 
     @property
     def entry(self) -> Entry:
@@ -61,7 +63,8 @@ def _bytes_in_memory(array: StoredArray) -> int:
 
 def memory_held(utterances: Sequence[UtteranceFeatures]) -> int:
     """The bytes of memory that these utterances take up."""
-    return sum(_BOOKKEEPING + _bytes_in_memory(utterance.frames) for utterance in utterances)
+    arrays = [one.frames for one in utterances] + [one.envelopes.rows for one in utterances if one.envelopes]
+    return _BOOKKEEPING * len(utterances) + sum(map(_bytes_in_memory, arrays))
 
 
 def _speaker_parts(
@@ -239,7 +242,9 @@ def _finish(
                 store.release(static.frames)  # which gives up its room to the finished frames
                 stored = allowances[recordings[key]].keep(frames)
             attributes = {**source.attributes, "duration": static.duration}
-            utterances.append(UtteranceFeatures(key, speaker, stored, attributes, static.levels))
+            utterances.append(
+                UtteranceFeatures(key, speaker, stored, attributes, static.levels, static.envelopes)
+            )
     return sorted(utterances, key=lambda utterance: utterance.key)
 
 

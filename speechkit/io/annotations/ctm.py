@@ -36,7 +36,7 @@ class FrameClock:
     delay: float = 0.0
     duration: float | None = None
 
-    def __call__(self, frame: int) -> float:
+    def __call__(self, frame: float) -> float:
         time = int(1000 * (frame * self.frame_shift + self.delay) + 1e-6) if frame else 0
         return (time if self.duration is None else min(time, int(1000 * self.duration))) / 1000
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import groupby
@@ -111,9 +111,10 @@ class CorpusAligner:
         for _ in track(map_ordered(search, self._utterances, jobs=outer), "anchors", len(self._utterances)):
             pass
 
-    def _pieces(self) -> list[tuple[_Utterance, Piece]]:
-        """The pieces of every utterance, in order."""
-        return [(one, piece) for one in self._utterances for piece in cut_pieces(one.task, one.anchors)]
+    def _pieces(self, keys: Container[str] | None) -> list[tuple[_Utterance, Piece]]:
+        """The pieces of every utterance, or of those with these `keys`, in order."""
+        chosen = (one for one in self._utterances if keys is None or one.features.key in keys)
+        return [(one, piece) for one in chosen for piece in cut_pieces(one.task, one.anchors)]
 
     def _survey(
         self, sample: Sequence[tuple[_Utterance, Piece]], adapt: bool, jobs: int
@@ -169,9 +170,9 @@ class CorpusAligner:
             if transform is not None:
                 self._transforms[section] = store_transform(transform, self._store)
 
-    def search_pieces(self) -> Iterator[tuple[str, Piece, PieceResult]]:
-        """Yield every piece in order, with its utterance's key and its result."""
-        pieces, resolver = self._pieces(), self._resolvers()
+    def search_pieces(self, keys: Container[str] | None = None) -> Iterator[tuple[str, Piece, PieceResult]]:
+        """Yield every piece in order, with its utterance's key and its result. `keys` chooses utterances."""
+        pieces, resolver = self._pieces(keys), self._resolvers()
 
         def search(item: tuple[_Utterance, Piece]) -> tuple[str, Piece, PieceResult]:
             utterance, piece = item
@@ -187,9 +188,9 @@ class CorpusAligner:
 
         return iter(track(map_ordered(search, pieces, jobs=self._jobs), "aligning", len(pieces)))
 
-    def align(self) -> Iterator[tuple[str, Matches]]:
-        """Yield each utterance's key, and what was found in it."""
-        for key, results in groupby(self.search_pieces(), lambda result: result[0]):
+    def align(self, keys: Container[str] | None = None) -> Iterator[tuple[str, Matches]]:
+        """Yield each utterance's key, and what was found in it. `keys` chooses utterances."""
+        for key, results in groupby(self.search_pieces(keys), lambda result: result[0]):
             yield key, join_pieces((piece, result.matches) for _, piece, result in results)
 
 

@@ -1,7 +1,7 @@
 """A transcript as it was typed, beside the words that are said for it, and the result in its own terms."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple, Self
@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from speechkit.graph.pronouncer import Pronouncer
-from speechkit.io.annotations.ctm import FrameClock, Interval
+from speechkit.io.annotations.ctm import Interval
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.sounds import untranscribed_sound
 from speechkit.pipeline.output.punctuation import with_punctuation
@@ -87,24 +87,22 @@ def _typed_words(text: SpokenText, is_word: Array) -> Iterator[str]:
 def aligned_text(
     text: SpokenText,
     matches: Matches,
-    phone_labels: Callable[[str, tuple[int, ...]], Sequence[str]],
-    clock: FrameClock,
+    phones: Sequence[Interval],
+    fillers: Sequence[tuple[float, float]],
+    duration: float,
     levels: Array | None,
 ) -> AlignedText:
-    """`matches` as the user's own tokens and sentences, in seconds.
+    """`matches` as the user's own tokens and sentences, with the times of its `phones` and `fillers`.
 
-    `phone_labels` names a headword's phones from the model's numbers. `levels` are the audio's, in dB.
+    `levels` are the audio's, in dB.
     """
     timed: dict[int, Interval] = {}  # by token
-    phones: list[Interval] = []
-    by_word = groupby(map(np.void.item, matches.phones), lambda phone: phone[0])
-    for (word, start, end, confidence), (_, rows) in zip(matches.words.tolist(), by_word, strict=True):
-        token, (*_, starts, ends, numbers) = int(text.token_of[word]), zip(*rows, strict=True)
-        labels = phone_labels(text.words[word], numbers)
-        phones += map(Interval, labels, map(clock, starts), map(clock, ends), [confidence] * len(labels))
-        begun = timed.get(token, Interval("", clock(start), 0.0, confidence))
+    edges = np.append(np.searchsorted(matches.phones["word"], matches.words["word"]), len(phones)).tolist()
+    for (word, _, _, confidence), (first, end) in zip(matches.words.tolist(), pairwise(edges), strict=True):
+        token = int(text.token_of[word])
+        begun = timed.get(token, Interval("", phones[first].start, 0.0, confidence))
         timed[token] = Interval(
-            text.tokens[token], begun.start, clock(end), min(confidence, begun.confidence or 0)
+            text.tokens[token], begun.start, phones[end - 1].end, min(confidence, begun.confidence or 0)
         )
 
     # A sign that may be left unsaid, and was, counts as punctuation.
@@ -113,10 +111,7 @@ def aligned_text(
     is_word[text.token_of[~text.is_optional]] = is_word[list(timed)] = True
     word_tokens = np.flatnonzero(is_word).tolist()
     typed = dict(zip(word_tokens, _typed_words(text, is_word), strict=True))
-    words, fillers = (
-        tuple(timed.values()),
-        [(clock(start), clock(end)) for start, end in matches.untranscribed.tolist()],
-    )
+    words = tuple(timed.values())
     untranscribed = untranscribed_sound(fillers, words, levels)
 
     unspoken, reached = [], 0.0
@@ -135,7 +130,7 @@ def aligned_text(
         untranscribed=untranscribed,
         unspoken=tuple(unspoken),
         confidence=placed * in_words / (in_words + outside) if outside else placed,
-        duration=clock.duration or 0.0,
+        duration=duration,
         typed_words=tuple(typed[token] for token in timed),
     )
 

@@ -12,12 +12,15 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store
 from speechkit.models.files import StoredModel
 from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.aligning.drafts import Draft
 from speechkit.pipeline.aligning.passes import CorpusAligner
-from speechkit.pipeline.aligning.spoken_text import aligned_text
 from speechkit.pipeline.aligning.vocabulary import Vocabulary
 from speechkit.pipeline.features import UtteranceFeatures
 from speechkit.runtime.errors import UtteranceError
 from speechkit.search.aligner import too_short
+from speechkit.search.boundaries.kinds import phone_sides
+from speechkit.search.boundaries.placing import Conventions
+from speechkit.search.flexible.pieces import Matches
 
 _SILENT = 3.0  # dB: no more than the rounding of 16-bit samples
 
@@ -42,9 +45,8 @@ def align_utterances(
 ) -> Iterator[tuple[str, AlignedText | UtteranceError]]:
     """Yield each utterance's key and its aligned text, with times from its own start.
 
-    It is a fault if the audio is silent, or far too short for its words and none is found.
-    `trust` is the probability that
-    the model is sound, and scales every confidence.
+    It is a fault if the audio is silent, or far too short for its words and none is found. `trust` is the
+    probability that the model is sound, and scales every confidence.
     """
     adaptable, scorer, pronouncer = (
         AdaptableModel(model),
@@ -59,15 +61,28 @@ def align_utterances(
         for key, one in by_key.items()
     }
     phone_labels = partial(vocabulary.phone_labels, model.hmms.phones)
-    for key, matches in CorpusAligner(adaptable, utterances, tasks, store, jobs, adapt=adapt).align():
-        task, features = tasks[key], by_key[key]
-        if features.levels is not None and len(features.levels) and features.levels.max() < _SILENT:
-            yield key, UtteranceError("its audio is silent; check it, and that its channels do not cancel")
-            continue
-        if not len(matches.words) and task.rows < (needed := _least_rows(task.words, pronouncer)):
-            yield key, too_short(task.rows, needed)
-            continue
+    aligner = CorpusAligner(adaptable, utterances, tasks, store, jobs, adapt=adapt)
+    sides = {} if model.hmms.phones.whole_word else phone_sides(model.hmms.phones.names)
+
+    def draft(found: tuple[str, Matches]) -> Draft:
+        key, matches = found
+        features = by_key[key]
         clock = scorer.clock(adaptable.history.clock(Entry(key, np.empty(0), features.attributes)))
         matches = replace(matches, words=matches.words.copy())
         matches.words["confidence"] *= trust
-        yield key, aligned_text(vocabulary.texts[key], matches, phone_labels, clock, features.levels)
+        return Draft.of(
+            features, vocabulary.texts[key], matches, clock, phone_labels, model.hmms.phones, sides
+        )
+
+    conventions = Conventions()
+
+    def finish(found: tuple[str, Matches]) -> tuple[str, AlignedText | UtteranceError]:
+        key, matches = found
+        task, levels = tasks[key], by_key[key].levels
+        if levels is not None and len(levels) and levels.max() < _SILENT:
+            return key, UtteranceError("its audio is silent; check it, and that its channels do not cancel")
+        if not len(matches.words) and task.rows < (needed := _least_rows(task.words, pronouncer)):
+            return key, too_short(task.rows, needed)
+        return key, draft(found).placed(conventions)
+
+    yield from map(finish, aligner.align())

@@ -14,6 +14,7 @@ from speechkit.models.phones import UNKNOWN, Position
 from speechkit.runtime.arrays import Array, offsets_of
 from speechkit.search.aligner import ACOUSTIC_SCALE
 from speechkit.search.alignment import Alignment
+from speechkit.search.boundaries.expected import expected_shifts
 from speechkit.search.flexible import pieces
 from speechkit.search.flexible.costs import SpeakerFit, mismatch_costs
 from speechkit.search.flexible.filler import FillerRatios, filler_ratios, typical_contrast
@@ -123,6 +124,9 @@ def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, speaker
     phones = np.zeros(in_word.sum(), pieces.PHONE)
     phones["word"], phones["phone"] = owners[starts[in_word]], states[starts[in_word], PHONE]
     phones["start"], phones["end"] = times[starts[in_word]], times[ends[in_word]]
+    scores, stay = (block.pdfs for block in blocks()), model.hmms.transitions[:, 0]
+    shifts = expected_shifts(scores, states[:, PDF], times, stay)
+    phones["shifts"] = shifts[np.column_stack([starts, ends])[in_word]]
 
     starts, ends = _runs(owners)
     in_word = owners[starts] >= 0

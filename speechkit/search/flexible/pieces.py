@@ -12,7 +12,8 @@ from speechkit.search.flexible.anchors import Anchor, with_ends
 from speechkit.search.flexible.task import FlexibleTask
 
 WORD = np.dtype([("word", "i4"), ("start", "i4"), ("end", "i4"), ("confidence", "f4")])
-PHONE = np.dtype([("word", "i4"), ("start", "i4"), ("end", "i4"), ("phone", "i4")])
+# A phone's `shifts` are the rows from its start and its end to their posterior means.
+PHONE = np.dtype([("word", "i4"), ("start", "i4"), ("end", "i4"), ("phone", "i4"), ("shifts", "f4", 2)])
 MOST_CELLS = 8_000_000  # rows × words; a larger piece is searched with pruning
 
 _PIECE, _LONGEST = 11.0, 1200.0  # seconds, at least and at most

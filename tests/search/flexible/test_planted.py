@@ -190,7 +190,9 @@ def test_the_chain_of_anchors_is_the_longest_that_rises(places):
 def test_pieces_that_agree_on_no_word_still_join_in_order():
     def matches(*rows):
         words = np.array([(*row, 1.0) for row in rows], pieces.WORD)
-        return Matches(words, np.array([(*row, 2) for row in rows], pieces.PHONE), np.zeros((0, 2), np.int32))
+        return Matches(
+            words, np.array([(*row, 2, 0) for row in rows], pieces.PHONE), np.zeros((0, 2), np.int32)
+        )
 
     earlier, later = (
         matches((0, 0, 40), (1, 40, 110), (2, 110, 150)),

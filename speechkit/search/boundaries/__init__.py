@@ -1,0 +1,1 @@
+"""Placing the boundaries of an alignment more finely than its frames do."""
