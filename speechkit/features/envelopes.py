@@ -12,7 +12,7 @@ BAND_EDGES = (150, 450, 850, 1250, 1850, 2550, 3350, 4350, 5850, 7850)  # Hz
 STEP = 0.002  # seconds, to the nearest sample
 _WINDOW_STEPS = 5
 _UNITS = 20  # of a stored byte, for each tenfold rise in power
-_BLOCK = 4096  # steps that are analysed at a time
+_BLOCK = 256  # steps that are analysed at a time
 
 
 def _hop(rate: int) -> int:
