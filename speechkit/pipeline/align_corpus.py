@@ -7,18 +7,24 @@ from dataclasses import replace
 from pathlib import Path
 
 from speechkit.corpus.folders import FolderOptions, RecordingFolder, read_folder, reword_for_folder
-from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.annotations.ctm import Interval
 from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.store import open_store
-from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.language.text.segmentation import split_sentences
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
-from speechkit.pipeline.aligning.self_training import trust_in_new_model
+from speechkit.pipeline.aligning.english_start import (
+    english_start,
+    in_own_phones,
+    log_phone_map,
+    require_phone_map,
+)
+from speechkit.pipeline.aligning.excerpts import TrainingSpeech
+from speechkit.pipeline.aligning.map_training import train_from
+from speechkit.pipeline.aligning.self_training import choose_start, open_checkpoints, train_flat
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances
 from speechkit.pipeline.aligning.vocabulary import Sentences
@@ -67,12 +73,19 @@ def align_corpus(
     # Read the input.
     folder = read_folder(root, layout, transcribed=True, tiers=tiers)
     require_apart(folder, out, formats)
+    trains = sources.model is None
+    sources = in_own_phones(sources, " ".join(folder.texts.values()).split())
     _leave_out_foreign(folder, sources)
     _check_folder(folder, tiers)
 
     # Find the model and the pronunciations.
-    model, trust, warnings = sources.model, 1.0, list[str]()
     vocabulary = sources.vocabulary({key: _sentences(folder, key) for key in folder.texts})
+    phone_map, why_flat = None, None
+    if trains:
+        phone_map, why_flat = choose_start(sources, vocabulary.lexicon, out)
+    elif sources.model is None:
+        phone_map = require_phone_map(vocabulary.lexicon)
+    model = english_start(phone_map) if phone_map else sources.model
     phones = model.hmms.phones if model else new_phone_set(vocabulary.lexicon, (), TopologyOptions())
     forced = ForcedAligner(vocabulary.transcripts, vocabulary.pronouncer(phones), search, silence.sil_prob)
     unknown = report_unknown_words(forced)
@@ -86,16 +99,24 @@ def align_corpus(
             skip_long_pauses=model is not None,
         )  # fmt: skip
         _log_size(folder, utterances, lengths)
+        if phone_map:
+            log_phone_map(phone_map)
 
-        # Train, if there is no model.
-        if model is None:
-            trust, warnings = trust_in_new_model(
-                [len(one.frames) * history.frame_shift for one in utterances]
-            )
-            for line in warnings:
-                log.warning("%s", line)
-            new_lexicon = vocabulary.lexicon if sources.graphemes else None
-            model = _train_and_save(utterances, history, forced, new_lexicon, root, out, memory, jobs)
+        # Train, if no model was given.
+        trust, warnings = 1.0, list[str]()
+        if trains:
+            speech = TrainingSpeech(utterances, vocabulary, store, search, silence.sil_prob, jobs)
+            with open_checkpoints(out) as checkpoints:
+                if isinstance(model, GmmHmm):
+                    model = train_from(model, speech)
+                else:
+                    model, trust, warnings = train_flat(
+                        speech, history, forced, memory, checkpoints, why_flat
+                    )
+                with staged_output(out, root, has_textgrids=False) as early:  # so a later failure spares it
+                    write_model(early, model, history, vocabulary.lexicon if sources.makes_lexicon else None)
+            log.info("saved %s, which --model takes", out / "model.h5")
+        assert model is not None
 
         # Search and adapt.
         results, agreements = StoredResults(store), defaultdict[str, Agreement](Agreement)
@@ -117,7 +138,7 @@ def align_corpus(
                 agreements[str(folder.paths[segment.recording])] += Agreement.of(aligned)
             del aligned  # its memory goes to the writing, as does that of the features
         failures.check()
-        del utterances
+        utterances.clear()
 
         # Warn, and write.
         remedy = (
@@ -194,24 +215,3 @@ def _log_size(
     log.info(
         "utterances %d, speakers %d, %.1f min", len(utterances), len(speakers), sum(lengths.values()) / 60
     )
-
-
-def _train_and_save(
-    utterances: Sequence[UtteranceFeatures],
-    history: History,
-    aligner: ForcedAligner,
-    new_lexicon: Lexicon | None,
-    root: Path,
-    out: Path,
-    memory: int,
-    jobs: int,
-) -> GmmHmm:
-    """Train a model, and save it with any `new_lexicon` at once, so that a later failure spares it."""
-    from speechkit.pipeline.ladder import open_checkpoints, train_for_alignment  # slow to import
-
-    with open_checkpoints(out) as checkpoints:
-        model = train_for_alignment(utterances, history, aligner, memory, jobs, checkpoints)
-        with staged_output(out, root, has_textgrids=False) as staged:
-            write_model(staged, model, history, new_lexicon)
-    log.info("saved %s, which --model takes", out / "model.h5")
-    return model

@@ -12,6 +12,12 @@ from speechkit.io.store import DEFAULT_MEMORY, Store, open_store
 from speechkit.language.text.segmentation import split_sentences
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
+from speechkit.pipeline.aligning.english_start import (
+    english_start,
+    in_own_phones,
+    log_phone_map,
+    require_phone_map,
+)
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances
 from speechkit.pipeline.features import UtteranceFeatures, compute_features, features_of_samples
@@ -54,16 +60,16 @@ def align_recording(
         raise InputError(
             f"{model_name} needs pronunciations; give either a lexicon, or graphemes=True"
         ) from None
+    sources = in_own_phones(sources, text.split())
     if sources.is_foreign(text.split()):
-        raise InputError("the text is not English; for another language give a model with its lexicon")
-    model, vocabulary, jobs = (
-        sources.model,
-        sources.vocabulary({_KEY: split_sentences(text)}),
-        available_cores(),
-    )
-    assert model is not None
+        raise InputError("the text is not English; for another language give a lexicon, or graphemes=True")
+    vocabulary, jobs = sources.vocabulary({_KEY: split_sentences(text)}), available_cores()
     if not vocabulary.texts[_KEY].words:
         raise InputError("the text has no words; give what is said in the recording")
+    if (model := sources.model) is None:
+        phone_map = require_phone_map(vocabulary.lexicon)
+        log_phone_map(phone_map)
+        model = english_start(phone_map)
     pronouncer, sil_prob = vocabulary.pronouncer(model.hmms.phones), SilenceOptions.sil_prob
     report_unknown_words(ForcedAligner(vocabulary.transcripts, pronouncer, AlignOptions(), sil_prob))
     with open_store(DEFAULT_MEMORY, jobs) as store:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 
 from speechkit import adapt, training
 from speechkit.adapt.adaptable import AdaptableModel
@@ -13,7 +12,7 @@ from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
 from speechkit.graph.context import PHONE
 from speechkit.graph.transcripts import Transcripts
-from speechkit.io.checkpoint import Checkpoint, checkpoint_beside
+from speechkit.io.checkpoint import Checkpoint
 from speechkit.io.store import Store, fetch, open_store
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.features import UtteranceFeatures, memory_held
@@ -58,15 +57,6 @@ def _flat_start(
     if not chosen:
         raise InputError("every recording is too short for its transcript; check that they belong together")
     return chosen
-
-
-@contextmanager
-def open_checkpoints(out: Path) -> Iterator[tuple[Checkpoint, Checkpoint]]:
-    """Open checkpoints for monophones and triphones, in the folder `out`, or above it until it exists."""
-    out = out.resolve()
-    stem = next(folder for folder in (out, *out.parents) if folder.exists()) / out.name
-    with checkpoint_beside(f"{stem}.mono") as mono, checkpoint_beside(f"{stem}.tri") as tri:
-        yield mono, tri
 
 
 def _example(

@@ -263,7 +263,7 @@ def test_the_input_is_not_written_to_even_through_a_link(trained, tools):
 def test_a_model_of_letters_outlives_a_failure_and_serves_again(trained, tools):
     trained.copy("in", 1, 2, 3)
     Path("in/3.txt").write_text("Zebra! " * 100)
-    failed = tools.attempt("align-corpus", "--graphemes", "--max-failed=0", "in", "out")
+    failed = tools.attempt("align-corpus", "--graphemes", "--flat-start", "--max-failed=0", "in", "out")
     assert failed.code == 1 and "saved out/model.h5" in failed.err
     assert {path.name for path in Path().rglob("[!.]*") if "in" not in path.parts} == {
         *("out", "model.h5", "lexicon.txt")

@@ -65,7 +65,7 @@ def test_a_fault_is_an_input_error_that_names_it(recogniser, trained, _voices):
     samples, text = trained.said(1)
     features, bare = recogniser.features(samples, 16000), Recogniser(trained.model)
     foreign = Recogniser(_voices / "model.h5").features(samples, 16000)
-    assert foreign.frames.shape == features.frames.shape
+    assert foreign.frames.shape[1] == features.frames.shape[1]  # so only the history can tell
     for message, attempt in [
         ("do not match", lambda: recogniser.decode(foreign)),
         ("time, channels", lambda: recogniser.features(np.stack([samples, samples]), 16000)),

@@ -68,6 +68,6 @@ def test_several_lexicons_add_up_and_a_g2p_guesses_the_rest(trained, tools):
 def test_a_model_trained_on_one_long_recording_is_not_trusted(trained, tools):
     parts = [trained.said(number) for number in range(1, 11)] * 2
     put("talk", np.concatenate([audio for audio, _ in parts]), " ".join(text for _, text in parts))
-    said = tools("align-corpus", f"--lexicon={trained.lexicon}", "talk.wav", "out").err
-    assert "may well be far off" in said and "--model english" in said
+    said = tools("align-corpus", "--flat-start", f"--lexicon={trained.lexicon}", "talk.wav", "out").err
+    assert "may well be far off" in said and "start from the English one" in said
     assert float(toy.read_rows("out/confidence.tsv")[1][-1]) < 0.5

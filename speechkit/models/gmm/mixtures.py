@@ -71,7 +71,7 @@ class Gmms(Scorer):
         vars(adapted).update(_unadapted=self._unadapted)  # which spares working out the coefficients again
         return adapted
 
-    def _by_class(self, frames: Frames) -> Array:
+    def by_class(self, frames: Frames) -> Array:
         """(classes, time, dim) The frames after each class's transform."""
         if self.transforms is None:
             return np.require(frames, np.float32, ["C", "W"])[None]
@@ -81,7 +81,7 @@ class Gmms(Scorer):
         """What `score_tile` takes, or None for over `most_frames` frames, counted once for each class."""
         if len(frames) * (len(self.transforms.matrices) if self.transforms else 1) > most_frames:
             return None
-        return self._mixtures, TiledFrames.of(self._mixtures, self._by_class(frames), np.arange(0))
+        return self._mixtures, TiledFrames.of(self._mixtures, self.by_class(frames), np.arange(0))
 
     def lazy_log_likelihoods(
         self, frames: Frames, pdfs: Array, *, whole: bool = False
@@ -89,7 +89,7 @@ class Gmms(Scorer):
         """Yield blocks of (frames, len(pdfs)), whose scores are worked out only when they are asked for."""
         block = max(len(frames), 1) if whole else LANES * max(4, _BLOCK // (LANES * max(len(pdfs), 64)))
         for start in range(0, len(frames), block):
-            yield LazyScores.of(self._mixtures, self._by_class(frames[start : start + block]), pdfs)
+            yield LazyScores.of(self._mixtures, self.by_class(frames[start : start + block]), pdfs)
 
     def log_likelihoods(self, frames: Frames, pdfs: Array) -> Iterator[Array]:
         """Yield blocks of (frames, len(pdfs)): log Σ w N(x; μ, σ²) over each pdf's Gaussians."""
@@ -101,7 +101,7 @@ class Gmms(Scorer):
         columns = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         order, first_item = sort_by_group(pdfs, len(self.sizes))
         items = times[order].astype(np.int32), weights[order].astype(np.float64), first_item
-        count, log_likelihood = gaussian_posteriors(self._mixtures, self._by_class(frames), *items, *columns)
+        count, log_likelihood = gaussian_posteriors(self._mixtures, self.by_class(frames), *items, *columns)
         return Posteriors(columns[0][:count], columns[1][:count], columns[2][:count], log_likelihood)
 
     def arrays(self, prefix: str) -> dict[str, Array]:

@@ -45,6 +45,12 @@ class GmmStats:
     log_likelihood: float
     frames: float
 
+    @classmethod
+    def empty(cls, gmms: Gmms) -> Self:
+        """The statistics of no frames, for these mixtures."""
+        sums, squares = np.zeros((2, *gmms.means.shape))
+        return cls(np.zeros(len(sums)), sums, squares, np.zeros(len(gmms.sizes)), 0.0, 0.0)
+
     def overall(self) -> tuple[Array, Array]:
         """The mean and the variance (dim,) of all frames."""
         return mean_and_variance(self.occupancy.sum(), self.sums.sum(axis=0), self.squares.sum(axis=0))
@@ -64,10 +70,7 @@ def accumulate(
 
     With `moment_frames`, the sums and squares are of those, and `frames` only give the Gaussians' posteriors.
     """
-    sums, squares = np.zeros((2, *gmms.means.shape))
-    stats = GmmStats(
-        np.zeros(len(sums)), sums, squares, np.zeros(len(gmms.sizes)), 0.0, occupancy.weights.sum()
-    )
+    stats = replace(GmmStats.empty(gmms), frames=occupancy.weights.sum())
     log_likelihood = add_frames(
         stats, gmms, frames, occupancy, frames if moment_frames is None else moment_frames
     )
@@ -90,6 +93,24 @@ def add_frames(
     )
     stats.arrivals[:] += np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes))
     return posteriors.log_likelihood
+
+
+def add_adapted_frames(
+    adapted: GmmStats, unadapted: GmmStats, gmms: Gmms, frames: Frames, occupancy: Occupancy
+) -> None:
+    """Add `frames` to `unadapted`, and to `adapted` as each Gaussian's transform in `gmms` maps them.
+
+    Both take the posteriors of the transformed `gmms`.
+    """
+    posteriors = gmms.posteriors(frames, occupancy.times, occupancy.pdfs, occupancy.weights)
+    rows = posteriors.times
+    if gmms.transforms is not None:
+        rows = (rows + len(frames) * gmms.transforms.classes[posteriors.gaussians]).astype(np.int32)
+    by_class = gmms.by_class(frames).reshape(-1, gmms.dim)
+    for stats, moments, times in ((adapted, by_class, rows), (unadapted, frames, posteriors.times)):
+        sums = stats.occupancy, stats.sums, stats.squares
+        _add_moments(moments, times, posteriors.gaussians, posteriors.weights, *sums)
+        stats.arrivals[:] += np.bincount(occupancy.pdfs, occupancy.arrivals, len(gmms.sizes))
 
 
 @vector_kernel
