@@ -34,7 +34,7 @@ TOOL_GROUPS = {
     "apply-transform",
     "Adaptation to noise": "train-splice est-splice",
     "Structure-based recognition": "compute-structure train-structure enroll-words decode-structure",
-    "Scoring and reports": "compute-wer compute-accuracy make-report plot-alignment",
+    "Scoring and reports": "compute-wer compute-accuracy compare-alignments make-report plot-alignment",
     "Archives": "archive-info plot-archive copy-archive",
 }
 
