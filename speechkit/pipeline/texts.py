@@ -9,7 +9,12 @@ from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts
 from speechkit.graph.transcripts import Transcripts
 from speechkit.io.atomic import Location
 from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon, without_punctuation
-from speechkit.language.lexicon.spelling import grapheme_lexicon, with_compounds, words_and_parts
+from speechkit.language.lexicon.spelling import (
+    grapheme_lexicon,
+    has_syllables,
+    with_compounds,
+    words_and_parts,
+)
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.runtime.errors import InputError
@@ -33,11 +38,11 @@ def lexicon_for(texts: Iterable[str], sources: Sequence[Location], phones: Phone
         is_plain = phones is not None and not any(map(_FIGURES_OR_SYMBOLS.search, words))
         needed = list(words_and_parts(words)) if is_plain else None
         return with_compounds(merge_lexicons([read_lexicon(source, needed) for source in sources]), words)
-    spelt = grapheme_lexicon(words)
+    spelt = grapheme_lexicon(words, whole_syllables=phones is not None and has_syllables(phones.names))
     known = {
-        word: pronunciations
-        for word, pronunciations in spelt.pronunciations.items()
-        if phones is None or all(phones.index(letter) is not None for letter in pronunciations[0].phones)
+        word: usable
+        for word, entries in spelt.pronunciations.items()
+        if (usable := tuple(e for e in entries if phones is None or None not in map(phones.index, e.phones)))
     }
     if spelt.pronunciations and not known:
         raise InputError(

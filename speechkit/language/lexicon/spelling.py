@@ -3,12 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from itertools import islice, product
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice, product
 
 from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, without_punctuation
+from speechkit.language.lexicon.japanese import KANA, kana_variants
 
 _JOINERS = re.compile(r"[-‐‑–—/_]+")
+_HANGUL = re.compile("[가-힣]")
+_SILENT_JAMO = "\u110b"  # it fills the place of a first consonant
 _MOST_VARIANTS = 8  # pronunciations of one compound
 
 
@@ -29,9 +32,37 @@ def letters_of(word: str) -> tuple[str, ...]:
     return tuple(letters)
 
 
-def grapheme_lexicon(words: Iterable[str]) -> Lexicon:
-    """A lexicon in which the phones of each word are its letters. Words with no letters are left out."""
-    spelt = {word: (LexiconEntry(letters),) for word in sorted(set(words)) if (letters := letters_of(word))}
+def has_syllables(phones: Iterable[str]) -> bool:
+    """Whether some of `phones` are kana or blocks of Hangul."""
+    return any(KANA.match(phone) or _HANGUL.match(phone) for phone in phones)
+
+
+def _with_syllables_split(letters: Sequence[str]) -> list[tuple[str, ...]]:
+    """The ways to say `letters`, with phones for kana, and with its jamo for each block of Hangul."""
+    runs: list[list[tuple[str, ...]]] = []
+    for is_kana, group in groupby(letters, lambda letter: bool(KANA.match(letter))):
+        run = tuple(group)
+        if is_kana:
+            runs.append(kana_variants("".join(run)))
+        else:
+            parts = (unicodedata.normalize("NFD", c) if _HANGUL.match(c) else [c] for c in run)
+            runs.append([tuple(letter for part in parts for letter in part if letter != _SILENT_JAMO)])
+    return [sum(variant, ()) for variant in islice(product(*runs), _MOST_VARIANTS)]
+
+
+def grapheme_lexicon(words: Iterable[str], *, whole_syllables: bool = False) -> Lexicon:
+    """A lexicon in which the phones of each word are its letters. Words with no letters are left out.
+
+    Kana and Hangul are split into their sounds, unless `whole_syllables` makes a phone of each.
+    """
+    spelt = {}
+    for word in sorted(set(words)):
+        letters = letters_of(word)
+        variants = (
+            [letters] if whole_syllables or not has_syllables(letters) else _with_syllables_split(letters)
+        )
+        if any(variants):
+            spelt[word] = tuple(map(LexiconEntry, variants))
     plain = Lexicon({without_punctuation(word).lower(): variants for word, variants in spelt.items()})
     # Maße and Masse are one word to a search that ignores case, so such words are also listed as typed.
     ambiguous = {word: variants for word, variants in spelt.items() if plain.find(word) is None}

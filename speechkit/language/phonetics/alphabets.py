@@ -8,7 +8,7 @@ from functools import partial
 
 from speechkit.language.phonetics.ascii_alphabets import arpabet_to_ipa, xsampa_to_ipa
 from speechkit.language.phonetics.ipa import read_ipa
-from speechkit.language.phonetics.letters import letter_values, letters_to_ipa
+from speechkit.language.phonetics.letters import is_romaji, letter_values, letters_to_ipa
 from speechkit.language.phonetics.sounds import Sound
 
 _NOT_SPEECH = re.compile(r"sil|sp|spn|nsn|lau|pau|epi|h#|unk|oov|noise|#\d+|<.+>|\[.+]|\+.+\+", re.IGNORECASE)
@@ -44,7 +44,7 @@ def _is_ipa(phones: Collection[str]) -> bool:
 def _is_xsampa(phones: Collection[str]) -> bool:
     """Whether `phones` are X-SAMPA or SAMPA, which use capitals, figures and signs beside small letters."""
     text = "".join(phones)
-    if not text.isascii() or not re.search("[a-z]", text) or {"sh", "ch"} & {*phones}:
+    if not text.isascii() or not re.search("[a-z]", text) or {"sh", "ch"} & {*phones} or is_romaji(phones):
         return False
     twins = sum(phone.isupper() and phone.lower() in phones for phone in phones)
     return any(map(_ONLY_XSAMPA.search, phones)) or (bool(re.search("[A-Z]", text)) and twins < 22)
@@ -55,14 +55,18 @@ def _respelling(phones: Collection[str]) -> Callable[[str], str]:
     if _is_arpabet(phones):
         return arpabet_to_ipa
     if _is_ipa(phones):
-        return str
+        # Where there is a w but no j, y is the glide, as Americanists and Africanists write it.
+        is_glide = "w" in phones and not re.search("[jʝøœɥ]", "".join(phones))
+        return (lambda phone: phone.replace("y", "j")) if is_glide else str
     if _is_xsampa(phones):
         return xsampa_to_ipa
     return partial(letters_to_ipa, values=letter_values(phones))
 
 
-def _are_numbered(phones: Collection[str]) -> bool:
-    """Whether most `phones` are told apart only by a serial number, as p1, p2 and p3 are."""
+def _are_codes(phones: Collection[str]) -> bool:
+    """Whether `phones` all start alike, or most are told apart only by a number, as p1, p2 and p3 are."""
+    if len(phones) >= 10 and len({phone[:1] for phone in phones}) == 1:
+        return True
     stems = Counter(re.sub(r"\d+", "", phone) for phone in phones if re.search(r"\d", phone))
     if 2 * stems.total() <= len(phones):
         return False
@@ -80,7 +84,7 @@ def read_phones(names: Collection[str]) -> dict[str, tuple[Sound, ...]]:
     bare = {name: _WORD_POSITION.sub("", name) if has_positions else name for name in names}
     bare = {name: unicodedata.normalize("NFC", phone) for name, phone in bare.items()}
     phones = {phone for phone in bare.values() if not _NOT_SPEECH.fullmatch(phone)}
-    if _are_numbered(phones):
+    if _are_codes(phones) and not _is_arpabet(phones):
         return {}
     to_ipa = _respelling(phones)
     sounds = {phone: read for phone in phones if (read := read_ipa(to_ipa(phone)))}

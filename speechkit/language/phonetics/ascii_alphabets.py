@@ -36,7 +36,7 @@ _XSAMPA_SYMBOL = re.compile("|".join(map(re.escape, sorted(_XSAMPA, key=len, rev
 
 def arpabet_to_ipa(phone: str) -> str:
     """The IPA for an ARPAbet phone, in either case and with or without stress. Empty if it is not one."""
-    return _ARPABET.get(re.sub("[012]$", "", phone).upper(), "")
+    return _ARPABET.get(re.sub("^([AEIOU].+)[012]$", r"\1", phone.upper()), "")
 
 
 def xsampa_to_ipa(phone: str) -> str:

@@ -82,6 +82,8 @@ def _consonant(sound: Sound, place: Place) -> list[str]:
 def nearest_english(sounds: Sequence[Sound]) -> tuple[str, ...]:
     """The phone of CMUdict's 39 that sounds most like `sounds`, or up to three in turn, as T S is for ts."""
     phones: list[str] = []
+    if len(sounds) > 1 and sounds[0].place is None and 0 < sounds[0].height < 0.2:
+        sounds = [CHART["a"], *sounds[1:]]  # ɐʊ is AW, where əʊ is OW
     for sound in sounds:
         for phone in [_vowel(sound)] if sound.place is None else _consonant(sound, sound.place):
             if phones and (phones[-1], phone) in _DIPHTHONGS:

@@ -52,7 +52,7 @@ _DIACRITICS: dict[str, dict[str, Any]] = {
     for mark in marks
 }
 _RAISED, _LOWERED = "\u031d˔", "\u031e˕"
-_PROSODY = "'’\",.‿↗↘↑↓-^`"  # stress, syllable breaks and intonation, and espeak-ng's marks of a variant
+_PROSODY = "'’\",.‿↗↘↑↓-_^`"  # stress, syllable breaks and intonation, and espeak-ng's marks of a variant
 _MOST_SOUNDS = 4
 
 
@@ -93,11 +93,13 @@ def _with_mark(sound: Sound, mark: str) -> Sound:
 
 
 def _as_one(first: Sound, second: Sound, *, tied: bool) -> Sound | None:
-    """The one sound that two letters stand for: a long one, an affricate or a double articulation."""
+    """The one sound that two letters stand for: long, aspirated, an affricate or a double articulation."""
     if replace(second, aspirated=first.aspirated, long=first.long) == first:
         return replace(second, long=True)
     if first.place is None or second.place is None:
         return None
+    if first.manner in (Manner.STOP, Manner.AFFRICATE) and second.manner is Manner.ASPIRATE:
+        return replace(first, aspirated=True)
     if first.manner is Manner.STOP and second.manner in (Manner.FRICATIVE, Manner.AFFRICATE):
         is_coronal = first.place in (Place.ALVEOLAR, Place.PALATAL) and second.sibilant
         if tied or is_coronal or abs(first.place - second.place) <= 1:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 from speechkit.language.phonetics.ascii_alphabets import spelling_table
 from speechkit.language.phonetics.ipa import CHART
+from speechkit.language.phonetics.scripts import script_to_ipa
 
 _LATIN = spelling_table("""
     c k  q k  x ks  y j  j dʒ  ä ɛ  å o  ö ø  ő øː  ü y  ű yː  è ɛ  ò ɔ  ě jɛ  ė eː  ẹ ɛ  ọ ɔ  ă ə  ơ ə  ư ɨ
@@ -37,12 +38,19 @@ _HABITS = (
     ("ğı", "j ʒ  y j  c dʒ  ç tʃ  x x"),
 )
 _LETTERS = {c: c for c in CHART} | _LATIN | _CYRILLIC | _GREEK
+_ROMAJI = re.compile("[aiueo]:?|[AIUEO]|[Nqjyw]|cl|sh|ch|ts|[kgsztdnhbpmrfv]y?")
 _VOWEL = "[aeiouyäöüāēīōū]"
 _CONSONANT = "(?:[cstz]h|t[sz]|dz|[b-df-hj-np-tv-z])"
 # What a phone of several letters may be, so that arbitrary codes are not taken for clusters.
 _SHAPE = re.compile(
     rf"(.)\1?|[vw]?{_VOWEL}{{1,3}}(?:ng?|[rjw])?|[mn]?{_CONSONANT}[hwyj']?|({_CONSONANT})\2|kp|gb|pf|tl|ks|t?tsh?"
 )
+
+
+def is_romaji(phones: Collection[str]) -> bool:
+    """Whether `phones` are those of Japanese, with N for ん and q for っ. A few may be other letters."""
+    others = [phone for phone in phones if phone.isascii() and not _ROMAJI.fullmatch(phone)]
+    return "N" in phones and (not others or ("sh" in phones and all(map(str.islower, others))))
 
 
 def letter_values(phones: Collection[str]) -> dict[str, str]:
@@ -54,8 +62,8 @@ def letter_values(phones: Collection[str]) -> dict[str, str]:
     for signs, habits in _HABITS:
         if letters & set(signs):
             values |= spelling_table(habits)
-    if {"N", "q", "sh"} <= set(phones):  # Japanese
-        values |= spelling_table("q ʔ  r ɾ")
+    if is_romaji(phones):
+        values |= spelling_table("q ʔ  r ɾ  j dʒ  y j")
     if {"zh", "x", "q"} <= set(phones):  # pinyin
         values |= spelling_table("x ɕ  q tɕʰ  j tɕ  zh ʈʂ  c tsʰ  z ts  r ɻ  h x  v y")
     return values
@@ -64,10 +72,12 @@ def letter_values(phones: Collection[str]) -> dict[str, str]:
 def letters_to_ipa(phone: str, values: Mapping[str, str]) -> str:
     """The IPA for a phone named by a letter or a few, which have these `values`. Empty if it has none."""
     letters = unicodedata.normalize("NFC", phone.lower())
-    ending = letters[len(letters.rstrip(":ː0123456789")) :]  # length and tone
+    ending = letters[len(letters.rstrip(":ː_0123456789")) :]  # length and tone
     letters = letters.removesuffix(ending)
     if letters in values:
         return values[letters] + ending
+    if ipa := script_to_ipa(letters):
+        return ipa + ending
     bare = "".join(c for c in unicodedata.normalize("NFD", letters) if unicodedata.category(c) != "Mn")
     if not _SHAPE.fullmatch(bare):
         return ""

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon
 from speechkit.language.lexicon.english import english_words
+from speechkit.language.lexicon.espeak import plain_code
 from speechkit.language.lexicon.g2p.model import read_g2p
 from speechkit.language.text.english.detection import is_plainly_not_english
 from speechkit.models.files import ENGLISH, StoredModel, english_model_path, read_acoustic_model
+from speechkit.pipeline.aligning.languages import lexicon_in_language
 from speechkit.pipeline.aligning.vocabulary import (
     Sentences,
     Vocabulary,
@@ -35,28 +37,53 @@ class AlignmentSources:
     def __post_init__(self) -> None:
         if self.graphemes and (self.lexicons or self.g2p):
             raise OptionError("give either --lexicon FILE or, for a language that has none, --graphemes")
-        if not (self.is_english or self.lexicons or self.graphemes):
+        if self.language is not None and self.graphemes:
+            raise OptionError("--language and --graphemes both say how words sound; give only one")
+        if self.g2p and self._language is not None:
+            raise OptionError("--language and --g2p both guess the words that a lexicon lacks; give only one")
+        if self.flat_start and self.model_name is not None:
+            raise OptionError(
+                "--flat-start is for a new model, and with --model none is trained; give only one"
+            )
+        if self.flat_start and self.is_english:
+            raise OptionError(
+                "--flat-start is for a new model; give --language CODE, --lexicon FILE or --graphemes with it"
+            )
+        if not (self.is_english or self.lexicons or self.makes_lexicon):
             raise OptionError(
                 f"only the model `{ENGLISH}` has pronunciations of its own; for {self.model_name}, "
-                "give the --lexicon that it was trained with, or --graphemes"
+                "give the --lexicon or --language that it was trained with, or --graphemes"
             )
 
     @property
-    def _is_built_in(self) -> bool:
-        """Whether the built-in model serves. A file that is called `english` goes first."""
-        if self.model_name is None:
-            return not self.lexicons and not self.graphemes
+    def _names_built_in(self) -> bool:
+        """Whether the built-in model is named. A file that is called `english` goes first."""
         return self.model_name == ENGLISH and not Path(ENGLISH).is_file()
+
+    @property
+    def _language(self) -> str | None:
+        """The language to make pronunciations in. Plain `en` needs none if the built-in model can serve."""
+        has_built_in = self._names_built_in or (self.model_name is None and not self.flat_start)
+        if self.language is None or (plain_code(self.language) == "en" and has_built_in):
+            return None
+        return self.language
+
+    @property
+    def _is_built_in(self) -> bool:
+        """Whether the built-in model serves."""
+        if self.model_name is not None:
+            return self._names_built_in
+        return not self.makes_lexicon and (self.language is not None or not self.lexicons)
 
     @property
     def is_english(self) -> bool:
         """Whether the built-in model and words serve."""
-        return self._is_built_in and not self.graphemes
+        return self._is_built_in and not self.makes_lexicon
 
     @property
     def makes_lexicon(self) -> bool:
         """Whether the pronunciations are made from the texts, and so are worth saving."""
-        return self.graphemes or self.language is not None
+        return self.graphemes or self._language is not None
 
     @cached_property
     def model(self) -> StoredModel | None:
@@ -67,7 +94,7 @@ class AlignmentSources:
 
     @cached_property
     def _added(self) -> Lexicon:
-        """The words that the user adds to the built-in ones."""
+        """The words that the user adds to the built-in ones, or to those of a language."""
         return merge_lexicons([read_lexicon(source) for source in self.lexicons])
 
     def is_foreign(self, tokens: Sequence[str]) -> bool:
@@ -84,7 +111,10 @@ class AlignmentSources:
         g2p = None if self.g2p is None else read_g2p(self.g2p)
         if self.is_english:
             return english_vocabulary(texts, self._added, g2p)
-        tokens = chain.from_iterable(chain.from_iterable(texts.values()))
+        sentences = list(chain.from_iterable(texts.values()))
         phones = self.model.hmms.phones if self.model else None
-        lexicon = lexicon_for(tokens, self.lexicons, phones)
+        if self._language is None:
+            lexicon = lexicon_for(chain.from_iterable(sentences), self.lexicons, phones)
+        else:
+            lexicon = lexicon_in_language(self._language, sentences, self._added, phones)
         return lexicon_vocabulary(texts, lexicon, g2p, whole_words=bool(phones and phones.whole_word))
