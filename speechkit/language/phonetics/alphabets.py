@@ -25,7 +25,9 @@ def _is_arpabet(phones: Collection[str]) -> bool:
     """Whether nearly all `phones` are ARPAbet's, in which no vowel is a single letter."""
     known = [phone for phone in phones if arpabet_to_ipa(phone)]
     plain_vowels = {phone.lower().rstrip("012") for phone in phones} & set("aeiou")
-    return len(known) >= _LEAST_READ * len(phones) and len(plain_vowels) < 2 and not {"j", "x"} & {*phones}
+    vowels = [phone for phone in known if phone[0] in "aeiouAEIOU"]
+    is_spelling = 5 * len(plain_vowels) > len(vowels) or {"j", "x"} & {*phones}
+    return len(known) >= _LEAST_READ * len(phones) and not is_spelling
 
 
 def _is_ipa(phones: Collection[str]) -> bool:

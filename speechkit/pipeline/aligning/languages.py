@@ -47,9 +47,7 @@ def _sounds(phones: Collection[str], code: str) -> dict[str, tuple[Sound, ...]]:
 
 def _in_phones_of(lexicon: Lexicon, code: str, phones: Collection[str], owner: str, remedy: str) -> Lexicon:
     """`lexicon`, with the nearest of the `phones` of `owner` for each that it lacks. Warns of those."""
-    is_other_alphabet = plain_code(code) == "ja" and any(
-        map(read_ipa, {p for p in phones if not p.isascii()})
-    )
+    is_other_alphabet = plain_code(code) == "ja" and any(read_ipa(p) for p in phones if not p.isascii())
     shared = () if is_other_alphabet else phones  # the j of romaji is not that of IPA
     lacking = [phone for phone in lexicon.phones if phone not in shared and special_phone(phone) is None]
     ours, theirs = _sounds(lacking, code), read_phones(phones)
