@@ -80,6 +80,7 @@ def test_a_text_that_breaks_espeak_loses_only_its_own_phones(monkeypatch):
         ("de", "am 3. Mai", "3.", "d ɾ ɪ t ə"),
         ("pt_BR", "pá", "pá", "p a"),
         ("zh", "你", "你", "n i"),
+        ("fr", "lʼeau", "lʼeau", "l o"),
         ("vi", "má", "má", "m aː"),
     ],
 )

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _SIGNS = "&%@§‰+=°№"  # which stand for words, as currency signs do
 _IN_WORDS = "'-·.,:/\u200c\u200d"
+_PLAIN_MARKS = str.maketrans("’ʼ−‐‑", "''---")
 _CHINESE = ("cmn", "yue", "hak")
 _HAN = re.compile("[\u3005-\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
 # espeak-ng gives wrong phones for Thai, Lao, Burmese and Khmer, and does not read the thousands of `10 000`.
@@ -30,7 +31,7 @@ def spoken_form(token: str) -> str:
     """The part of `token` that is read out: its letters, figures and signs. Markup has none."""
     if is_markup(token):
         return ""
-    text = token.replace("’", "'").replace("−", "-").replace("‐", "-").replace("‑", "-")
+    text = token.translate(_PLAIN_MARKS)
     kinds = [(c, unicodedata.category(c)) for c in text]
     text = "".join(
         c if kind[0] in "LMN" or kind == "Sc" or c in _SIGNS + _IN_WORDS else " " * (kind != "Cf")
