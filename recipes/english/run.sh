@@ -59,7 +59,7 @@ make_copies() {
   cepstra "$out/all-distorted" "$out/all-distorted.h5"
   # Loud dither hides digital silence and the faint edges of words, which would draw words out into the pauses.
   for part in original few all-dry; do cepstra "$out/$part" "$out/$part.h5" --dither 30; done
-  rm -rf "$out"/{original,dry/*,distorted/*}/audio "$out/chosen"
+  rm -rf "$out"/{original,distorted/*}/audio "$out/chosen"
 }
 stage copies make_copies
 copies=$work/copies
@@ -76,6 +76,12 @@ align_dry() {
 }
 stage mono align_dry
 
+# The signal then moves their boundaries, so that no phone learns the pause beside it.
+place_boundaries() {
+  "${SPEECHKIT_PYTHON:-$root/.venv/bin/python}" "$recipe/place_boundaries.py" "$copies/all-dry" "$work"/mono/{model,ali}.h5 "$out/ali.h5"
+}
+stage placed place_boundaries
+
 # ---- Triphones with speaker-adaptive training, on the distorted copies. They keep the dry alignments. ----
 
 # Every four utterances of a speaker's copy are normalised and adapted together, as one short recording would be.
@@ -88,7 +94,7 @@ stage features normalise_sessions
 triphones() {
   local size=(--leaves 1400 --gaussians 7500 --iterations 16)
   if $quick; then size=(--leaves 200 --gaussians 800 --iterations 6); fi
-  train-gmm --alignment "$work/mono/ali.h5" --realign-interval 100 --sat --utt2spk "$work/features/utt2spk" "${size[@]}" \
+  train-gmm --alignment "$work/placed/ali.h5" --realign-interval 100 --sat --utt2spk "$work/features/utt2spk" "${size[@]}" \
     "$data/lexicon.txt" "$copies/all-distorted/text" "$work/features/train.h5" "$out/english.h5"
 }
 stage sat triphones

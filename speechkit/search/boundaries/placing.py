@@ -14,7 +14,7 @@ from speechkit.search.boundaries.cues import MOVES, REACH, boundary_cues
 from speechkit.search.boundaries.kinds import KINDS, WEIGHTS, Side
 
 _SHORTEST = 5  # steps that a sound or a pause keeps, unless it had fewer
-_AT_END = 0.02  # seconds from the end of the audio, within which a last phone was cut off
+_LONGEST_CLOSURE = 0.1  # seconds; a shorter pause between a word and a stop is that stop's closure
 _BATCH, _OVERLAP = 256, 8  # boundaries that are placed together, and their neighbours that are consulted
 _MARGIN = 400  # steps of the signal around a batch; a pause of twice as many ends the batch
 
@@ -51,11 +51,15 @@ class Segmentation:
             while waiting and waiting[-1][0] < phone.start:
                 start, end = waiting.pop()
                 add(start, min(end, phone.start), other)
-            add(phone.start, phone.end, sides.get(phone.label, unknown), phone.label)
+            of_phone, follows_phone = sides.get(phone.label, unknown), segments and segments[-1][1]
+            is_closure = (
+                of_phone[0] == Side.STOP and follows_phone and phone.start < times[-1] + _LONGEST_CLOSURE
+            )
+            add(times[-1] if is_closure else phone.start, phone.end, of_phone, phone.label)
         if waiting:
             add(*waiting[-1], other)
-        elif times[-1] < duration - _AT_END:
-            add(times[-1], duration, pause)
+        else:
+            add(times[-1], duration, pause)  # perhaps of no length, so that a last phone can end sooner
         all_sides = np.array([of_segment for of_segment, _ in segments], np.int8).reshape(-1, 2)
         return cls(np.array(times), all_sides, [label for _, label in segments])
 
