@@ -58,10 +58,14 @@ class Draft:
             features, text, matches, fillers, Segmentation.of(phones, fillers, duration, by_label), duration
         )
 
-    def placed(self, conventions: Conventions) -> AlignedText:
-        """The utterance's result, with its boundaries where the signal and `conventions` put them."""
+    def placed(self, conventions: Conventions | None) -> AlignedText:
+        """The utterance's result, with its boundaries where the signal and any `conventions` put them."""
         segmentation, envelopes, words = self.segmentation, self.features.envelopes, self.matches.words
-        exact = placed_times(segmentation, envelopes, conventions) if envelopes else segmentation.times
+        exact = (
+            placed_times(segmentation, envelopes, conventions)
+            if envelopes and conventions
+            else segmentation.times
+        )
         times = exact.round(3).tolist()
         confidences = words["confidence"][np.searchsorted(words["word"], self.matches.phones["word"])]
         phones = [

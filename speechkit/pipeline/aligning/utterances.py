@@ -12,6 +12,7 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store
 from speechkit.models.files import StoredModel
 from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.aligning.corrections import Corrections, conventions_from
 from speechkit.pipeline.aligning.drafts import Draft
 from speechkit.pipeline.aligning.passes import CorpusAligner
 from speechkit.pipeline.aligning.vocabulary import Vocabulary
@@ -42,11 +43,14 @@ def align_utterances(
     adapt: bool,
     jobs: int,
     trust: float = 1.0,
+    refine: bool = True,
+    corrections: Corrections | None = None,
 ) -> Iterator[tuple[str, AlignedText | UtteranceError]]:
     """Yield each utterance's key and its aligned text, with times from its own start.
 
     It is a fault if the audio is silent, or far too short for its words and none is found. `trust` is the
-    probability that the model is sound, and scales every confidence.
+    probability that the model is sound, and scales every confidence. With `refine` the signal places the
+    boundaries, as in any `corrections`, and without it they lie between frames.
     """
     adaptable, scorer, pronouncer = (
         AdaptableModel(model),
@@ -62,7 +66,7 @@ def align_utterances(
     }
     phone_labels = partial(vocabulary.phone_labels, model.hmms.phones)
     aligner = CorpusAligner(adaptable, utterances, tasks, store, jobs, adapt=adapt)
-    sides = {} if model.hmms.phones.whole_word else phone_sides(model.hmms.phones.names)
+    sides = {} if model.hmms.phones.whole_word or not refine else phone_sides(model.hmms.phones.names)
 
     def draft(found: tuple[str, Matches]) -> Draft:
         key, matches = found
@@ -70,11 +74,15 @@ def align_utterances(
         clock = scorer.clock(adaptable.history.clock(Entry(key, np.empty(0), features.attributes)))
         matches = replace(matches, words=matches.words.copy())
         matches.words["confidence"] *= trust
+        if not refine:
+            matches.phones["shifts"] = 0
         return Draft.of(
             features, vocabulary.texts[key], matches, clock, phone_labels, model.hmms.phones, sides
         )
 
-    conventions = Conventions()
+    conventions = Conventions() if refine else None
+    if corrections is not None:
+        conventions = conventions_from(map(draft, aligner.align(corrections.tiers)), corrections)
 
     def finish(found: tuple[str, Matches]) -> tuple[str, AlignedText | UtteranceError]:
         key, matches = found

@@ -87,7 +87,9 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
         np.minimum(ends, centres + _SPAN).clip(0, last),
     )
 
-    powers = _smooth(powers, 1.5)  # over a period of a low voice
+    # This smooths over a period of a low voice. A loud sound thereby spreads some 5 ms into a quiet one,
+    # as it does in the spectrograms by which people mark boundaries.
+    powers = _smooth(powers, 1.5)
     noise = np.quantile(_smooth(powers, 5)[::5], 0.1, axis=0)
     floored = powers + (noise + np.quantile(powers[::5], 0.98, axis=0) * 10 ** (-_RANGE / 10)).astype("f4")
     levels, total = _decibels(floored), _decibels(powers.sum(axis=1))

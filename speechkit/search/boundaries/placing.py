@@ -149,4 +149,4 @@ def placed_times(segmentation: Segmentation, envelopes: Envelopes, conventions: 
         gaps = np.diff(batch.centres).clip(max=_SHORTEST)
         moves = median_moves(ordered_posteriors(batch.centres, conventions.scores(batch), gaps))
         times[batch.numbers[batch.is_own]] = (batch.centres + moves)[batch.is_own] * envelopes.step
-    return np.maximum.accumulate(times)
+    return np.maximum.accumulate(times.clip(0, times[-1]))
