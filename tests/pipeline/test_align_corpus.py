@@ -1,8 +1,6 @@
 """align-corpus, on folders as people keep them."""
 
-import base64
 import csv
-import io
 import os
 from html.parser import HTMLParser
 from pathlib import Path
@@ -11,14 +9,13 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 import soundfile
-from matplotlib.image import imread
 from praatio import textgrid
 from scipy.signal import resample_poly
 
 from speechkit.cli.main import run
 from speechkit.models.gmm.gmm_hmm import read_gmm_hmm
-from speechkit.reports.plots.spectrogram import spectrogram_png
 from tests import toy
+from tests.reports.reviewed import data_of, index_of
 
 pytestmark = pytest.mark.xdist_group("vtln")
 
@@ -202,7 +199,7 @@ def test_markup_and_formulas_stay_text(awkward):
     assert table(out / "unknown_words.tsv") == [["<script>alert(1)</script>", "1"], ["'=rock", "1"]]
     assert "'" + ODD_NAME.replace(" ", "_") in [row[0] for row in table(out / "confidence.tsv")]
     page = Page(out / "report.html")
-    assert "script" not in dict(page.tags)
+    assert [own["type"] for tag, own in page.tags if tag == "script"] == ["application/json", "module"]
     assert ODD_NAME in page.text and ODD_TEXT in page.text
 
 
@@ -210,18 +207,11 @@ def test_a_swapped_transcript_comes_first(awkward):
     out = awkward[1].parent
     ranked = table(out / "confidence.tsv")
     assert ranked[0][0] == "swapped" and float(ranked[0][-1]) < 0.7 * float(ranked[len(ranked) // 2][-1])
-    tags = Page(out / "report.html").tags
-    links, images = ([own["src"] for tag, own in tags if tag == kind] for kind in ("audio", "img"))
-    sounds = [out / unquote(link.partition("#")[0]) for link in links]
-    assert [path.resolve() for path in sounds] == [awkward[0].parent.resolve() / row[1] for row in ranked]
-    assert imread(io.BytesIO(base64.b64decode(images[0].partition(",")[2]))).std() > 0.1
-
-
-def test_a_spectrogram_shows_a_tone_at_its_height_and_silence_as_white():
-    tone = np.float32(9000 * np.sin(2 * np.pi * 2000 * np.arange(4000) / 16000))
-    rows = imread(io.BytesIO(spectrogram_png(tone, 16000))).mean(axis=1)
-    assert np.flatnonzero(rows < 0.2).mean() / len(rows) == pytest.approx(0.75, abs=0.02)
-    assert imread(io.BytesIO(spectrogram_png(0 * tone, 16000))).mean() > 0.6
+    recordings = index_of(out)["recordings"]
+    sounds = [(out / unquote(recording["audio"])).resolve() for recording in recordings]
+    assert sounds == list(dict.fromkeys(awkward[0].parent.resolve() / row[1] for row in ranked))
+    for recording in recordings:
+        assert (out / unquote(recording["textgrid"])).is_file() and data_of(out, recording["data"])["pieces"]
 
 
 def test_a_rerun_removes_stale_textgrids_but_none_of_the_users_work(trained, tools):

@@ -16,7 +16,6 @@ from praatio import textgrid
 
 from speechkit.corpus.folders import FolderOptions, read_folder
 from speechkit.io.annotations.ctm import Interval
-from speechkit.io.audio.reading import AudioOptions, MonoFormat
 from speechkit.io.store import Store
 from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, read_lexicon
 from speechkit.pipeline.aligned_text import AlignedText
@@ -24,7 +23,6 @@ from speechkit.pipeline.output.destination import require_apart, staged_output
 from speechkit.pipeline.output.files import write_alignments, write_tables
 from speechkit.pipeline.output.punctuation import with_punctuation
 from speechkit.pipeline.output.results import StoredResults
-from speechkit.pipeline.output.review import write_review
 from speechkit.runtime.errors import InputError, OptionError
 
 GUESSED = Lexicon({"<b>zork": (LexiconEntry(("Z", "AO1", "R", "K")),)})
@@ -195,25 +193,7 @@ def test_a_recordings_speakers_are_merged_and_its_textgrid_serves_again():
     assert (again.texts, again.tiers) == (folder.texts, folder.tiers)
 
 
-def review(folder, results, warnings=()):
-    reading = MonoFormat(8000, AudioOptions())
-    write_review(
-        Path(),
-        folder,
-        results,
-        {},
-        Counter(),
-        GUESSED,
-        warnings,
-        out=Path(),
-        reading=reading,
-        pictures=20,
-        jobs=1,
-    )
-    return Path("report.html").read_text("utf-8")
-
-
-def test_the_tables_and_the_report_list_what_differs_even_if_no_word_was_found():
+def test_the_tables_list_what_differs_even_if_no_word_was_found():
     folder, results = recording("a.wav", seconds=2), StoredResults(Store())
     results.add("a", NOTHING, 0)
     write_tables(Path(), folder, results, {}, Counter(), Lexicon({}))
@@ -222,21 +202,6 @@ def test_the_tables_and_the_report_list_what_differs_even_if_no_word_was_found()
     assert not Path("guessed_words.txt").exists()
     write_tables(Path(), folder, results, {}, Counter(), GUESSED)
     assert read_lexicon("guessed_words.txt").pronunciations == GUESSED.pronunciations
-    page = review(folder, results, ["<u>doubtful"])
-    assert page.index("&lt;u&gt;doubtful") < page.index("<img") < page.index('<span class="untranscribed"')
-    assert "=not &lt;i&gt;said" in page and "&lt;b&gt;zork" in page and "Z AO1 R K" in page
-
-
-def test_the_report_draws_each_doubtful_place_of_a_long_recording():
-    folder, results, aligned = recording("a.wav", seconds=60), StoredResults(Store()), said("word " * 160)
-    doubts = {30.0: 0.0, 10.0: 0.25}  # by the time at which five words begin
-    words = list(aligned.words)
-    for time, confidence in doubts.items():
-        words = [replace(w, confidence=confidence) if time <= w.start < time + 1.25 else w for w in words]
-    results.add(
-        "a", replace(aligned, words=tuple(words), untranscribed=(Interval("", 45, 59),), duration=60), 0
-    )
-    assert re.findall(r"a\.wav#t=([\d.]+)", review(folder, results)) == ["28.00", "8.00", "43.00"]
 
 
 def test_one_recordings_output_may_go_anywhere_but_onto_its_input():

@@ -12,6 +12,7 @@ from speechkit.corpus.folders import RecordingFolder
 from speechkit.corpus.transcripts import SUBTITLE_SUFFIXES
 from speechkit.io.atomic import staged_folder
 from speechkit.pipeline.output.recording import FORMATS
+from speechkit.reports.alignment_review.data_files import DATA_FOLDER, is_data_file
 from speechkit.runtime.errors import OptionError, first_few
 
 log = logging.getLogger(__name__)
@@ -61,6 +62,11 @@ def _files(folder: Path) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if path.is_file() and "/." not in f"/{name}"}
 
 
+def _report_data(folder: Path) -> set[str]:
+    """The relative paths of the data files that reports have left in `folder`."""
+    return {f"{DATA_FOLDER}/{path.name}" for path in (folder / DATA_FOLDER).glob("*") if is_data_file(path)}
+
+
 def _read_record(out: Path) -> dict[str, tuple[str, str]]:
     """The checksum and source folder of each file that earlier runs wrote in `out`, by relative path.
 
@@ -85,18 +91,27 @@ def staged_output(out: Path, root: Path, *, has_textgrids: bool) -> Iterator[Pat
 
     A file in the way is replaced only if an earlier run wrote it and nobody has changed it. Any other is
     renamed. With `has_textgrids`, the new alignments are all those of `root`, and older ones are removed.
-    `root` is a folder or one recording.
+    `root` is a folder or one recording. A new report's data takes the place of every earlier report's.
     """
     source, renamed = str(root.resolve() if root.is_dir() else root.parent.resolve() / root.name), []
     with staged_folder(out) as staged:
         yield staged
         record = _read_record(out)
-        new = {name: (_checksum(path), source) for name, path in _files(staged).items()}
+        # A report's data is named by its content and known by its form, so it needs no record.
+        report_data, has_report = _report_data(staged), (staged / "report.html").exists()
+        new = {
+            name: (_checksum(path), source)
+            for name, path in _files(staged).items()
+            if name not in report_data
+        }
         for name, (checksum, _) in new.items():
             replaceable = checksum, record.get(name, ("",))[0]
             if (out / name).is_file() and _checksum(out / name) not in replaceable:
                 renamed.append(str(_set_aside(out / name)))
         (staged / _RECORD).write_text(json.dumps(record | new, indent=0), encoding="ascii")
+    if has_report:
+        for name in _report_data(out) - report_data:
+            (out / name).unlink()
     if renamed:
         log.warning("files that you changed or added were in the way, and are now %s", first_few(renamed, 3))
     if has_textgrids:

@@ -1,21 +1,31 @@
 """report.html: gathering what the page shows from a folder and its results."""
 
+import logging
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from speechkit.corpus.clips import read_excerpts
+from speechkit.corpus.clips import open_recording
 from speechkit.corpus.folders import RecordingFolder
 from speechkit.graph.pronouncer import by_count
 from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.text.files import write_text
 from speechkit.language.lexicon.dictionary import Lexicon
+from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.output.files import by_file
 from speechkit.pipeline.output.recording import typed_intervals
 from speechkit.pipeline.output.results import StoredResults
-from speechkit.reports.alignment_review import Findings, Tiers, review_page, utterance_section, windows
+from speechkit.reports.alignment_review.data_files import Sound, write_sound, write_tiers
+from speechkit.reports.alignment_review.document import Findings, Recording, UtteranceRow, review_page
+from speechkit.reports.alignment_review.stretches import Tiers, doubtful_stretches
+from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.parallel import map_ordered
+
+log = logging.getLogger(__name__)
+
+_SECONDS_A_PICTURE = 900  # of sound that each of `pictures` allows, so that short recordings all have theirs
+_LAST_SAMPLE = 1 << 60
 
 
 def write_review(
@@ -32,41 +42,60 @@ def write_review(
     pictures: int,
     jobs: int,
 ) -> None:
-    """Write report.html in `staged`, with `warnings` first, and up to `pictures` of the most doubtful places.
+    """Write report.html in `staged`, with `warnings` first, and the folder of data that it loads.
 
-    Its links to the audio work from `out`, where the page will end up. `reading` says how to read the audio.
+    The data has a copy of the sound, read as `reading` says, of the `pictures` most doubtful recordings, and
+    of further ones up to 15 minutes for each of `pictures`. Links to the others work from `out`, where the
+    page will end up.
     """
     index, keys = folder.index, results.most_doubtful_first()
-    drawn, by_recording = keys[:pictures], defaultdict(list)
-    for key in drawn:
-        by_recording[index.segments[key].recording].append(key)
+    keys_of = defaultdict(list)  # by recording, the most doubtful first
+    for key in keys:
+        keys_of[index.segments[key].recording].append(key)
+    order, page_folder = {key: place for place, key in enumerate(folder.texts)}, out.resolve()
+    ends = {key: index.segments[key].start + results[key].duration for key in keys}
+    lengths = {name: max(ends[key] for key in its_keys) for name, its_keys in keys_of.items()}
+    copied = _copied(lengths, pictures)
 
-    def draw(recording: str) -> dict[str, list[str]]:
-        """The sections of each of a recording's utterances that are drawn. Its audio is read once."""
-        views = []
-        for key in by_recording[recording]:
-            aligned, start = results[key], index.segments[key].start
-            tiers = Tiers(typed_intervals(aligned), aligned.phones, aligned.untranscribed)
-            spans = windows(tiers, start, start + aligned.duration, pictures // len(drawn))
-            views += [(span, key, tiers) for span in spans]
-        waveforms = read_excerpts(index, recording, [span for span, _, _ in views], reading)
-        audio_path = os.path.relpath(Path(index.recordings[recording]).resolve(), out.resolve())
-        sections = defaultdict(list)
-        for (span, key, tiers), waveform in zip(views, waveforms, strict=True):
-            title = f"{folder.paths[recording]}" + (
-                f", tier {folder.tiers[key]}" if key in folder.tiers else ""
-            )
-            confidence = results.confidences[key]
-            sections[key].append(
-                utterance_section(
-                    title, tiers, confidence, waveform, rate=reading.rate, window=span, audio_path=audio_path
-                )
-            )
-        return sections
+    def write_data(name: str) -> Recording:
+        """Write the data files of one recording."""
+        path, audio = folder.paths[name], Path(index.recordings[name]).resolve()
+        sound, duration = Sound(), lengths[name]
+        try:
+            if pictures:
+                with open_recording(index, name) as decoder:
+                    waveform = reading.convert(decoder.blocks(), decoder.rate)
+                    sound = write_sound(staged, waveform, copy=name in copied)
+                    duration = decoder.position / decoder.rate
+            elif index.segments[keys_of[name][0]].end is not None:  # it may go on after its last utterance
+                with open_recording(index, name) as decoder:
+                    decoder.skip_to(_LAST_SAMPLE)
+                    duration = decoder.position / decoder.rate
+        except UtteranceError as fault:  # the alignment is still good
+            log.warning("the report has no sound of %s: %s", path, fault)
+        speakers = _speakers(folder, results, sorted(keys_of[name], key=order.__getitem__))
+        return Recording(
+            path=path.as_posix(),
+            audio=Path(os.path.relpath(audio, page_folder)).as_posix(),
+            textgrid=path.with_suffix(".TextGrid").as_posix(),
+            data=write_tiers(staged, speakers, sound),
+            duration=duration,
+            confidence=results.confidences[keys_of[name][0]],
+            stretches=doubtful_stretches(speakers),
+        )
 
-    by_key = {key: html for part in map_ordered(draw, by_recording, jobs=jobs) for key, html in part.items()}
+    recordings = list(map_ordered(write_data, keys_of, jobs=jobs))
     findings = Findings(
-        utterances=[(folder.describe(key), folder.speakers[key], results.confidences[key]) for key in keys],
+        utterances=[
+            UtteranceRow(
+                folder.paths[index.segments[key].recording].as_posix(),
+                index.segments[key].start,
+                ends[key],
+                folder.speakers[key],
+                results.confidences[key],
+            )
+            for key in keys
+        ],
         unspoken=by_file(folder, results.unspoken),
         untranscribed=by_file(folder, results.untranscribed),
         guessed=[
@@ -77,7 +106,33 @@ def write_review(
         unknown=by_count(unknown),
         skipped=sorted(skipped.items()),
     )
-    name = folder.only_file or index.folder.resolve().name
-    page = review_page(name, warnings, [section for key in drawn for section in by_key[key]], findings)
+    corpus = folder.only_file or index.folder.resolve().name
     with write_text(staged / "report.html") as file:
-        file.write(page)
+        file.write(review_page(corpus, warnings, recordings, findings, reading.rate))
+
+
+def _copied(lengths: Mapping[str, float], pictures: int) -> set[str]:
+    """The recordings whose sound the report holds. `lengths` are in seconds, the most doubtful first."""
+    copied, seconds = set[str](), 0.0
+    for name, length in lengths.items():
+        if len(copied) < pictures or seconds + length <= pictures * _SECONDS_A_PICTURE:
+            copied.add(name)
+            seconds += length
+    return copied
+
+
+def _speakers(folder: RecordingFolder, results: StoredResults, keys: Sequence[str]) -> list[Tiers]:
+    """The tiers of one recording's utterances, with the speakers in the order of `keys`."""
+    by_tier: dict[str, list[AlignedText]] = {folder.tiers.get(key, ""): [] for key in keys}
+    for key in sorted(keys, key=lambda key: folder.index.segments[key].start):
+        by_tier[folder.tiers.get(key, "")].append(results[key])
+    return [
+        Tiers(
+            speaker,
+            [word for part in parts for word in typed_intervals(part)],
+            [phone for part in parts for phone in part.phones],
+            [stretch for part in parts for stretch in part.untranscribed],
+            [run for part in parts for run in part.unspoken],
+        )
+        for speaker, parts in by_tier.items()
+    ]
