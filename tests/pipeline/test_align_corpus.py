@@ -200,7 +200,9 @@ def test_markup_and_formulas_stay_text(awkward):
     assert "'" + ODD_NAME.replace(" ", "_") in [row[0] for row in table(out / "confidence.tsv")]
     page = Page(out / "report.html")
     assert [own["type"] for tag, own in page.tags if tag == "script"] == ["application/json", "module"]
-    assert ODD_NAME in page.text and ODD_TEXT in page.text
+    assert ODD_NAME in page.text and "<script>alert(1)</script>" in page.text
+    (data,) = (entry["data"] for entry in index_of(out)["recordings"] if ODD_NAME in entry["path"])
+    assert " ".join(data_of(out, data)["speakers"][0]["words"]["labels"]) == ODD_TEXT
 
 
 def test_a_swapped_transcript_comes_first(awkward):
