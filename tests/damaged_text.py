@@ -21,6 +21,7 @@ from speechkit.cli.tools.compute_mfcc import compute_mfcc
 from speechkit.corpus.datadir import read_segments
 from speechkit.corpus.folders import FolderOptions, read_folder
 from speechkit.corpus.importers import an4, librispeech
+from speechkit.corpus.marked import read_marked
 from speechkit.corpus.synthesis.task import read_task
 from speechkit.corpus.validation import validate_data_dir
 from speechkit.io.annotations.subtitles import read_subtitles
@@ -37,6 +38,7 @@ from speechkit.language.text.sentences import read_sentences, read_vocabulary
 from speechkit.reports.tables import format_sections, group_into_sections
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.settings import commands_allowed
+from speechkit.scoring.phone_map import read_phone_map
 from speechkit.scoring.results import ResultRow, read_rows
 
 CASES = 60
@@ -142,6 +144,8 @@ PARSERS = {
     "options": ("conf", "--frame-length=20 # ms\n--use_energy\n--encoding=latin-1\n--jobs=2\n", options),
     "short TextGrid": ("folder/a.TextGrid", SHORT_GRID, recordings),
     "long TextGrid": ("a.TextGrid", LONG_GRID, read_textgrid),
+    "marked TextGrid": ("a.TextGrid", SHORT_GRID, read_marked),
+    "phone map": ("map", "# c\ntcl t -> T\nai -> a ɪ\nq -> <ignore>\n# -> <pause>\n", read_phone_map),
     "SubRip": ("a.srt", SRT, read_subtitles),
     "WebVTT": ("a.vtt", VTT, read_subtitles),
     "N-best": ("nbest", "u1 1 2.5 a b\nu1 2 3.5 a\nu2 1 -1\n", read_scored_nbest),

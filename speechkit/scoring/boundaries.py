@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from speechkit.io.annotations.ctm import Interval
-from speechkit.scoring.label_matching import Label, describe_phones, match_labels
+from speechkit.scoring.label_matching import WORD, Label, describe_phones, match_labels
 
 TOUCHING = 1e-6  # seconds; intervals that are no further apart have no pause between them
-_UNMARKED_GAP = 0.5  # seconds; a shorter gap in a marked tier is surely a pause
-_FEWEST_UNMARKED = 5  # aligned intervals in the longer gaps, for a tier to count as partly marked
+_STRAY = 0.5  # seconds by which a phone's distance from its match may exceed that of both its neighbours
+_FEWEST_UNMARKED = 5  # aligned intervals in a gap of the marked tier, for it to be more than a pause
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,35 @@ class MarkedBoundary(NamedTuple):
 def _within_marked_parts(marked: Sequence[Interval], aligned: Sequence[Interval]) -> Sequence[int]:
     """The indices of the `aligned` intervals to match: all, unless only parts of the recording are marked.
 
-    That shows in intervals outside the marked speech, without which the two tiers are much nearer in length.
+    That shows in gaps of the marked tier that hold many aligned intervals, without which the two tiers are
+    much nearer in length.
     """
-    everything = range(len(aligned))
-    if not marked:
-        return everything
+    if not marked or not aligned:
+        return range(len(aligned))
     starts, ends = np.array([(interval.start, interval.end) for interval in marked]).T
-    ends[:-1] = np.where(starts[1:] - ends[:-1] < _UNMARKED_GAP, starts[1:], ends[:-1])
     middles = np.array([(interval.start + interval.end) / 2 for interval in aligned])
-    latest = np.searchsorted(starts, middles, side="right") - 1
-    inside = np.flatnonzero((latest >= 0) & (middles <= ends[latest]))
-    is_nearer = abs(len(inside) - len(marked)) < abs(len(aligned) - len(marked)) / 2
-    return inside.tolist() if is_nearer and len(aligned) - len(inside) >= _FEWEST_UNMARKED else everything
+    gaps = np.searchsorted(starts, middles, side="right")  # each is named by the interval that follows it
+    in_gap = middles > np.append(-np.inf, ends)[gaps]
+    counts = np.bincount(gaps, weights=in_gap)
+    kept = np.flatnonzero(~in_gap | (counts[gaps] < _FEWEST_UNMARKED))
+    is_nearer = abs(len(kept) - len(marked)) < abs(len(aligned) - len(marked)) / 2
+    return kept.tolist() if is_nearer else range(len(aligned))
+
+
+def _strays(
+    marked: Sequence[Interval], aligned: Sequence[Interval], matches: Mapping[int, int]
+) -> Iterator[int]:
+    """Yield the marked indices of matches that stand alone far off, beside an insertion or a deletion.
+
+    Such a phone has met its like by chance, across a pause: `an | da` against `and | the`.
+    """
+    pairs = sorted(matches.items())
+    distances = [abs(marked[i].start - aligned[j].start) for i, j in pairs]
+    for place in range(1, len(pairs) - 1):
+        (first_i, first_j), (i, _), (last_i, last_j) = pairs[place - 1 : place + 2]
+        is_beside_edit = (last_i - first_i, last_j - first_j) != (2, 2)
+        if is_beside_edit and distances[place] > max(distances[place - 1], distances[place + 1]) + _STRAY:
+            yield i
 
 
 def match_intervals(
@@ -62,10 +79,14 @@ def match_intervals(
     marked_labels: Mapping[str, Label],
     aligned_labels: Mapping[str, Label],
 ) -> dict[int, int]:
-    """As `match_labels`, for a tier of which perhaps only some stretches are marked."""
+    """As `match_labels`, for a tier of which perhaps only some stretches are marked, and without strays."""
     kept = _within_marked_parts(marked, aligned)
     matches = match_labels(marked, [aligned[index] for index in kept], marked_labels, aligned_labels)
-    return {i: kept[j] for i, j in matches.items()}
+    matches = {i: kept[j] for i, j in matches.items()}
+    strays = {
+        i for i in _strays(marked, aligned, matches) if marked_labels[marked[i].label].broad_class != WORD
+    }
+    return {i: j for i, j in matches.items() if i not in strays}
 
 
 def marked_boundaries(

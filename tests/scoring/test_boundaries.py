@@ -118,3 +118,20 @@ def test_marked_stretches_of_a_long_recording_match_their_own_places():
     errors = [pair.aligned_time(aligned) - pair.marked_time for pair in pairs]
     # Of 122, the first and the last have no counterpart, because the aligned speech goes on beyond them.
     assert errors == pytest.approx([0.01] * 120)
+
+
+def test_phones_that_reach_into_pauses_do_not_make_a_tier_partly_marked():
+    marked, aligned = tier("S AA _ _ _ " * 30), tier("S AA T _ _ " * 30)
+    assert len(match_boundaries(marked, aligned)) == 3 * 30 - 1  # the last end is not the aligned tier's
+
+
+def test_a_phone_is_not_matched_by_chance_across_a_pause():
+    marked, aligned = tier("AE N _ _ _ _ D AH S"), tier("AE N D _ _ _ DH AH S")
+    pairs = match_boundaries(marked, aligned)
+    assert (
+        [pair.marked_time for pair in pairs]
+        == [pair.aligned_time(aligned) for pair in pairs]
+        == [0, 1, 2, 8, 9]
+    )
+    misplaced = tier("AE N D _ _ _ _ AH S")  # the same labels, so the error is the aligner's
+    assert BoundaryPair(2, False, 6) in match_boundaries(marked, misplaced)
