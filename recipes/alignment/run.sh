@@ -1,11 +1,71 @@
 #!/usr/bin/env bash
-# How good align-corpus is: phone boundaries on synthetic speech, joins between FSDD's digits, and on LibriSpeech or
-# a corpus of your own, whether confidence finds wrong transcripts and whether one long recording aligns as its parts do.
+# How good align-corpus is. On TIMIT or the Czech words: its boundaries against those that people marked, beside MFA's
+# and PocketSphinx's if they are installed. On synthetic speech: phone boundaries. On FSDD: joins between digits.
+# On LibriSpeech or a corpus of your own: whether confidence finds wrong transcripts, and whether one long recording
+# aligns as its parts do.
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 # shellcheck source=recipes/alignment/folders.inc.sh
 source "$recipe/folders.inc.sh"
-start --importers librispeech,fsdd --resources lexicon -- "$@"
+# shellcheck source=recipes/alignment/marked.inc.sh
+source "$recipe/marked.inc.sh"
+# shellcheck source=recipes/alignment/peers.inc.sh
+source "$recipe/peers.inc.sh"
+start --importers marked,librispeech,fsdd --resources noise,lexicon -- "$@"
+
+# ---- Boundaries that people marked ----
+
+in_noise() {
+  local sounds=(${noise:+"$noise"/coffee-shop.*}) condition=coffee-shop-5dB label=$label
+  if [[ -z ${sounds[*]-} ]]; then sounds=("${noise:-pink}") condition=noise-5dB; fi
+  [[ -n $noise ]] || label+=+synthetic-noise
+  augment-data --noise "${sounds[0]}" --snr 5 "$data/all" "$out/noisy"
+  as_folder "$out/noisy" "$out/recordings"
+  align_marked no-options "$condition" "$out/recordings"
+}
+
+# Each draw is aligned alone. The draws of a half are pooled, and so are the same files from the run on everything.
+ten_files() {
+  local files=("$data"/test/*/*.TextGrid) part draw
+  for part in dev test; do
+    for ((draw = 0; draw < 10 && draw < ${#files[@]} / 10; draw++)); do
+      draw_ten "$part" "$draw" | copy_files "$data/recordings" "$out/recordings/$part/$draw" wav lab
+      draw_ten "$part" "$draw" | copy_files "$data/$part" "$out/marked/$part" TextGrid
+      align-corpus --lexicon "$data/lexicon.txt" "$out"/{recordings,aligned}/"$part/$draw"
+    done
+    score_boundaries "$part-ten" ten-files clean "$out/marked/$part" "$out/aligned/$part"
+    score_boundaries "$part-ten" lexicon clean "$out/marked/$part" "$work/lexicon/aligned"
+  done
+}
+
+# with_corrections STAGE [OPTION...]: repeat that stage's run with twenty corrected files, which are not scored.
+with_corrections() {
+  count_cpu "$out/seconds" align-corpus "${@:2}" --corrected "$data/corrected" "$data/recordings" "$out/aligned"
+  score_boundaries dev-rest "$1" clean "$data/dev-rest" "$work/$1/aligned"
+  score_boundaries dev-rest corrected clean "$data/dev-rest" "$out/aligned"
+  score_boundaries test corrected clean "$data/test" "$out/aligned"
+  record_cpu corrected clean "$out/seconds"
+}
+
+if [[ $public == timit || $public == czech ]]; then
+  stage data lay_out
+  stage lexicon align_marked lexicon clean "$data/recordings" --lexicon "$data/lexicon.txt"
+  stage flat-start align_marked flat-start clean "$data/recordings" --lexicon "$data/lexicon.txt" --flat-start
+  if [[ $public == timit ]]; then
+    stage no-options align_marked no-options clean "$data/recordings"
+    stage noise in_noise
+    stage corrected with_corrections no-options
+    peer_stage pocketsphinx
+  else
+    stage ten-files ten_files
+    stage corrected with_corrections lexicon --lexicon "$data/lexicon.txt"
+  fi
+  peer_stage mfa
+  report 'Boundaries against those that people marked'
+  exit
+fi
+
+# ---- Corpora without marks ----
 
 whole=(--pad 0 --max-pause 0 --floor inf) # join-data then adds nothing to the audio
 

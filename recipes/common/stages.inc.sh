@@ -18,12 +18,12 @@ depends_on() { _inputs=$(echo "$_inputs $1" | cksum); }
 # Print the names of the stages so far, one on each line.
 stage_names() { printf '%s\n' "${_stages[@]}"; }
 
-# Print the checksum of each of the toolkit's source files, and of each file that the recipe includes.
+# Print the checksum of each of the toolkit's source files and models, and of each file that the recipe includes.
 describe_toolkit() {
   local package=$root
   [[ ! -d $root/speechkit ]] || package=$root/speechkit
-  find "$package" "$root/conf" \( -name '*.py' -o -name '*.conf' \) -exec cksum {} + | sort
-  cksum "$root"/recipes/{common.sh,common/*.inc.sh} "$recipe"/*.{conf,inc.sh,awk}
+  find "$package" "$root/conf" \( -name '*.py' -o -name '*.conf' -o -name '*.map' -o -name '*.h5' \) -exec cksum {} + | sort
+  cksum "$root"/recipes/{common.sh,common/*.inc.sh} "$recipe"/*.{conf,inc.sh,awk,py}
 }
 
 # describe_folder FOLDER: print the size and time of each of its files, and of each that a wav.scp there points to.
