@@ -222,7 +222,11 @@ function repaint() {
 
 function startViewer() {
   $("review").hidden = false;
-  for (const button of document.querySelectorAll("[data-do]")) button.onclick = () => act(button.dataset.do);
+  for (const button of document.querySelectorAll("[data-do]")) {
+    const key = Object.keys(KEYS).find((name) => KEYS[name] === button.dataset.do);
+    if (key.trim()) button.dataset.key = key;
+    button.onclick = () => act(button.dataset.do);
+  }
   for (const name in lists) $(`list-${name}`).onclick = () => showList(name);
   $("filter").oninput = filterLists;
   $("list").onscroll = drawList;

@@ -206,6 +206,10 @@ function drawTier(tier, { pen, width, height }) {
     const left = clamp(Math.round(share(interval.start) * width), -1, width - 3), right = Math.min(width, Math.round(share(end) * width));
     const box = labelOf(interval, tier);
     Object.assign(box.style, { left: `${left}px`, width: `${right - left + 1}px` }); // neighbours share a border
+    if (tier.name === "unspoken" && shown.length === 1 && left > 0.75 * width) { // as at a recording's end
+      box.classList.add("leftward");
+      Object.assign(box.style, { left: "0", width: `${left + 3}px` });
+    }
     // A label is narrowed or left out, since one that was cut could be misread: D for DH.
     const room = tier.name === "unspoken" ? 1 : (right - left - 3) / pen.measureText(interval.label).width;
     if (room < NARROWEST_LABEL) box.firstChild.hidden = true;
