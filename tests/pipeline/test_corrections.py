@@ -36,7 +36,8 @@ def correct(name, folder="corrected", only=("words", "phones"), delay=0.0):
     for tier in only:
         *rest, last = getattr(tiers("usual", name), tier)
         moved[tier] = [
-            Interval(one.label, one.start + delay, one.end + delay + LATER * (one is last)) for one in (*rest, last)
+            Interval(one.label, one.start + delay, one.end + delay + LATER * (one is last))
+            for one in (*rest, last)
         ]
     Path(folder).mkdir(exist_ok=True)
     with Path(folder, f"{name}.TextGrid").open("w", encoding="utf-8") as out:
@@ -60,7 +61,9 @@ def test_a_convention_carries_over_to_the_other_files(tools, names, only):
 
 
 def test_textgrids_that_teach_nothing_are_refused(tools, names):
-    assert "give ones that you have corrected" in tools.fails("align-corpus", "--corrected=usual", "in", "out")
+    assert "give ones that you have corrected" in tools.fails(
+        "align-corpus", "--corrected=usual", "in", "out"
+    )
     correct("0", "others")
     Path("others/0.TextGrid").rename("others/stray.TextGrid")
     assert "name each as its recording" in tools.fails("align-corpus", "--corrected=others", "in", "out")
@@ -70,7 +73,12 @@ def test_textgrids_that_teach_nothing_are_refused(tools, names):
 def test_only_unrefined_times_lie_on_the_grid_of_frames(tools, names):
     tools("align-corpus", "--refine=false", "in", "plain")
     usual, plain = (
-        {round(1000 * phone.start) % 10 for name in names for phone in tiers(folder, name).phones if phone.start}
+        {
+            round(1000 * phone.start) % 10
+            for name in names
+            for phone in tiers(folder, name).phones
+            if phone.start
+        }
         for folder in ("usual", "plain")
     )
     assert (len(usual), len(plain)) == (10, 1)

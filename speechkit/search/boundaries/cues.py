@@ -17,16 +17,19 @@ CUES = (
     "change",  # the size of the change in all bands
     "midpoint",  # greatest where the spectrum is half way from that of one sound to that of the next
     "loud",  # greatest where the level crosses one that is well below the speech around
-    "audible",  # the same for a lower level
+    "audible",  # the same for a lower level, as far as noise does not hide it
     "own",  # the same for a level a little below the louder sound's own
+    "length",  # beside a pause, minus the distance from a phone's usual length, as far as noise hides its edge
 )
 _BANDS = (slice(0, 2), slice(2, 6), slice(6, None))  # of low, mid and high
 _RANGE = 45.0  # dB below a band's peak, beyond which nothing counts
 _SHARP, _BROAD = 2.5, 6.0  # steps: the standard deviations of the two windows that measure a rise
 _SPAN = 60  # steps of each sound from which its spectrum is taken
-_AROUND = 750  # steps on each side in which the peak of the speech is sought
+_AROUND = 1500  # steps on each side in which the peak of the speech is sought
 _LOUD, _AUDIBLE, _OWN = 30.0, 40.0, 12.0  # dB below the peak
 _ABOVE_NOISE = 4.0  # dB
+_HIDDEN = 10.0  # dB by which noise must exceed the loud threshold to hide an edge wholly
+_FIRST_PHONE, _LAST_PHONE = 35, 55  # steps
 _SOFTNESS = 4.0  # dB over which a level passes from below a threshold to above it
 _TICK = 0.01 / STEP  # steps in 10 ms
 
@@ -81,6 +84,12 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
     """
     last, centres = len(powers) - 1, np.rint(times).astype(int)
     places, distances = (centres[:, None] + MOVES).clip(0, last), centres[:, None] + MOVES - times[:, None]
+    lengths = np.where(falls[:, None] > 0, places - starts[:, None], ends[:, None] - places)
+    unusual = (
+        np.abs(falls)[:, None]
+        * np.abs(lengths - np.where(falls > 0, _LAST_PHONE, _FIRST_PHONE)[:, None])
+        / _TICK
+    )
     centres = centres.clip(0, last)
     starts, ends = (
         np.maximum(starts, centres - _SPAN).clip(0, last),
@@ -107,12 +116,19 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
     falls = np.where(falls, falls, np.sign(left - right))
     peak = sliding_window_view(np.pad(total, _AROUND), 2 * _AROUND + 1)[centres].max(axis=1)
     floor, own = _decibels(noise.sum()) + _ABOVE_NOISE, np.where(falls > 0, left, right)
-    thresholds = np.maximum(peak - _LOUD, floor), np.maximum(peak - _AUDIBLE, floor), own - _OWN
+    hidden = ((floor - peak + _LOUD) / _HIDDEN).clip(0, 1)[:, None]
+    loud, audible, near_own = (
+        _crossing(falls[:, None] * np.tanh((near - level[:, None]) / _SOFTNESS))
+        for level in (np.maximum(peak - _LOUD, floor), np.maximum(peak - _AUDIBLE, floor), own - _OWN)
+    )
     return np.stack([
         distances.clip(max=0) / _TICK,
         -distances.clip(min=0) / _TICK,
         *rises.T[:, places],
         change[places],
         _crossing(-np.tanh(4 * progress)),
-        *(_crossing(falls[:, None] * np.tanh((near - level[:, None]) / _SOFTNESS)) for level in thresholds),
+        loud,
+        audible * (1 - hidden),
+        near_own,
+        -unusual * hidden,
     ], axis=1, dtype=np.float32)  # fmt: skip

@@ -97,18 +97,20 @@ KINDS = np.array([[kind_between(left, right).value for right in Side] for left i
 _EDGE, _MIDPOINT = 4.0, 0.6
 _NEAR = {"early": 0.7, "late": 0.7, "change": 1.0}  # where the HMM's time is seldom far off
 _LOOSE = {"early": 0.3, "late": 0.3}
-_AT_PAUSE = {**_NEAR, "loud": 0.3, "audible": 0.3, "midpoint": _MIDPOINT}
-_INWARD = 0.1  # An HMM's words reach into their pauses, so it costs little to draw them back.
+_OFFSET = {"early": 0.1, "late": 0.2, "change": 1.0, "audible": 1.0, "length": 0.7}  # where it is least sure
 _CUES_OF = {
-    Kind.ONSET: {**_AT_PAUSE, "late": _INWARD, **dict.fromkeys(("low", "mid", "high"), _EDGE / 6)},
-    Kind.SONORANT_OFFSET: {**_AT_PAUSE, "early": _INWARD, "low": -_EDGE / 4, "mid": -_EDGE / 4},
-    Kind.FRICATIVE_OFFSET: {**_AT_PAUSE, "early": _INWARD, "high": -_EDGE / 2},
-    Kind.STOP_OFFSET: {**_LOOSE, "high": -_EDGE / 2},  # the end of the burst; the closure has no level
+    Kind.ONSET: {
+        **{"early": 0.4, "late": 0.1, "change": 1.0, "midpoint": _MIDPOINT / 2, "loud": 0.3, "audible": 1.5},
+        **dict.fromkeys(("low", "mid", "high"), _EDGE / 6),
+    },
+    Kind.SONORANT_OFFSET: {**_OFFSET, "low": -_EDGE / 4, "mid": -_EDGE / 4},
+    Kind.FRICATIVE_OFFSET: {**_OFFSET, "high": -_EDGE / 2},
+    Kind.STOP_OFFSET: {**_LOOSE, "high": -_EDGE / 2, "length": 0.7},  # the end of the burst
     Kind.CLOSURE: {**_NEAR, "low": -_EDGE / 2, "mid": -_EDGE / 2, "own": _MIDPOINT},
     Kind.NASAL_CLOSURE: {**_NEAR, "low": -_EDGE},
     Kind.FRICATIVE_CLOSURE: {**_NEAR, "high": -_EDGE},
-    Kind.BETWEEN_STOPS: {**_NEAR, "late": _INWARD, "change": 3.0},
-    Kind.VOICING: {**_NEAR, "low": _EDGE, "midpoint": _MIDPOINT},
+    Kind.BETWEEN_STOPS: {**_NEAR, "late": 0.1, "change": 3.0},
+    Kind.VOICING: {**_NEAR, "early": 1.4, "low": _EDGE, "midpoint": _MIDPOINT},
     Kind.FRICATIVE_RELEASE: {**_NEAR, "high": _EDGE},
     Kind.SIBILANT_ONSET: {**_NEAR, "high": _EDGE, "midpoint": _MIDPOINT},
     Kind.FRICATIVE_ONSET: {**_NEAR, "low": -_EDGE / 2, "mid": -_EDGE / 2, "midpoint": _MIDPOINT},
