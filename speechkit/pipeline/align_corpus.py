@@ -23,7 +23,7 @@ from speechkit.pipeline.aligning.english_start import (
     require_phone_map,
 )
 from speechkit.pipeline.aligning.excerpts import TrainingSpeech
-from speechkit.pipeline.aligning.map_training import train_from
+from speechkit.pipeline.aligning.map_training import pool_brief_speakers, train_from
 from speechkit.pipeline.aligning.self_training import choose_start, open_checkpoints, train_flat
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances
@@ -67,8 +67,9 @@ def align_corpus(
     """Align the recording `root`, or those in that folder, and write TextGrids, tables and a report in `out`.
 
     Returns the reason for each file or utterance that was skipped. If `sources` has no model, one is trained
-    on the recordings with the beams of `search`, and written too. `tiers` are those to read in a TextGrid, or
-    empty for all that may hold speech. `formats` are written beside each TextGrid. `memory` is in bytes.
+    on the recordings with the beams of `search`, and written too. It starts from the English one if it can.
+    `tiers` are those to read in a TextGrid, or empty for all that may hold speech. `formats` are written
+    beside each TextGrid. `memory` is in bytes.
     """
     # Read the input.
     folder = read_folder(root, layout, transcribed=True, tiers=tiers)
@@ -101,6 +102,8 @@ def align_corpus(
         _log_size(folder, utterances, lengths)
         if phone_map:
             log_phone_map(phone_map)
+        if model:
+            utterances = pool_brief_speakers(utterances, vocabulary)
 
         # Train, if no model was given.
         trust, warnings = 1.0, list[str]()
@@ -141,9 +144,11 @@ def align_corpus(
         utterances.clear()
 
         # Warn, and write.
-        remedy = (
-            "train a model on such speech with --lexicon" if sources.is_english else "try another --model"
-        )
+        remedy = "try another --model"
+        if sources.is_english:
+            remedy = "train a model on such speech with --lexicon"
+        elif phone_map:
+            remedy = "check the words' phones, or train on more recordings"
         doubts = guess_warnings(vocabulary.guess_counts) + agreement_warnings(
             list(agreements.items()), remedy
         )

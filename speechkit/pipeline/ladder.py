@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from speechkit import adapt, training
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.vtln.estimation import WarpFamilyOptions
@@ -15,6 +17,7 @@ from speechkit.graph.transcripts import Transcripts
 from speechkit.io.checkpoint import Checkpoint
 from speechkit.io.store import Store, fetch, open_store
 from speechkit.models.gmm.gmm_hmm import GmmHmm
+from speechkit.models.phones import SILENCE
 from speechkit.pipeline.features import UtteranceFeatures, memory_held
 from speechkit.pipeline.passes import first_pass
 from speechkit.pipeline.searches import ForcedAligner
@@ -33,6 +36,8 @@ _START_FRAMES = 200_000  # the flat start takes the shortest utterances, up to t
 _SHORT = 4000  # frames; an even alignment of a longer utterance says little
 _FRAMES_FOR_CONTEXT = 30_000  # the least that triphones are trained on
 _FRAMES_PER_GAUSSIAN = 100
+_LOUD_PAUSE = 10  # frames of an utterance's pauses that are as loud as speech, from which it is suspect
+_LEAST_SCREENED = 3000  # frames; a model of fewer does not know a pause from a word
 
 
 def _flat_start(
@@ -68,6 +73,19 @@ def _example(
     return replace(in_memory, frames=utterance.frames, states=store.keep(alignment.frames))
 
 
+def _loud_pauses(aligned: Iterable[tuple[UtteranceFeatures, Alignment]]) -> dict[str, int]:
+    """For each utterance, how many frames of its pauses are louder than half of those in its words.
+
+    Loudness is the first column of the features, which is c0.
+    """
+    counts = {}
+    for utterance, alignment in aligned:
+        loudness, is_pause = fetch(utterance.frames)[:, 0], alignment.frames[:, PHONE] == SILENCE
+        if not is_pause.all():
+            counts[utterance.key] = int((loudness[is_pause] > np.median(loudness[~is_pause])).sum())
+    return counts
+
+
 def train_for_alignment(
     utterances: Sequence[UtteranceFeatures],
     history: History,
@@ -75,18 +93,25 @@ def train_for_alignment(
     memory: int,
     jobs: int,
     checkpoints: tuple[Checkpoint, Checkpoint],
-) -> GmmHmm:
+) -> tuple[GmmHmm, float]:
     """Train a GMM-HMM on `utterances`, whose features have `history`, and the transcripts of `aligner`.
 
     Monophones come first. Given five minutes of speech, triphones with speaker-adaptive training follow.
     `memory` is in bytes, and includes what the utterances hold.
+
+    Silence would learn any speech that a transcript lacks, and then hide it. So if the first monophones find
+    loud pauses, training starts again without those utterances, though with at least half of all. The share
+    of the ones trained on that still have such pauses is returned too.
     """
     frames = sum(len(utterance.frames) for utterance in utterances)
     space = FeatureSpace(history, utterances[0].frames.shape[1], "the new model")
     gaussians = max(1, frames // _FRAMES_PER_GAUSSIAN)
 
     def train(
-        start: Iterable[tuple[UtteranceFeatures, Alignment]], schedule: ScheduleOptions, leaves: int | None
+        start: Iterable[tuple[UtteranceFeatures, Alignment]],
+        schedule: ScheduleOptions,
+        leaves: int | None,
+        checkpoint: Checkpoint | None,
     ) -> GmmHmm:
         """One stage from the alignments `start`: triphones with so many `leaves`, or else monophones."""
         flat = leaves is None
@@ -115,16 +140,23 @@ def train_for_alignment(
                 jobs=jobs,
             )
             with _quietly():
-                return trainer.train(
-                    space, failures.FailureCounter(100, done=len(examples)), checkpoints[0 if flat else 1]
-                )
+                return trainer.train(space, failures.FailureCounter(100, done=len(examples)), checkpoint)
 
     schedule = ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25)
-    model = train(_flat_start(utterances, aligner), schedule, leaves=None)
-    if frames < _FRAMES_FOR_CONTEXT:
-        return model
-    schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
-    return train(first_pass(AdaptableModel(model), utterances, aligner, jobs), schedule, leaves=2000)
+    model = train(_flat_start(utterances, aligner), schedule, None, checkpoints[0])
+    if frames < _LEAST_SCREENED:
+        return model, 0.0
+    loud = _loud_pauses(first_pass(AdaptableModel(model), utterances, aligner, jobs))
+    suspects = sorted((key for key in loud if loud[key] >= _LOUD_PAUSE), key=lambda key: -loud[key])
+    left_out = set(suspects[: len(loud) // 2])
+    sound = [utterance for utterance in utterances if utterance.key not in left_out]
+    if left_out:
+        log.info("training again without utterances whose pauses are as loud as speech (%d)", len(left_out))
+        model = train(_flat_start(sound, aligner), schedule, None, None)
+    if frames >= _FRAMES_FOR_CONTEXT:
+        schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
+        model = train(first_pass(AdaptableModel(model), sound, aligner, jobs), schedule, 2000, checkpoints[1])
+    return model, (len(suspects) - len(left_out)) / len(sound)
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from speechkit.runtime.arrays import Array
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import STARTS, Alignment
 
-_SURE = 0.2  # the least confidence of a word that is trained on
+_SURE = 0.5  # the least confidence of a word that is trained on
 _PAUSE = 30  # frames of a pause that are kept beside a word
 
 

@@ -99,5 +99,13 @@ def train_flat(
         warnings.insert(0, f"training is from a flat start, because {reason}")
     for line in warnings:
         log.warning("%s", line)
-    model = train_for_alignment(speech.utterances, history, aligner, memory, speech.jobs, checkpoints)
-    return model, trust, warnings
+    model, unsound = train_for_alignment(
+        speech.utterances, history, aligner, memory, speech.jobs, checkpoints
+    )
+    if unsound:
+        warnings.append(
+            "most utterances have pauses that are as loud as speech, so the new model may take speech for a "
+            f"pause; check that the transcripts are whole, or {_REMEDY}"
+        )
+        log.warning("%s", warnings[-1])
+    return model, trust * (1 - unsound / 2), warnings
