@@ -65,7 +65,7 @@ def _adapt(model: GmmHmm, excerpts: Sequence[Excerpt], speech: TrainingSpeech) -
         return adaptable.estimate(group[0].utterance.speaker, ((one.entry, one.alignment) for one in group))
 
     return [
-        _Speaker(group, transform and store_transform(transform, speech.store))
+        _Speaker(group, store_transform(transform, speech.store) if transform else None)
         for group, transform in zip(groups, map_ordered(estimate, groups, jobs=speech.jobs), strict=True)
     ]
 
