@@ -1,7 +1,7 @@
 """The audio of each utterance in a data directory, with each recording decoded only once."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -9,8 +9,7 @@ from typing import Any
 
 from speechkit.corpus.datadir import MAX_OVERSHOOT, AudioIndex, Segment
 from speechkit.io.audio.decoding import Decoder, open_audio
-from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio, read_spans
-from speechkit.runtime.arrays import Array
+from speechkit.io.audio.reading import Audio, AudioOptions, MonoFormat, probe_audio, read_audio
 from speechkit.runtime.errors import InputError, UtteranceError
 
 _PROBES = 20  # recordings whose sample rate is looked at
@@ -115,14 +114,6 @@ def clips(index: AudioIndex, mono: MonoFormat | None = None) -> Iterator[Clip]:
         recording = _Recording(index, name, mono)
         for key in group:
             yield Clip(key, index.segments[key], recording)
-
-
-def read_excerpts(
-    index: AudioIndex, recording: str, spans: Sequence[tuple[float, float]], mono: MonoFormat
-) -> list[Array]:
-    """The (samples,) waveform of each span of a recording. Spans are in seconds, and are clipped to it."""
-    with open_recording(index, recording) as decoder:
-        return read_spans(decoder, spans, mono)
 
 
 def require_usable_rate(index: AudioIndex, rate: int, options: AudioOptions, *, name: str) -> None:

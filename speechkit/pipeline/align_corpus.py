@@ -15,6 +15,7 @@ from speechkit.io.store import open_store
 from speechkit.language.text.segmentation import split_sentences
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.aligning.corrections import read_corrections
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
 from speechkit.pipeline.aligning.english_start import (
     english_start,
@@ -35,7 +36,7 @@ from speechkit.pipeline.output.results import StoredResults
 from speechkit.pipeline.output.review import write_review
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.pipeline.texts import report_unknown_words
-from speechkit.runtime.errors import InputError, UtteranceError, first_few
+from speechkit.runtime.errors import InputError, OptionError, UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.aligner import AlignOptions
 from speechkit.training.topology import TopologyOptions, new_phone_set
@@ -44,7 +45,8 @@ log = logging.getLogger(__name__)
 
 _MOST_NAMED = 20  # skipped files that get a warning each
 _FOREIGN = (
-    "is not English; for another language give --lexicon FILE, or --graphemes to take letters for phones"
+    "is not English; for another language give --language CODE, --lexicon FILE, "
+    "or --graphemes to take letters for phones"
 )
 
 
@@ -56,6 +58,8 @@ def align_corpus(
     tiers: Collection[str],
     formats: Collection[str],
     adapt: bool,
+    refine: bool,
+    corrected: Path | None,
     pictures: int,
     layout: FolderOptions,
     silence: SilenceOptions,
@@ -69,8 +73,12 @@ def align_corpus(
     Returns the reason for each file or utterance that was skipped. If `sources` has no model, one is trained
     on the recordings with the beams of `search`, and written too. It starts from the English one if it can.
     `tiers` are those to read in a TextGrid, or empty for all that may hold speech. `formats` are written
-    beside each TextGrid. `memory` is in bytes.
+    beside each TextGrid. With `refine` the signal places the boundaries, as in any TextGrids in the folder
+    `corrected`. `memory` is in bytes.
     """
+    if corrected and not refine:
+        raise OptionError("--corrected teaches the stage that --refine=false leaves out; give only one")
+
     # Read the input.
     folder = read_folder(root, layout, transcribed=True, tiers=tiers)
     require_apart(folder, out, formats)
@@ -78,6 +86,7 @@ def align_corpus(
     sources = in_own_phones(sources, " ".join(folder.texts.values()).split())
     _leave_out_foreign(folder, sources)
     _check_folder(folder, tiers)
+    corrections = read_corrections(corrected, folder) if corrected else None
 
     # Find the model and the pronunciations.
     vocabulary = sources.vocabulary({key: _sentences(folder, key) for key in folder.texts})
@@ -97,7 +106,7 @@ def align_corpus(
         # Compute the features.
         utterances, lengths = compute_features(
             folder.index, folder.speakers, replay, failures, store, jobs, reword_for_folder,
-            skip_long_pauses=model is not None,
+            skip_long_pauses=True,
         )  # fmt: skip
         _log_size(folder, utterances, lengths)
         if phone_map:
@@ -132,6 +141,8 @@ def align_corpus(
             adapt=adapt,
             jobs=jobs,
             trust=trust,
+            refine=refine,
+            corrections=corrections,
         ):
             segment = folder.index.segments[key]
             if isinstance(aligned, UtteranceError):
@@ -146,7 +157,7 @@ def align_corpus(
         # Warn, and write.
         remedy = "try another --model"
         if sources.is_english:
-            remedy = "train a model on such speech with --lexicon"
+            remedy = "train a model on such speech with --language or --lexicon"
         elif phone_map:
             remedy = "check the words' phones, or train on more recordings"
         doubts = guess_warnings(vocabulary.guess_counts) + agreement_warnings(

@@ -32,7 +32,7 @@ def test_the_examples_in_the_manual_run(trained, tools, capfd):
 
 def test_it_aligns_as_the_tool_does(recogniser, trained, tools):
     trained.copy("in", 2)
-    tools("align-corpus", *trained.options, "--pictures=0", "in", "out")
+    tools("align-corpus", *trained.options, "--pictures=0", "--refine=false", "in", "out")
     samples, text = trained.said(2)
     features = recogniser.features(samples, 16000)
     unadapted = recogniser.align(features, text)

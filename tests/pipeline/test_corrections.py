@@ -26,6 +26,12 @@ def names(corpora, tools):
     return [str(number) for number in range(len(paths))]
 
 
+def failure(tools, *arguments):
+    outcome = tools.attempt(*arguments)
+    assert outcome.code == 1
+    return outcome.err.splitlines()[-1]
+
+
 def tiers(folder, name):
     return read_marked(Path(folder, f"{name}.TextGrid"))[""]
 
@@ -61,12 +67,12 @@ def test_a_convention_carries_over_to_the_other_files(tools, names, only):
 
 
 def test_textgrids_that_teach_nothing_are_refused(tools, names):
-    assert "give ones that you have corrected" in tools.fails(
-        "align-corpus", "--corrected=usual", "in", "out"
+    assert "give ones that you have corrected" in failure(
+        tools, "align-corpus", "--corrected=usual", "in", "out"
     )
     correct("0", "others")
     Path("others/0.TextGrid").rename("others/stray.TextGrid")
-    assert "name each as its recording" in tools.fails("align-corpus", "--corrected=others", "in", "out")
+    assert "name each as its recording" in failure(tools, "align-corpus", "--corrected=others", "in", "out")
     assert not Path("out").exists()
 
 

@@ -28,9 +28,11 @@ from speechkit.search.aligner import AlignOptions
 @tool("""
     align-corpus talk.mp3 out
     align-corpus --model english --lexicon my_words.txt --format srt recordings aligned
+    align-corpus --language cs recordings aligned
     align-corpus --lexicon lexicon.txt recordings aligned
     align-corpus --lexicon lexicon.txt --model aligned/model.h5 more_recordings more_aligned
     align-corpus --graphemes recordings aligned
+    align-corpus --corrected checked recordings aligned
 """)
 @click.argument("root", metavar="FOLDER", type=Path)
 @click.argument("out", type=Path)
@@ -71,7 +73,19 @@ from speechkit.search.aligner import AlignOptions
     help="The tiers of a TextGrid that hold transcripts.  [default: all but those of words, phones or notes]",
 )
 @boolean_option("--adapt", "Fit the model to each speaker, and align again.", default=True)
-@click.option("--pictures", type=click.IntRange(0), default=20, help="Utterances that the report draws.")
+@boolean_option("--refine", "Place each boundary by the signal, and not between two frames.", default=True)
+@click.option(
+    "--corrected",
+    type=Path,
+    metavar="FOLDER",
+    help="TextGrids of some of the recordings, corrected. Boundaries then follow your conventions.",
+)
+@click.option(
+    "--pictures",
+    type=click.IntRange(0),
+    default=20,
+    help="Recordings whose sound the report copies, the least confident first. Short ones count for less.",
+)
 @option_group("layout", FolderOptions)
 @option_group("silence", SilenceOptions)
 @option_group("search", AlignOptions)
@@ -94,8 +108,9 @@ def align_corpus(
     """Find the times of the words and phones of each recording in FOLDER, and write them to the folder OUT.
 
     FOLDER may also be one recording. Each has a .txt, .lab, .TextGrid, .srt or .vtt of its name beside it,
-    and each subfolder is a speaker. English needs no option. With --lexicon or --graphemes and no --model, a
-    model is trained on FOLDER itself, and --beam and --retry-beam serve that training.
+    and each subfolder is a speaker. English needs no option. With --language, --lexicon or --graphemes and no
+    --model, the English model is mapped to those phones and trained on FOLDER itself. --beam and --retry-beam
+    serve that training.
 
     Sound that a transcript lacks is passed over, and words that were not said get no time. OUT gets a Praat
     TextGrid for each recording, words.ctm, phones.ctm, any new model.h5, and report.html, which shows what to

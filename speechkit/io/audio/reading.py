@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,16 +13,14 @@ from numpy.typing import ArrayLike
 
 from speechkit.io.audio.decoding import FULL_SCALE as FULL_SCALE
 from speechkit.io.audio.decoding import LOUDEST_UNIT_FLOAT as LOUDEST_UNIT_FLOAT
-from speechkit.io.audio.decoding import Decoder, SequentialFile, open_audio
-from speechkit.io.audio.resampling import resample, resample_blocks, source_span
+from speechkit.io.audio.decoding import SequentialFile, open_audio
+from speechkit.io.audio.resampling import resample, resample_blocks
 from speechkit.runtime import limits
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.options import Options, option
 
 SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".mp3")  # lossless first
-
-_NEVER = 1e9  # seconds, beyond the end of any recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,26 +129,6 @@ def read_audio(location: str | Path, *, key: str = "KEY", mono: MonoFormat | Non
             return Audio(parts[0] if len(parts) == 1 else np.concatenate(parts), decoder.rate)
         waveform = np.concatenate(list(mono.convert(decoder.blocks(), decoder.rate)))
         return Audio(waveform[:, None], mono.rate, decoder.position / decoder.rate)
-
-
-def read_spans(decoder: Decoder, spans: Sequence[tuple[float, float]], mono: MonoFormat) -> list[Array]:
-    """The (samples,) waveform of each span in seconds, clipped to the recording. Spans may overlap."""
-    bounds = [[int(min(max(time, 0), _NEVER) * mono.rate + 0.5) for time in span] for span in spans]
-    runs: list[tuple[int, int, list[int]]] = []  # of the file's samples, each with the spans that it serves
-    for number in sorted(range(len(spans)), key=bounds.__getitem__):
-        start, stop = source_span(bounds[number][0], max(bounds[number]), decoder.rate, mono.rate)
-        if runs and start <= runs[-1][1]:
-            runs[-1] = (runs[-1][0], max(stop, runs[-1][1]), [*runs[-1][2], number])
-        else:
-            runs.append((start, stop, [number]))
-    waveforms = {}
-    for start, stop, numbers in runs:
-        decoder.skip_to(start)
-        run = np.concatenate(list(mono.convert(decoder.blocks(stop), decoder.rate)))
-        offset = start * mono.rate // decoder.rate
-        for number in numbers:
-            waveforms[number] = run[bounds[number][0] - offset : max(bounds[number]) - offset]
-    return [waveforms[number] for number in range(len(spans))]
 
 
 def probe_audio(path: str | Path) -> tuple[int, int] | None:

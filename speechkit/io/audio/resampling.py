@@ -71,13 +71,3 @@ def resample_blocks(blocks: Iterable[Array], rate: int, wanted: int) -> Iterator
     resampler = Resampler(rate, wanted)
     yield from map(resampler.push, blocks)
     yield resampler.finish()
-
-
-def source_span(first: int, last: int, rate: int, wanted: int) -> tuple[int, int]:
-    """The samples at `rate` Hz that determine samples `first` to `last` at `wanted` Hz.
-
-    The span starts at an instant that has a sample at both rates.
-    """
-    up, down = Fraction(wanted, rate).as_integer_ratio()
-    margin = _margin(up, down)
-    return max(0, first // up - margin) * down, (last // up + 1 + margin) * down

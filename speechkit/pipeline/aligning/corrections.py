@@ -67,13 +67,13 @@ def read_corrections(source: Path, folder: RecordingFolder) -> Corrections:
                 tiers[key], names[key] = MarkedTiers(words, phones), str(path)
     if not tiers:
         raise InputError(
-            f"no TextGrid in {source} has words or phones for a recording in {folder.index.folder}; name each "
-            "as its recording, with tiers called words and phones, and align those recordings too"
+            f"no TextGrid in {source} has words or phones for a recording in {folder.index.folder}; "
+            "name each as its recording, with tiers called words and phones, and align those recordings too"
         )
     unused = {*map(str, pairing.unpaired), *map(str, pairing.marked.values())} - set(names.values())
     if unused:
         log.warning(
-            "some corrected TextGrids have no recording here, or no words or phones for it: %s (%d in all)",
+            "some corrected TextGrids have no recording here, or no words or phones: %s (%d in all)",
             *(first_few(sorted(unused), 3), len(unused)),
         )
     return Corrections(tiers, names, source)

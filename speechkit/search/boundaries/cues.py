@@ -19,7 +19,7 @@ CUES = (
     "loud",  # greatest where the level crosses one that is well below the speech around
     "audible",  # the same for a lower level, as far as noise does not hide it
     "own",  # the same for a level a little below the louder sound's own
-    "length",  # beside a pause, minus the distance from a phone's usual length, as far as noise hides its edge
+    "length",  # minus the distance from a phone's usual length, as far as noise hides its edge at a pause
 )
 _BANDS = (slice(0, 2), slice(2, 6), slice(6, None))  # of low, mid and high
 _RANGE = 45.0  # dB below a band's peak, beyond which nothing counts

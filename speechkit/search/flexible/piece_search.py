@@ -40,6 +40,7 @@ class PieceResult:
     runs: list[tuple[int, Alignment]]  # each run of words and pauses between fillers, with its first row
     evidence: Array  # (words found, kinds) from which their confidences come
     coverage: float  # the share of its words that were found or, if that is more, of its sound in words
+    sought: int  # words
 
 
 def _columns(block: FillerRatios, graph: Graph, contrast: float, filler_bonus: float) -> Array:
@@ -164,4 +165,4 @@ def search_piece(task: FlexibleTask, stretches: Stretches, piece: Piece, speaker
     coverage = max(
         len(words) / max(len(is_optional), 1), (in_words & ~is_silent).sum() / max((~is_silent).sum(), 1)
     )
-    return PieceResult(Matches(words, phones, sounds), runs, evidence, coverage)
+    return PieceResult(Matches(words, phones, sounds), runs, evidence, coverage, len(is_optional))

@@ -16,6 +16,7 @@ _FAIR_FIT = 0.4
 _WRONG_FIT = 0.1  # about what words in reverse order reach
 _MOST_WRONG_FIT = 0.15  # they reach more only by being partly right, as a few words or digits are
 _CHANCE = (0.03, 0.15)  # the margin that wrong words may reach: a + b / √words
+_FEW_WORDS = 4
 _QUANTILE = 0.25  # a speaker's fit is that of their poorer stretches
 
 # Searches every piece of the sample as for a speaker of that fit, with or without its words reversed.
@@ -56,6 +57,9 @@ def survey(search: SampleSearch) -> tuple[SpeakerFit, Sequence[PieceResult]]:
     margin = (
         float(fits.mean() - wrong_fit - _CHANCE[0] - _CHANCE[1] / np.sqrt(len(fits))) if len(fits) else 0.0
     )
+    if margin <= 0 and 0 < len(fits) <= sum(one.sought for one in results) < _FEW_WORDS and fits.mean() > 0:
+        # So few words cannot show that they are right. They get times, with a low confidence.
+        return SpeakerFit(ROUGHEST_FIT, _CHANCE[0]), []
     if margin <= 0:
         return SpeakerFit(1.0, margin), []  # no fit was measured, so take the costs of clear speech
     return SpeakerFit(measured_fit(results), margin), results

@@ -1,4 +1,4 @@
-"""An MP3 is read to its end at the right times, and excerpts are those of the whole recording."""
+"""An MP3 is read to its end at the right times, and so is a WAV file of any size."""
 
 import io
 import struct
@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from speechkit.corpus.clips import read_excerpts
-from speechkit.corpus.datadir import AudioIndex
 from speechkit.io.audio.decoding import open_audio
 from speechkit.io.audio.reading import AudioOptions, MonoFormat, read_audio
 from speechkit.runtime.errors import UtteranceError
@@ -44,10 +42,6 @@ def written(folder, data):
     return folder / "a.mp3"
 
 
-def excerpts(path, spans):
-    return read_excerpts(AudioIndex({"a": str(path)}, {}, path.parent), "a", spans, MONO)
-
-
 @pytest.mark.parametrize("mode", ["CONSTANT", "VARIABLE"])
 @pytest.mark.parametrize("rate", [44100, 22050])
 def test_a_click_keeps_its_time_with_any_header(tmp_path, capfd, rate, mode):
@@ -64,8 +58,10 @@ def test_a_click_keeps_its_time_with_any_header(tmp_path, capfd, rate, mode):
         audio = read_audio(written(tmp_path, form), mono=MONO)
         assert SECONDS <= audio.duration < SECONDS + 0.06
         assert 1 + np.abs(audio.samples[16000:]).argmax() / 16000 == pytest.approx(CLICK, abs=2e-4)
-        (end,) = excerpts(tmp_path / "a.mp3", [(11, 99)])
-        np.testing.assert_allclose(end, audio.samples[11 * 16000 :, 0], atol=0.01)
+        with open_audio(tmp_path / "a.mp3") as decoder:
+            decoder.skip_to(11 * rate)
+            end = np.concatenate(list(decoder.blocks()))
+        np.testing.assert_allclose(end, read_audio(tmp_path / "a.mp3").samples[11 * rate :], atol=0.01)
     assert capfd.readouterr().err == ""
 
 
@@ -81,17 +77,6 @@ def test_an_mp3_that_lacks_seconds_is_refused_though_tags_make_up_its_size(tmp_p
     data = mp3(mode="CONSTANT")
     with pytest.raises(UtteranceError, match="is truncated"):
         read_audio(written(tmp_path, COVER + data[: len(data) * 3 // 4]))
-
-
-@pytest.mark.parametrize(
-    ("name", "coding"), [("a.wav", "PCM_16"), ("a.wav", "FLOAT"), ("a.flac", "PCM_16"), ("a.ogg", "VORBIS")]
-)
-def test_excerpts_are_slices_of_the_whole(tmp_path, name, coding):
-    soundfile.write(tmp_path / name, np.random.default_rng(0).normal(0, 0.1, (5 * 44100, 2)), 44100, coding)
-    whole = read_audio(tmp_path / name, mono=MONO).samples[:, 0]
-    spans = [(3.0011, 3.5), (-1, 0.25), (3.25, 3.3), (1, 1), (2, 1.5), (4.9, np.inf), (7, 8)]
-    for (start, end), found in zip(spans, excerpts(tmp_path / name, spans), strict=True):
-        assert np.array_equal(found, whole[round(max(start, 0) * 16000) : round(min(end, 9) * 16000)])
 
 
 @pytest.mark.parametrize("declared", [0xFFFFFFFF, 2000], ids=["a placeholder", "wrapped around"])

@@ -26,7 +26,7 @@ def sound(label, count, rate, rng):
 
 
 def speech(words, *, rate=16000, noise=10, seed=0):
-    """The true times of some words' segments, their segmentation with errors of up to 35 ms, and envelopes."""
+    """The true times of some words' segments, a segmentation that is up to 35 ms off, and envelopes."""
     rng, labels = np.random.default_rng(seed), [*WORD * words, ""]
     counts = [int(rate * rng.uniform(0.09, 0.15)) * (1 if label else 3) for label in labels]
     samples = np.concatenate([sound(*part, rate, rng) for part in zip(labels, counts, strict=True)])
