@@ -48,9 +48,9 @@ def align(
     """The times of the words and phones of `text` in `audio`, as `align-corpus` finds them.
 
     `audio` is a file, or samples of the shape (time,) or (time, channels) at `rate` Hz. It may be hours long,
-    and `text` may be wrong in places. `model` is the built-in English one, or a file that needs a `lexicon` or
-    `graphemes`. With the English one, a `lexicon` in ARPAbet adds to its words, and other phones or letters
-    are mapped to its own. Doubts are warnings on the logger `speechkit`.
+    and `text` may be wrong in places. `model` is the built-in English one, or a file that needs a `lexicon`
+    or `graphemes`. With the English one, a `lexicon` in ARPAbet adds to its words, and other phones or
+    letters are mapped to its own. Doubts are warnings on the logger `speechkit`.
     """
     from speechkit.pipeline.align_recording import align_recording  # which `Recogniser` has no use for
 

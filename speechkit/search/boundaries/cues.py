@@ -19,7 +19,7 @@ CUES = (
     "loud",  # greatest where the level crosses one that is well below the speech around
     "audible",  # the same for a lower level, as far as noise does not hide it
     "own",  # the same for a level a little below the louder sound's own
-    "length",  # minus the distance from a phone's usual length, as far as noise hides its edge at a pause
+    "length",  # before a pause, minus the distance from the usual lengths, as far as noise hides the end
 )
 _BANDS = (slice(0, 2), slice(2, 6), slice(6, None))  # of low, mid and high
 _RANGE = 45.0  # dB below a band's peak, beyond which nothing counts
@@ -29,7 +29,7 @@ _AROUND = 1500  # steps on each side in which the peak of the speech is sought
 _LOUD, _AUDIBLE, _OWN = 30.0, 40.0, 12.0  # dB below the peak
 _ABOVE_NOISE = 4.0  # dB
 _HIDDEN = 10.0  # dB by which noise must exceed the loud threshold to hide an edge wholly
-_FIRST_PHONE, _LAST_PHONE = 35, 55  # steps
+_LAST_PHONE = (30, 80)  # steps: the usual range of the length of a phone before a pause
 _SOFTNESS = 4.0  # dB over which a level passes from below a threshold to above it
 _TICK = 0.01 / STEP  # steps in 10 ms
 
@@ -84,12 +84,8 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
     """
     last, centres = len(powers) - 1, np.rint(times).astype(int)
     places, distances = (centres[:, None] + MOVES).clip(0, last), centres[:, None] + MOVES - times[:, None]
-    lengths = np.where(falls[:, None] > 0, places - starts[:, None], ends[:, None] - places)
-    unusual = (
-        np.abs(falls)[:, None]
-        * np.abs(lengths - np.where(falls > 0, _LAST_PHONE, _FIRST_PHONE)[:, None])
-        / _TICK
-    )
+    lengths, (least, most) = places - starts[:, None], _LAST_PHONE
+    unusual = (falls[:, None] > 0) * np.maximum(least - lengths, lengths - most).clip(0) / _TICK
     centres = centres.clip(0, last)
     starts, ends = (
         np.maximum(starts, centres - _SPAN).clip(0, last),
@@ -98,7 +94,7 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
 
     # This smooths over a period of a low voice. A loud sound thereby spreads some 5 ms into a quiet one,
     # as it does in the spectrograms by which people mark boundaries.
-    powers = _smooth(powers, 1.5)
+    powers = _smooth(np.sqrt(powers), 1.5) ** 2
     noise = np.quantile(_smooth(powers, 5)[::5], 0.1, axis=0)
     floored = powers + (noise + np.quantile(powers[::5], 0.98, axis=0) * 10 ** (-_RANGE / 10)).astype("f4")
     levels, total = _decibels(floored), _decibels(powers.sum(axis=1))
