@@ -177,3 +177,16 @@ def test_python_refuses_bad_input_in_one_line(tools, audio, text, options, messa
     soundfile.write("talk.wav", np.zeros(16000), 16000)
     with pytest.raises(speechkit.InputError, match=message):
         speechkit.align(audio, text, **options)
+
+
+def test_words_start_and_end_close_to_where_people_marked_them(corpora):
+    errors = []
+    for speaker in ("dr1-fvmh0", "dr3-falk0", "dr5-mbgt0", "dr7-fblv0"):
+        samples, marked = joined(list(sentences_of(corpora, speaker)))
+        found = iter(speechkit.align(samples, " ".join(map(typed, marked)), rate=16000).words)
+        for sentence in marked:
+            words = [next(found) for _ in sentence]
+            errors += [word.start - start for word, (_, start, _) in zip(words, sentence, strict=True)]
+            errors.append(words[-1].end - sentence[-1][2])
+    assert np.mean(np.abs(errors)) < 0.017
+    assert np.median(np.abs(errors)) < 0.008
