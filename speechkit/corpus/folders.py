@@ -13,7 +13,6 @@ from speechkit.io.text.files import NotTextError, nfc
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.options import Options, option
 
-_OTHER_AUDIO = (".m4a", ".aac", ".amr", ".wma", ".3gp", ".mp4", ".webm")  # named when they fail, not ignored
 _KINDS = ".txt, .lab, .TextGrid, .srt or .vtt"
 
 
@@ -132,7 +131,7 @@ def _read_one(path: Path, *, transcribed: bool, tiers: Collection[str]) -> Recor
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file; name a recording, or a folder of them")
     if path.suffix.lower() in TRANSCRIPT_SUFFIXES:
-        sounds = [name for name in _with_same_stem(path) if name.suffix.lower() in SUFFIXES + _OTHER_AUDIO]
+        sounds = [name for name in _with_same_stem(path) if name.suffix.lower() in SUFFIXES]
         remedy = (
             f"name {path.parent / sounds[0]}" if sounds else "name the recording, which must be beside it"
         )
@@ -165,9 +164,9 @@ def read_folder(
     if not root.is_dir():
         return _read_one(root, transcribed=transcribed, tiers=tiers)
     files, folder = list(files_within(root)), RecordingFolder(AudioIndex({}, {}, root))
-    audio = _by_stem(files, SUFFIXES + _OTHER_AUDIO, folder.left_out)
+    audio = _by_stem(files, SUFFIXES, folder.left_out)
     if not audio:
-        raise InputError(f"{root} holds no audio ({', '.join(SUFFIXES)}); check the path")
+        raise InputError(f"{root} holds no audio (such as .wav, .flac, .mp3 or .mp4); check the path")
     texts = _by_stem(files, TRANSCRIPT_SUFFIXES, folder.left_out) if transcribed else {}
     for stem in sorted(texts.keys() - audio.keys()):
         folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"

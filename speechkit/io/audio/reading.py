@@ -20,7 +20,14 @@ from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.options import Options, option
 
-SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".ogg", ".opus", ".mp3")  # lossless first
+# Lossless audio, lossy audio, then video: of two files with one stem, the earlier is taken.
+SUFFIXES = (
+    ".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".aifc", ".caf", ".w64", ".rf64", ".bwf", ".wv", ".ape",
+    ".ogg", ".opus", ".mp3", ".oga", ".spx", ".m4a", ".m4b", ".m4p", ".aac", ".mka", ".weba", ".wma", ".mp2",
+    ".ac3", ".amr", ".awb", ".3ga",
+    ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".mpg", ".mpeg", ".mts",
+    ".m2ts", ".ts", ".vob", ".mxf", ".3gp", ".3g2",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
