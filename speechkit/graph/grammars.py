@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechkit.graph.fst import BACKOFF, EPSILON, Fst, FstBuilder
-from speechkit.graph.pronouncer import Pronouncer
+from speechkit.graph.pronouncer import Pronouncer, is_special
 from speechkit.language.ngram.arpa import BEGIN, END, NgramModel
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, first_few
@@ -62,7 +62,19 @@ def _usable_words(model: NgramModel, pronouncer: Pronouncer, name: str) -> list[
             len(missed),
             first_few(missed),
         )
-    return [word for word in candidates if word not in unknown]
+    usable = [word for word in candidates if word not in unknown]
+    lexicon = pronouncer.lexicon
+    listed = set(map(lexicon.find, usable))
+    if lacking := [
+        word
+        for word, entries in lexicon.pronunciations.items()
+        if word not in listed and not is_special(entries)
+    ]:
+        log.info(
+            "%s lacks %d of the %d words of %s, which therefore cannot be recognised: %s",
+            *(name, len(lacking), len(lexicon.pronunciations), lexicon.name, first_few(lacking)),
+        )
+    return usable
 
 
 def ngram_grammar(model: NgramModel, pronouncer: Pronouncer, name: str) -> GrammarFst:

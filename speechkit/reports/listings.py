@@ -25,23 +25,25 @@ def _rate(counts: ErrorCounts) -> str:
     )
 
 
-def kaldi_summary(score: AlignedHypotheses) -> str:
-    """`score` as the three lines that Kaldi's compute-wer prints.
+def kaldi_summary(score: AlignedHypotheses, metric: str = "wer") -> str:
+    """`score` as the three lines that Kaldi's compute-wer prints. `metric` is "wer" or "cer".
 
     No other listing says WER, since scripts grep for it.
     """
     total = score.total
     wrong, scored = total.wrong_utterances, total.utterances
     return (
-        f"%WER {_rate(total)}{' [PARTIAL]' if score.absent else ''}\n"
+        f"%{metric.upper()} {_rate(total)}{' [PARTIAL]' if score.absent else ''}\n"
         f"%SER {_percent(wrong, scored)} [ {wrong} / {scored} ]\n"
         f"Scored {scored} sentences, {score.absent} not present in hyp.\n"
     )
 
 
-def counts_table(heading: str, groups: Mapping[str, ErrorCounts]) -> str:
+def counts_table(heading: str, groups: Mapping[str, ErrorCounts], metric: str = "wer") -> str:
     """A text table of error counts, with a row for each group under a first column named `heading`."""
-    rows = [[heading, "utterances", "words", "ins", "del", "sub", "wer"]]
+    rows = [
+        [heading, "utterances", "characters" if metric == "cer" else "words", "ins", "del", "sub", metric]
+    ]
     for name, counts in groups.items():
         numbers = counts.utterances, counts.words, counts.insertions, counts.deletions, counts.substitutions
         wer = _percent(counts.errors, counts.words) if counts.words else "-"

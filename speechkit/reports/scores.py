@@ -66,14 +66,15 @@ def report_wer(
         raise OptionError("there is no second system to compare with; add --compare OTHER_HYP")
     if balance is not None and utt2condition is not None:
         raise OptionError("--balance cannot go with --utt2condition; score each condition on its own")
-    reference = WordStrings.read(ref)
+    reference, metric = WordStrings.read(ref, plain=options.plain), "cer" if options.characters else "wer"
     listed = read_utt_list(utt_list, reference)
 
     def score_file(source: str) -> AlignedHypotheses:
-        return score_words(reference.subset(listed), WordStrings.read(source).subset(listed), options)
+        hypothesis = WordStrings.read(source, plain=options.plain)
+        return score_words(reference.subset(listed), hypothesis.subset(listed), options)
 
     def labels(name: str) -> tuple[str, str, str, str, str]:
-        return (corpus or "").strip() or ref, experiment, system or Path(hyp).stem, name, "wer"
+        return (corpus or "").strip() or ref, experiment, system or Path(hyp).stem, name, metric
 
     score = score_file(hyp)
     if utt2uniq is not None:
@@ -82,7 +83,7 @@ def report_wer(
     if utt2condition is not None:
         parts = by_condition(score, utt2condition, pooled=condition)
 
-    summary = listings.kaldi_summary(score)
+    summary = listings.kaldi_summary(score, metric)
     units = "utterances" if utt2uniq is None else "original utterances"
     balanced = None if balance is None else BalancedRate(score, balance)
     if balanced:
@@ -114,9 +115,9 @@ def report_wer(
         files.append((write_comparison, format_rows(Comparison, rows)))
     if utt2condition is not None:
         totals = {name: part.total for name, part in parts.items()}
-        summary += "\n" + listings.counts_table("condition", totals)
+        summary += "\n" + listings.counts_table("condition", totals, metric)
     if utt2spk is not None:
-        summary += "\n" + listings.counts_table("speaker", score.by_speaker(Speakers.read(utt2spk)))
+        summary += "\n" + listings.counts_table("speaker", score.by_speaker(Speakers.read(utt2spk)), metric)
     if write_errors is not None:
         files.append((write_errors, listings.aligned_errors(score)))
     write_texts(files)

@@ -7,11 +7,13 @@ from typing import TypeAlias
 import kaldialign
 import numpy as np
 
+from speechkit.runtime.arrays import Array
+
 GAP = ""  # the other side of an insertion or a deletion
 Pair: TypeAlias = tuple[str, str]  # (reference word, hypothesis word)
 
-_SCLITE_GAP = 3
-_SCLITE_SUBSTITUTION = 4
+_MOST_CELLS = 1 << 22  # of a table of costs that is held whole
+_PARTS = 64  # into which the rows of a larger table are cut
 
 
 @dataclass(frozen=True)
@@ -56,42 +58,71 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str], *, sclite: 
 
     Every edit costs 1, as in Kaldi. With `sclite`, the costs and the breaking of ties are sclite's.
     """
-    if sclite:
-        return _align_as_sclite(reference, hypothesis)
-    return kaldialign.align(reference, hypothesis, GAP)
+    # kaldialign holds the whole table. It offers sclite's costs too, but breaks their ties Kaldi's way.
+    if not sclite and len(reference) * len(hypothesis) <= _MOST_CELLS:
+        return kaldialign.align(reference, hypothesis, GAP)
+    table, pairs = _EditTable(reference, hypothesis, sclite=sclite), list[Pair]()
+    left_over = table.trace_back(0, len(reference), table.insertions, pairs)
+    return [(GAP, word) for word in hypothesis[:left_over]] + pairs[::-1]
 
 
-def _align_as_sclite(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """Align two word strings into the pairs that sclite gives.
+class _EditTable:
+    """The least cost from each prefix of a reference (a row) to each prefix of a hypothesis (a column).
 
-    kaldialign offers sclite's costs too, but breaks ties Kaldi's way, which changes the counts.
+    Only a few rows are kept, and the others are worked out again, so memory grows with the length alone.
     """
-    ids = {word: number for number, word in enumerate(hypothesis)}
-    hypothesis_ids = np.array([ids[word] for word in hypothesis], dtype=int)
-    insertion_costs = _SCLITE_GAP * np.arange(len(hypothesis) + 1)
-    paired = np.zeros((len(reference) + 1, len(hypothesis) + 1), dtype=bool)
-    inserted = np.ones_like(paired)
-    cost = insertion_costs
-    for i, word in enumerate(reference, start=1):
-        by_pairing = cost[:-1] + _SCLITE_SUBSTITUTION * (hypothesis_ids != ids.get(word, -1))
-        cost = cost + _SCLITE_GAP
-        cost[1:] = np.minimum(cost[1:], by_pairing)
-        cost = (
-            np.minimum.accumulate(cost - insertion_costs) + insertion_costs
-        )  # every run of insertions at once
-        paired[i, 1:] = cost[1:] == by_pairing
-        inserted[i, 1:] = cost[1:] == cost[:-1] + _SCLITE_GAP
 
-    pairs = []
-    i, j = len(reference), len(hypothesis)
-    while i or j:  # from the end, sclite prefers a pair, then an insertion, then a deletion
-        if paired[i, j]:
-            i, j = i - 1, j - 1
-            pairs.append((reference[i], hypothesis[j]))
-        elif j and inserted[i, j]:
-            j -= 1
-            pairs.append((GAP, hypothesis[j]))
-        else:
-            i -= 1
-            pairs.append((reference[i], GAP))
-    return pairs[::-1]
+    def __init__(self, reference: Sequence[str], hypothesis: Sequence[str], *, sclite: bool) -> None:
+        self._reference, self._hypothesis, self._sclite = reference, hypothesis, sclite
+        self._gap, self._substitution = (3, np.int32(4)) if sclite else (1, np.int32(1))
+        self._ids = {word: number for number, word in enumerate(hypothesis)}
+        self._hypothesis_ids = np.array([self._ids[word] for word in hypothesis], np.int32)
+        self.insertions = self._gap * np.arange(len(hypothesis) + 1, dtype=np.int32)  # row 0
+
+    def _next_row(self, costs: Array, row: int) -> Array:
+        """The costs that follow the first few of `row`."""
+        differs = self._hypothesis_ids[: len(costs) - 1] != self._ids.get(self._reference[row], -1)
+        following, insertions = costs + self._gap, self.insertions[: len(costs)]
+        np.minimum(following[1:], costs[:-1] + self._substitution * differs, out=following[1:])
+        return np.minimum.accumulate(following - insertions) + insertions  # every run of insertions at once
+
+    def trace_back(self, first: int, end: int, costs: Array, pairs: list[Pair]) -> int:
+        """Follow the best path from the last column of the row `end` back to the row `first`.
+
+        `costs` are those of the row `first`. It adds the pairs on the way to `pairs`, and returns the column
+        that it reaches.
+        """
+        is_small = (end - first) * len(costs) <= _MOST_CELLS or end - first <= _PARTS
+        step = 1 if is_small else -(-(end - first) // _PARTS)
+        kept, column = [], len(costs) - 1
+        for row in range(first, end):
+            if (row - first) % step == 0:
+                kept.append(costs)
+            costs = self._next_row(costs, row)
+        for row, before in zip(range(first, end, step)[::-1], kept[::-1], strict=True):
+            if is_small:
+                column, costs = self._leave_row(row, before, costs, column, pairs), before
+            else:
+                column = self.trace_back(row, min(row + step, end), before[: column + 1], pairs)
+        return column
+
+    def _leave_row(self, row: int, before: Array, costs: Array, column: int, pairs: list[Pair]) -> int:
+        """Step back from `column` of `costs` to `before`, the costs of `row`. Returns the column there."""
+        word = self._reference[row]
+        while column:
+            other, cost = self._hypothesis[column - 1], costs[column]
+            may_pair = cost == before[column - 1] + self._substitution * (word != other)
+            # Of equal edits, sclite prefers a pair, an insertion and a deletion, and Kaldi takes a pair last.
+            if may_pair and self._sclite:
+                pairs.append((word, other))
+                return column - 1
+            if cost == costs[column - 1] + self._gap:
+                pairs.append((GAP, other))
+                column -= 1
+            elif cost == before[column] + self._gap:
+                break
+            else:
+                pairs.append((word, other))
+                return column - 1
+        pairs.append((word, GAP))
+        return column

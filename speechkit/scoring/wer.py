@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 
 from speechkit.io.atomic import Location
 from speechkit.io.specifiers import text_path
-from speechkit.io.text.files import input_name, read_lines
+from speechkit.io.text.files import RepeatedKeyError, input_name, read_lines, read_text
 from speechkit.io.text.speakers import Speakers
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.lexicon.dictionary import without_punctuation
@@ -24,6 +25,10 @@ from speechkit.scoring.significance import PairedTest, paired_test
 log = logging.getLogger(__name__)
 
 _NOTABLE_SHARE = 0.1  # of the errors
+_NO_IDS = "start each with one or give compute-wer --plain"
+# Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters, whose words have no spaces between them.
+_UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uff66-\uff9f]")
+_LONGEST_MEAN_WORD = 5  # such characters
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,10 @@ class WerOptions(Options):
     )
     ignore_case: bool = option(False, "Compare words in lower case.")
     ignore_punctuation: bool = option(False, "Drop punctuation from both ends of each word.")
+    characters: bool = option(
+        False, "Count characters and ignore spaces, which gives the character error rate (CER)."
+    )
+    plain: bool = option(False, "Lines have no utterance ids, and are paired by their numbers.")
 
 
 @dataclass(frozen=True)
@@ -52,9 +61,16 @@ class WordStrings:
     name: str
 
     @classmethod
-    def read(cls, source: Location) -> Self:
-        """Read a file of lines `utterance word word ...`."""
-        words, name = read_transcripts(source), input_name(text_path(source))
+    def read(cls, source: Location, *, plain: bool = False) -> Self:
+        """Read a file of lines `utterance word word ...`. With `plain`, a line's number is its id."""
+        name = input_name(text_path(source))
+        if plain:
+            lines = read_text(text_path(source)).removesuffix("\n").split("\n")
+            return cls({str(number): line.split() for number, line in enumerate(lines, start=1)}, name)
+        try:
+            words = read_transcripts(source)
+        except RepeatedKeyError as fault:
+            raise InputError(f"{fault}, or if the lines have no ids, {_NO_IDS}") from None
         if not words:
             raise InputError(f"{name} holds no utterances; check the step that made it")
         ends = {line[-1] for line in words.values() if line and re.fullmatch(r"\(.+\)", line[-1])}
@@ -144,12 +160,25 @@ def _compared_form(word: str, options: WerOptions) -> str:
     return word.casefold() if options.ignore_case or options.sclite else word
 
 
+def _characters(words: Sequence[str]) -> Sequence[str]:
+    """The characters of some words. A mark that takes no room of its own stays with the one before it."""
+    characters: list[str] = []
+    for character in "".join(words):
+        if characters and unicodedata.category(character) in ("Mn", "Me", "Cf"):
+            characters[-1] += character
+        else:
+            characters.append(character)
+    return characters
+
+
 def _align_all(
     reference: WordStrings, hypothesis: WordStrings, keys: Sequence[str], options: WerOptions
 ) -> AlignedHypotheses:
     """Align the utterances `keys`, taking a missing hypothesis as empty."""
     references = [reference.words[key] for key in keys]
     hypotheses = [hypothesis.words.get(key, ()) for key in keys]
+    if options.characters:
+        references, hypotheses = ([_characters(words) for words in side] for side in (references, hypotheses))
     forms = {word: _compared_form(word, options) for word in set().union(*references, *hypotheses)}
 
     def compared(words: Sequence[str]) -> list[str]:
@@ -170,6 +199,7 @@ def _scored_keys(reference: WordStrings, hypothesis: WordStrings, mode: str) -> 
         raise InputError(
             f"{hypothesis.name} ({first_few(extra, 2)}) shares no utterance with {reference.name} "
             f"({first_few(absent, 2)}); both need lines of `utterance word word ...` for the same speech"
+            + ("; if the lines have no ids, give --plain" if _are_words(wanted) or _are_words(given) else "")
         )
     if absent:
         fault = f"{hypothesis.name} lacks {len(absent)} of {len(wanted)} utterances ({first_few(absent)})"
@@ -215,13 +245,52 @@ def _warn_of_spelling(
         )
 
 
+def _warn_of_layout(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> None:
+    """Warn if the lines seem to have no ids, or no spaces between their words."""
+    keys = reference.words.keys()
+    if not options.plain and _are_words(keys):
+        log.warning(
+            "the first word on each line of %s (%s) is taken for its utterance id, and is not scored; "
+            "if the lines have no ids, give --plain",
+            *(reference.name, first_few(keys, 3)),
+        )
+    for side in () if options.characters else (reference, hypothesis):
+        words = [word for line in side.words.values() for word in line]
+        if len(_UNSPACED.findall("".join(words))) > _LONGEST_MEAN_WORD * len(words):
+            log.warning(
+                "%s seems to have no spaces between its words, so each whole phrase counts as one; "
+                "give --characters for the character error rate",
+                side.name,
+            )
+            break
+
+
+def _are_words(keys: Collection[str]) -> bool:
+    """Whether half of these ids look like words of a text."""
+    return 2 * sum(len(key) > 1 and not re.search(r"[\d_]", key) for key in keys) >= len(keys)
+
+
+def _paired_lines(reference: WordStrings, hypothesis: WordStrings) -> WordStrings:
+    """`hypothesis` with a line for each of the reference. Only empty lines at the end may have no partner."""
+    unpaired = reference.words.keys() ^ hypothesis.words.keys()
+    if any(side.words.get(key) for side in (reference, hypothesis) for key in unpaired):
+        raise InputError(
+            f"{reference.name} has {len(reference.words)} lines and {hypothesis.name} "
+            f"{len(hypothesis.words)}; --plain pairs them by number, so keep empty lines"
+        )
+    return replace(hypothesis, words={key: hypothesis.words.get(key, ()) for key in reference.words})
+
+
 def score_words(reference: WordStrings, hypothesis: WordStrings, options: WerOptions) -> AlignedHypotheses:
     """Align each hypothesis with its reference, and return the Score."""
+    if options.plain:
+        hypothesis = _paired_lines(reference, hypothesis)
     score = _align_all(reference, hypothesis, _scored_keys(reference, hypothesis, options.mode), options)
     if score.total.words == 0:
         raise InputError(
             f"{reference.name} has no words to score against; it needs lines of `utterance word word ...`"
         )
+    _warn_of_layout(reference, hypothesis, options)
     _warn_of_spelling(reference, hypothesis, score, options)
     return score
 

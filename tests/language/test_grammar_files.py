@@ -118,7 +118,7 @@ def test_the_header_names_the_encoding(read, declared, encoding):
         (HEADER + "public <s> = a | ;", "line 3: syntax error: nothing comes before ;"),
         (HEADER + "public <s> = a {b;", "line 3: syntax error: a tag is not closed"),
         (HEADER + "public <s> = a;\n<s> = b;", "line 4: <s> is defined twice, first on line 3"),
-        (HEADER + "import <other.*>;", "line 3: imports are not read"),
+        (HEADER + "import <other.*>;", "line 3: found no grammar other"),
         (HEADER + "public <s> = <other.s>;", "line 3: <other.s> is undefined"),
         (HEADER + "<s> = a;", "has no public rule"),
     ],

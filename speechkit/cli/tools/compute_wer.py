@@ -12,6 +12,7 @@ from speechkit.scoring.wer import WerOptions
 @tool(
     """
     compute-wer data/test/text hyp.txt
+    compute-wer --characters data/test/text hyp.txt
     compute-wer --utt2spk data/test/utt2spk --compare pass1.txt data/test/text hyp.txt
     compute-wer --utt2condition data/noisy/utt2condition --utt2uniq data/noisy/utt2uniq \\
       --condition noisy --write-results results.tsv data/noisy/text hyp.txt

@@ -9,6 +9,7 @@ from typing import Any
 
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
 from speechkit.corpus.datadir import audio_in_shard, read_audio_index
+from speechkit.features.archives.speakers import groups_utterances, with_speakers_mark
 from speechkit.features.front_ends.interface import FrontEnd
 from speechkit.features.front_ends.registry import FRONT_ENDS, FrontEndKind
 from speechkit.io.archive.access import create_archive
@@ -113,9 +114,10 @@ def compute_features(
         attributes = {} if history.snips_edges else {"duration": sound.duration}
         return Entry(clip.key, frames, attributes), conversions
 
+    header = with_speakers_mark(history.header(), groups_utterances(data))
     keys_by_conversion = defaultdict(list)
     index = audio_in_shard(index, shard, failures)
-    with create_archive(target, with_shard_mark(history.header(), shard)) as write:
+    with create_archive(target, with_shard_mark(header, shard)) as write:
         for key, (entry, conversions) in failures.map_utterances(
             compute, clips(index), total=len(index.segments), jobs=jobs, portable=True, group_key=recording_of
         ):

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from speechkit.features.archives.reading import frames_of, open_features, select_shard
 from speechkit.features.archives.rewriting import rewrite_entries
+from speechkit.features.archives.speakers import note_forgotten_speakers
 from speechkit.features.cmvn import CmvnOptions, CmvnStats, accumulate, accumulate_speakers, normalise_entry
 from speechkit.features.history import History
 from speechkit.io.archive.access import Archive, open_archive, open_table
@@ -50,6 +51,7 @@ def normalise_archive(
             rewrite_entries(archive, target, options.step(per="other"), change, failures)
     elif utt2spk is None:
         with open_features(source, shard, failures) as archive:
+            note_forgotten_speakers(archive.header, archive.name)
             change = _normaliser(lambda _, frames: accumulate(frames), options)
             rewrite_entries(archive, target, options.step(per="utterance"), change, failures)
     else:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from speechkit.features.archives.speakers import note_forgotten_speakers
 from speechkit.io.archive.access import Archive, Table, open_archive, open_table
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard, require_whole_speakers, resolve_shard, with_shard_mark
@@ -60,6 +61,7 @@ def open_speaker_features(
     with open_table(source, "features") as table:
         require_whole_speakers(table.header, table.name, speakers)
         if speakers.table is None:
+            note_forgotten_speakers(table.header, table.name)
             shard = resolve_shard(shard, table.header, table.name)
         table.header = with_shard_mark(table.header, shard)
         if shard:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import partial
 
 from speechkit.features.archives.reading import frames_of, open_features
+from speechkit.features.archives.speakers import has_speakers_mark, with_speakers_mark
 from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
 from speechkit.features.history import History, Step
 from speechkit.io.archive.access import Archive, create_archive
@@ -25,7 +26,8 @@ def rewrite_entries(
 ) -> None:
     """Write `change(entry)` to `target` for each entry of `archive`, and add `step` to the history."""
     history = History.from_attributes(archive.header.attributes).then(step)
-    with create_archive(target, with_shard_mark(history.header(), archive.shard)) as write:
+    header = with_speakers_mark(history.header(), has_speakers_mark(archive.header))
+    with create_archive(target, with_shard_mark(header, archive.shard)) as write:
         for _, entry in failures.map_utterances(change, archive, total=archive.count, jobs=jobs):
             write(entry)
 

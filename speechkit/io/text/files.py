@@ -2,8 +2,10 @@
 
 import codecs
 import gzip
+import importlib
 import io
 import math
+import re
 import sys
 import unicodedata
 import zlib
@@ -24,6 +26,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSIONS = {  # by the module that reads it: the program's name, the suffix, and how a file begins
+    "gzip": ("gzip", ".gz", rb"\x1f\x8b"),
+    "bz2": ("bzip2", ".bz2", rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
+    "lzma": ("xz", ".xz", rb"\xfd7zXZ\0"),
+}
+_CONTAINERS = {  # that hold text, but are not read: how each begins, and what to do
+    b"PK\3\4": "a zip file, or a Word or Excel one; unpack it, or save it as plain text",
+    b"\xd0\xcf\x11\xe0": "an old Word or Excel file; save it as plain text",
+    b"{\\rtf1": "rich text (RTF); save it as plain text",
+    b"%PDF-1.": "a PDF; save its text as plain text",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it with unzstd",
+    b"mmap lm http": "KenLM's binary language model; give the ARPA file that it was built from",
+    b"Trie Language Model": "Sphinx's binary language model; convert it to ARPA with sphinx_lm_convert",
+}
+_ASCII_SPACES = " \t\n\v\f\r"
+_ASCII_GAP = re.compile(f"[{_ASCII_SPACES}]+")
 _BLOCK = 1 << 20  # bytes
 _WIDEST_CHARACTER = 4  # bytes
 _QUOTED = 80  # characters
@@ -31,6 +49,10 @@ _QUOTED = 80  # characters
 
 class NotTextError(InputError):
     """A binary file stands where text should."""
+
+
+class RepeatedKeyError(InputError):
+    """Two lines of a table have one key and different values."""
 
 
 def input_name(source: Location) -> str:
@@ -66,18 +88,24 @@ def open_input(source: Location) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_output(target: Location) -> Iterator[BinaryIO]:
-    """Open `target` to write bytes atomically, through gzip if its name ends in .gz."""
+    """Open `target` to write bytes atomically, compressed if its name ends in .gz, .bz2 or .xz."""
+    module = next(
+        (name for name, (_, suffix, _) in _COMPRESSIONS.items() if str(target).endswith(suffix)), ""
+    )
     with staged_file(target) as path, path.open("wb") as file:
-        if str(target).endswith(".gz"):
+        if module == "gzip":
             with gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as zipped:
                 yield cast(BinaryIO, zipped)
+        elif module:
+            with importlib.import_module(module).open(file, "wb") as packed:
+                yield packed
         else:
             yield file
 
 
-def damaged_gzip(name: str) -> InputError:
-    """The error for a gzip file that cannot be unpacked."""
-    return InputError(f"{name} is a damaged or incomplete gzip file; make or fetch it again")
+def damaged_gzip(name: str, program: str = "gzip") -> InputError:
+    """The error for a compressed file that cannot be unpacked."""
+    return InputError(f"{name} is a damaged or incomplete {program} file; make or fetch it again")
 
 
 def _long_line(name: str, number: int) -> InputError:
@@ -87,7 +115,7 @@ def _long_line(name: str, number: int) -> InputError:
     )
 
 
-def _read_bytes(stream: BinaryIO | gzip.GzipFile, name: str, most: float = math.inf) -> bytes:
+def _read_bytes(stream: BinaryIO, name: str, most: float = math.inf) -> bytes:
     """Read a stream to its end, or to just past `most` bytes.
 
     An endless line is refused before it fills the memory.
@@ -101,17 +129,21 @@ def _read_bytes(stream: BinaryIO | gzip.GzipFile, name: str, most: float = math.
     return data.getvalue()
 
 
-def _unzipped(data: bytes, name: str) -> bytes:
-    """Unpack gzip data, and refuse any that expands beyond `limits.GZIP_RATIO`."""
-    most = max(limits.GZIP_FREE, limits.GZIP_RATIO * len(data))
+def _unpacked(data: bytes, name: str) -> bytes:
+    """`data`, unpacked if it is gzip, bzip2 or xz. Refuses any that expands beyond `limits.GZIP_RATIO`."""
+    module = next((module for module, (*_, start) in _COMPRESSIONS.items() if re.match(start, data)), None)
+    if module is None:
+        return data
+    program, most = _COMPRESSIONS[module][0], max(limits.GZIP_FREE, limits.GZIP_RATIO * len(data))
+    codec = importlib.import_module(module)
     try:
-        data = _read_bytes(gzip.GzipFile(fileobj=io.BytesIO(data)), name, most)
-    except (OSError, EOFError, zlib.error):
-        raise damaged_gzip(name) from None
+        data = _read_bytes(codec.open(io.BytesIO(data)), name, most)
+    except (OSError, EOFError, zlib.error, getattr(codec, "LZMAError", OSError)):
+        raise damaged_gzip(name, program) from None
     if len(data) > most:
         raise InputError(
             f"{name} expands beyond the limit of {limits.GZIP_RATIO} times its size; "
-            "if it is the right file, unpack it with gunzip"
+            f"if it is the right file, unpack it with {'gunzip' if module == 'gzip' else program + ' -d'}"
         )
     return data
 
@@ -130,6 +162,8 @@ def _decode(data: bytes, name: str) -> str:
 
     If UTF-8 fails, `--encoding` is tried. Binary data raises `NotTextError`.
     """
+    if advice := next((advice for start, advice in _CONTAINERS.items() if data.startswith(start)), None):
+        raise InputError(f"{name} is {advice}")
     detected = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if detected is None and b"\0" in data:
         zeros = data[0::2].count(0), data[1::2].count(0)
@@ -157,15 +191,14 @@ def nfc(text: str) -> str:
 
 
 def read_text(source: Location, *, normalise: bool = True) -> str:
-    """The whole text of a file or of `-`, which may be gzipped, in any Unicode encoding or line ending.
+    """The whole text of a file or of `-`, which may be compressed, in any Unicode encoding or line ending.
 
     Text is made NFC, unless `normalise` is off: a path must keep the form that it has on disk.
     """
     name = input_name(source)
     with open_input(source) as stream:
         data = _read_bytes(stream, name)
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzipped(data, name)
+    data = _unpacked(data, name)
     # Files joined with `cat` have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = _decode(data, name).replace("\ufeff", "").rstrip("\x1a")
     del data
@@ -181,6 +214,11 @@ def read_lines(source: Location, *, normalise: bool = True) -> Iterator[tuple[in
             yield number, line
 
 
+def ascii_fields(line: str, most: int = 0) -> list[str]:
+    """The fields of a line as Kaldi and KenLM see them, with at most `most` cuts: only ASCII spaces cut."""
+    return _ASCII_GAP.split(line.strip(_ASCII_SPACES), maxsplit=most)
+
+
 def check_key(key: str, where: str) -> None:
     """Refuse a key of over `limits.KEY` bytes. `where` starts the message."""
     if len(key.encode(errors="replace")) > limits.KEY:
@@ -191,10 +229,14 @@ def check_key(key: str, where: str) -> None:
 
 
 def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str, str]]:
-    """Yield `(line number, key, value)` for each line. A value may be empty. Keys are always made NFC."""
+    """Yield `(line number, key, value)` for each line. A value may be empty. Keys are always made NFC.
+
+    Without `normalise`, values are paths, and as in Kaldi only an ASCII space ends a key, if there is one.
+    """
     name = input_name(source)
     for number, line in read_lines(source, normalise=normalise):
-        key, *rest = line.split(maxsplit=1)
+        exact = () if normalise or line.isascii() else ascii_fields(line, 1)
+        key, *rest = exact if len(exact) == 2 else line.split(maxsplit=1)
         check_key(key := nfc(key), f"{name}, line {number}")
         yield number, key, "".join(rest)
 
@@ -204,7 +246,7 @@ def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:
     table: dict[str, str] = {}
     for number, key, value in rows:
         if table.setdefault(key, value) != value:
-            raise InputError(f"{name}, line {number}: {key} is listed twice; keep one line")
+            raise RepeatedKeyError(f"{name}, line {number}: {key} is listed twice; keep one line")
     return table
 
 
@@ -244,7 +286,7 @@ def read_labels(source: str, kind: str, keys: Collection[str]) -> dict[str, str]
 
 @contextmanager
 def write_text(target: Location) -> Iterator[TextIO]:
-    """Open `target` to write UTF-8 text atomically, through gzip if its name ends in .gz."""
+    """Open `target` to write UTF-8 text atomically, compressed if its name ends in .gz, .bz2 or .xz."""
     with open_output(target) as binary, io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as text:
         yield text
 

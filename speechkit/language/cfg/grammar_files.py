@@ -1,281 +1,185 @@
-"""Grammars in BNF and in JSGF (W3C Note, 5 June 2000), whose right-hand sides share one syntax."""
+"""Reading a grammar: its own file, and those that JSGF's imports name."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+import os
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import accumulate
+from pathlib import Path
 
 from speechkit.io.atomic import Location
-from speechkit.io.text.files import input_name, nfc
-from speechkit.language.cfg.grammar import Grammar, Rule, Symbol, checked_grammar
-from speechkit.language.cfg.grammar_tokens import GrammarToken, syntax_error, tokenise_grammar
-from speechkit.runtime import limits
-from speechkit.runtime.errors import InputError, first_few
+from speechkit.io.text.files import input_name
+from speechkit.language.cfg.grammar import Grammar, Rule, checked_grammar
+from speechkit.language.cfg.grammar_rules import GrammarReader, Import
+from speechkit.language.cfg.grammar_tokens import tokenise_grammar
+from speechkit.runtime.errors import InputError
 
-_CLOSING = {"(": ")", "[": "]"}
-
-
-@dataclass
-class _Alternative:
-    """One alternative of a rule or of a bracketed group, while it is being read."""
-
-    line: int
-    weight: float | None = None
-    items: list[list[Symbol]] = field(default_factory=list)  # each is what a * after it would repeat
-
-    @property
-    def body(self) -> tuple[Symbol, ...]:
-        return tuple(symbol for item in self.items for symbol in item)
+_SUFFIXES = (".gram", ".jsgf")
+_GRAMMAR_NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
 
 
-class _GrammarReader:
-    """Turns a file's tokens into plain rules. Brackets and repeats become unnamed nonterminals."""
+def _places(grammar: str, importer: Path, title: str) -> Iterator[Path]:
+    """Yield the files in which `grammar` is sought, for the file `importer` of the grammar `title`."""
+    package = tuple(title.split(".")[:-1])
+    folders = [importer.parent]
+    if package and importer.absolute().parent.parts[-len(package) :] == package:
+        folders.append(importer.absolute().parents[len(package)])
+    folders += map(Path, filter(None, os.environ.get("JSGF_PATH", "").split(os.pathsep)))
+    for stem in dict.fromkeys([grammar.replace(".", "/"), grammar, grammar.rpartition(".")[2]]):
+        yield from (folder / (stem + suffix) for folder in folders for suffix in _SUFFIXES)
 
-    def __init__(self, name: str, jsgf: bool) -> None:
-        self.name, self.jsgf = name, jsgf
-        self.title = ""  # as in JSGF's `grammar title;`
-        self.names: list[str | None] = []
-        self.numbers: dict[str, int] = {}
-        self.first_uses: dict[str, int] = {}  # the line on which each rule is first referred to
-        self.word_lines: dict[str, int] = {}
-        self.definitions: dict[str, list[_Alternative]] = defaultdict(list)
-        self.public: list[str] = []
-        self.rules: list[Rule] = []
 
-    def _error(self, token: GrammarToken, cause: str) -> InputError:
-        return syntax_error(self.name, token.line, cause)
+def _find_grammar(grammar: str, importer: Path, title: str) -> Path | None:
+    """The file of the grammar with this dotted name, or None. `importer` has the grammar `title`."""
+    if not _GRAMMAR_NAME.fullmatch(grammar):
+        return None
+    return next((path for path in _places(grammar, importer, title) if os.path.isfile(path)), None)  # noqa: PTH113
 
-    def _new_nonterminal(self) -> int:
-        """Add an unnamed nonterminal, and return its number."""
-        self.names.append(None)
-        return len(self.names) - 1
 
-    def _nonterminal(self, name: str) -> int:
-        """The number of the nonterminal `name`, which is added if it is new."""
-        if name not in self.numbers:
-            self.numbers[name] = len(self.names)
-            self.names.append(name)
-        return self.numbers[name]
+def _meant_grammars(
+    reference: str, imports: Sequence[Import], public_rules: Callable[[str], Collection[str]]
+) -> list[str]:
+    """The imported grammars that have the rule `reference`, which may be qualified with a grammar's name."""
+    qualifier, _, rule = reference.rpartition(".")
+    return list(
+        dict.fromkeys(
+            one.grammar
+            for one in imports
+            if one.rule in (rule, "*")
+            and qualifier in ("", one.grammar, one.grammar.rpartition(".")[2])
+            and rule in public_rules(one.grammar)
+        )
+    )
 
-    def _unqualified(self, name: str) -> str:
-        """A rule's name without the grammar's name and package, which JSGF may put before it."""
-        grammar, _, rule = name.rpartition(".")
-        return rule if grammar and grammar in (self.title, self.title.rpartition(".")[2]) else name
 
-    def _add_rules(self, head: int, alternatives: Sequence[_Alternative]) -> int:
-        """Add a rule of `head` for each alternative whose weight is not 0, and return `head`."""
-        weights = [alternative.weight for alternative in alternatives if alternative.weight is not None]
-        largest = max(weights, default=1.0)
-        for alternative in alternatives:
-            if weights and alternative.weight is None:
-                cause = "this alternative has no weight, but others have; give one to all or to none"
-                raise syntax_error(self.name, alternative.line, cause)
-            if alternative.weight != 0:
-                cost = math.log(largest) - math.log(alternative.weight or 1.0)
-                self.rules.append(Rule(head, alternative.body, alternative.line, cost, bool(weights)))
-        return head
+def _missing_grammar(where: str, grammar: str) -> InputError:
+    """The error for an import, at the file and line `where`, whose grammar is in no file."""
+    return InputError(
+        f"{where}: found no grammar {grammar}; put {grammar.rpartition('.')[2]}.gram beside this file, "
+        "or name its folder in JSGF_PATH"
+    )
 
-    def _weight(self, token: GrammarToken) -> float:
-        """The number in a `/weight/` token, which must be finite and at least 0."""
-        try:
-            weight = float(token.text.strip().rstrip("fFdD"))  # Java's suffixes
-        except ValueError:
-            weight = math.nan
-        if not 0 <= weight < math.inf:
-            raise self._error(token, f"/{token.text}/ is not a weight; write a number of 0 or more, as /0.5/")
-        return weight
 
-    def _symbols_of(self, token: GrammarToken) -> list[Symbol]:
-        """The symbols that a word, a quoted string or a `<name>` stands for."""
-        if token.kind != "name":
-            words = token.text.split()  # no word of a lexicon has a space
-            for word in words:
-                self.word_lines.setdefault(word, token.line)
-            return list(words)
-        if token.text in ("NULL", "VOID"):
-            return [] if token.text == "NULL" else [self._new_nonterminal()]
-        self.first_uses.setdefault(self._unqualified(token.text), token.line)
-        return [self._nonterminal(self._unqualified(token.text))]
+def _without_loops_of_names(rules: Sequence[Rule]) -> list[Rule]:
+    """`rules` with the nonterminals that lead to each other by bare, unweighted references made into one.
 
-    def _group(self, opening: GrammarToken, alternatives: Sequence[_Alternative]) -> list[Symbol]:
-        """The symbols that stand for a group in round brackets, or an optional one in square brackets."""
-        plain = len(alternatives) == 1 and alternatives[0].weight is None
-        item = alternatives[0].body if plain else (self._add_rules(self._new_nonterminal(), alternatives),)
-        if opening.kind == "(":
-            return list(item)
-        head = self._new_nonterminal()
-        self.rules += [Rule(head, (), opening.line), Rule(head, item, opening.line)]
-        return [head]
+    JSGF allows `<x> = a | <y>; <y> = b | <x>;`, in which both have the same sentences, by endless parses.
+    """
+    links = {
+        (rule.head, *rule.children)
+        for rule in rules
+        if len(rule.children) == len(rule.body) == 1 and not rule.weighted
+    }
+    if not links:
+        return list(rules)
+    from scipy.sparse import coo_array, csgraph  # slow to import
 
-    def _repeat(self, token: GrammarToken, item: list[Symbol]) -> list[Symbol]:
-        """The symbols that stand for `item*` or `item+`, as `token` says."""
-        once, head = self._new_nonterminal(), self._new_nonterminal()
-        # Left recursion reduces after every turn, so the stack does not grow.
-        self.rules += [
-            Rule(once, tuple(item), token.line),
-            Rule(head, (once,) if token.kind == "+" else (), token.line),
-            Rule(head, (head, once), token.line),
-        ]
-        return [head]
+    size = 1 + max(map(max, links))
+    graph = coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (size, size)).tocsr()
+    components, first = csgraph.connected_components(graph, connection="strong")[1].tolist(), dict[int, int]()
+    merged = {number: first.setdefault(component, number) for number, component in enumerate(components)}
+    renamed = (
+        rule._replace(
+            head=merged.get(rule.head, rule.head),
+            body=tuple(merged.get(s, s) if isinstance(s, int) else s for s in rule.body),
+        )
+        for rule in rules
+    )
+    # A rule that is only a reference to itself is a slip, and stays to be refused.
+    return [
+        new
+        for old, new in zip(rules, renamed, strict=True)
+        if new.body != (new.head,) or old.body == (old.head,)
+    ]
 
-    def _right_hand_side(
-        self, sign: GrammarToken, tokens: Sequence[GrammarToken], closing: GrammarToken
-    ) -> list[_Alternative]:
-        """Parse the tokens between a rule's `sign` (= or ::=) and `closing` into its alternatives."""
-        groups = [
-            (sign, [_Alternative(sign.line)])
-        ]  # brackets that are still open, each with its alternatives
-        for token in (*tokens, closing):
-            opening, alternatives = groups[-1]
-            current = alternatives[-1]
-            if not current.items and token is not closing:
-                current.line = token.line
-            if self.jsgf and not current.items and token.kind in ("|", ")", "]", ";"):
-                raise self._error(token, f"nothing comes before {token.text}; write <NULL> for no words")
-            if token is closing:
-                if len(groups) > 1:
-                    raise self._error(opening, f"{opening.kind} is not closed; add {_CLOSING[opening.kind]}")
-            elif token.kind in ("name", "word", "quoted"):
-                current.items.append(self._symbols_of(token))
-            elif token.kind == "|":
-                alternatives.append(_Alternative(token.line))
-            elif token.kind in _CLOSING:
-                if len(groups) > limits.NESTING:
-                    raise InputError(
-                        f"{self.name}, line {token.line}: brackets nest deeper than the limit of "
-                        f"{limits.NESTING:,}; close some, or give the inner part a rule of its own"
-                    )
-                groups.append((token, [_Alternative(token.line)]))
-            elif token.kind == _CLOSING.get(opening.kind):
-                groups.pop()
-                groups[-1][1][-1].items.append(self._group(opening, alternatives))
-            elif token.kind in ("*", "+") and current.items:
-                current.items[-1] = self._repeat(token, current.items[-1])
-            elif token.kind == "weight":
-                if current.items or current.weight is not None:
-                    raise self._error(token, f"/{token.text}/ is out of place; a weight opens an alternative")
-                current.weight = self._weight(token)
-            elif token.kind in ("=", "::="):
-                advice = "end the rule before with ;" if self.jsgf else "start a rule with `<name> ::=`"
-                raise self._error(token, f"{token.text} is out of place; {advice}")
-            elif token.kind not in ("tag", "join"):
-                raise self._error(
-                    token, f"{token.text} is out of place; remove it, or quote the word it is in"
+
+class _Linker:
+    """Joins a grammar and those that it imports, so that all their nonterminals have one numbering."""
+
+    def __init__(self, source: Location) -> None:
+        self._by_path: dict[str, GrammarReader] = {}
+        self._sources: dict[GrammarReader, tuple[Path, int]] = {}  # and the main file's line that led to it
+        self.main = self._read(source, 0)
+
+    def _read(self, source: Location, line: int) -> GrammarReader:
+        """The rules of a file, which is read only once."""
+        if (path := os.path.realpath(source)) not in self._by_path:
+            tokens, jsgf = tokenise_grammar(source)
+            reader = self._by_path[path] = GrammarReader(input_name(source), jsgf)
+            (reader.read_jsgf if jsgf else reader.read_bnf)(tokens)
+            reader.finish()
+            self._sources[reader] = Path(source), line
+        return self._by_path[path]
+
+    def _imported(self, reader: GrammarReader, grammar: str, line: int) -> GrammarReader | None:
+        """The grammar that `reader` calls so on this line, or None if no file has it."""
+        path, main_line = self._sources[reader]
+        found = _find_grammar(grammar, path, reader.title)
+        return None if found is None else self._read(found, main_line or line)
+
+    def _references(self, reader: GrammarReader) -> dict[int, tuple[GrammarReader, str]]:
+        """The grammar and the rule that is meant by each nonterminal that `reader` does not define."""
+        imported, meanings = dict[str, GrammarReader](), {}
+        for grammar, rule, line in reader.imports:
+            if (other := self._imported(reader, grammar, line)) is None:
+                raise _missing_grammar(f"{reader.name}, line {line}", grammar)
+            if rule != "*" and rule not in other.public:
+                raise InputError(
+                    f"{reader.name}, line {line}: {other.name} has no public rule <{rule}>; "
+                    "mend the name, or put `public` before that rule"
                 )
-        return groups[0][1]
-
-    def _define(self, tokens: Sequence[GrammarToken], closing: GrammarToken) -> str:
-        """Read the tokens of one rule, from its `<name>` on, and return that name."""
-        sign = "=" if self.jsgf else "::="
-        head = tokens[0]
-        if [token.kind for token in tokens[:2]] != ["name", sign] or not head.text:
-            raise self._error(head, f"a rule should start here, at {head.text}; write `<name> {sign} ...`")
-        if head.text in ("NULL", "VOID"):
-            raise self._error(head, f"<{head.text}> is built in; give the rule another name")
-        name = self._unqualified(head.text)
-        if self.jsgf and name in self.definitions:
-            raise InputError(
-                f"{self.name}, line {head.line}: <{name}> is defined twice, first on line "
-                f"{self.definitions[name][0].line}; join the two with |, or rename one"
-            )
-        self._nonterminal(name)
-        self.definitions[name] += self._right_hand_side(tokens[1], tokens[2:], closing)
-        return name
-
-    def _jsgf_statement(self, tokens: Sequence[GrammarToken], closing: GrammarToken) -> None:
-        """Read one JSGF statement: the grammar's name, or a rule that may be public."""
-        keyword = tokens[0].text if tokens[0].kind == "word" else None
-        if keyword == "import":
-            raise InputError(
-                f"{self.name}, line {tokens[0].line}: imports are not read; copy those rules into this file"
-            )
-        if keyword == "grammar":
-            if len(tokens) != 2:
-                raise self._error(tokens[0], "write the grammar's name as `grammar name;`")
-            self.title = tokens[1].text
-        elif keyword == "public" and tokens[1:]:
-            self.public.append(self._define(tokens[1:], closing))
-        else:
-            self._define(tokens, closing)
-
-    def read_jsgf(self, tokens: Sequence[GrammarToken]) -> None:
-        """Read all the tokens of a JSGF file, in which each statement ends with a semicolon."""
-        first = 0
-        for index, token in enumerate(tokens):
-            if token.kind in (";", "end"):
-                if index > first:
-                    self._jsgf_statement(tokens[first:index], token)
-                    if token.kind == "end":
-                        raise self._error(token, "the last rule is not closed; end it with ;")
-                first = index + 1
-
-    def _check_line_breaks(self, tokens: Sequence[GrammarToken]) -> None:
-        """Raise an InputError if a BNF rule continues on a new line with no |, or with one too many.
-
-        A forgotten | would silently make a sequence, and a spare one an empty alternative.
-        """
-        depth = 0
-        for before, token in pairwise(tokens[1:]):
-            depth += (before.kind in _CLOSING) - (before.kind in _CLOSING.values())
-            if token.line == before.line:
+            imported[grammar] = other
+        for name, line in reader.first_uses.items():
+            if name in reader.definitions:
                 continue
-            if token.kind == "|" and before.kind in ("|", "::="):
-                raise self._error(token, "nothing comes before |; remove it, or write <NULL> for no words")
-            if not depth and token.kind != "|" and before.kind not in ("|", "::=", "join"):
-                cause = (
-                    "start the line with `<name> ::=` or |, or end the one before with \\ to go on with it"
-                )
-                raise self._error(token, cause)
-
-    def read_bnf(self, tokens: Sequence[GrammarToken]) -> None:
-        """Read all the tokens of a BNF file, in which each rule runs up to the next `<name> ::=`."""
-        starts = [index for index in range(1, len(tokens) - 1) if tokens[index + 1].kind == "::="]
-        for first, last in pairwise([0, *starts, len(tokens) - 1]):
-            if rule := tokens[first:last]:
-                rule = rule[:-1] if rule[1:] and rule[-1].kind == ";" else rule
-                self._define(rule, tokens[last])
-                self._check_line_breaks(rule)
-
-    def _top_rules(self, start: str | None) -> list[str]:
-        """The names of the rules that sentences come from: `start`, the public rules, or the first rule."""
-        if start is not None:
-            top = self._unqualified(nfc(start).removeprefix("<").removesuffix(">"))
-            if top not in self.definitions:
+            qualifier, _, rule = name.rpartition(".")
+            grammars = _meant_grammars(name, reader.imports, lambda grammar: imported[grammar].public)
+            if len(owners := {imported[grammar] for grammar in grammars}) > 1:
                 raise InputError(
-                    f"{self.name} has no rule <{top}> to start at; name one of {first_few(self.definitions)}"
+                    f"{reader.name}, line {line}: <{name}> could be that of {' or '.join(grammars)}; "
+                    f"say which, as in <{grammars[0]}.{rule}>"
                 )
-            return [top]
-        if self.jsgf and not self.public:
-            raise InputError(f"{self.name} has no public rule; put `public` before one, or give --start")
-        return self.public or list(self.definitions)[:1]
-
-    def grammar(self, start: str | None) -> Grammar:
-        """Check the rules that were read, and return them as a `Grammar` whose top rule is `start`."""
-        if not self.definitions:
-            example = "public <name> = word | word word;" if self.jsgf else "<name> ::= word | word word"
-            raise InputError(f"{self.name} holds no rules; write some, such as `{example}`")
-        for name, line in self.first_uses.items():
-            if name not in self.definitions:
+            # A reference with its grammar's full name needs no import.
+            owner = (
+                owners.pop() if owners else self._imported(reader, qualifier, line) if reader.jsgf else None
+            )
+            if owner is None or rule not in owner.public:
                 raise InputError(
-                    f"{self.name}, line {line}: <{name}> is undefined; add a rule for it, or mend its "
+                    f"{reader.name}, line {line}: <{name}> is undefined; add a rule for it, or mend its "
                     "spelling (a word with angle brackets needs quotes)"
                 )
-        for name, alternatives in self.definitions.items():
-            self._add_rules(self.numbers[name], alternatives)
-        root = self._new_nonterminal()
-        self.rules += [
-            Rule(root, (self.numbers[t],), self.definitions[t][0].line) for t in self._top_rules(start)
-        ]
-        return checked_grammar(self.name, self.names, self.rules, root, self.word_lines)
+            meanings[reader.numbers[name]] = owner, rule
+        return meanings
+
+    def grammar(self, start: str | None) -> Grammar:
+        """Check the rules of all the files, and return them as a `Grammar` whose top rule is `start`."""
+        main, references = self.main, dict[GrammarReader, dict[int, tuple[GrammarReader, str]]]()
+        while unlinked := [reader for reader in self._sources if reader not in references]:
+            references |= {reader: self._references(reader) for reader in unlinked}
+        if not main.definitions:
+            example = "public <name> = word | word word;" if main.jsgf else "<name> ::= word | word word"
+            raise InputError(f"{main.name} holds no rules; write some, such as `{example}`")
+        offsets = dict(
+            zip(references, accumulate((len(r.names) for r in references), initial=0), strict=False)
+        )
+        names, rules, word_lines = list[str | None](), list[Rule](), dict[str, int]()
+        for reader, meanings in references.items():
+            line, numbers = self._sources[reader][1], [offsets[reader] + n for n in range(len(reader.names))]
+            for number, (owner, rule) in meanings.items():
+                numbers[number] = offsets[owner] + owner.numbers[rule]
+            names += (None if number in meanings else name for number, name in enumerate(reader.names))
+            for one in reader.rules:
+                body = tuple(numbers[symbol] if isinstance(symbol, int) else symbol for symbol in one.body)
+                rules.append(one._replace(head=numbers[one.head], body=body, line=line or one.line))
+            word_lines = {word: line or own for word, own in reader.word_lines.items()} | word_lines
+        root = len(names)
+        rules += [Rule(root, (main.numbers[t],), main.definitions[t][0].line) for t in main.top_rules(start)]
+        rules = _without_loops_of_names(rules) if main.jsgf else rules
+        return checked_grammar(main.name, [*names, None], rules, root, word_lines)
 
 
 def read_grammar(source: Location, start: str | None = None) -> Grammar:
-    """Read a BNF or JSGF file, and return its checked grammar.
+    """Read a BNF or JSGF file, with any grammars that it imports, and return its checked grammar.
 
     Sentences come from the rule `start`, or else from BNF's first rule or any public rule of JSGF.
     """
-    tokens, jsgf = tokenise_grammar(source)
-    reader = _GrammarReader(input_name(source), jsgf)
-    (reader.read_jsgf if jsgf else reader.read_bnf)(tokens)
-    return reader.grammar(start)
+    return _Linker(source).grammar(start)

@@ -1,5 +1,6 @@
 """Back-off n-gram models, and the ARPA files that hold them."""
 
+import io
 import logging
 import re
 from array import array
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from speechkit.io.atomic import Location
-from speechkit.io.text.files import input_name, read_lines, write_text
+from speechkit.io.text.files import ascii_fields, input_name, read_text, write_text
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
 
@@ -23,6 +24,9 @@ IMPOSSIBLE = -99.0  # how ARPA files write the logarithm of zero
 _ROUNDING = 1e-3  # some toolkits write a certain event with a logarithm just above zero
 _BLOCK = 50_000  # n-grams turned into text at a time
 _COUNT = re.compile(r"ngram\s*(\d{1,3})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_OTHER_SPACE = re.compile(r"[^\S \t\n\v\f]")
+_NUMBER = re.compile(r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_BACKOFF = re.compile(r"-?\d+\.\d+")
 _SECTION = re.compile(r"\\(\d{1,3})-grams\s*:", re.IGNORECASE)
 
 
@@ -123,6 +127,24 @@ class _WordIds(dict[str, int]):
         return self.add(word)
 
 
+def _with_spaces_in_words(line: str, n: int, words: _WordIds) -> list[str] | None:
+    """The fields of an n-gram's line if only ASCII spaces part them, as in Kaldi and KenLM.
+
+    It is None if that makes no n-gram, as when an editor has put no-break spaces between the fields.
+    """
+    fields = ascii_fields(line)
+    if not n < len(fields) <= n + 2 or not all(map(_NUMBER.fullmatch, [fields[0], *fields[n + 1 :]])):
+        return None
+    if n > 1:
+        return (
+            fields
+            if all(word in words or word.lower() in (BEGIN, END) for word in fields[1 : n + 1])
+            else None
+        )
+    *word, last = fields[1].split() or [""]
+    return None if len(fields) == 2 and word and _BACKOFF.fullmatch(last) else fields
+
+
 @dataclass
 class _ArpaSection:
     """The lines under one `\\n-grams:` heading, in compact arrays."""
@@ -132,14 +154,18 @@ class _ArpaSection:
     numbers: "array[float]" = field(default_factory=lambda: array("d"))  # probability, back-off, ...
     lines: "array[int]" = field(default_factory=lambda: array("q"))
 
-    def read(self, lines: Iterator[tuple[int, str]], words: _WordIds, name: str) -> tuple[int, str] | None:
+    def read(
+        self, lines: Iterator[tuple[int, str]], words: _WordIds, name: str, *, has_other_spaces: bool
+    ) -> tuple[int, str] | None:
         """Read entries up to the next heading, and return its line number and text, or None at the end."""
         n = self.n
         id_of = words.add if n == 1 else words.__getitem__
         for number, line in lines:
-            if line[0] == "\\":
-                return number, line
             fields = line.split()
+            if fields[0][0] == "\\":
+                return number, line.strip()
+            if has_other_spaces and not line.isascii():
+                fields = _with_spaces_in_words(line, n, words) or fields
             try:
                 if not n < len(fields) <= n + 2:
                     raise ValueError
@@ -151,9 +177,8 @@ class _ArpaSection:
                 if isinstance(fault, KeyError):
                     problem = f"{fault.args[0]} is not among the 1-grams; add it there, or remove this line"
                 else:
-                    problem = (
-                        f"`{line[:60]}` is not a {n}-gram; write `log-probability {'word ' * n}[back-off]`"
-                    )
+                    shape = f"log-probability {'word ' * n}[back-off]"
+                    problem = f"`{line.strip()[:60]}` is not a {n}-gram; write `{shape}`"
                 raise InputError(f"{name}, line {number}: {problem}") from None
             self.lines.append(number)
         return None
@@ -187,7 +212,7 @@ def _read_header(
     """
     counts: dict[int, int] = {}
     started = False
-    for number, line in lines:
+    for number, line in ((number, line.strip()) for number, line in lines):
         if started and (count := _COUNT.fullmatch(line)):
             counts[int(count[1])] = int(count[2])
         elif counts:
@@ -205,7 +230,10 @@ def _read_header(
 def _read_sections(source: Location, words: _WordIds) -> list[Ngrams]:
     """Read an ARPA file's n-grams, one `Ngrams` for each order, and add its words to `words`."""
     name = input_name(source)
-    lines = read_lines(source)
+    text = read_text(source)
+    has_other_spaces = not text.isascii() and bool(_OTHER_SPACE.search(text))
+    lines = ((number, line) for number, line in enumerate(io.StringIO(text), start=1) if not line.isspace())
+    del text
     counts, heading = _read_header(lines, name)
     sections = [_ArpaSection(n) for n in range(1, max(1, *counts) + 1)]
     n = 0
@@ -218,7 +246,7 @@ def _read_sections(source: Location, words: _WordIds) -> list[Ngrams]:
                 "mend the line, or the counts under `\\data\\`"
             )
         n = int(match[1])
-        heading = sections[n - 1].read(lines, words, name)
+        heading = sections[n - 1].read(lines, words, name, has_other_spaces=has_other_spaces)
     if heading is None:
         place = f"in the {n}-grams" if n else "after its counts"
         raise InputError(f"{name} is cut short: it stops {place}, with no `\\end\\`; make or fetch it again")
@@ -253,7 +281,7 @@ def _with_histories(model: NgramModel) -> NgramModel:
 
 
 def read_arpa(source: Location) -> NgramModel:
-    """Read an ARPA file, plain or gzipped, into a model that meets the conditions stated in `NgramModel`.
+    """Read an ARPA file, plain or compressed, into a model that meets the conditions stated in `NgramModel`.
 
     Missing sentence marks and histories are added, and n-grams that span two sentences are dropped.
     """
@@ -275,7 +303,7 @@ def read_arpa(source: Location) -> NgramModel:
 
 
 def write_arpa(target: Location, model: NgramModel) -> None:
-    """Write `model` as an ARPA file, through gzip if the name ends in .gz."""
+    """Write `model` as an ARPA file, compressed if the name ends in .gz, .bz2 or .xz."""
     words = np.array(model.words, dtype=object)
     with write_text(target) as out:
         out.write("\\data\\\n")

@@ -8,6 +8,7 @@ import numpy as np
 
 from speechkit.io.annotations.ctm import FrameSpan
 from speechkit.io.text.layout import visible
+from speechkit.reports.plots.labels import shortened
 from speechkit.reports.plots.style import COLOURS, render
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError
@@ -74,8 +75,8 @@ def plot_warps(warps: Mapping[str, float], title: str) -> bytes:
         if len(names) > _MOST_NAMES:
             axes.set_ylabel("speakers, in order of ν")
             return 4.5
-        shown = (name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :] for name in names)
-        axes.set_yticks(rows, [visible(name) for name in shown])
+        short = shortened(names, _LONGEST_NAME)
+        axes.set_yticks(rows, [visible(short[name]) for name in names])
         return 1.2 + 0.2 * len(names)
 
     return render(draw, title)

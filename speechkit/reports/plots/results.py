@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from speechkit.reports.plots.labels import shortened
 from speechkit.reports.plots.style import COLOURS, render
 from speechkit.reports.tables import Section, distinct, format_number
 from speechkit.scoring.results import PublishedRow, ResultRow, as_number
@@ -17,6 +18,7 @@ _MARKERS = "osD^vP*"
 _BAR_HEIGHT = 0.28  # inches
 _LOG_SPAN = 30  # conditions that span a larger ratio get a logarithmic axis
 _MOST_TICKS = 12
+_LONGEST_NAME = 40
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,6 @@ def _quantity(condition: str) -> tuple[float, str] | None:
     return None if match is None or number is None else (number, match[2])
 
 
-def _shortened(label: str) -> str:
-    return label if len(label) <= 40 else label[:39] + "…"
-
-
 class _SectionPlotter:
     """Draws the rows of one section, keeping each system's colour from plot to plot."""
 
@@ -49,6 +47,9 @@ class _SectionPlotter:
         self.rows = [*section.results, *filter(section.shares_corpus, section.published)]
         self._systems = distinct(row.system for row in self.rows)
         quantities = {row.condition: quantity for row in self.rows if (quantity := _quantity(row.condition))}
+        sources = (row.source for row in self.rows if isinstance(row, PublishedRow))
+        names = [section.metric, *self._systems, *sources, *(row.condition for row in self.rows)]
+        self._short = shortened(names, _LONGEST_NAME)
         units = distinct(unit for _, unit in quantities.values())
         on_a_scale = len(quantities) > 1 and len(units) == 1
         self.positions = {name: number for name, (number, _) in quantities.items()} if on_a_scale else {}
@@ -56,8 +57,8 @@ class _SectionPlotter:
 
     def _name(self, row: ResultRow) -> str:
         """The label of a row's series: its system, and its source if it is published."""
-        return _shortened(row.system) + (
-            f" ({_shortened(row.source)})" if isinstance(row, PublishedRow) else ""
+        return self._short[row.system] + (
+            f" ({self._short[row.source]})" if isinstance(row, PublishedRow) else ""
         )
 
     def _series(self, rows: Sequence[ResultRow]) -> list[list[ResultRow]]:
@@ -106,7 +107,7 @@ class _SectionPlotter:
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
         axes.set_xlabel("condition" + (f" ({self._unit})" if self._unit else ""))
-        axes.set_ylabel(_shortened(self.section.metric))
+        axes.set_ylabel(self._short[self.section.metric])
         axes.grid(color="#e4e4e4")
         self._legend(axes, handles, series)
         return max(4.2, 1.2 + 0.22 * len(series))
@@ -132,12 +133,12 @@ class _SectionPlotter:
             axes.set_yticks(range(len(series)), [self._name(members[0]) for members in series])
         else:
             middles = [i * (len(series) + 1) + (len(series) - 1) / 2 for i in range(len(conditions))]
-            axes.set_yticks(middles, [_shortened(condition) for condition in conditions])
+            axes.set_yticks(middles, [self._short[condition] for condition in conditions])
             self._legend(axes, handles, series)
         slots = len(conditions) * (len(series) + 1)
         axes.set_ylim(slots - 1.3, -0.7)
         axes.margins(x=0.12)
-        axes.set_xlabel(_shortened(self.section.metric))
+        axes.set_xlabel(self._short[self.section.metric])
         axes.grid(axis="x", color="#e4e4e4")
         return 1.4 + _BAR_HEIGHT * slots
 

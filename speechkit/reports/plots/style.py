@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from speechkit.reports.plots.labels import separate_labels
 from speechkit.reports.tables import SYNTHETIC_NOTE
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def render(draw: Callable[["Axes"], float], title: str, *, synthetic: bool = Fal
         axes.set_title(textwrap.fill(title, 50, max_lines=2), loc="left")
         if synthetic:
             figure.suptitle(SYNTHETIC_NOTE, color="#b03000", fontsize=10, fontweight="bold")
+        separate_labels(figure)
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     if any("Glyph" in str(warning.message) for warning in caught):

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from speechkit.adapt.vtln.estimation import WarpFamilyOptions
+from speechkit.features.archives.speakers import note_forgotten_speakers
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace, uniform_reader
 from speechkit.graph.pronouncer import Pronouncer
@@ -103,6 +104,8 @@ def train_gmm(
     transcripts = Transcripts.read(text, lexicon)
     with checkpoint_beside(model) as checkpoint, ExitStack() as stack:
         archive = stack.enter_context(open_archive(features, "features"))
+        if utt2spk is None and (spaces.sat or spaces.vtln):
+            note_forgotten_speakers(archive.header, archive.name)
         if alignment is None:
             alignments, phones = None, new_phone_set(lexicon, transcripts.all_words(), topology)
         else:
