@@ -69,7 +69,7 @@ def test_only_text_without_spaces_is_pointed_to_characters(tools):
         ("the cat sat\na dog ran\n", "the cat sat\nmy dog ran\n"),
         ("the cat sat\nthe dog ran\n", "the cat sat\nthe dog run\n"),
         ("one two three four five six\n", "won two three four five six"),
-        ("It's 1 cat\n\n2 dogs ran\nx\n", "It's 1 cat\n\n2 dogs ran\nx"),
+        ("It's 1 cat\n\n2 dogs ran\nno\n", "It's 1 cat\n\n2 dogs ran\nno"),
     ],
 )
 def test_lines_without_ids_are_noticed_and_can_be_paired_by_number(tools, reference, hypothesis):

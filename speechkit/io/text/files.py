@@ -4,6 +4,7 @@ import codecs
 import gzip
 import importlib
 import io
+import logging
 import math
 import re
 import sys
@@ -16,9 +17,12 @@ from typing import BinaryIO, TextIO, cast
 
 from speechkit.io.atomic import Location, note_input, staged_file
 from speechkit.io.specifiers import text_path
+from speechkit.io.text.spreadsheets import plain_rows
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.settings import legacy_encoding
+
+log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -234,7 +238,10 @@ def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[in
     Without `normalise`, values are paths, and as in Kaldi only an ASCII space ends a key, if there is one.
     """
     name = input_name(source)
-    for number, line in read_lines(source, normalise=normalise):
+    rows, has_commas = plain_rows(list(read_lines(source, normalise=normalise)))
+    if has_commas:
+        log.info("%s is read as a spreadsheet's two columns, of which the first has the ids", name)
+    for number, line in rows:
         exact = () if normalise or line.isascii() else ascii_fields(line, 1)
         key, *rest = exact if len(exact) == 2 else line.split(maxsplit=1)
         check_key(key := nfc(key), f"{name}, line {number}")

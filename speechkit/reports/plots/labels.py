@@ -22,7 +22,7 @@ def shortened(names: Collection[str], most: int) -> dict[str, str]:
     groups, half = defaultdict(list), most // 2
     for name in dict.fromkeys(names):
         groups[name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"].append(name)
-    labels = {}
+    labels: dict[str, str] = {}
     for label, alike in groups.items():
         first = max(0, len(commonprefix(alike)) - 4)  # noqa: RUF071 (characters, not parts of a path)
         telling = [f"{name[: half // 2]}…{name[first : first + half]}…" for name in alike]
@@ -61,7 +61,7 @@ def separate_labels(figure: "Figure") -> None:
         texts = _shown(axes.texts)
         while crowded := [
             text
-            for text, is_crowded in zip(texts, overlaps(texts).any(axis=1), strict=True)
+            for text, is_crowded in zip(texts, overlaps(texts).sum(axis=1), strict=True)
             if is_crowded and float(text.get_fontsize()) > _SMALLEST
         ]:
             for text in crowded:
