@@ -10,11 +10,22 @@
 #   $out                               the folder of the running stage, which `stage` sets
 set -euo pipefail
 shopt -s nullglob
+# Before 4.4, as on macOS, bash takes an empty array for an unset variable.
+((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 404)) || set +u
 
 recipe=$(cd "$(dirname "$0")" && pwd)
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 readonly recipe root
+
+# shellcheck source=recipes/common/signals.inc.sh
+source "$root/recipes/common/signals.inc.sh"
+[[ ${BASH_SOURCE[1]-} != "$0" ]] || supervise "$@"
+
+# Recipes call tools by name. pip installs no such programs, so `speechkit recipe` lists the names, and each is a function.
 PATH=${SPEECHKIT_BIN:-$root/bin}:$PATH
+for _tool in ${SPEECHKIT_TOOLS-}; do
+  eval "$_tool() { \"\$SPEECHKIT_PYTHON\" -P -m speechkit $_tool \"\$@\"; }"
+done
 
 # shellcheck source=recipes/common/options.inc.sh
 source "$root/recipes/common/options.inc.sh"

@@ -33,6 +33,6 @@ record_within() {
   cat >"$out/errors"
   for most in "${@:2}"; do
     percent=$(awk -v most="$most" '{ print 100 * (1000 * ($1 < 0 ? -$1 : $1) <= most + 1e-6) }' "$out/errors" | mean %.2f)
-    record "$1" align-corpus "${most}ms" percent "$percent" "$(wc -l <"$out/errors")"
+    record "$1" align-corpus "${most}ms" percent "$percent" $(($(wc -l <"$out/errors")))
   done
 }

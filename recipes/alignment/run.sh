@@ -127,7 +127,7 @@ long_recording() {
   join-data --min-length 10000 --max-length 10000 "${whole[@]}" "$out/parts" "$out/long"
   align_data parts "${model[@]}"
   as_folder "$out/long" "$out/long.folder"
-  if env time -f %M true 2>/dev/null; then measure=(env time -f %M -o "$out/peak"); fi
+  if env time -f %M true 2>/dev/null; then measure=(env time -f %M -o "$out/peak" "$python" -P -m speechkit); fi
   timed long-cost align-corpus all ${measure[@]+"${measure[@]}"} \
     align-corpus --lexicon "$data/lexicon.txt" "${model[@]}" "$out"/long.{folder,aligned}
   [[ ! -f $out/peak ]] || record long-cost align-corpus all peak_mb $(($(cat "$out/peak") / 1024))

@@ -43,6 +43,7 @@ describe_folder() {
 stage() {
   local name=$1 stamp=$work/.stages/$1
   shift
+  require_supervisor
   out=$work/$name
   _stages+=("$name")
   local top=$((${#BASH_LINENO[@]} - 2))

@@ -41,8 +41,7 @@ stage settings tune_edges
 
 # The paper's edges are all equally weighted, and its unshared variances are not smoothed.
 experiment_a() {
-  local system size
-  local -A baseline=([smoothed]=unshared [shared]=unshared [tuned]=hmm [hmm-raw]=tuned [combined]=hmm)
+  local system size baseline
   cp "$work/settings"/{tuned,hmm,hmm-raw,combined}.conf "$out"
   printf '%s\n' --weighting=0 --shared-edges=0 --variance-prior=0 >"$out/unshared.conf"
   printf '%s\n' --weighting=0 --shared-edges=0 >"$out/smoothed.conf"
@@ -55,7 +54,13 @@ experiment_a() {
   for system in hmm hmm-raw; do prepare cepstra "$system" others; run_trials hmm "$system" "$system" others; done
   combine combined hmm tuned others
   for system in unshared smoothed shared tuned hmm hmm-raw combined; do
-    rank "$trials" "$system" A "$system" all ${baseline[$system]:+--baseline "${baseline[$system]}" --compare "$out/${baseline[$system]}.nbest"}
+    case $system in
+      smoothed | shared) baseline=unshared ;;
+      tuned | combined) baseline=hmm ;;
+      hmm-raw) baseline=tuned ;;
+      *) baseline='' ;;
+    esac
+    rank "$trials" "$system" A "$system" all ${baseline:+--baseline "$baseline" --compare "$out/$baseline.nbest"}
     rank_by_gender "$trials/text" "$trials" "$system" A-gender "$system" GENDER
   done
   for size in 50 100 200 500 1000 3000; do # figure 4
@@ -78,13 +83,13 @@ score_enrolled() {
 }
 
 experiment_b() {
-  local shape count part available
-  local -A shapes=([diagonal]=--gaussians=1 [full]=--covariance=full [two-gaussians]=--gaussians=2 [four-gaussians]=--gaussians=4)
+  local shape count part available option
   split_words train test
   for part in train test; do structures "$work/a/shared.conf" "$data/$part" "$out/$part.h5"; done
   available=$(speakers train | wc -l)
-  for shape in two-gaussians diagonal full four-gaussians; do
-    train-structure --weighting 0 --shared-edges 50 "${shapes[$shape]}" "$out/train.known" "$out/train.h5" "$out/$shape.h5"
+  for shape in two-gaussians:--gaussians=2 diagonal:--gaussians=1 full:--covariance=full four-gaussians:--gaussians=4; do
+    option=${shape#*:} shape=${shape%:*}
+    train-structure --weighting 0 --shared-edges 50 "$option" "$out/train.known" "$out/train.h5" "$out/$shape.h5"
     for count in 2 4 8; do
       count=$((count < available ? count : available))
       takes <(speakers train | sed -n "1,${count}p") 1 | enroll-words "$out/$shape.h5" - "$out/train.h5" "$out/enrolled.h5"

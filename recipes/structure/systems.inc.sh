@@ -4,7 +4,7 @@
 # pick SETTINGS NAME...: print the last line of the settings for each of those options.
 pick() {
   local IFS='|'
-  tac "$1" | sed -nE "/^--(${*:2})(=|\$)/p" | sort -s -u -t = -k 1,1
+  sed -nE "/^--(${*:2})(=|\$)/p" "$1" | awk -F = '{ last[$1] = $0 } END { for (name in last) print last[name] }' | sort
 }
 
 # structures SETTINGS DATA ARCHIVE: from audio to the structure of each utterance.

@@ -15,6 +15,7 @@ from speechkit.io.commands import is_command, is_read_command, require_commands
 from speechkit.io.text.files import damaged_gzip, open_input, open_output
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError
+from speechkit.runtime.processes import shell_command
 
 _PIECE = 1 << 22  # bytes
 _EXIT_WAIT = 1.0  # seconds for a command whose output was faulty to show that it has failed
@@ -73,7 +74,7 @@ def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
     require_commands(command)
     if not is_read_command(command):
         raise InputError(f"cannot read from `{command}`; put the | after a command that is read from")
-    with subprocess.Popen(command[:-1], shell=True, stdin=stdin, stdout=subprocess.PIPE) as process:
+    with shell_command(command[:-1], stdin=stdin, stdout=subprocess.PIPE) as process:
         stream = cast(BinaryIO, process.stdout)
         try:
             yield stream
@@ -84,8 +85,6 @@ def _output_of(command: str, stdin: int | None) -> Iterator[BinaryIO]:
             with suppress(subprocess.TimeoutExpired):  # a failure is the cause of the fault, and says more
                 _require_success(command, process.wait(_EXIT_WAIT))
             raise
-        finally:
-            process.terminate()
 
 
 @contextmanager
@@ -117,20 +116,22 @@ def _input_of(command: str) -> Iterator[BinaryIO]:
     require_commands(command)
     if not command.startswith("|"):
         raise InputError(f"cannot write to `{command}`; put the | before a command that is written to")
-    process = subprocess.Popen(command[1:], shell=True, stdin=subprocess.PIPE)
-    stream = cast(BinaryIO, process.stdin)
-    try:
-        yield stream
-        stream.flush()
-    except BrokenPipeError:
-        with suppress(subprocess.TimeoutExpired):  # if it still runs, the broken pipe is another output's
-            _require_success(command, process.wait(_EXIT_WAIT))
-            raise InputError(f"`{command}` ended before it had read everything; mend that command") from None
-        raise
-    finally:
-        with suppress(BrokenPipeError):
-            stream.close()
-        process.wait()
+    with shell_command(command[1:], stdin=subprocess.PIPE) as process:
+        stream = cast(BinaryIO, process.stdin)
+        try:
+            yield stream
+            stream.flush()
+        except BrokenPipeError:
+            with suppress(subprocess.TimeoutExpired):  # if it still runs, the broken pipe is another output's
+                _require_success(command, process.wait(_EXIT_WAIT))
+                raise InputError(
+                    f"`{command}` ended before it had read everything; mend that command"
+                ) from None
+            raise
+        finally:
+            with suppress(BrokenPipeError):
+                stream.close()
+            process.wait()
     _require_success(command, process.returncode)
 
 

@@ -16,6 +16,8 @@ from typing import Protocol, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from speechkit.runtime import interrupts
+
 
 class Statistics(Protocol):
     """Sums over data. The statistics of two parts add up to those of the whole."""
@@ -84,14 +86,19 @@ def map_ordered(
         if portable and (cluster := attached_cluster.get()) is not None:
             yield from cluster.map(function, items, group_key)
             return
+
+        def unless_stopping(item: T) -> R:
+            interrupts.check()  # no signal reaches a worker thread, which may be running a map of its own
+            return function(item)
+
         if jobs == 1:
-            yield from map(function, items)
+            yield from map(unless_stopping, items)
             return
         pool = ThreadPoolExecutor(jobs)
         pending: deque[Future[R]] = deque()
         try:
             for item in items:
-                pending.append(pool.submit(copy_context().run, function, item))
+                pending.append(pool.submit(copy_context().run, unless_stopping, item))
                 if len(pending) >= _QUEUED_PER_JOB * jobs:
                     yield pending.popleft().result()
             while pending:

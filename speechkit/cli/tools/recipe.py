@@ -1,7 +1,6 @@
 """Run a whole experiment, such as `quickstart`."""
 
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import click
 
 import speechkit
 from speechkit.cli.main import tool_names
-from speechkit.io.atomic import scratch_folder
+from speechkit.runtime import interrupts
 from speechkit.runtime.errors import InputError
 
 _PACKAGE = Path(speechkit.__file__).parent
@@ -20,12 +19,19 @@ _RECIPES = (_PACKAGE if (_PACKAGE / "recipes").is_dir() else _PACKAGE.parent) / 
 _NAMES = sorted(script.parent.name for script in _RECIPES.glob("*/run.sh"))
 
 
-def _write_launchers(folder: Path) -> None:
-    """Write a launcher for each tool into a folder: recipes call tools by name, and pip installs none."""
-    for name in tool_names():
-        launcher = folder / name
-        launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -P -m speechkit {name} "$@"\n')
-        launcher.chmod(0o755)
+def _run_script(command: list[str]) -> int:
+    """Run a recipe's script, and return its exit code. If this tool is stopped, it stops the script first."""
+    tools = {"SPEECHKIT_TOOLS": " ".join(tool_names()), "SPEECHKIT_PYTHON": Path(sys.executable).as_posix()}
+    script = None
+    try:
+        with interrupts.held():
+            script = subprocess.Popen(command, env=os.environ | tools)
+        return script.wait()
+    finally:
+        if script is not None:
+            with interrupts.held():
+                script.terminate()  # it passes that on to its tools, and waits for them
+                script.wait()
 
 
 @click.command(
@@ -38,13 +44,6 @@ def recipe(name: str, options: tuple[str, ...]) -> None:
     """Run the named recipe from any folder. `speechkit recipe NAME --help` lists its OPTIONS."""
     if (bash := shutil.which("bash")) is None:
         raise InputError("recipes are bash scripts, but bash is not on PATH; install it")
-    with scratch_folder() as folder:
-        _write_launchers(folder)
-        command = [bash, str(_RECIPES / name / "run.sh"), *options]
-        code = subprocess.run(
-            command,
-            env={**os.environ, "SPEECHKIT_BIN": str(folder), "SPEECHKIT_PYTHON": sys.executable},
-            check=False,
-        ).returncode
+    code = _run_script([bash, (_RECIPES / name / "run.sh").as_posix(), *options])
     if code:
         sys.exit(code if code > 0 else 128 - code)

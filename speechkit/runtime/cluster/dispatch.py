@@ -40,9 +40,9 @@ def _entry_point(version: str) -> Callable[[Any, bytes], bytes | str]:
 
     def run(job: Any, items: bytes) -> bytes | str:
         """Run one task on a worker. Gives its packed outcome, or a text that says why it cannot."""
-        import os
+        import socket
 
-        worker = f"the worker on {os.uname().nodename}"
+        worker = f"the worker on {socket.gethostname()}"
         try:
             import speechkit
 

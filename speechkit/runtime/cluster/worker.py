@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import socket
 import threading
 import time
 import traceback
@@ -88,7 +89,7 @@ def _run(packed: "array[int]", items: bytes) -> TaskOutcome:
             outcome.messages.append([])
         outcome.seconds = time.perf_counter() - start
     except Exception as fault:
-        fault.add_note(f"On the worker {os.uname().nodename}:\n{traceback.format_exc()}")
+        fault.add_note(f"On the worker {socket.gethostname()}:\n{traceback.format_exc()}")
         outcome.fault = fault
     return outcome
 
