@@ -6,11 +6,16 @@ import math
 import re
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import click
+from click.shell_completion import CompletionItem
 
 from speechkit.cli.console import say
+from speechkit.cli.paths import check_outputs, roles
+from speechkit.cli.swaps import explaining_swaps
+from speechkit.io.outputs.guard import Guard, guarding
 from speechkit.io.text.files import excerpt, read_lines
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
@@ -21,6 +26,7 @@ from speechkit.runtime.settings import commands_allowed, legacy_encoding
 Callback = Callable[..., None]
 
 CONFIGS = "speechkit.configs"  # where a context's `meta` lists the files given with --config
+_OVERWRITE = "speechkit.overwrite"
 
 
 class Tool(click.Command):
@@ -38,6 +44,14 @@ class Tool(click.Command):
             ctx.close()  # or --encoding and --no-commands would outlive the tool
             raise
 
+    def invoke(self, ctx: click.Context) -> None:
+        """Run the tool, unless its arguments are swapped or an output would destroy something."""
+        with explaining_swaps(ctx), guarding(Guard(overwrite=ctx.meta.get(_OVERWRITE, False))) as guard:
+            for path in ctx.meta[CONFIGS]:
+                guard.note(Path(path))
+            check_outputs(ctx, guard)
+            super().invoke(ctx)
+
     def _in_clicks_syntax(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Rewrite Kaldi-style arguments for click, and read each `--config` into the context's defaults."""
         options = self._options()
@@ -54,6 +68,10 @@ class Tool(click.Command):
                 equals, value = "=", remaining.pop(0) if remaining[:1] in (["true"], ["false"]) else "true"
             elif not equals and remaining:
                 equals, value = "=", remaining.pop(0)
+            if ctx.resilient_parsing:  # a line that is being completed, which bash has split at each `=`
+                if value == "=" and remaining:
+                    remaining.pop(0)
+                continue
             if name == "--encoding" and equals:  # the option files need it before click would set it
                 _set_encoding(ctx, options[name], options[name].type.convert(value, options[name], ctx))
             if name == "--config" and equals:
@@ -100,8 +118,13 @@ def _forbid_commands(ctx: click.Context, _: click.Parameter, forbidden: bool) ->
     ctx.call_on_close(lambda: commands_allowed.reset(token))
 
 
+def _complete_path(ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+    """Leave it to the shell to complete the name of a file or a folder."""
+    return [CompletionItem(incomplete, type="file")]
+
+
 def tool(example: str) -> Callable[[Callback], click.Command]:
-    """A decorator that makes a tool of a function, with `--config` and `--no-commands`.
+    """A decorator that makes a tool of a function, with `--config`, `--no-commands` and `--overwrite`.
 
     The function's name gives the tool's, its docstring is the help, and `example` ends the help.
     """
@@ -127,7 +150,21 @@ def tool(example: str) -> Callable[[Callback], click.Command]:
             expose_value=False,
             help="Refuse the shell commands that a wav.scp or a Kaldi table may hold.",
         )
-        return config(no_commands(command(function)))
+        overwrite = click.option(
+            "--overwrite",
+            type=click.BOOL,
+            default=False,
+            metavar="[true|false]",
+            callback=lambda ctx, _, value: ctx.meta.update({_OVERWRITE: value}),
+            expose_value=False,
+            help="Let an output replace an input, or a file of another kind.",
+        )
+        made = config(no_commands(overwrite(command(function))))
+        paths = {parameter for parameter, role in roles(made).items() if role.holds != "name"}
+        for parameter in made.params:
+            if parameter in paths or parameter.type is click.BOOL:  # an argument follows a bare boolean
+                parameter.shell_complete = _complete_path  # type: ignore[method-assign]
+        return made
 
     return decorate
 

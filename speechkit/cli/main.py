@@ -12,15 +12,17 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import click
+from click.shell_completion import CompletionItem
 
 from speechkit import __version__
 from speechkit.cli.console import attach_console, say
 from speechkit.cli.help_pages import WIDEST, HelpPages
-from speechkit.io.atomic import guarding_inputs
+from speechkit.cli.tool_names import advice_for
 from speechkit.runtime import interrupts
 from speechkit.runtime.errors import InputError, OptionError
 
 _TOOLS = Path(__file__).with_name("tools")
+_CLOSED_PIPE = 141  # the exit code that shells give for SIGPIPE, which Windows lacks
 
 # The headings of `speechkit --help`, and the tools under each in the order of their use.
 TOOL_GROUPS = {
@@ -57,17 +59,28 @@ class _Toolbox(click.Group):
         module = cmd_name.replace("-", "_")
         return getattr(import_module(f"speechkit.cli.tools.{module}"), module)
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Find the tool that `args` start with, or say which one was probably meant."""
+        if args[0] not in tool_names() and not args[0].startswith("-") and not ctx.resilient_parsing:
+            raise click.UsageError(f"No such command '{args[0]}'. {advice_for(args[0], tool_names())}")
+        return super().resolve_command(ctx, args)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        """Complete a tool's name without importing any tool."""
+        names = [CompletionItem(name) for name in tool_names() if name.startswith(incomplete)]
+        return names + click.Command.shell_complete(self, ctx, incomplete)
+
     def make_context(self, *arguments: Any, **settings: Any) -> click.Context:
         try:
             return super().make_context(*arguments, **settings)
         except BrokenPipeError:  # from --help or --version
-            raise click.exceptions.Exit(128 + signal.SIGPIPE) from None
+            raise click.exceptions.Exit(_CLOSED_PIPE) from None
 
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
         except BrokenPipeError:  # click would exit with 1, which here means bad input
-            ctx.exit(128 + signal.SIGPIPE)
+            ctx.exit(_CLOSED_PIPE)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """List the tools by group, each with the first line of its source file, without importing any."""
@@ -119,7 +132,7 @@ def _fail(message: str, code: int) -> int:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     name = arguments[0] if arguments and arguments[0] in tool_names() else "speechkit"
-    with attach_console(name), guarding_inputs():
+    with attach_console(name):
         try:
             code = toolbox.main(list(arguments) or ["--help"], "speechkit", standalone_mode=False)
             sys.stdout.flush()
@@ -132,7 +145,7 @@ def run(arguments: Sequence[str]) -> int:
         except (click.Abort, KeyboardInterrupt):
             return 128 + signal.SIGINT
         except BrokenPipeError:
-            return 128 + signal.SIGPIPE
+            return _CLOSED_PIPE
         except MemoryError:
             return _fail("out of memory; use less data at a time, or lower --jobs", 1)
         except OSError as fault:

@@ -9,31 +9,21 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from speechkit.io.leftovers import remove, temporary_beside
+from speechkit.io.outputs.guard import active_guard, identity, is_guarded
+from speechkit.io.outputs.turns import turn_at
 from speechkit.runtime import interrupts
 from speechkit.runtime.errors import InputError
 
 Location: TypeAlias = str | Path  # a path, or "-" for standard input or output
 
 _UNFINISHED = ".speechkit-unfinished"  # lists a folder's files while they are replaced, one by one
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ROOM = (errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC), errno.EFBIG)
 
 _being_written: dict[Path, Path] = {}  # each open output's temporary name
-_inputs: ContextVar[dict[Path, str | None] | None] = ContextVar("inputs", default=None)
-
-
-@contextmanager
-def guarding_inputs() -> Iterator[None]:
-    """Within the block, only an archive of the same kind may replace a file that has been read."""
-    token = _inputs.set({})
-    try:
-        yield
-    finally:
-        _inputs.reset(token)
 
 
 def _unfinished_names(folder: Path) -> set[str]:
@@ -44,8 +34,8 @@ def _unfinished_names(folder: Path) -> set[str]:
         return set()
 
 
-def note_input(source: Location, kind: str | None = None) -> None:
-    """Record that `source` is being read, so that no output overwrites it. `kind` is an archive's kind.
+def note_input(source: Location) -> None:
+    """Record that `source` is being read, so that no output overwrites it.
 
     It refuses a file that a killed tool was replacing.
     """
@@ -57,15 +47,7 @@ def note_input(source: Location, kind: str | None = None) -> None:
             f"{source} is among old and new files, since a tool was killed as it replaced them; "
             f"run that tool again, or delete {path.with_name(_UNFINISHED)} to use them as they are"
         )
-    if (inputs := _inputs.get()) is not None:
-        inputs[path] = kind
-
-
-def _refuse_overwriting_input(target: Location, kind: str | None) -> None:
-    """Refuse an output that would replace an input, unless both are archives of the same kind."""
-    inputs, path = _inputs.get() or {}, Path(target).resolve()
-    if path in inputs and (kind is None or inputs[path] != kind):
-        raise InputError(f"{target} is an input, and would be overwritten; give the output another name")
+    active_guard().note(path)
 
 
 def is_stream(target: Location) -> bool:
@@ -144,27 +126,19 @@ def _copy_to_stream(staged: Path, target: Location) -> None:
     except BaseException as fault:
         if is_redirected:
             with suppress(OSError):
-                os.ftruncate(sys.stdout.fileno(), 0)
+                io.FileIO(sys.stdout.fileno(), "w", closefd=False).truncate(0)
         if isinstance(fault, OSError) and fault.errno in _NO_ROOM:
             fault.filename = "standard output" if str(target) == "-" else str(target)
         raise
 
 
 @contextmanager
-def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
-    """Yield a temporary path to write, whose content reaches `target` only if the block ends cleanly.
-
-    An archive gives its `kind`, which lets it replace an input of the same kind.
-    """
-    if is_stream(target):
-        with scratch_folder() as folder:
-            yield folder / "output"
-            _copy_to_stream(folder / "output", target)
-        return
+def _staging(target: Location, kind: str | None) -> Iterator[Path]:
+    """Yield an empty temporary file beside `target`, and remove it afterwards unless it has been renamed."""
     path = Path(target).resolve()
     if path.is_dir():
         raise InputError(f"cannot write {target}: it is a folder; name a file")
-    _refuse_overwriting_input(target, kind)
+    active_guard().check(Path(target), [kind] if kind else [])
     if path in _being_written:
         raise InputError(f"{target} is named for two outputs; give each its own file")
     staged = _being_written[path] = temporary_beside(path)
@@ -172,15 +146,70 @@ def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
         _create_staged(staged, target)
         with _naming_full_disk(target, staged):
             yield staged
-            _refuse_overwriting_input(target, kind)
-            if path.exists():
-                shutil.copymode(path, staged)
-            interrupts.check()
-            staged.replace(path)
     finally:
         with interrupts.held():
             del _being_written[path]
             remove(staged)
+
+
+def _approve(staged: Path, target: Location) -> Path:
+    """Check that the finished file `staged` may replace `target`, and give the path to rename it to."""
+    active_guard().check_finished(staged, Path(target))
+    path = Path(target).resolve()
+    with suppress(FileNotFoundError):
+        shutil.copymode(path, staged)
+    interrupts.check()
+    return path
+
+
+def _replace(staged: Path, path: Path) -> None:
+    """Rename `staged` to `path`. Windows refuses while an input is open, so that waits for the run's end."""
+    try:
+        staged.replace(path)
+    except PermissionError:
+        if not is_guarded() or not active_guard().reads(path):
+            raise
+        waiting = staged.replace(temporary_beside(path))
+        active_guard().at_end.callback(remove, waiting)
+        active_guard().at_end.push(lambda failed, *_: None if failed else bool(waiting.replace(path)))
+
+
+@contextmanager
+def staged_file(target: Location, kind: str | None = None) -> Iterator[Path]:
+    """Yield a temporary path to write, whose content reaches `target` only if the block ends cleanly.
+
+    If `kind` says what it will hold, a file of another kind at `target` is refused at once, not at the end.
+    """
+    if is_stream(target):
+        with scratch_folder() as folder:
+            yield folder / "output"
+            _copy_to_stream(folder / "output", target)
+        return
+    with _staging(target, kind) as staged:
+        yield staged
+        _replace(staged, _approve(staged, target))
+
+
+@contextmanager
+def staged_pair(archive: Location, index: Location) -> Iterator[tuple[Path, Path]]:
+    """Yield temporary paths for an archive and its index, which reach their names if the block ends cleanly.
+
+    Neither a kill nor another writer of the same pair leaves an index beside an archive that is not its own.
+    """
+    with _staging(index, "index") as new_index, _staging(archive, None) as new_archive:
+        yield new_archive, new_index
+        archive_path, index_path = _approve(new_archive, archive), _approve(new_index, index)
+        with turn_at(archive_path) as claim, interrupts.held():
+            index_path.unlink(missing_ok=True)
+            ours = identity(new_archive)
+            new_archive.replace(archive_path)
+            if claim.exists() or identity(archive_path) == ours:
+                new_index.replace(index_path)
+                if claim.exists() or identity(archive_path) == ours:
+                    return
+                index_path.unlink(missing_ok=True)
+        # This process was suspended for so long that another took it for killed.
+        raise InputError(f"another tool wrote {archive} at the same time; give each its own output")
 
 
 def _create_staged(staged: Path, target: Location) -> None:
@@ -200,6 +229,9 @@ def _move_into(staged: Path, path: Path) -> None:
 
     No one rename can replace some files of a folder, so they are marked as unfinished until all are in.
     """
+    if path not in (guard := active_guard()).self_kept:
+        for file in staged.rglob("*"):
+            guard.check_finished(file, path / file.relative_to(staged), in_folder=True)
     moves = []
     for folder, _, names in os.walk(staged):
         destination = path / Path(folder).relative_to(staged)

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from speechkit.io.annotations.ctm import Interval
+from speechkit.io.outputs.guard import Guard, guarding
 from speechkit.pipeline.output.recording import write_recording
 
 
@@ -33,9 +34,13 @@ class AlignedText:
         """The words that were said, as they were typed, between spaces."""
         return " ".join(self.typed_words or (word.label for word in self.words))
 
-    def write(self, path: str | PathLike[str]) -> None:
-        """Write the file `path`, whose suffix gives its format: .TextGrid, .srt, .vtt or .json."""
-        write_recording(Path(path), {"": self}, self.duration)
+    def write(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the file `path`, whose suffix gives its format: .TextGrid, .srt, .vtt or .json.
+
+        It replaces a file that holds something of another kind only with `overwrite`.
+        """
+        with guarding(Guard(overwrite, "pass overwrite=True")):
+            write_recording(Path(path), {"": self}, self.duration)
 
     def __repr__(self) -> str:
         counts = [(len(self.words), "word", "words"), (len(self.phones), "phone", "phones")]

@@ -55,7 +55,7 @@ def test_every_kind_of_version_1_is_stored(release, stored):
 def test_every_archive_is_read_whole(release, stored, tools):
     for name in archives(release):
         assert tools("archive-info", name).out, name
-        tools("copy-archive", name, "copy.h5")
+        tools("copy-archive", "--overwrite", name, "copy.h5")
         copied = answers.contents("copy.h5")
         for part, array in answers.contents(name).items():
             assert part in copied, name

@@ -14,7 +14,7 @@ from speechkit.io.archive.foreign_reading import open_foreign
 from speechkit.io.archive.foreign_writing import cannot_compress, create_foreign, names_hdf5
 from speechkit.io.archive.hdf5 import Hdf5Reader, Hdf5Writer
 from speechkit.io.archive.shards import Shard, resolve_shard, with_shard_mark
-from speechkit.io.atomic import Location, note_input, open_stream, scratch_folder, staged_file
+from speechkit.io.atomic import Location, open_stream, scratch_folder, staged_file
 from speechkit.io.specifiers import parse_specifier
 from speechkit.io.streams import is_piped, is_regular_file, refuse_terminal
 from speechkit.io.text.files import input_name, open_input
@@ -107,7 +107,6 @@ def open_archive(source: Location, kind: str | None = None) -> Iterator[Archive]
         if specifier is None or names_hdf5(specifier):
             path = specifier.path if specifier else source
             archive = _open_native(path, stack)
-            note_input(path, archive.header.kind)
         else:
             archive = Archive(specifier.name, *open_foreign(specifier, kind, stack))
         stored_kind = archive.header.kind

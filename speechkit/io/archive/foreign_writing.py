@@ -1,17 +1,18 @@
 """Entries written as Kaldi's and HTK's tables, or as HDF5 with an index for ESPnet."""
 
+import gzip
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from speechkit.io.archive import hdf5
 from speechkit.io.archive.entries import Entry, Header, Write
 from speechkit.io.archive.hdf5 import Hdf5Writer
 from speechkit.io.archive.scripts import HDF5_SUFFIXES, HTK_SUFFIXES, read_pairs
-from speechkit.io.atomic import Location, is_stream, staged_file, staged_folder
+from speechkit.io.atomic import Location, is_stream, staged_file, staged_folder, staged_pair
 from speechkit.io.commands import is_command
 from speechkit.io.htk import parameters as htk
 from speechkit.io.kaldi import matrices as kaldi
@@ -83,6 +84,22 @@ def _ark_writer(specifier: Specifier, encode: Encode) -> Iterator[Write]:
 
 
 @contextmanager
+def _archive_and_index(path: str, script: str) -> Iterator[tuple[Path, BinaryIO]]:
+    """Yield a temporary path for the archive `path`, and a stream for its index `script`."""
+    if is_command(script) or is_stream(script):
+        with open_sink(script) as index, staged_file(path) as staged:
+            yield staged, index
+            index.flush()
+        return
+    with staged_pair(path, script) as (staged, staged_index), staged_index.open("wb") as index:
+        if script.endswith(".gz"):
+            with gzip.GzipFile(filename="", mode="wb", fileobj=index, mtime=0) as zipped:
+                yield staged, cast(BinaryIO, zipped)
+        else:
+            yield staged, index
+
+
+@contextmanager
 def _indexed_writer(specifier: Specifier, header: Header, encode: Encode) -> Iterator[Write]:
     """Yield a function that writes an entry to the archive of `ark,scp:`, and its place to the index."""
     path, _, script = specifier.path.partition(",")
@@ -91,26 +108,21 @@ def _indexed_writer(specifier: Specifier, header: Header, encode: Encode) -> Ite
             f"cannot write {specifier.name}: an index points into an ordinary, unzipped file; "
             "write ark,scp:FILE.ark,FILE.scp"
         )
-    with open_sink(script) as index, staged_file(path) as staged:
-        with ExitStack() as stack:
-            if names_hdf5(specifier):
-                table = stack.enter_context(closing(Hdf5Writer(staged, header)))
+    with _archive_and_index(path, script) as (staged, index), ExitStack() as stack:
+        if names_hdf5(specifier):
+            table = stack.enter_context(closing(Hdf5Writer(staged, header)))
 
-                def store(entry: Entry) -> str:
-                    kaldi.check_table_key(entry.key)
-                    table.write(entry)
-                    return hdf5.escape_key(entry.key).decode()
-            else:
-                store = _ArkWriter(stack.enter_context(staged.open("wb")), encode, flushing=True).write
+            def store(entry: Entry) -> str:
+                kaldi.check_table_key(entry.key)
+                table.write(entry)
+                return hdf5.escape_key(entry.key).decode()
+        else:
+            store = _ArkWriter(stack.enter_context(staged.open("wb")), encode, flushing=True).write
 
-            def write(entry: Entry) -> None:
-                index.write(f"{entry.key} {path}:{store(entry)}\n".encode(errors="surrogateescape"))
+        def write(entry: Entry) -> None:
+            index.write(f"{entry.key} {path}:{store(entry)}\n".encode(errors="surrogateescape"))
 
-            yield write
-        index.flush()
-        # Two renames are not one, and the old index must never be left to point into the new archive.
-        if not is_command(script) and not is_stream(script):
-            Path(script).resolve().unlink(missing_ok=True)
+        yield write
 
 
 def _script_writer(specifier: Specifier, encode: Encode) -> Write:
