@@ -111,6 +111,11 @@ class Role:
         """The kinds of file that this output can be."""
         return _WRITTEN.get(self.holds, frozenset({self.holds}))
 
+    @property
+    def required_suffix(self) -> str:
+        """How this argument's name must end. The tool itself refuses any other, even with --overwrite."""
+        return {"picture": ".png", "html": ".html"}.get(self.holds, "")
+
 
 def roles(command: click.Command) -> dict[click.Parameter, Role]:
     """The role of each argument of a tool, in order, and then of each option that names a file."""
@@ -189,27 +194,36 @@ def _outputs(given: list[tuple[Role, str]]) -> Iterator[tuple[Role, str, frozens
             yield from ((role, *file) for file in _files_written(value, kinds))
 
 
-def check_outputs(ctx: click.Context, guard: Guard) -> None:
-    """Refuse, before any work, each output of a command line that breaks the rule of `guard`."""
-    rewritten, given = _note_inputs(ctx, guard), _given(ctx)
-    folders = [Path(os.path.realpath(value)) for role, value in given if not role.is_output]
-    guard.self_kept = {Path(value).resolve() for role, value in given if role.holds == "aligned"}
-    main_output = next((role for role, _ in given if role.is_output), None)
+def _require_distinct(names: list[str]) -> None:
+    """Refuse two outputs that are one file. Standard output may be named twice."""
     seen: dict[Hashable, str] = {}
-    for role, name, kinds in _outputs(given):
-        path = Path(name)
+    for name in names:
         if is_stream(name):
             key = identity(sys.stdout) if name == "-" else None
-            if key and guard.reads(sys.stdout) and not guard.overwrite:
-                raise guard.refusal("standard output goes to a file that is an input")
         else:
-            key = identity(path) or os.path.normcase(path.resolve())
-            if role is main_output and key in rewritten and kind_of(path) in ARCHIVES:
-                guard.in_place.add(key)
-            if _is_recording_in(path, folders):
-                guard.note(path)
-            guard.check(path, kinds)
+            key = identity(Path(name)) or os.path.normcase(os.path.realpath(name))
         if key in seen and (name, seen[key]) != ("-", "-"):
             raise InputError(f"{name} is named for two outputs; give each its own file")
         if key:
             seen[key] = name
+
+
+def check_outputs(ctx: click.Context, guard: Guard) -> None:
+    """Refuse, before any work, each output of a command line that breaks the rule of `guard`."""
+    rewritten, given = _note_inputs(ctx, guard), _given(ctx)
+    inputs = [Path(os.path.realpath(value)) for role, value in given if not role.is_output]
+    guard.self_kept = {Path(value).resolve() for role, value in given if role.holds == "aligned"}
+    main_output = next((role for role, _ in given if role.is_output), None)
+    outputs = list(_outputs(given))
+    _require_distinct([name for _, name, _ in outputs])
+    for role, name, kinds in outputs:
+        if name == "-" and guard.reads(sys.stdout) and not guard.overwrite:
+            raise guard.refusal("standard output goes to a file that is an input")
+        if is_stream(name) or (role is main_output and not name.lower().endswith(role.required_suffix)):
+            continue
+        path = Path(name)
+        if role is main_output and identity(path) in rewritten and kind_of(path) in ARCHIVES:
+            guard.in_place.add(identity(path))
+        if _is_recording_in(path, inputs):
+            guard.note(path)
+        guard.check(path, kinds)

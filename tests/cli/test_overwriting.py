@@ -87,13 +87,18 @@ def test_no_output_of_any_tool_replaces_what_it_should_not(tools, name):
     assert len(ARGUMENTS[name].split()) == sum(isinstance(one, click.Argument) for one in command.params)
     assert any("--overwrite" in one.opts for one in command.params)
     assert all(marked[one].is_output for one in command.params if one.opts[0].startswith("--write-"))
-    put(KEEPSAKES | {"empty.conf": b"# nothing\n"})
+    put(KEEPSAKES | {"a.conf": b"--no-commands\n"})
     for output in (one for one, role in marked.items() if role.is_output and role.written != FOLDERS):
+        if suffix := isinstance(output, click.Argument) and marked[output].required_suffix:
+            put({f"a{suffix}": KEEPSAKES["a.wav"]})
+            assert "holds a recording" in tools.refuses(*command_line(command, output, f"a{suffix}"))
+            assert suffix in tools.refuses(*command_line(command, output, "a.wav"), code=2)
+            continue
         for keepsake in KEEPSAKES:
             said = tools.refuses(*command_line(command, output, keepsake))
             assert f"{keepsake} holds" in said and ("overwritten" in said or "swapped" in said)
-        line = command_line(command, output, "./empty.conf")
-        assert "is an input" in tools.refuses(*line, "--config=empty.conf")
+        line = command_line(command, output, "./a.conf")
+        assert "is an input" in tools.refuses(*line, "--config=a.conf")
     assert {name: Path(name).read_bytes() for name in KEEPSAKES} == KEEPSAKES
 
 
