@@ -3,7 +3,9 @@
 import dataclasses
 import inspect
 import math
+import os
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -16,7 +18,7 @@ from speechkit.cli.console import say
 from speechkit.cli.paths import check_outputs, roles
 from speechkit.cli.swaps import explaining_swaps
 from speechkit.io.outputs.guard import Guard, guarding
-from speechkit.io.text.files import excerpt, read_lines
+from speechkit.io.text.files import excerpt, nfc, read_lines
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, flag
@@ -27,6 +29,7 @@ Callback = Callable[..., None]
 
 CONFIGS = "speechkit.configs"  # where a context's `meta` lists the files given with --config
 _OVERWRITE = "speechkit.overwrite"
+_QUOTED = re.compile(r"""("[^"]*"|'[^']*'|\u201c[^\u201d]*\u201d)\s*(#.*)?""")  # a value, and any comment
 
 
 class Tool(click.Command):
@@ -88,10 +91,11 @@ class Tool(click.Command):
         """The converted values of an option file, by the names of their parameters."""
         options = self._options()
         values: dict[str, Any] = {}
-        for number, line in read_lines(path):
+        for number, line in read_lines(path, normalise=False):
             if not (setting := re.sub(r"#.*", "", line).strip()):
                 continue
             name, equals, value = (part.strip() for part in setting.partition("="))
+            name = re.sub("^-?[\u2013\u2014]-?", "--", name)  # the dash that an editor makes of --
             option = options.get(name.replace("_", "-"))
             if not name.startswith("--") or len(name.split()) > 1:
                 raise OptionError(
@@ -103,13 +107,29 @@ class Tool(click.Command):
                 )
             if not equals and option.type is not click.BOOL:
                 raise OptionError(f"{path}, line {number}: {name} has no value; write {name}=value")
+            if quoted := _QUOTED.fullmatch(line.partition("=")[2].strip() if equals else ""):
+                value = quoted[1][1:-1]
+            elif any(word.partition("=")[0].replace("_", "-") in options for word in value.split()[1:]):
+                raise OptionError(f"{path}, line {number}: it holds several options; give each its own line")
             try:
-                converted = option.type.convert(value if equals else "true", option, ctx)
+                converted = option.type.convert(
+                    self._as_meant(value, option) if equals else "true", option, ctx
+                )
             except click.BadParameter as fault:
                 raise OptionError(f"{path}, line {number}: {name}: {fault.message}") from None
             key = str(option.name)
             values[key] = [*values.get(key, []), converted] if option.multiple else converted
         return values
+
+    def _as_meant(self, value: str, option: click.Option) -> str:
+        """An option file's value without what an editor does to it: capitals, wide letters, a true minus."""
+        if option in roles(self) and os.path.exists(value):  # noqa: PTH110 (never raises)
+            return value  # a path keeps the Unicode form that it has on disk
+        if option.type is click.STRING or option in roles(self):
+            return nfc(value)
+        plain = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", value))
+        choices = {str(choice).lower(): str(choice) for choice in getattr(option.type, "choices", ())}
+        return choices.get(plain.lower(), plain)
 
 
 def _forbid_commands(ctx: click.Context, _: click.Parameter, forbidden: bool) -> None:

@@ -105,6 +105,7 @@ class Role:
     holds: str
     is_output: bool = False
     in_place: bool = False
+    is_argument: bool = False
 
     @property
     def written(self) -> frozenset[str]:
@@ -129,7 +130,10 @@ def roles(command: click.Command) -> dict[click.Parameter, Role]:
                 marked[option] = OPTIONS[flag]
             elif option.metavar in _PATH_METAVARS.split():
                 marked[option] = ">plain" if flag.startswith("--write-") else "file"
-    return {one: Role(mark.lstrip(">="), mark[0] == ">", mark[0] == "=") for one, mark in marked.items()}
+    return {
+        one: Role(mark.lstrip(">="), mark[0] == ">", mark[0] == "=", one in arguments)
+        for one, mark in marked.items()
+    }
 
 
 def _given(ctx: click.Context) -> list[tuple[Role, str]]:
@@ -213,16 +217,15 @@ def check_outputs(ctx: click.Context, guard: Guard) -> None:
     rewritten, given = _note_inputs(ctx, guard), _given(ctx)
     inputs = [Path(os.path.realpath(value)) for role, value in given if not role.is_output]
     guard.self_kept = {Path(value).resolve() for role, value in given if role.holds == "aligned"}
-    main_output = next((role for role, _ in given if role.is_output), None)
     outputs = list(_outputs(given))
     _require_distinct([name for _, name, _ in outputs])
     for role, name, kinds in outputs:
         if name == "-" and guard.reads(sys.stdout) and not guard.overwrite:
             raise guard.refusal("standard output goes to a file that is an input")
-        if is_stream(name) or (role is main_output and not name.lower().endswith(role.required_suffix)):
+        if is_stream(name) or (role.is_argument and not name.lower().endswith(role.required_suffix)):
             continue
         path = Path(name)
-        if role is main_output and identity(path) in rewritten and kind_of(path) in ARCHIVES:
+        if role.is_argument and identity(path) in rewritten and kind_of(path) in ARCHIVES:
             guard.in_place.add(identity(path))
         if _is_recording_in(path, inputs):
             guard.note(path)

@@ -53,6 +53,19 @@ def test_options_come_from_the_command_line_then_the_config(tools, arguments, ex
     assert settings(*arguments.split()) == expected
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "--frame-length=\"10\"  # ms\n--window='hamming'",
+        "\u2014frame-length=10\n\u2013window=\u201cHamming\u201d",
+        "--frame-length=\uff11\uff10\n--window=\uff48amming",
+    ],
+)
+def test_a_config_may_be_as_an_editor_leaves_it(tools, text):
+    Path("a.conf").write_text(text, encoding="utf-8")
+    assert settings("--config=a.conf") == [10, False, "hamming"]
+
+
 def test_a_configs_values_are_checked_like_any_other(tools):
     Path("a.conf").write_text("--frame-length=0\n")
     with pytest.raises(OptionError, match=r"--frame-length is 0\.0, but must be above 0"):
@@ -66,6 +79,7 @@ def test_a_configs_values_are_checked_like_any_other(tools):
         ("beam=3", "write --name=value"),
         ("--beam 3", "write --name=value"),
         ("--beam", "has no value"),
+        ("--utt2spk=a --beam=3", "several options"),
         ("--beam=wide", "not a valid float"),
         ("--allow-partial=perhaps", "not a valid boolean"),
         ("--config=a.conf", "has no option --config"),

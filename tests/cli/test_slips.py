@@ -63,7 +63,7 @@ def test_any_two_swapped_arguments_are_shown_in_order(tools, system, line):
     for one, other in combinations(range(len(right)), 2):
         swapped = list(right)
         swapped[one], swapped[other] = right[other], right[one]
-        said = tools.refuses(tool, *swapped)
+        said = tools.refuses(tool, *swapped, code=2 if tool == "plot-archive" else 1)  # by its name
         assert "swapped" in said and said.endswith(f"write: {' '.join(right)}"), swapped
         assert "--overwrite" not in said
 
