@@ -95,29 +95,38 @@ class _Arguments:
         values = shlex.join(moved.get(one) or str(self._ctx.params[str(one.name)]) for one in arguments)
         return f"{' '.join(one.human_readable_name for one in arguments)}, so write: {values}"
 
+    def _best_order(self) -> tuple[int, ...]:
+        """The order that suits the files best and moves the fewest, and none to a place where it is wrong."""
+        scores = {}
+        for order in permutations(self._given):
+            fits, moved = self._fits(order), [n for n in self._given if order[n] != n]
+            if all(fits[n] != _WRONG for n in moved):
+                scores[order] = -fits.count(_WRONG), sum(fits), -len(moved)
+        return max(scores, key=scores.__getitem__)
+
     def swap(self, failure: InputError | None = None) -> InputError | None:
-        """The error that shows a better order, if one suits every file.
+        """The error that shows a better order, if there is one.
 
         Before the tool's `failure`, only an input that is plainly of the wrong kind counts.
         """
-        fits, inputs = self._fits(self._given), [not role.is_output for role in self._roles.values()]
-        wrong = [n for n in self._given if inputs[n] and fits[n] == _WRONG]
+        if (best := self._best_order()) == self._given:
+            return None
+        fits, better = self._fits(self._given), self._fits(best)
+        moved = [n for n in self._given if best[n] != n]
+        inputs = [n for n, role in enumerate(self._roles.values()) if n in moved and not role.is_output]
+        wrong = [n for n in inputs if fits[n] == _WRONG]
         misplaced = [n for n in wrong if self._kinds[n] != _MISSING]
         if not misplaced and failure is None:
             return None
-        orders = [order for order in permutations(self._given) if _WRONG not in self._fits(order)]
-        if not orders:
-            return None
-        best = max(orders, key=lambda o: sum(n == m for n, m in enumerate(o)) / 9 + sum(self._fits(o)))
-        gain = sum(new - fits[n] for n, new in enumerate(self._fits(best)) if inputs[n])
-        if not wrong and gain < (1 if _WRONG in fits else 2):
+        gain = sum(better[n] - fits[n] for n in inputs)
+        if not wrong and gain < (1 if any(fits[n] == _WRONG for n in moved) else 2):
             return None
         if wrong and not misplaced:  # a mistyped input, with the output of an earlier run, looks the same
             hint = f"If the arguments are swapped, their order is {self._line(best)}"
             if isinstance(failure, OptionError):
                 return OptionError(f"{failure}. {hint}")
             return InputError(f"{self._values[wrong[0]]} does not exist; check the path. {hint}")
-        first = (misplaced or [n for n in self._given if best[n] != n and self._kinds[n] != _UNKNOWN])[0]
+        first = (misplaced or [n for n in moved if self._kinds[n] != _UNKNOWN])[0]
         kind, role = self._kinds[first], list(self._roles.values())[first]
         verb = "is" if kind in ("data", "recordings") else "holds"
         wanted = (

@@ -68,6 +68,15 @@ def test_any_two_swapped_arguments_are_shown_in_order(tools, system, line):
         assert "--overwrite" not in said
 
 
+def test_a_lexicon_in_the_place_of_transcripts_is_not_blamed_for_its_variants(tools, system):
+    """A user who "kept one line" of each word would lose pronunciations."""
+    Path("words").write_text("read R IY D\nread R EH D\nhi HH AY\n")
+    Path("said").write_text("u000 read hi\n")
+    for features in ("feats.h5", "ali.h5"):
+        said = tools.refuses("train-gmm", "said", "words", features, "new.h5")
+        assert said.endswith(f"write: words said {features} new.h5")
+
+
 def test_a_wrong_file_is_not_taken_for_a_swap(tools, system):
     assert "swapped" not in tools.refuses("decode", "model.h5", "ali.h5", "feats.h5", "hyp")
     assert "swapped" not in tools.refuses("decode", "model.h5", "graph.h5", "typo.h5", "hyp")

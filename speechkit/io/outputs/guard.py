@@ -3,6 +3,7 @@
 import filecmp
 import os
 import stat
+import zlib
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -52,8 +53,12 @@ def may_replace(kinds: Collection[str], old: str | None, name: str) -> bool:
 
 
 def _first_column(path: Path) -> set[bytes]:
+    """The first words of the lines in the first megabyte of a text file, which may be gzipped."""
     with path.open("rb") as file:
-        return {word for line in file.readlines(1 << 20) for word in line.split()[:1]}
+        head = file.read(1 << 20)
+    with suppress(zlib.error):
+        head = zlib.decompressobj(31).decompress(head, 1 << 20)
+    return {word for line in head.splitlines() for word in line.split()[:1]}
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -84,7 +85,7 @@ _DECIMAL = r"-?\d+\.\d+(e[-+]?\d+)?"
 _LINES = {  # every line that is not a comment has this form
     "options": r"--[\w-]+(\s*=.*|\s*#.*)?",
     "ctm": rf"\S+\s+\S+\s+{_DECIMAL}\s+{_DECIMAL}\s+\S.*",
-    "nbest": rf"\S+ \d+ {_DECIMAL} .*[^-\d.\s].*",
+    "nbest": rf"\S+ \d+ {_DECIMAL}( .*)?",
     "numbers": r"\S+(\s+[-+]?([\d.]+(e[-+]?\d+)?|inf|nan))+",
     "labels": r"[\d.]+\s+[\d.]+\s+\S.*",
     "wav.scp": rf"(?i)\S+\s+(.*\.({_AUDIO})['\"]?|.*\S\s.*\|)",
@@ -165,7 +166,8 @@ def _kind_by_place(place: Path, kind: str, text: str) -> str:
     if _LEXICON_NAME.fullmatch(place.name.lower()):
         return "lexicon"
     # What `transcribe` writes for one recording starts with that recording's name.
-    if place.suffix.lower() in (".txt", ".lab") and not text.startswith("_".join(place.stem.split()[:1])):
+    name = re.escape(unicodedata.normalize("NFC", "".join(place.stem.split()[:1])))
+    if place.suffix.lower() in (".txt", ".lab") and not re.match(rf"{name}(?![^\W_])", text):
         suffixes = _AUDIO.replace("aiff?", "aif|aiff").split("|")
         if any(place.with_suffix(f".{suffix}").exists() for suffix in (*suffixes, "WAV")):
             return "transcript"
