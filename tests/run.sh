@@ -16,6 +16,6 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports
-shellcheck --external-sources .ci/run bin/speechkit bin/*.sh tests/*.sh recipes/*.sh recipes/*/*.sh
+shellcheck --external-sources .ci/run bin/speechkit bin/*.sh tests/*.sh tests/*/*.sh recipes/*.sh recipes/*/*.sh
 # The slow tests are in two groups of about equal length, which start first.
 OPENBLAS_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"
