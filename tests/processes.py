@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PATIENCE = 120  # seconds, after which a test is taken to hang
+PATIENCE = 60  # seconds, after which a test is taken to hang
 
 needs_proc = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="lists processes from /proc")
 

@@ -16,8 +16,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
-CLOSED_PIPE = 141  # the exit code that SIGPIPE gives, where there is one
-
 # Windows has SIGBREAK, for Ctrl-Break, and no SIGHUP.
 _STOPPING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
 _RETRY_INTERVAL = 0.05  # seconds between attempts to stop

@@ -71,6 +71,17 @@ def test_a_stopped_recipe_leaves_nothing_running_and_resumes(command, number, co
     assert Path("work/second/copy.h5").exists()
 
 
+def test_ctrl_c_at_a_terminal_reaches_the_whole_group():
+    Path("stuck").touch()
+    with started(THROUGH_TOOL, stderr=subprocess.PIPE) as recipe:
+        wait_until(lambda: Path("begun").exists() or recipe.poll() is not None)
+        os.killpg(recipe.pid, signal.SIGINT)
+        assert recipe.wait(PATIENCE) == -signal.SIGINT
+        assert running_in_group(recipe.pid) == set()
+        assert b"error" not in recipe.stderr.read()
+    assert list(Path("work/second").iterdir()) == []
+
+
 def test_an_installed_recipe_needs_no_program_in_tmpdir(monkeypatch):
     monkeypatch.setenv("SPEECHKIT_BIN", "nowhere")  # an installation has no bin/
     subprocess.run(THROUGH_TOOL, check=True)

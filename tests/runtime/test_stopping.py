@@ -79,3 +79,10 @@ STUCK = "(touch begun; sleep 1000) | cat"
 def test_a_command_that_is_read_ends_with_the_tool():
     assert stop([*toy.COMMAND, "copy-archive", f"ark:{STUCK} |", "out.h5"], signal.SIGTERM) == 143
     assert names() == {"begun"}
+
+
+def test_the_commands_of_worker_threads_end_with_the_tool():
+    Path("data").mkdir()
+    toy.write_lines("data/wav.scp", dict.fromkeys("abc", f"{STUCK} |"))
+    assert stop([*toy.COMMAND, "compute-mfcc", "--jobs=2", "data", "out.h5"], signal.SIGTERM) == 143
+    assert names() == {"begun", "data"}

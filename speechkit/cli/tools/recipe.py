@@ -26,6 +26,7 @@ def _run_script(command: list[str]) -> int:
     try:
         with interrupts.held():
             script = subprocess.Popen(command, env=os.environ | tools)
+            interrupts.on_forced_exit(script.terminate)
         return script.wait()
     finally:
         if script is not None:

@@ -32,7 +32,8 @@ class WriteGuard(io.RawIOBase):
         rest, start = memoryview(data), self._position
         try:
             while rest and self.fault is None:
-                count = os.pwrite(self._file.fileno(), rest, self._position)
+                self._file.seek(self._position)
+                count = self._file.write(rest)
                 rest, self._position = rest[count:], self._position + count
         except OSError as fault:
             self.fault = fault.with_traceback(None)
@@ -45,7 +46,8 @@ class WriteGuard(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         """Fill `buffer` from the file, and from whatever could not be written to it."""
         view, start = memoryview(buffer), self._position
-        view[:] = os.pread(self._file.fileno(), len(view), start).ljust(len(view), b"\0")
+        self._file.seek(start)
+        view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
         for offset, data in self._unwritten:
             first, end = max(start, offset), min(start + len(view), offset + len(data))
             if first < end:

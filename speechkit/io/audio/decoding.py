@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +24,7 @@ from speechkit.io.text.files import excerpt
 from speechkit.runtime import limits
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.processes import shell_command
 
 FULL_SCALE = 32768.0
 LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16-bit values
@@ -45,7 +47,8 @@ class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
     def __init__(self, source: Path | int) -> None:
         """Open a path, or a descriptor that stays the caller's."""
         if isinstance(source, Path):
-            super().__init__(os.fsencode(source.absolute()))
+            path = source.absolute()  # Windows reads bytes in its code page, and other systems need them
+            super().__init__(str(path) if sys.platform == "win32" else os.fsencode(path))
         else:
             super().__init__(os.dup(source))
 
@@ -196,23 +199,22 @@ def _naming_faults(path: Path) -> Iterator[None]:
 def _run(command: str, folder: Path) -> Path:
     """Run a wav.scp's `command |`, and return the file in `folder` that holds its standard output."""
     require_commands(command)
-    with (folder / "output").open("wb") as output, (folder / "errors").open("w+b") as errors:
+    with (
+        (folder / "output").open("wb") as output,
+        (folder / "errors").open("w+b") as errors,
+        ExitStack() as stack,
+    ):
         try:
-            process = subprocess.Popen(
-                command[:-1], shell=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+            process = stack.enter_context(
+                shell_command(command[:-1], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors)
             )
         except (OSError, ValueError) as fault:  # too long, or with letters that the locale lacks
             raise UtteranceError(
                 f"cannot run `{excerpt(command)}` ({fault}); mend the command in wav.scp"
             ) from None
-        with process:
-            assert process.stdout is not None
-            try:
-                shutil.copyfileobj(process.stdout, output)
-            except BaseException:
-                process.kill()
-                raise
-        if process.returncode:
+        assert process.stdout is not None
+        shutil.copyfileobj(process.stdout, output)
+        if process.wait():
             error_lines = FileBytes(errors)[-(1 << 16) :].decode(errors="replace").strip().splitlines()
             reason = error_lines[-1] if error_lines else f"exit code {process.returncode}"
             raise UtteranceError(f"`{command}` failed ({reason}); mend the command in wav.scp")

@@ -175,9 +175,9 @@ def write_labels(target: str, suffix: str, frame_shift: float) -> Iterator[Write
         with staged_folder(specifier.path) as folder:
 
             def write_file(key: str, segments: Iterable[FrameSpan]) -> None:
-                (folder / on_disk(htk.file_name(key, suffix))).write_text(
-                    lines(segments), "utf-8", newline="\n"
-                )
+                if (path := folder / on_disk(htk.file_name(key, suffix))).exists():
+                    raise InputError(f"{key} and another key name one file on this disk; write an MLF")
+                path.write_text(lines(segments), "utf-8", newline="\n")
 
             yield write_file
         return

@@ -2,6 +2,7 @@
 
 import re
 import struct
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -40,7 +41,11 @@ def file_name(key: str, suffix: str) -> str:
 
     Whatever could leave a folder, hide the file, or mean something in a script or an MLF is escaped.
     """
-    name = re.sub(r"""^\.|[\x00-\x20/\\%*?"'=\[\]]""", lambda match: f"%{ord(match[0]):02X}", key) + suffix
+    name = re.sub(r"""^\.|[\x00-\x20/\\%*?"'=\[\]]""", lambda match: f"%{ord(match[0]):02X}", key)
+    if sys.platform == "win32":  # where `a:b` would be a hidden stream of the file `a`, and `aux` a device
+        forbidden = r"(?i)[:<>|]|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))."
+        name = re.sub(forbidden, lambda match: f"%{ord(match[0]):02X}", name)
+    name += suffix
     if not key or len(name.encode()) > _LONGEST_NAME:
         raise InputError(f"the key `{quote(key[:40])}` is empty or too long to name a file; rename it")
     return name
