@@ -1,5 +1,8 @@
 """Shell commands in the user's files and arguments, which run as in Kaldi unless they are forbidden."""
 
+import os
+from string import whitespace
+
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.settings import commands_allowed
 
@@ -9,9 +12,14 @@ def is_read_command(location: str) -> bool:
     return location.endswith("|")
 
 
+def names_command(location: str) -> bool:
+    """Whether the place of a recording is `command |`. The name of a file that exists never is."""
+    return is_read_command(location) and not os.path.lexists(location)
+
+
 def is_command(location: str) -> bool:
     """Whether `location` is `command |`, which is read from, or `| command`, which is written to."""
-    return is_read_command(location.rstrip()) or location.lstrip().startswith("|")
+    return is_read_command(location.rstrip(whitespace)) or location.lstrip(whitespace).startswith("|")
 
 
 def require_commands(command: str) -> None:

@@ -9,6 +9,7 @@ GZIP_RATIO = 200  # text shrinks to a fifth or so, and deflate can reach a thous
 GZIP_FREE = 1 << 26  # bytes that a gzip file may expand to at any ratio
 
 SAMPLE_RATES = range(100, 768001)  # Hz
+SILENCE = 7200  # seconds that the gaps between a container's timestamps may add up to
 RESAMPLING = 100_000  # the larger term of the reduced ratio of two rates, to which the filter is proportional
 
 NESTING = 10_000  # brackets open at once in a grammar

@@ -17,9 +17,11 @@ import numpy as np
 import soundfile
 
 from speechkit.io.atomic import scratch_folder
-from speechkit.io.audio import headers, mp3
-from speechkit.io.audio.file_bytes import FileBytes
-from speechkit.io.commands import is_read_command, require_commands
+from speechkit.io.audio import container_headers, headers, mp3, wave_archives
+from speechkit.io.audio.containers import UNKNOWN_COUNT, ContainerFile, open_container
+from speechkit.io.audio.file_bytes import FileBytes, truncated
+from speechkit.io.commands import names_command, require_commands
+from speechkit.io.streams import FormatError
 from speechkit.io.text.files import excerpt
 from speechkit.runtime import limits
 from speechkit.runtime.arrays import Array
@@ -31,7 +33,6 @@ LOUDEST_UNIT_FLOAT = 64.0  # a float file that goes beyond this already holds 16
 
 _BLOCK = 1 << 20  # samples; a damaged header can claim more than memory holds
 _BLOCKS_AHEAD = 2
-_UNKNOWN_COUNT = 1 << 62
 _FLOATS = ("FLOAT", "DOUBLE")
 _PLAIN = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "ULAW", "ALAW", *_FLOATS)  # FLAC's too
 _MP3 = "MPEG_LAYER_III"
@@ -56,34 +57,31 @@ class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-def _truncated(name: str) -> UtteranceError:
-    return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
-
-
 class Decoder:
     """Reads an open file forwards, on the scale of ±32768. `name` is for messages.
 
     An MP3 comes with `raw`, its bytes, which share their position with the decoder.
     """
 
-    def __init__(self, file: SequentialFile, name: str, raw: BinaryIO | None = None) -> None:
+    def __init__(self, file: SequentialFile | ContainerFile, name: str, raw: BinaryIO | None = None) -> None:
         if file.samplerate not in limits.SAMPLE_RATES:
             raise UtteranceError(f"{name} claims a sample rate of {file.samplerate} Hz; mend its header")
         self._file, self._name, self._raw, self._ended = file, name, raw, False
         self.rate: int = file.samplerate  # Hz
+        self.channels: int = file.channels
         self.position = 0  # of the next sample
 
     @cached_property
     def _scale(self) -> float:
         """The factor to the scale of ±32768. In a float file that depends on its loudest sample."""
-        if self._file.subtype in _FLOATS:
+        if isinstance(self._file, SequentialFile) and self._file.subtype in _FLOATS:
             with SequentialFile(Path(os.fsdecode(self._file.name))) as again:
                 while len(block := again.read(_BLOCK // again.channels, dtype="float32")):
                     if np.abs(block).max() > LOUDEST_UNIT_FLOAT:
                         return 1.0
         return FULL_SCALE
 
-    def blocks(self, stop: int = _UNKNOWN_COUNT) -> Iterator[Array]:
+    def blocks(self, stop: int = UNKNOWN_COUNT) -> Iterator[Array]:
         """Yield the samples from `position` up to `stop` or the end, as float32 of shape (time, channels)."""
         file = self._file
         while not self._ended and self.position < stop:
@@ -91,8 +89,9 @@ class Decoder:
             try:
                 block, scale = file.read(size, dtype="float32", always_2d=True), self._scale
             except soundfile.SoundFileError:
-                raise _truncated(self._name) from None
-            if file.subtype in _FLOATS and not np.abs(block).max(initial=0) <= 2 * FULL_SCALE**2:
+                raise truncated(self._name) from None
+            may_be_any = file.subtype in (*_FLOATS, ContainerFile.subtype)
+            if may_be_any and not np.abs(block).max(initial=0) <= 2 * FULL_SCALE**2:
                 raise UtteranceError(f"{self._name} holds NaN, infinite or enormous samples; make it again")
             self.position += len(block)
             self._ended = len(block) < size
@@ -104,8 +103,8 @@ class Decoder:
 
     def _check_end(self) -> None:
         """Raise if the samples have ended before the recording does."""
-        if self._file.format == "FLAC" and self.position < self._file.frames < _UNKNOWN_COUNT:
-            raise _truncated(self._name)
+        if self._file.format == "FLAC" and self.position < self._file.frames < UNKNOWN_COUNT:
+            raise truncated(self._name)
         if self._raw:
             offset, data = self._raw.tell(), FileBytes(self._raw)
             if mp3.goes_on(data, offset):
@@ -114,7 +113,7 @@ class Decoder:
                     "or is damaged there; convert it to WAV or FLAC"
                 )
             if mp3.states_length(data) and self.position < self._file.frames - self.rate:
-                raise _truncated(self._name)
+                raise truncated(self._name)
         if self.position == 0:
             raise UtteranceError(f"{self._name} holds no samples; replace or remove it")
 
@@ -134,53 +133,84 @@ class Decoder:
         """Move on to the sample `position`, or to the end: by seeking where that is exact, or by decoding."""
         file, is_mp3 = self._file, self._file.subtype == _MP3
         target = min(position, file.frames - 1) - (int(_MP3_RUN_IN * self.rate) if is_mp3 else 0)
-        can_seek = (is_mp3 or file.subtype in _PLAIN) and file.frames < _UNKNOWN_COUNT
-        if can_seek and not self._ended and target > self.position:
+        can_seek = (is_mp3 or file.subtype in _PLAIN) and file.frames < UNKNOWN_COUNT
+        if isinstance(file, SequentialFile) and can_seek and not self._ended and target > self.position:
             try:
                 self.position = file.seek(target)
             except soundfile.SoundFileError:
-                raise _truncated(self._name) from None
+                raise truncated(self._name) from None
         for _ in self.blocks(position):
             pass
 
 
 @contextmanager
 def open_audio(location: str | Path, *, key: str = "KEY") -> Iterator[Decoder]:
-    """Yield a decoder of a file, or of a shell command that ends in `|`. `key` is only for messages.
+    """Yield a decoder of a file, of `archive:offset`, or of a shell command that ends in `|`.
 
-    Every fault is an `UtteranceError`, but a forbidden command stops the whole job.
+    `key` is only for messages. Every fault is an `UtteranceError`, but a forbidden command stops the job.
     """
     with ExitStack() as stack:
         # From a real file, libsndfile decodes without calling back into Python, and so without the GIL.
         scratch = cache(lambda: stack.enter_context(scratch_folder()))
-        if isinstance(location, str) and is_read_command(location):
+        offset = None
+        if isinstance(location, str) and names_command(location):
             name, shown, path = f"the output of `{location}`", "FILE", _run(location, scratch())
         else:
             name = shown = str(path := Path(location))
+            if isinstance(location, str):
+                archive, offset = wave_archives.split_offset(location)
+                path = Path(archive)
         with ExitStack() as reading:
             with _naming_faults(path):
                 if path.is_char_device():  # which may never end
                     raise UtteranceError(f"{path} is a device; name a file of audio")
                 source = reading.enter_context(path.open("rb"))
+            if offset is not None and path.is_file():
+                path = _extract(FileBytes(source), offset, scratch() / "entry", name)
+                source = reading.enter_context(path.open("rb"))
+            elif offset is not None:
+                raise UtteranceError(f"{path} is not an ordinary file, so it has no offsets; name an archive")
             # A pipe can be read only once, and to soundfile the suffix .raw means that there is no header.
             if not path.is_file() or path.suffix.lower() == ".raw":
                 copy = reading.enter_context((path := scratch() / "copy").open("w+b"))
                 shutil.copyfileobj(source, copy)
                 source = copy  # type: ignore[assignment]
             with _naming_faults(path):
-                _check(data := FileBytes(source), name, f"{key} sph2pipe -f wav -p {shlex.quote(shown)} |")
-                repair = headers.repair(data, named_mp3=path.suffix.lower() == ".mp3")
-                is_mp3 = repair.header.startswith(b"\xff") if repair else mp3.states_length(data)
+                demuxer = container_headers.demuxer_of(data := FileBytes(source))
+                if demuxer is None:
+                    _check(data, name, f"{key} sph2pipe -f wav -p {shlex.quote(shown)} |")
+                    demuxer = "ogg" if headers.has_several_streams(data) else None
+                if demuxer is None:
+                    second_choice = container_headers.second_choice(data)
+                    repair = headers.repair(data, named_mp3=path.suffix.lower() == ".mp3")
+                    is_mp3 = repair.header.startswith(b"\xff") if repair else mp3.states_length(data)
+        if demuxer:
+            yield Decoder(stack.enter_context(open_container(path, demuxer, name)), name)
+            return
         if repair:
             repair.write(path, path := scratch() / "mended")
         raw = stack.enter_context(path.open("rb", buffering=0)) if is_mp3 else None
+        file: SequentialFile | ContainerFile
         try:
             file = stack.enter_context(SequentialFile(raw.fileno() if raw else path))
         except soundfile.SoundFileError:
-            raise UtteranceError(
-                f"{name} is not audio in a known format; convert it to WAV or FLAC"
-            ) from None
+            if second_choice is None:
+                raise UtteranceError(
+                    f"{name} is not audio in a known format; convert it to WAV or FLAC"
+                ) from None
+            file = stack.enter_context(open_container(path, second_choice, name))
         yield Decoder(file, name, raw)
+
+
+def _extract(archive: FileBytes, offset: int, target: Path, name: str) -> Path:
+    """Copy the recording at `offset` in a Kaldi archive to the file `target`, and return that."""
+    try:
+        start, stop = wave_archives.extent_at(archive, offset)
+    except FormatError as fault:
+        raise UtteranceError(f"cannot read {name}: {fault}; make the archive and its wav.scp again") from None
+    with target.open("wb") as file:
+        file.writelines(archive[first : min(first + _BLOCK, stop)] for first in range(start, stop, _BLOCK))
+    return target
 
 
 @contextmanager
@@ -234,4 +264,4 @@ def _check(data: FileBytes, name: str, conversion: str) -> None:
             f"{conversion}"
         )
     if headers.is_truncated(data):
-        raise _truncated(name)
+        raise truncated(name)

@@ -5,20 +5,31 @@ import shutil
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from speechkit.runtime.errors import UtteranceError
+
+
+def truncated(name: str) -> UtteranceError:
+    """The error for a recording that cannot be decoded to its end."""
+    return UtteranceError(f"{name} is truncated or damaged; copy or make it again")
+
 
 class FileBytes:
-    """An open file that is measured and sliced as `bytes` are. Only the slices are read."""
+    """An open file from byte `origin` on, measured and sliced as `bytes` are. Only the slices are read."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._size = file, file.seek(0, os.SEEK_END)
+    def __init__(self, file: BinaryIO, origin: int = 0) -> None:
+        self._file, self._origin, self._size = file, origin, max(0, file.seek(0, os.SEEK_END) - origin)
 
     def __len__(self) -> int:
         return self._size
 
     def __getitem__(self, span: slice) -> bytes:
         start, stop, _ = span.indices(self._size)
-        self._file.seek(start)
+        self._file.seek(self._origin + start)
         return self._file.read(max(0, stop - start))
+
+    def after(self, offset: int) -> "FileBytes":
+        """The bytes from `offset` on."""
+        return FileBytes(self._file, self._origin + offset)
 
 
 class Repair(NamedTuple):

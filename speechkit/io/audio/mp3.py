@@ -56,7 +56,7 @@ def _frame(header: bytes, start: int) -> _Frame | None:
     return _Frame(start, size, rate, ((32, 17) if version == 3 else (17, 9))[mono])
 
 
-def _after_tags(data: FileBytes, offset: int) -> int:
+def after_tags(data: FileBytes, offset: int) -> int:
     """The offset of what follows any ID3 and APE tags at `offset`."""
     while len(head := data[offset : offset + 32]) == 32:
         if head.startswith(b"ID3"):
@@ -72,7 +72,7 @@ def _after_tags(data: FileBytes, offset: int) -> int:
 
 def _next_frame(data: FileBytes, offset: int) -> _Frame | None:
     """The first of a run of frames soon after `offset` and any tags there, or None."""
-    offset = _after_tags(data, offset)
+    offset = after_tags(data, offset)
     for sync in _SYNC.finditer(data[offset : offset + _SEARCHED]):
         run: list[_Frame] = []
         start = offset + sync.start()
@@ -89,7 +89,7 @@ def _first_frame(data: FileBytes, offset: int = 0, *, expected: bool = False) ->
 
     If an MP3 is `expected`, or there is a tag, padding or the end of a frame may come first.
     """
-    start = _after_tags(data, offset)
+    start = after_tags(data, offset)
     head = data[start : start + 4]
     if (expected or start > offset) and head not in _OTHER_FORMATS:
         return _frame(head, start) or _next_frame(data, start)
@@ -130,7 +130,7 @@ def states_length(data: FileBytes) -> bool:
 
 def goes_on(data: FileBytes, offset: int) -> bool:
     """Whether there is more sound after `offset`, where the decoder has stopped."""
-    return _next_frame(data, _after_tags(data, offset) + _PADDING) is not None
+    return _next_frame(data, after_tags(data, offset) + _PADDING) is not None
 
 
 def repair(data: FileBytes, offset: int = 0, *, expected: bool) -> Repair | None:

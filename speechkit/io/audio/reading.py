@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +12,13 @@ import numpy as np
 import soundfile
 from numpy.typing import ArrayLike
 
+from speechkit.io.audio.container_headers import demuxer_of, second_choice
 from speechkit.io.audio.decoding import FULL_SCALE as FULL_SCALE
 from speechkit.io.audio.decoding import LOUDEST_UNIT_FLOAT as LOUDEST_UNIT_FLOAT
 from speechkit.io.audio.decoding import SequentialFile, open_audio
+from speechkit.io.audio.file_bytes import FileBytes
 from speechkit.io.audio.resampling import resample, resample_blocks
+from speechkit.io.audio.wave_archives import split_offset
 from speechkit.runtime import limits
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError
@@ -140,10 +144,20 @@ def read_audio(location: str | Path, *, key: str = "KEY", mono: MonoFormat | Non
 
 def probe_audio(path: str | Path) -> tuple[int, int] | None:
     """The rate and the number of channels from a file's header, or None if it has no readable header."""
-    if not os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it takes an overlong name)
+    archive, offset = split_offset(str(path))
+    if not os.path.isfile(archive):  # noqa: PTH113 (unlike Path.is_file, it takes an overlong name)
         return None
     try:
-        with SequentialFile(Path(path)) as file:
-            return file.samplerate, file.channels
-    except (soundfile.SoundFileError, TypeError):
+        with Path(archive).open("rb") as raw:
+            data = FileBytes(raw)
+            is_plain = offset is None and demuxer_of(data) is None
+            has_second_choice = second_choice(data) is not None
+        if is_plain:
+            with suppress(soundfile.SoundFileError, TypeError), SequentialFile(Path(path)) as file:
+                return file.samplerate, file.channels
+            if not has_second_choice:
+                return None
+        with open_audio(Path(path) if offset is None else str(path)) as decoder:
+            return decoder.rate, decoder.channels
+    except (OSError, UtteranceError):
         return None
