@@ -9,10 +9,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from speechkit.corpus.audio_tables import Spool, read_recordings
+from speechkit.io.archive.scripts import split_fields
 from speechkit.io.archive.shards import Shard
 from speechkit.io.atomic import Location
 from speechkit.io.audio.reading import SUFFIXES
-from speechkit.io.commands import is_read_command
+from speechkit.io.audio.wave_archives import split_offset
+from speechkit.io.commands import is_read_command, names_command
+from speechkit.io.specifiers import Specifier, parse_specifier
 from speechkit.io.text.files import excerpt, input_name, read_table, read_utt2spk, write_table
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, first_few
@@ -56,6 +60,8 @@ class AudioIndex:
     recordings: dict[str, str]  # a path or a command, as written
     segments: dict[str, Segment]  # by utterance
     folder: Path  # the one that holds wav.scp
+    permissive: bool = False  # Kaldi's flag p: any number of the recordings may be unreadable
+    spool: Spool | None = None  # holds the recordings that came through a pipe
 
     def locate(self, recording: str) -> str:
         """Return a recording's command, or its path in a form that opens from the working directory.
@@ -66,19 +72,21 @@ class AudioIndex:
         written = self.recordings[recording]
         if is_read_command(written) or os.path.exists(written):  # noqa: PTH110 (never raises)
             return written
-        bare = written[1:-1] if written[:1] in ("'", '"') and written[-1:] == written[:1] else written
+        bare = written.strip()
+        bare = bare[1:-1] if bare[:1] in ("'", '"') and bare[-1:] == bare[:1] else bare
         bare = os.path.expanduser(bare)  # noqa: PTH111 (never raises)
         # macOS and Linux store the same name in different Unicode forms.
         spellings = [bare, *(unicodedata.normalize(form, bare) for form in ("NFC", "NFD"))]
         candidates = (str(folder / spelling) for folder in (Path(), self.folder) for spelling in spellings)
-        return next(filter(os.path.exists, candidates), written) if bare else written
+        paths = (path for path in candidates if bare and not is_read_command(path))
+        return next((path for path in paths if os.path.exists(split_offset(path)[0])), written)  # noqa: PTH110
 
     def pinned(self, recording: str) -> "AudioIndex":
         """Return an index of that recording alone, which can be read from any working directory."""
         if not self.recordings.get(recording):
             return AudioIndex({recording: ""} if recording in self.recordings else {}, {}, self.folder)
         location = self.locate(recording)
-        if is_read_command(location):
+        if names_command(location):
             location = f"cd {shlex.quote(str(Path.cwd()))} || exit; {location}"
         else:
             location = str(Path.cwd() / location)
@@ -134,8 +142,10 @@ def require_data_dir(folder: Path) -> None:
 def parse_segment(key: str, value: str, source: Location) -> Segment:
     """Parse `recording start end [channel]`, which follows `key` in a line of the segments file `source`."""
     try:
-        recording, start, end, *channel = value.split()
+        recording, start, end, *channel = split_fields(value, 3)
         times = float(start), float(end)
+        if "_" in start + end:  # which Python allows within a number
+            raise ValueError
         if len(channel) > 1 or not all(map(math.isfinite, times)) or (channel and int(channel[0]) < 0):
             raise ValueError
     except ValueError:
@@ -152,25 +162,30 @@ def read_segments(source: Location) -> dict[str, Segment]:
 
 
 def read_audio_index(data: Location) -> AudioIndex:
-    """Read where each utterance's audio is, from a data directory or from a `wav.scp` file on its own."""
-    source = str(data).removeprefix("scp:")
-    path = Path(source)
-    if source != "-" and path.is_dir():
+    """Read where each utterance's audio is, from a data directory, a `wav.scp`, or `scp:` or `ark:`."""
+    specifier = parse_specifier(data) or Specifier(str(data), "scp", (), str(data))
+    path = Path(source := specifier.path)
+    if source != "-" and os.path.isdir(source):  # noqa: PTH112 (never raises)
         require_data_dir(path)
         source = str(path / "wav.scp")
-    elif path.suffix.lower() in SUFFIXES:
+    elif path.suffix.lower() in SUFFIXES and specifier.form == "scp":
         raise InputError(f"{source} is audio; list it in a wav.scp file as `KEY {source}`, and name that")
-    recordings = read_table(source, normalise=False)
+    elif path.suffix == ".ark" and specifier.name == source:
+        raise InputError(f"{source} is not a wav.scp; for a Kaldi archive of audio, write ark:{source}")
+    if specifier.name == specifier.path or source != specifier.path:  # a plain name is never a command
+        recordings, spool = read_table(source, normalise=False), None
+    else:
+        recordings, spool = read_recordings(specifier)
     if not recordings:
         raise InputError(f"{input_name(source)} is empty; give it lines of `utterance audio-file`")
     if not any(recordings.values()):
         raise InputError(f"{input_name(source)} has one column; give it lines of `utterance audio-file`")
-    if _has_table(listing := path / "segments"):
+    if source != specifier.path and _has_table(listing := path / "segments"):
         if not (segments := read_segments(listing)):
             raise InputError(f"{listing} is empty; list the utterances there, or remove it")
     else:
         segments = {key: Segment(key) for key in recordings}
-    return AudioIndex(recordings, segments, Path(source).parent)
+    return AudioIndex(recordings, segments, Path(source).parent, specifier.has("p"), spool)
 
 
 def read_speakers(source: Path, index: AudioIndex) -> dict[str, str]:

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
 from typing import Any, Self
 
+from speechkit.features.history_checks import is_of_type, step_fault
 from speechkit.io.annotations.ctm import FrameClock
 from speechkit.io.archive.entries import Attributes, Entry, Header
 from speechkit.runtime.errors import InputError
@@ -19,6 +20,12 @@ ENHANCEMENT = "enhancement"  # a note on an adaptation that fits no speaker
 PROJECTION = "project"
 STRUCTURE = "compute-structure"
 _FOREIGN = "foreign"
+_SHIFTS = (1e-7, 1e4)  # seconds; the least is HTK's unit
+
+
+def damaged_history(fault: str) -> InputError:
+    """The error for a stored history that has this `fault`."""
+    return InputError(f"the feature history of an input is damaged: {fault}; make that file again")
 
 
 @dataclass(frozen=True)
@@ -117,13 +124,30 @@ class History:
 
     @classmethod
     def from_attributes(cls, attributes: Attributes) -> Self:
-        """Read a history from a file's attributes. If they hold none, the features are foreign."""
+        """Read a history from a file's attributes. If they hold none, the features are foreign.
+
+        A history that is ours but damaged raises `InputError`.
+        """
         try:
-            shift = float(attributes.get("frame_shift", cls.frame_shift))
-            steps = tuple(Step(**step) for step in json.loads(attributes["history"]))
-        except (KeyError, TypeError, ValueError):  # another program may use these names for its own ends
+            steps = json.loads(attributes["history"])
+        except (KeyError, TypeError, ValueError, RecursionError):
+            if str(attributes.get("history")).startswith('[{"name":'):
+                raise damaged_history("it is not valid JSON") from None
+            steps = None
+        is_ours = isinstance(steps, list) and (
+            not steps or any(isinstance(step, dict) and "space" in step for step in steps)
+        )
+        if not is_ours:  # another program may use these names for its own ends
             return cls()
-        return cls(steps or cls.steps, shift)
+        for number, step in enumerate(steps, start=1):
+            if fault := step_fault(step):
+                raise damaged_history(f"step {number} {fault}")
+        if steps and steps[0]["space"] is None:
+            raise damaged_history("step 1 has no settings")
+        shift = attributes.get("frame_shift", cls.frame_shift)
+        if not is_of_type(shift, float) or not _SHIFTS[0] <= shift <= _SHIFTS[1]:
+            raise damaged_history("the attribute frame_shift is not a plausible number of seconds")
+        return cls(tuple(Step(**step) for step in steps) or cls.steps, float(shift))
 
     def difference(self, wanted: "History") -> str | None:
         """Describe the first difference between this feature space and `wanted`, or None if they match.

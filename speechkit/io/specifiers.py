@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from speechkit.io.atomic import Location
 from speechkit.runtime.errors import InputError
 
-_SPECIFIER = re.compile(r"([a-z]+(?:,[a-z]+)*):(.*)", re.DOTALL)
+_SPECIFIER = re.compile(r"([a-z]+(?:, *[a-z]+)*):(.*)", re.DOTALL)
 _FORMS = ("ark", "scp", "htk")
 _KALDI_READING = ("b", "t", "o", "no", "s", "ns", "cs", "ncs", "p", "np", "bg")
 _KALDI_WRITING = ("b", "t", "f", "nf", "p")
@@ -32,7 +32,7 @@ class Specifier:
 def parse_specifier(location: Location, *, writing: bool = False) -> Specifier | None:
     """Parse a specifier for reading or for `writing`, and check its flags. A plain path gives None."""
     match = _SPECIFIER.fullmatch(name := str(location))
-    words = match[1].split(",") if match else []
+    words = match[1].replace(" ", "").split(",") if match else []
     form = ",".join(word for word in words if word in _FORMS)
     if not match or not form:
         return None
@@ -48,7 +48,8 @@ def parse_specifier(location: Location, *, writing: bool = False) -> Specifier |
         )
     if not match[2].strip():
         raise InputError(f"cannot {verb} {name}: nothing follows the colon; add a path, or - for a pipe")
-    return Specifier(name, form, flags, match[2])
+    path = re.sub(r"^([^,]*), +", r"\1,", match[2]) if form == "ark,scp" else match[2]
+    return Specifier(name, form, flags, path)
 
 
 def text_path(location: Location) -> str:

@@ -4,6 +4,9 @@ LINE = 1 << 24  # characters; a day of speech on one line has under two million
 KEY = 1024  # bytes
 ARRAY = 1 << 34  # bytes that a header may claim for one matrix
 PIPE_BATCH = 1 << 35  # bytes
+HDF5_RATIO = 2000  # of all that features or alignments unpack to, to their file; gzip reaches 1032
+MODEL_RATIO = 100  # the same for any other archive, which is held whole
+HDF5_FREE = 1 << 26  # bytes that an archive may unpack to beyond that
 
 GZIP_RATIO = 200  # text shrinks to a fifth or so, and deflate can reach a thousandth
 GZIP_FREE = 1 << 26  # bytes that a gzip file may expand to at any ratio

@@ -24,9 +24,10 @@ def level_meter(history: History, name: str) -> Callable[[Frames], Array]:
     first, *later = (step for step in history.steps if step.space is not None)
     settings = first.space or {}
     if all(step.name == "add-deltas" for step in later):
-        if first.name == mcep.NAME:
+        if first.name == mcep.NAME and {"num_ceps", "alpha"} <= settings.keys():
             return lambda frames: mcep.envelope_power_db(frames[:, : settings["num_ceps"]], settings["alpha"])
-        if first.name == "compute-mfcc" and not settings.get("htk_compat"):
+        is_mfcc = first.name == "compute-mfcc" and {"use_energy", "num_mel_bins"} <= settings.keys()
+        if is_mfcc and not settings.get("htk_compat"):
             scale = _DB if settings["use_energy"] else _DB / np.sqrt(settings["num_mel_bins"])
             return lambda frames: scale * frames[:, 0]
     raise InputError(

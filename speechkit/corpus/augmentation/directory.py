@@ -19,6 +19,7 @@ from speechkit.corpus.datadir import (
     tables_in,
 )
 from speechkit.io.atomic import staged_folder
+from speechkit.io.audio.mixing import warn_of_mixing
 from speechkit.io.text.files import read_table, write_table
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
@@ -104,6 +105,7 @@ def augment_data_dir(
             audio, speaker, outputs = clip.read(), speakers[clip.key], []
             if not len(audio.samples):
                 raise UtteranceError("it is shorter than one sample; mend it in segments")
+            warn_of_mixing(clip.key, audio.samples)
             for condition, waveform, description in augmenter.versions(
                 audio, clip.key, speaker, plan[clip.key]
             ):

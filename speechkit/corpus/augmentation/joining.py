@@ -17,6 +17,7 @@ from speechkit.corpus.datadir import (
     write_data_dir,
 )
 from speechkit.io.atomic import staged_folder
+from speechkit.io.audio.mixing import warn_of_mixing
 from speechkit.io.audio.reading import Audio, AudioOptions
 from speechkit.io.text.files import read_table, write_table
 from speechkit.io.text.speakers import Speakers
@@ -98,6 +99,7 @@ def join_data_dir(
                 except UtteranceError as fault:
                     failures.skip(clip.key, fault)
                 else:
+                    warn_of_mixing(clip.key, sound.samples)
                     sounds[clip.key] = sound
                     failures.done += 1
             rng = keyed_rng(seed, speaker)

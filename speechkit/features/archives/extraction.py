@@ -15,6 +15,7 @@ from speechkit.features.front_ends.registry import FRONT_ENDS, FrontEndKind
 from speechkit.io.archive.access import create_archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.shards import Shard, with_shard_mark
+from speechkit.io.audio.mixing import mixing_harm
 from speechkit.io.audio.reading import AudioOptions
 from speechkit.io.kaldi.warps import read_warps, warps_name
 from speechkit.io.text.files import input_name
@@ -93,6 +94,8 @@ def compute_features(
     warps = None if vtln_map is None else WarpMap(kind, options, vtln_map, Speakers.read(utt2spk))
     rate = front_end.rate
     index = read_audio_index(data)
+    if index.permissive:
+        failures.max_failed = 100.0
     require_usable_rate(index, rate, audio, name=input_name(data))
     notes: dict[str, object] = {"seed": seed, "channel": audio.channel}
     if warps:
@@ -110,6 +113,8 @@ def compute_features(
             conversions.append(f"resampled from {sound.rate} to {rate} Hz")
         if sound.channels > 1 and audio.channel < 0:
             conversions.append(f"mixed from {sound.channels} channels to one (--channel takes one instead)")
+            if harm := mixing_harm(sound.samples):
+                conversions.append(harm)
         # Without snipping, the last frame can end after the audio does, and time marks must not.
         attributes = {} if history.snips_edges else {"duration": sound.duration}
         return Entry(clip.key, frames, attributes), conversions
@@ -125,4 +130,5 @@ def compute_features(
             for conversion in conversions:
                 keys_by_conversion[conversion].append(key)
     for conversion, keys in keys_by_conversion.items():
-        log.info("%d of %d utterances %s: %s", len(keys), failures.done, conversion, first_few(keys, 3))
+        report = log.info if conversion.startswith(("resampled", "mixed")) else log.warning
+        report("%d of %d utterances %s: %s", len(keys), failures.done, conversion, first_few(keys, 3))

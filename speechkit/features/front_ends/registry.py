@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 from speechkit.features.front_ends.interface import FrontEnd
-from speechkit.features.history import Step
+from speechkit.features.history import Step, damaged_history
+from speechkit.features.history_checks import is_of_type
+from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options
 
 
@@ -28,7 +30,15 @@ class FrontEndKind:
     def recorded_options(self, step: Step) -> Any:
         """Make an instance of its options class from a history's first step, with defaults for any gaps."""
         group, settings = self._load(self.options_class), {**(step.space or {}), **step.notes}
-        return group(**{each.name: settings[each.name] for each in fields(group) if each.name in settings})
+        given = {each.name: settings[each.name] for each in fields(group) if each.name in settings}
+        types = get_type_hints(group)
+        for name, value in given.items():
+            if not any(is_of_type(value, kind) for kind in get_args(types[name]) or [types[name]]):
+                raise damaged_history(f"step 1 has an invalid {name!r}")
+        try:
+            return group(**given)
+        except OptionError as fault:
+            raise damaged_history(f"in step 1, {str(fault).partition(';')[0]}") from None
 
 
 FRONT_ENDS = {

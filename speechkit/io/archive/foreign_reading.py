@@ -12,9 +12,9 @@ from pathlib import Path
 from speechkit.io.archive import hdf5
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.archive.hdf5 import Hdf5Reader
+from speechkit.io.archive.keys import plain_key, plain_keys
 from speechkit.io.archive.scripts import Place, htk_places, read_kaldi_script
 from speechkit.io.atomic import note_input
-from speechkit.io.commands import is_command
 from speechkit.io.htk import parameters as htk
 from speechkit.io.kaldi import matrices as kaldi
 from speechkit.io.kaldi import transforms as kaldi_transforms
@@ -31,17 +31,21 @@ _FILES_KEPT_OPEN = 64
 def _ark_entries(specifier: Specifier) -> Generator[Entry, None, None]:
     """Yield the entries of a Kaldi `ark`. With the flag `p`, damage ends it with only a warning."""
     seen: set[str] = set()
-    with open_source(specifier.path) as raw, unzipped(raw, specifier.name) as stream:
-        try:
+    repeated = None
+    try:
+        with open_source(specifier.path) as raw, unzipped(raw, specifier.name) as stream:
             for entry in kaldi.read_ark(stream, specifier.name):
-                if entry.key in seen:
-                    raise InputError(f"{specifier.name} has the key {entry.key} twice; give each its own id")
-                seen.add(entry.key)
-                yield entry
-        except FormatError as fault:
-            if not specifier.has("p"):
-                raise
-            log.warning("the rest is skipped: %s", fault)
+                (key,) = plain_keys([entry.key], specifier.name)
+                if key in seen:
+                    repeated = InputError(f"{specifier.name} has the key {key} twice; give each its own id")
+                    raise repeated
+                seen.add(key)
+                yield Entry(key, entry.array)
+    except InputError as fault:
+        is_damage = isinstance(fault, FormatError) or (seen and not repeated)  # as of gzip, or a command
+        if not (specifier.has("p") and is_damage):
+            raise
+        log.warning("the rest is skipped: %s", fault)
 
 
 class _ScriptLoader:
@@ -78,10 +82,11 @@ class _ScriptLoader:
         """Read one entry from an HDF5 dataset, an HTK file, or a Kaldi object in a file or a command."""
         if place.dataset is not None:
             table, key = self.table(place.path), hdf5.unescape_key(place.dataset.removeprefix("/"))
-            if key not in table:
+            if key not in table and (key := plain_key(key)) not in table:
                 raise FormatError(f"it has no dataset {place.dataset}")
             return replace(table[key], key=place.key)
-        with open_source(place.path, stdin=subprocess.DEVNULL) as stream:
+        path = "./-" if place.is_htk and place.path == "-" else place.path
+        with open_source(path, stdin=subprocess.DEVNULL) if place.is_command else open_input(path) as stream:
             is_file, is_htk = is_regular_file(stream), place.is_htk
             if is_file:
                 size = stream.seek(0, io.SEEK_END)
@@ -140,8 +145,12 @@ def open_foreign(
     if specifier.form == "ark":
         entries = stack.enter_context(closing(_ark_entries(specifier)))
     else:
-        places = (htk_places if specifier.form == "htk" else read_kaldi_script)(specifier.path)
-        for path in {place.path for place in places if not is_command(place.path)}:
+        places = (
+            htk_places(specifier.path)
+            if specifier.form == "htk"
+            else read_kaldi_script(specifier.path, permissive=specifier.has("p"))
+        )
+        for path in {place.path for place in places if not place.is_command}:
             note_input(path)
         header, count = loader.shared_header(places), None if specifier.has("p") else len(places)
         entries = loader.entries(places, permissive=specifier.has("p"))

@@ -16,7 +16,8 @@ import h5py
 import numpy as np
 
 from speechkit.io.archive.entries import FORMAT_VERSION, Attributes, Entry, Header
-from speechkit.io.archive.hdf5_guards import HeapGuard, WriteGuard
+from speechkit.io.archive.hdf5_guards import HeapGuard, MemoryBudget, WriteGuard
+from speechkit.io.archive.keys import plain_keys
 from speechkit.io.archive.shards import Shard
 from speechkit.runtime import interrupts, limits
 from speechkit.runtime.arrays import Array
@@ -24,8 +25,9 @@ from speechkit.runtime.errors import InputError
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHARED = "%00shared"  # no key escapes to this name
-_MOST_COMPRESSION = 2000  # gzip reaches 1032
-_ALWAYS_PLAUSIBLE = 1 << 26  # bytes that a file of any size may claim
+_UTTERANCE_KINDS = ("features", "alignment")  # whose keys start lines of text, and which are read in turn
+_STRINGS_AT_ONCE = 256
+_STRING_BYTES = 64  # that Python takes for a string, beside its letters
 _TEXT = h5py.string_dtype()
 _STORED_TEXT, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
 _SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
@@ -61,16 +63,44 @@ def _write_attributes(dataset: Any, attributes: Attributes) -> None:
             h5py.Dataset(dataset).attrs[name] = value
 
 
-def _read_attributes(dataset: Any) -> dict[str, Any]:
-    """The attributes of a low-level dataset. If all are strings, the quicker low-level calls read them."""
-    texts, value = {}, np.empty((), _TEXT)
-    for index in range(h5py.h5a.get_num_attrs(dataset)):
-        attribute = h5py.h5a.open(dataset, index=index)
-        if attribute.shape != () or attribute.get_type() != _STORED_TEXT:
-            return _python_values(h5py.Dataset(dataset).attrs.items())
-        attribute.read(value, mtype=_TEXT_IN_MEMORY)
-        texts[attribute.name.decode()] = value.item().decode(errors="surrogateescape")
-    return texts
+def _read_attributes(owner: Any, budget: MemoryBudget) -> dict[str, Any]:
+    """The attributes of a low-level dataset or group. Strings take the quicker low-level calls.
+
+    Another program's long list of strings is left out, since only reading it would tell its size.
+    """
+    values, text = {}, np.empty((), _TEXT)
+    for index in range(h5py.h5a.get_num_attrs(owner)):
+        attribute = h5py.h5a.open(owner, index=index)
+        name = attribute.name.decode(errors="replace")
+        if attribute.shape == () and attribute.get_type() == _STORED_TEXT:
+            attribute.read(text, mtype=_TEXT_IN_MEMORY)
+            budget.spend(len(text.item()))
+            values[name] = text.item().decode(errors="surrogateescape")
+        elif not attribute.dtype.hasobject or (
+            h5py.check_string_dtype(attribute.dtype) and math.prod(attribute.shape or ()) <= _STRINGS_AT_ONCE
+        ):
+            holder = h5py.Dataset(owner) if isinstance(owner, h5py.h5d.DatasetID) else h5py.Group(owner)
+            value = holder.attrs[attribute.name]
+            if attribute.dtype.hasobject and attribute.shape is not None:
+                budget.spend(sum(map(len, np.ravel(value))))
+            values |= _python_values([(name, value)])
+    return values
+
+
+def _read_strings(dataset: Any, budget: MemoryBudget) -> Array:
+    """Read a low-level dataset of strings a few at a time, since each may be as long as the file."""
+    strings = h5py.Dataset(dataset).asstr()
+    array = np.empty(dataset.shape, object)
+    if not array.ndim:
+        array[()] = strings[()]
+        budget.spend(len(array.item()))
+        return array
+    for row in np.ndindex(array.shape[:-1]):
+        for start in range(0, array.shape[-1], _STRINGS_AT_ONCE):
+            span = (*row, slice(start, start + _STRINGS_AT_ONCE))
+            array[span] = strings[span]
+            budget.spend(sum(map(len, array[span])))
+    return array
 
 
 @lru_cache
@@ -161,11 +191,12 @@ class Hdf5Writer:
 class Hdf5Reader:
     """Reads an HDF5 archive by key, or in the order of its keys. Messages call it `name`.
 
-    A file from another program, with no `kind`, holds features.
+    A file from another program, with no `kind`, holds features. The batches of a pipe share a `budget`.
     """
 
-    def __init__(self, source: Path | BinaryIO, name: str) -> None:
+    def __init__(self, source: Path | BinaryIO, name: str, budget: MemoryBudget | None = None) -> None:
         self.name, self._source = name, source
+        self._budget, self._counted = budget or MemoryBudget(name), set[str]()
         with ExitStack() as stack:
             file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
             with self._damage_reported():
@@ -181,7 +212,12 @@ class Hdf5Reader:
     def _read_header(self, name: str) -> None:
         """Check the format version, and read the header and the list of keys."""
         with self._damage_reported():
-            attributes = _python_values(self._file.attrs.items())
+            size = self._file.id.get_filesize()
+            self._budget.allow(limits.MODEL_RATIO * size)
+            attributes = _read_attributes(self._file["/"].id, self._budget)
+            kind = str(attributes.pop("kind", "features"))
+            if kind in _UTTERANCE_KINDS:
+                self._budget.allow((limits.HDF5_RATIO - limits.MODEL_RATIO) * size)
             version = attributes.pop("format_version", FORMAT_VERSION)
             if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
@@ -189,15 +225,18 @@ class Hdf5Reader:
                     "upgrade speechkit"
                 )
             names = {unescape_key(stored): stored.encode() for stored in self._file if stored != _SHARED}
-            self._names = dict(sorted(names.items()))
             for key in names:
                 _require_short_key(key, f"{name}: ")
-            self._most_bytes = max(_ALWAYS_PLAUSIBLE, _MOST_COMPRESSION * self._file.id.get_filesize())
+            keys = plain_keys(names, name, keep_spaces=kind not in _UTTERANCE_KINDS)
+            self._names = {plain: names[keys[plain]] for plain in sorted(keys)}
             shared = {}
             if self._file.id.links.exists(_SHARED.encode()):
                 group = self._open(self._file.id, _SHARED.encode())
-                shared = {unescape_key(n.decode()): self._load(group, n, n.decode()).array for n in group}
-        self.header = Header(str(attributes.pop("kind", "features")), attributes, shared)
+                shared = {
+                    unescape_key(n.decode()): self._load(group, n, n.decode(), self._budget).array
+                    for n in group
+                }
+        self.header = Header(kind, attributes, shared)
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
@@ -215,7 +254,7 @@ class Hdf5Reader:
             raise InputError(f"{self.name}: {stored.decode()} is a link; store the data in the file itself")
         return h5py.h5o.open(group, stored)
 
-    def _load(self, group: Any, stored: bytes, key: str) -> Entry:
+    def _load(self, group: Any, stored: bytes, key: str, budget: MemoryBudget) -> Entry:
         """Read the dataset `stored` as the entry `key`, after checking that this file holds its data."""
         dataset = self._open(group, stored)
         if not isinstance(dataset, h5py.h5d.DatasetID):
@@ -226,14 +265,18 @@ class Hdf5Reader:
         shape, dtype = dataset.shape, dataset.dtype
         size = math.prod(shape) * dtype.itemsize
         _require_small_array(key, size, f"{self.name}: ")
-        if size > self._most_bytes:
-            raise InputError(f"{self.name}: {key} claims {size} bytes, which the file lacks; make it again")
-        if dtype.kind == "O":
-            array = np.asarray(h5py.Dataset(dataset).asstr()[()], dtype=object)
+        budget.spend(math.prod(shape) * _STRING_BYTES if dtype.hasobject else size, key)
+        if storage.get_layout() == h5py.h5d.CHUNKED:  # HDF5 unpacks a whole chunk, once for each filter
+            filters = [storage.get_filter(index)[0] for index in range(storage.get_nfilters())]
+            if len(set(filters)) < len(filters):
+                raise ValueError(filters)
+            budget.require(math.prod(storage.get_chunk()) * dtype.itemsize, key)
+        if dtype.hasobject:
+            array = _read_strings(dataset, budget)
         else:
             array = np.empty(shape, dtype)
             dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
-        return Entry(key, array, _read_attributes(dataset))
+        return Entry(key, array, _read_attributes(dataset, budget))
 
     def sorted_keys(self) -> list[str]:
         return list(self._names)
@@ -259,7 +302,11 @@ class Hdf5Reader:
     def __getitem__(self, key: str) -> Entry:
         stored = self._names[key]
         with self._damage_reported():
-            return self._load(self._file.id, stored, key)
+            # An entry counts once, however many passes read it.
+            budget = MemoryBudget(self.name, math.inf) if key in self._counted else self._budget
+            entry = self._load(self._file.id, stored, key, budget)
+        self._counted.add(key)
+        return entry
 
     def __iter__(self) -> Iterator[Entry]:
         return (self[key] for key in self._names)

@@ -1,9 +1,15 @@
-"""File objects that stand between HDF5 and the disk, and catch the faults that make it crash or hang."""
+"""File objects that stand between HDF5 and the disk, and catch the faults that make it crash or hang.
+
+Beside them is the count of the memory that a file unpacks to.
+"""
 
 import io
 import os
 from pathlib import Path
 from typing import Any
+
+from speechkit.runtime import limits
+from speechkit.runtime.errors import InputError
 
 _HEAP = b"GCOL\x01\0\0\0"  # starts a global heap, which holds strings
 
@@ -117,3 +123,26 @@ class HeapGuard:
             if not 0 < step <= size - position:
                 raise ValueError("an object does not fit its heap")
             position += step
+
+
+class MemoryBudget:
+    """The bytes that the arrays and attributes of the archive `name` may still unpack to, all together."""
+
+    def __init__(self, name: str, left: float = limits.HDF5_FREE) -> None:
+        self._name, self._left = name, left
+
+    def allow(self, size: int) -> None:
+        self._left += size
+
+    def require(self, size: int, what: str) -> None:
+        """Refuse the archive if `what` takes `size` bytes, and fewer are left."""
+        if size > self._left:
+            raise InputError(
+                f"{self._name}: {what} claims {size} bytes, which the file lacks; "
+                "make it again, without compression"
+            )
+
+    def spend(self, size: int, what: str = "its text") -> None:
+        """Count `size` bytes as used, or refuse the archive if fewer are left."""
+        self.require(size, what)
+        self._left -= size

@@ -30,6 +30,8 @@ def _matches(source: str) -> list[str] | None:
         return None
     if not (paths := sorted(glob.glob(path))):  # noqa: PTH207 (the pattern may be absolute)
         raise InputError(f"no file matches {path}; check the pattern")
+    if commands := list(filter(is_command, paths)):
+        raise InputError(f"{path} matches `{commands[0]}`, whose name reads as a command; rename that file")
     return [source.removesuffix(path) + match for match in paths]
 
 

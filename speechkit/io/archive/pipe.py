@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.io.archive.hdf5 import Hdf5Reader, Hdf5Writer
+from speechkit.io.archive.hdf5_guards import MemoryBudget
 from speechkit.io.streams import FormatError, read_exactly
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError
@@ -72,6 +73,7 @@ class PipeReader:
     def __init__(self, stream: BinaryIO, name: str) -> None:
         self._stream = stream
         self._name = name
+        self._budget = MemoryBudget(name)
         first = self._next_batch()
         if first is None:
             raise cut_short(name)
@@ -93,7 +95,7 @@ class PipeReader:
                 f"{self._name} is damaged: a batch claims {size} bytes, and the limit is "
                 f"{limits.PIPE_BATCH}; make it again, and let nothing else write to the same pipe"
             )
-        return Hdf5Reader(io.BytesIO(self._read(size)), self._name) if size else None
+        return Hdf5Reader(io.BytesIO(self._read(size)), self._name, self._budget) if size else None
 
     def __iter__(self) -> Iterator[Entry]:
         """Yield the entries of every batch. A repeated key, or data after the end marker, is refused."""

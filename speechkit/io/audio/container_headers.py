@@ -107,6 +107,11 @@ def _flv_is_truncated(data: FileBytes) -> bool:
     return size > len(data) or int.from_bytes(data[-size - 3 : -size]) != size - 11
 
 
+def _transport_stream_is_truncated(data: FileBytes) -> bool:
+    """Whether the file ends within a packet. A camcorder's packets have four bytes more than others."""
+    return len(data) % (188 if data[:1] == data[188:189] == b"G" else 192) != 0
+
+
 def is_truncated(data: FileBytes, demuxer: str) -> bool:
     """Whether a container stops before the end that it declares. Some kinds declare none."""
     checks = {
@@ -115,6 +120,7 @@ def is_truncated(data: FileBytes, demuxer: str) -> bool:
         "asf": _asf_is_truncated,
         "avi": _avi_is_truncated,
         "flv": _flv_is_truncated,
+        "mpegts": _transport_stream_is_truncated,
     }
     return demuxer in checks and checks[demuxer](data)
 

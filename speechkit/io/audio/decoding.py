@@ -85,7 +85,9 @@ class Decoder:
         """Yield the samples from `position` up to `stop` or the end, as float32 of shape (time, channels)."""
         file = self._file
         while not self._ended and self.position < stop:
-            size = max(1, min(file.frames + 1, _BLOCK // file.channels, stop - self.position))
+            # What follows a FLAC file's last sample, such as the next key of an archive, is left unread.
+            most = file.frames - self.position if file.format == "FLAC" else file.frames + 1
+            size = max(1, min(most, _BLOCK // file.channels, stop - self.position))
             try:
                 block, scale = file.read(size, dtype="float32", always_2d=True), self._scale
             except soundfile.SoundFileError:

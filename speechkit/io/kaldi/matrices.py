@@ -189,7 +189,7 @@ def _unwritable(key: str) -> InputError:
 def check_table_key(key: str) -> None:
     """Refuse a key that a Kaldi table cannot hold: one too long, or with spaces or control characters."""
     check_key(key, "cannot write a Kaldi table")
-    if key.split() != [key] or min(key) < " ":
+    if not key or min(key) <= " ":
         raise _unwritable(key)
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import TextIO
 
+from speechkit.io.archive.scripts import split_fields
 from speechkit.io.atomic import Location
 from speechkit.io.specifiers import text_path
 from speechkit.io.text.files import check_key, excerpt, input_name, read_lines
+from speechkit.io.text.spreadsheets import plain_rows
 from speechkit.runtime.errors import InputError
 
 
@@ -19,11 +21,11 @@ def read_warps(source: Location) -> dict[str, float]:
     """Read a table of warp factors, by speaker or by utterance. Each must be positive, and listed once."""
     warps: dict[str, float] = {}
     name = warps_name(source)
-    for number, line in read_lines(text_path(source)):
+    for number, line in plain_rows(list(read_lines(text_path(source))))[0]:
         where = f"{name}, line {number}"
         try:
-            key, text = line.split()
-            warp = float(text)
+            key, text = split_fields(line, 2)
+            warp = float(text.replace("_", " "))  # Python would allow an underscore
         except ValueError:
             raise InputError(
                 f"{where}: `{excerpt(line)}` is not a warp; "
