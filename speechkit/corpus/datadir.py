@@ -5,7 +5,7 @@ import math
 import os
 import shlex
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +17,16 @@ from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.audio.wave_archives import split_offset
 from speechkit.io.commands import is_read_command, names_command
 from speechkit.io.specifiers import Specifier, parse_specifier
-from speechkit.io.text.files import excerpt, input_name, read_table, read_utt2spk, write_table
+from speechkit.io.text.files import (
+    as_table,
+    excerpt,
+    input_name,
+    nfc,
+    read_keyed,
+    read_table,
+    read_utt2spk,
+    write_table,
+)
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.failures import FailureCounter
@@ -156,9 +165,22 @@ def parse_segment(key: str, value: str, source: Location) -> Segment:
     return Segment(recording, times[0], None if times[1] == -1 else times[1], *map(int, channel))
 
 
+def segment_rows(source: Location) -> Iterator[tuple[int, str, str]]:
+    """Yield `(line number, utterance, value)` for each line of a `segments` file.
+
+    As in Kaldi, only ASCII white space ends an id, unless that leaves the line short of fields.
+    """
+    for number, key, value in read_keyed(source, normalise=False):
+        key, *fields = split_fields(f"{key} {value}", 4)
+        yield number, key, nfc(" ".join(fields))
+
+
 def read_segments(source: Location) -> dict[str, Segment]:
     """Read a `segments` file, giving each utterance's segment."""
-    return {key: parse_segment(key, value, input_name(source)) for key, value in read_table(source).items()}
+    name = input_name(source)
+    return {
+        key: parse_segment(key, value, name) for key, value in as_table(segment_rows(source), name).items()
+    }
 
 
 def read_audio_index(data: Location) -> AudioIndex:

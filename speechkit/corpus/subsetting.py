@@ -14,6 +14,7 @@ from speechkit.corpus.datadir import (
     read_speakers,
     remove_stale_tables,
     require_data_dir,
+    segment_rows,
     spk2utt,
     tables_in,
 )
@@ -163,7 +164,10 @@ def subset_data_dir(source: Path, target: Path, options: SubsetOptions, *, seed:
     }
     for name in tables_in(source):
         if name not in tables:
-            whole = read_table(source / name, normalise=not name.endswith(".scp"))
+            if name == "segments":
+                whole = {key: value for _, key, value in segment_rows(source / name)}
+            else:
+                whole = read_table(source / name, normalise=not name.endswith(".scp"))
             tables[name] = {key: whole[key] for key in whole.keys() & wanted[str(keyed_by(name))]}
     with staged_folder(target) as folder:
         for name, table in tables.items():

@@ -15,6 +15,7 @@ from speechkit.corpus.datadir import (
     misnamed_table_advice,
     parse_segment,
     require_data_dir,
+    segment_rows,
     tables_in,
 )
 from speechkit.io.text.files import read_keyed
@@ -58,7 +59,9 @@ def _read_table(path: Path, findings: Findings) -> _Table | None:
     """Read a table and note any key that has two values. If it cannot be read, note why and return None."""
     table: _Table = {}
     try:
-        for number, key, value in read_keyed(path, normalise=path.suffix != ".scp"):
+        is_segments = path.name == "segments"
+        rows = segment_rows(path) if is_segments else read_keyed(path, normalise=path.suffix != ".scp")
+        for number, key, value in rows:
             if table.setdefault(key, value) != value:
                 findings.errors.append(f"{path}, line {number}: {key} is listed twice; keep one line")
     except InputError as fault:

@@ -6,7 +6,9 @@ from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
 from typing import Any, Self
 
-from speechkit.features.history_checks import is_of_type, step_fault
+import numpy as np
+
+from speechkit.features.history_checks import step_fault
 from speechkit.io.annotations.ctm import FrameClock
 from speechkit.io.archive.entries import Attributes, Entry, Header
 from speechkit.runtime.errors import InputError
@@ -145,7 +147,7 @@ class History:
         if steps and steps[0]["space"] is None:
             raise damaged_history("step 1 has no settings")
         shift = attributes.get("frame_shift", cls.frame_shift)
-        if not is_of_type(shift, float) or not _SHIFTS[0] <= shift <= _SHIFTS[1]:
+        if not isinstance(shift, int | float | np.floating) or not _SHIFTS[0] <= shift <= _SHIFTS[1]:
             raise damaged_history("the attribute frame_shift is not a plausible number of seconds")
         return cls(tuple(Step(**step) for step in steps) or cls.steps, float(shift))
 

@@ -1,6 +1,7 @@
 """Kaldi's tables of VTLN warp factors: lines of `speaker warp`, or of `utterance warp`."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import TextIO
 
@@ -10,6 +11,8 @@ from speechkit.io.specifiers import text_path
 from speechkit.io.text.files import check_key, excerpt, input_name, read_lines
 from speechkit.io.text.spreadsheets import plain_rows
 from speechkit.runtime.errors import InputError
+
+_HEADINGS = re.compile(r"(?i)(speaker|spk|utterance|utt)\w*\s+(vtln|warp|factor)[a-z_ ]*")
 
 
 def warps_name(source: Location) -> str:
@@ -22,6 +25,8 @@ def read_warps(source: Location) -> dict[str, float]:
     warps: dict[str, float] = {}
     name = warps_name(source)
     for number, line in plain_rows(list(read_lines(text_path(source))))[0]:
+        if not warps and _HEADINGS.fullmatch(line):
+            continue
         where = f"{name}, line {number}"
         try:
             key, text = split_fields(line, 2)
