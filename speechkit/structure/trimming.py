@@ -26,9 +26,9 @@ def level_meter(history: History, name: str) -> Callable[[Frames], Array]:
     if all(step.name == "add-deltas" for step in later):
         if first.name == mcep.NAME and {"num_ceps", "alpha"} <= settings.keys():
             return lambda frames: mcep.envelope_power_db(frames[:, : settings["num_ceps"]], settings["alpha"])
-        is_mfcc = first.name == "compute-mfcc" and {"use_energy", "num_mel_bins"} <= settings.keys()
-        if is_mfcc and not settings.get("htk_compat"):
-            scale = _DB if settings["use_energy"] else _DB / np.sqrt(settings["num_mel_bins"])
+        has_scale = settings.get("use_energy") or settings.get("num_mel_bins", 0) > 0
+        if first.name == "compute-mfcc" and has_scale and not settings.get("htk_compat"):
+            scale = _DB if settings.get("use_energy") else _DB / np.sqrt(settings["num_mel_bins"])
             return lambda frames: scale * frames[:, 0]
     raise InputError(
         f"{name} does not show how loud its frames are; give the output of compute-mcep or compute-mfcc, "

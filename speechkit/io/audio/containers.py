@@ -1,5 +1,6 @@
 """The sound of a video file, or of a coding that libsndfile lacks, decoded by PyAV and placed in time."""
 
+import io
 import logging
 import os
 from collections.abc import Iterator
@@ -93,7 +94,7 @@ class ContainerFile:
                     if self._demuxer not in _BROADCASTS:
                         raise
                     self._warn("is cut short or has damaged packets, which are left out")
-        except (av.FFmpegError, ValueError, IndexError):
+        except (av.FFmpegError, OSError, ValueError, IndexError):
             raise truncated(self._name) from None
 
     def _time(self, frame: Any) -> float | None:
@@ -115,10 +116,11 @@ class ContainerFile:
             for audio in self._container.streams.audio
             if audio.start_time is not None
         )
-        origin, time = min(chain(pictures, sounds), default=None), self._time(first)
+        origin, time = min(chain(pictures, sounds), default=0.0), self._time(first)
         start, coding = self._stream.start_time, self._stream.codec_context.name
-        if None not in (origin, time, start) and float(start * self._stream.time_base) > origin:  # type: ignore[operator]
-            return round((time - origin) * self.samplerate)  # type: ignore[operator]
+        is_late = start is not None and float(start * self._stream.time_base) > origin
+        if is_late and time is not None:
+            return round((time - origin) * self.samplerate)
         if coding in ("wmav1", "wmav2") and self._container.metadata.get("encoder", "").startswith("Lavf"):
             return int(first.samples)  # FFmpeg's decoder drops one frame more than its encoder adds
         declares_priming = first.pts != self._first_packet_time
@@ -191,6 +193,16 @@ class ContainerFile:
         return samples[:count]
 
 
+class _Source(io.FileIO):
+    """A file that answers an impossible seek as C does. PyAV would print the traceback of an exception."""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        try:
+            return super().seek(offset, whence)
+        except OSError:
+            return -1
+
+
 def _encrypted(name: str) -> UtteranceError:
     return UtteranceError(f"{name} is encrypted (DRM); give a copy that is not protected")
 
@@ -204,7 +216,7 @@ def open_container(path: Path, demuxer: str, name: str) -> Iterator[ContainerFil
         raise InputError(f"{name} needs PyAV, which is not installed; run pip install av") from None
 
     with ExitStack() as stack:
-        file = stack.enter_context(path.open("rb"))
+        file = stack.enter_context(_Source(path))
         if container_headers.is_encrypted(data := FileBytes(file), demuxer):
             raise _encrypted(name)
         if container_headers.is_truncated(data, demuxer):

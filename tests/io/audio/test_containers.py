@@ -226,3 +226,19 @@ def test_harmful_mixing_gets_a_warning_that_names_the_channel(tools, caplog, gai
     assert [words in line and "--channel=1" in line for line in warnings] == ([True] if words else [])
     assert "warning" not in tools("compute-mfcc", "--channel=1", "data", "out.h5").err
     assert ("no --channel" in tools("augment-data", "--speed=1.1", "data", "fast").err) == bool(words)
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv", "avi", "ts"])
+def test_a_damaged_container_is_read_or_refused_without_a_traceback(tmp_path, capfd, suffix):
+    whole = np.fromfile(path := encode(tmp_path / f"a.{suffix}", "aac", video=True), np.uint8)
+    rng, refusals = np.random.default_rng(0), 0
+    for _ in range(30):
+        damaged = whole.copy()
+        damaged[rng.integers(-2000, 2000, 20)] = rng.integers(256, size=20)
+        damaged.tofile(path)
+        try:
+            with open_audio(path) as decoder:
+                assert all(np.isfinite(block).all() for block in decoder.blocks())
+        except UtteranceError:
+            refusals += 1
+    assert "Traceback" not in capfd.readouterr().err and (refusals or suffix == "ts")
