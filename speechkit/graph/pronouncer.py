@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, without_punctuation
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry
 from speechkit.language.ngram.arpa import BEGIN, END
+from speechkit.language.text.marks import is_silent
 from speechkit.models.phones import POSITIONS, UNKNOWN, PhoneSet, Position, special_phone
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, first_few
-
-SPOKEN_SYMBOLS = "&%@§‰＆％＠"  # Unicode counts them as punctuation, but they stand for words
 
 
 class Pronunciation(NamedTuple):
@@ -49,7 +48,7 @@ def spoken_words(words: Iterable[str], lexicon: Lexicon) -> list[str]:
         word
         for word in words
         if word.lower() not in (BEGIN, END)
-        and (word in lexicon.pronunciations or without_punctuation(word, keep=SPOKEN_SYMBOLS))
+        and (word in lexicon.pronunciations or not all(map(is_silent, word)))
     ]
 
 

@@ -1,11 +1,12 @@
 """What was said in each utterance."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, groupby, pairwise
 from typing import Self
 
 from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts, spoken_words
@@ -14,6 +15,9 @@ from speechkit.io.atomic import Location
 from speechkit.io.text.files import input_name, write_text
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.lexicon.dictionary import Lexicon
+from speechkit.language.lexicon.dividing import lexicon_tokens, parts_of
+from speechkit.language.text.marks import NOTE, note_in
+from speechkit.language.text.tokens import as_typed
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.options import option
 
@@ -31,6 +35,33 @@ class TranscriptOptions(SilenceOptions):
     )
 
 
+def transcript_words(typed: Sequence[str], lexicon: Lexicon) -> list[str]:
+    """The words that are said for the text `typed`, divided as `lexicon` has them, and without spaces.
+
+    A note of several words becomes one unknown word, and a speaker's label none.
+    """
+    if not lexicon.phrase_lengths and all(word.isalpha() and lexicon.find_whole(word) for word in typed):
+        return list(typed)
+    words = []
+    for is_unsaid, run in groupby(lexicon_tokens([typed], lexicon)[0], lambda t: t.is_remark and not t.form):
+        if is_unsaid:
+            text = as_typed(list(run))
+            words += [note.replace(" ", "_") for note in re.findall(NOTE, text) if " " in note]
+            continue
+        for form in (token.form.replace(" ", "_") for token in run):
+            parts = [] if lexicon.find(form) else parts_of(form, lexicon)
+            edges = [0, *(start for start, _ in parts[1:]), len(form)]
+            for (start, end), (_, headword) in zip(pairwise(edges), parts, strict=False):
+                words.append(form[start:end] if lexicon.find(form[start:end]) == headword else headword)
+            words += [form] * (not parts)
+    return spoken_words(words, lexicon)
+
+
+def only_notes(words: Iterable[str]) -> bool:
+    """Whether all of `words` are notes, such as [music]."""
+    return all(map(note_in, words))
+
+
 @dataclass(frozen=True)
 class Transcripts:
     """The words of each utterance, by key, without the tokens that are not spoken."""
@@ -41,12 +72,12 @@ class Transcripts:
     @classmethod
     def from_texts(cls, texts: Mapping[str, str], lexicon: Lexicon) -> Self:
         """The transcripts of utterances whose words are given as one string each."""
-        return cls({key: spoken_words(text.split(), lexicon) for key, text in texts.items()})
+        return cls({key: transcript_words(text.split(), lexicon) for key, text in texts.items()})
 
     @classmethod
     def read(cls, source: Location, lexicon: Lexicon) -> Self:
         """Read a file of `utterance word word ...` lines."""
-        table = {key: spoken_words(words, lexicon) for key, words in read_transcripts(source).items()}
+        table = {key: transcript_words(words, lexicon) for key, words in read_transcripts(source).items()}
         if not table:
             raise InputError(
                 f"{input_name(source)} is empty; write one `utterance word word ...` on each line"
@@ -80,6 +111,8 @@ class Transcripts:
             fault = (
                 f"{self.name} has words that are not in {pronouncer.vocabulary}: {list_with_counts(unknown)}"
             )
+            if unknown.total() == self.word_count and only_notes(unknown):
+                raise InputError(f"{self.name} has only notes, such as {min(unknown)}; type what is said")
             if unknown.total() == self.word_count:
                 raise InputError(f"{fault}. That is every word; check the order of the arguments")
             if options.unknown_words == "fail":

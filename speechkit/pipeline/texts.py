@@ -3,18 +3,21 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from speechkit.graph.pronouncer import Pronouncer, by_count, list_with_counts
-from speechkit.graph.transcripts import Transcripts
+from speechkit.graph.transcripts import Transcripts, only_notes
 from speechkit.io.atomic import Location
 from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon, without_punctuation
+from speechkit.language.lexicon.dividing import UNSPACED
 from speechkit.language.lexicon.spelling import (
     grapheme_lexicon,
     has_syllables,
-    with_compounds,
     words_and_parts,
 )
+from speechkit.language.text.english.words import is_abbreviation
+from speechkit.language.text.marks import SPOKEN_SYMBOLS
+from speechkit.language.text.tokens import find_tokens
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.runtime.errors import InputError
@@ -23,21 +26,24 @@ from speechkit.training.topology import TopologyOptions, new_phone_set
 
 log = logging.getLogger(__name__)
 
-_FIGURES_OR_SYMBOLS = re.compile(r"[\d&%@§+=$£€#]")
+_NEEDS_ANY_WORD = re.compile(r"[\d&%@§+=$£€#°×]|" + UNSPACED.pattern)
 
 
-def lexicon_for(texts: Iterable[str], sources: Sequence[Location], phones: PhoneSet | None) -> Lexicon:
+def lexicon_for(texts: Sequence[str], sources: Sequence[Location], phones: PhoneSet | None) -> Lexicon:
     """A lexicon for the words of `texts`: from the files `sources` or, with none, with letters for phones.
 
     `phones` are those of the model, or None if one is still to be trained.
     """
     words = {word for text in texts for word in text.split()}
     if sources:
-        # A new model gets every phone of the lexicon, so that it serves other words later. Figures and
-        # symbols may be read out in any of its words.
-        is_plain = phones is not None and not any(map(_FIGURES_OR_SYMBOLS.search, words))
+        # A new model gets every phone of the lexicon, so that it serves other words later. Figures,
+        # symbols and text without spaces may need any of its words.
+        is_plain = phones is not None and not any(
+            _NEEDS_ANY_WORD.search(w) or is_abbreviation(w) for w in words
+        )
         needed = list(words_and_parts(words)) if is_plain else None
-        return with_compounds(merge_lexicons([read_lexicon(source, needed) for source in sources]), words)
+        return merge_lexicons([read_lexicon(source, needed) for source in sources])
+    words = {token.form for text in texts for token in find_tokens([text.split()])[0]}
     spelt = grapheme_lexicon(words, whole_syllables=phones is not None and has_syllables(phones.names))
     known = {
         word: usable
@@ -73,10 +79,12 @@ def report_unknown_words(aligner: ForcedAligner) -> Counter[str]:
     as_typed = aligner.pronouncer.unknown(aligner.transcripts.all_words())
     unknown, commonest_form = Counter[str](), dict[str, str]()
     for word, count in by_count(as_typed):
-        bare = without_punctuation(word) or word
+        bare = without_punctuation(word, keep=SPOKEN_SYMBOLS) or word
         unknown[commonest_form.setdefault(bare.casefold(), bare)] += count
     fault = f"words not in {aligner.pronouncer.vocabulary}: {list_with_counts(unknown)}"
     if unknown and unknown.total() == aligner.transcripts.word_count:
+        if only_notes(unknown):
+            raise InputError(f"the text has only notes, such as {min(unknown)}; type the words that are said")
         raise InputError(f"{fault}, which is every word; check that it is for this language")
     if unknown:
         log.warning("%s; a model of any speech stands in for them (%d in all)", fault, len(unknown))

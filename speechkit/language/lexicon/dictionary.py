@@ -1,21 +1,22 @@
-"""Pronouncing dictionaries, as Kaldi, CMUdict, Sphinx and the Montreal Forced Aligner write them."""
+"""Pronouncing dictionaries: reading and writing them, and finding a typed word in one."""
 
+import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
 
 from speechkit.io.atomic import Location
-from speechkit.io.text.files import input_name, read_lines, write_text
-from speechkit.runtime.errors import InputError
+from speechkit.io.text.files import input_name, read_text, write_text
+from speechkit.language.lexicon.dialects.doubts import doubtful_phones
+from speechkit.language.lexicon.dialects.entries import read_entries
+from speechkit.language.text.marks import is_silent, loose_spelling, note_in, with_fewer_marks
 
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_DECIMAL = re.compile(r"-?(\d*\.\d+|\d+\.?(?=[eE]-))([eE][-+]?\d+)?")
+log = logging.getLogger(__name__)
+
 _NO_LETTERS = re.compile(r"[\W\d_]+")
-_ROWS_FOR_FORM = 100  # always read, to see whether lines have probabilities
-_MARKUP = re.compile(r"<.*>|\[.*]|\{.*}")  # [noise] is an event, not the word "noise"
+_MOST_DOUBTS = 5  # that get a warning each
 
 
 @dataclass(frozen=True)
@@ -26,21 +27,11 @@ class LexiconEntry:
     probability: float = 1.0
 
 
-def is_markup(word: str) -> bool:
-    """Whether `word` is in brackets, like <unk>, [noise] or {laugh}."""
-    return bool(_MARKUP.fullmatch(word))
-
-
 def without_punctuation(word: str, *, keep: str = "") -> str:
     """`word` with punctuation other than `keep` stripped from both ends. Markup is left whole."""
-    if is_markup(word):
-        return word
+    if note := note_in(word):
+        return note
     return word.strip("".join(c for c in word if unicodedata.category(c)[0] == "P" and c not in keep))
-
-
-def without_variant(word: str) -> str:
-    """`word` without the number that marks a further pronunciation: A(2) becomes A."""
-    return _VARIANT.sub("", word)
 
 
 def _folded(word: str) -> str:
@@ -68,83 +59,95 @@ class Lexicon:
         )
 
     @cached_property
-    def _by_folded(self) -> dict[str, str | None]:
-        """The headword for each case-folded spelling.
+    def longest(self) -> int:
+        """A bound on the number of characters in which a headword can be typed."""
+        return 2 * max(map(len, self.pronunciations), default=0)
+
+    @cached_property
+    def phrase_lengths(self) -> dict[str, int]:
+        """The most words in an entry of several, by the loose spelling of its first."""
+        lengths: dict[str, int] = {}
+        for first, *others in (word.split() for word in self.pronunciations if " " in word):
+            first = loose_spelling(first).strip("".join(filter(is_silent, first)) + "'-")
+            lengths[first] = max(lengths.get(first, 0), 1 + len(others))
+        return lengths
+
+    def _index(self, words: Iterable[str], spelling: Callable[[str], str]) -> dict[str, str | None]:
+        """The headword for each `spelling` of `words`.
 
         None marks a spelling that stands for words that sound different, such as US and us.
         """
         index: dict[str, str | None] = {}
-        for word, variants in sorted(self.pronunciations.items()):
-            first = index.setdefault(_folded(word), word)
-            if first is not None and set(self.pronunciations[first]) != set(variants):
-                index[_folded(word)] = None
+        for word in sorted(words):
+            first = index.setdefault(key := spelling(word), word)
+            if first not in (None, word) and {*self.pronunciations[first or ""]} != {
+                *self.pronunciations[word]
+            }:
+                index[key] = None
         return index
 
-    def find(self, word: str) -> str | None:
-        """The headword that matches `word` exactly, in another case or without punctuation, or else None."""
+    @cached_property
+    def _by_folded(self) -> dict[str, str | None]:
+        return self._index(self.pronunciations, _folded)
+
+    @cached_property
+    def _by_loose(self) -> dict[str, str | None]:
+        """Only for the headwords whose loose spelling may not be their folded one."""
+        return self._index((w for w in self.pronunciations if not w.isascii() or " " in w), loose_spelling)
+
+    def find_whole(self, word: str) -> str | None:
+        """The headword that is all of `word`, as typed or else in another case or typography; or None."""
         if word in self.pronunciations:
             return word
-        for form in (word, without_punctuation(word, keep="'’"), without_punctuation(word)):
-            if headword := form if form in self.pronunciations else self._by_folded.get(_folded(form)):
-                return headword
-        return None
+        if (folded := _folded(word)) in self._by_folded:
+            return self._by_folded[folded]
+        loose = loose_spelling(word)
+        return self._by_loose[loose] if loose in self._by_loose else self._by_folded.get(loose)
+
+    def find(self, word: str) -> str | None:
+        """The headword that matches `word` with as much of the punctuation at its ends as can be; or None."""
+        headword = self.find_whole(word)
+        if headword or (word.isascii() and word.isalnum()):
+            return headword
+        return next(filter(None, map(self.find_whole, with_fewer_marks(word))), None)
 
 
 def _first_letters(word: str) -> str:
-    """The first three letters, case-folded, which a word shares with any headword that `find` gives it."""
-    return _NO_LETTERS.sub("", word.casefold())[:3]
+    """The first three letters, loosely spelt, which a word shares with any headword that `find` gives it."""
+    if word.isascii() and word[:3].isalpha():
+        return word[:3].lower()
+    return _NO_LETTERS.sub("", loose_spelling(word))[:3]
 
 
-def _read_rows(source: Location, words: Iterable[str] | None) -> list[tuple[int, str, list[str]]]:
-    """The line number, headword and other fields of each line of a lexicon that `words` could need."""
-    rows: list[tuple[int, str, list[str]]] = []
-    prefixes = None if words is None else set(map(_first_letters, words))
-    for number, line in read_lines(source):
-        if (
-            prefixes is not None
-            and len(rows) >= _ROWS_FOR_FORM
-            and _first_letters(line.split(None, 1)[0]) not in prefixes
-        ):
-            continue
-        fields = line.split()
-        if "#" in line:
-            fields = list(takewhile(lambda field: not field.startswith("#"), fields))
-        if fields and not line.startswith(";;"):
-            rows.append((number, without_variant(fields[0]), fields[1:]))
-    return rows
+def read_lexicon(source: Location, words: Iterable[str] | None = None, *, quiet: bool = False) -> Lexicon:
+    """Read a lexicon of `word [probability] phone ...` in any dialect, and warn of doubtful phones.
 
-
-def read_lexicon(source: Location, words: Iterable[str] | None = None) -> Lexicon:
-    """Read a lexicon from lines of `word [probability] phone ...`. Further columns of numbers are ignored.
-
-    Given `words`, it saves time by leaving out most of the entries that none of them could need.
+    Given `words`, it saves time by leaving out most of the entries that none of them could need. `quiet` is
+    for a file that will be read again.
     """
-    name = input_name(source)
-    rows = _read_rows(source, words)
-    if not rows:
-        raise InputError(f"{name} holds no words; write one `word phone phone ...` on each line")
-    # A bare 1 could be a phone, as in X-SAMPA. It is a probability only if every line has one.
-    all_weighted = all(len(rest) > 1 and (rest[0] == "1" or _DECIMAL.fullmatch(rest[0])) for *_, rest in rows)
-    entries: dict[str, dict[tuple[str, ...], float]] = {}
-    for number, word, rest in rows:
-        probability = 1.0
-        if rest and (all_weighted or _DECIMAL.fullmatch(rest[0])):
-            probability = float(rest.pop(0))
-            while rest and _DECIMAL.fullmatch(rest[0]):
-                del rest[0]
-        if not rest:
-            raise InputError(f"{name}, line {number}: {word} has no phones; write `word phone phone ...`")
-        if not 0 < probability <= 1:
-            raise InputError(
-                f"{name}, line {number}: {word} has the probability {probability:g}; "
-                "give one above 0 and at most 1"
-            )
-        variants = entries.setdefault(word, {})
-        variants[tuple(rest)] = max(probability, variants.get(tuple(rest), 0.0))
-    return Lexicon(
-        {w: tuple(LexiconEntry(*variant) for variant in variants.items()) for w, variants in entries.items()},
+    name, doubts = input_name(source), list[tuple[int, str]]()
+    prefixes = None if words is None else set(map(_first_letters, words))
+    entries = read_entries(
+        read_text(source),
         name,
+        lambda *doubt: doubts.append(doubt),
+        None if prefixes is None else lambda word: "\\" in word or _first_letters(word) in prefixes,
     )
+    if not quiet:
+        doubts += doubtful_phones(entries)
+        for number, doubt in doubts[:_MOST_DOUBTS]:
+            log.warning("%s, line %d: %s; check the line", name, number, doubt)
+        if len(doubts) > _MOST_DOUBTS:
+            log.warning("%s has %d more doubtful phones", name, len(doubts) - _MOST_DOUBTS)
+    found: dict[str, tuple[LexiconEntry, ...]] = {}
+    for _, word, probability, phones in entries:
+        if word not in found:
+            found[word] = (LexiconEntry(phones, probability),)
+        else:
+            variants = {variant.phones: variant.probability for variant in found[word]}
+            variants[phones] = max(probability, variants.get(phones, 0.0))
+            found[word] = tuple(LexiconEntry(*variant) for variant in variants.items())
+    return Lexicon(found, name)
 
 
 def merge_lexicons(lexicons: Sequence[Lexicon]) -> Lexicon:
@@ -168,6 +171,8 @@ def write_lexicon(target: Location, lexicon: Lexicon) -> None:
         (word, variant) for word, variants in sorted(lexicon.pronunciations.items()) for variant in variants
     ]
     weighted = any(variant.probability != 1 for _, variant in entries)
+    gap = "\t" if any(" " in word for word in lexicon.pronunciations) else " "
     with write_text(target) as out:
         for word, variant in entries:
-            print(word, *[float(variant.probability)] * weighted, *variant.phones, file=out)
+            print(word, end=gap, file=out)
+            print(*[float(variant.probability)] * weighted, *variant.phones, file=out)

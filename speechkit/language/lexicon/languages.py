@@ -7,9 +7,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 
-from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, without_punctuation
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, without_punctuation
 from speechkit.language.lexicon.espeak import Phones, Reading, Voice, find_voice, plain_code
 from speechkit.language.lexicon.japanese import japanese_pronunciations
+from speechkit.language.text.marks import loose_spelling, note_in, plain_letters
 from speechkit.runtime.errors import InputError, first_few
 
 log = logging.getLogger(__name__)
@@ -29,9 +30,9 @@ _LETTER_NAME = 0.1  # the probability that a letter which is also a word is said
 
 def spoken_form(token: str) -> str:
     """The part of `token` that is read out: its letters, figures and signs. Markup has none."""
-    if is_markup(token):
+    if note_in(token):
         return ""
-    text = token.translate(_PLAIN_MARKS)
+    text = (token if re.search("[\u200c\u200d]", token) else plain_letters(token)).translate(_PLAIN_MARKS)
     kinds = [(c, unicodedata.category(c)) for c in text]
     text = "".join(
         c if kind[0] in "LMN" or kind == "Sc" or c in _SIGNS + _IN_WORDS else " " * (kind != "Cf")
@@ -130,7 +131,10 @@ def _headword(token: str) -> str:
 def listed_entries(lexicon: Lexicon, token: str) -> tuple[LexiconEntry, ...]:
     """The pronunciations that `lexicon` has for all of `token`: those of 5 do not serve for 5%."""
     headword = lexicon.find(token)
-    if headword is None or {*spoken_form(token).rstrip(".").casefold()} - {*headword.casefold(), "'", " "}:
+    if headword is None or {*loose_spelling(spoken_form(token).rstrip("."))} - {
+        *loose_spelling(headword),
+        *"'_",
+    }:
         return ()
     return lexicon.pronunciations[headword]
 

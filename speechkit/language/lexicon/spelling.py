@@ -6,10 +6,12 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice, product
 
-from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, without_punctuation
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, without_punctuation
+from speechkit.language.lexicon.dividing import lexicon_tokens, parts_of, possible_parts
 from speechkit.language.lexicon.japanese import KANA, kana_variants
+from speechkit.language.text.marks import note_in, plain_letters
+from speechkit.language.text.tokens import find_tokens
 
-_JOINERS = re.compile(r"[-‐‑–—/_]+")
 _HANGUL = re.compile("[가-힣]")
 _SILENT_JAMO = "\u110b"  # it fills the place of a first consonant
 _MOST_VARIANTS = 8  # pronunciations of one compound
@@ -20,10 +22,10 @@ def letters_of(word: str) -> tuple[str, ...]:
 
     Markup and words with a digit give none, since they do not spell their sound.
     """
-    if is_markup(word) or any(c.isdigit() for c in word):
+    if note_in(word) or any(c.isdigit() for c in word):
         return ()
     letters: list[str] = []
-    for c in word.lower():
+    for c in plain_letters(word).lower():
         category = unicodedata.category(c)
         if category == "Mn" and letters:
             letters[-1] += c
@@ -70,38 +72,43 @@ def grapheme_lexicon(words: Iterable[str], *, whole_syllables: bool = False) -> 
 
 
 def words_and_parts(words: Iterable[str]) -> Iterator[str]:
-    """Yield each word, and then its parts between hyphens, dashes, slashes and underscores."""
+    """Yield each word, and each stretch of it that may be looked up, such as a part between hyphens."""
     for word in words:
-        yield from (word, *_JOINERS.split(word))
+        yield word
+        if not word.isalnum():
+            yield from possible_parts(word)
+            for token in find_tokens([[word]])[0]:
+                yield from possible_parts(token.form)
+
+
+def _compound(word: str, lexicon: Lexicon) -> tuple[LexiconEntry, ...]:
+    """The pronunciations of `word` from those of its parts, or none."""
+    parts = [lexicon.pronunciations[headword] for _, headword in parts_of(word, lexicon)]
+    return tuple(
+        LexiconEntry(
+            tuple(phone for variant in chain for phone in variant.phones),
+            max(math.prod(variant.probability for variant in chain), 1e-30),
+        )
+        for chain in islice(product(*parts), _MOST_VARIANTS if parts else 0)
+    )
 
 
 def restricted_to_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """A lexicon of only `words` and their parts, under the spellings that they have in `words`.
+    """A lexicon of only the text `words`, with its compounds.
 
     Use it before `with_compounds`, as adding a compound to a large lexicon would index all of it again.
     """
-    needed = {
-        word: lexicon.pronunciations[entry]
-        for word in words_and_parts(words)
-        if (entry := lexicon.find(word))
-    }
+    needed = {}
+    for token in lexicon_tokens([list(words)], lexicon)[0]:
+        if headword := lexicon.find(token.form):
+            needed[headword] = needed[token.form] = lexicon.pronunciations[headword]
+        elif entries := _compound(token.form, lexicon):
+            needed[token.form] = entries
     return Lexicon(needed, lexicon.name)
 
 
 def with_compounds(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """`lexicon`, with an entry for each unknown word of `words` whose parts it knows, such as well-worn."""
-    added = {}
-    for word in set(words):
-        parts = [part for part in _JOINERS.split(word) if without_punctuation(part)]
-        if len(parts) < 2 or lexicon.find(word):
-            continue
-        if len(entries := [entry for part in parts if (entry := lexicon.find(part))]) == len(parts):
-            variants = islice(product(*(lexicon.pronunciations[entry] for entry in entries)), _MOST_VARIANTS)
-            added[word] = tuple(
-                LexiconEntry(
-                    tuple(phone for variant in chain for phone in variant.phones),
-                    max(math.prod(variant.probability for variant in chain), 1e-30),
-                )
-                for chain in variants
-            )
+    """`lexicon`, with an entry for each unknown word of `words` whose parts it knows: well-worn, l'an."""
+    unknown = (word for word in sorted(set(words)) if not word.isalnum() and not lexicon.find(word))
+    added = {word: entries for word in unknown if (entries := _compound(word, lexicon))}
     return Lexicon({**lexicon.pronunciations, **added}, lexicon.name) if added else lexicon

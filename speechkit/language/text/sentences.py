@@ -7,8 +7,10 @@ from functools import cache
 from itertools import groupby
 
 from speechkit.io.atomic import Location
-from speechkit.io.text.files import input_name, read_lines
-from speechkit.language.lexicon.dictionary import Lexicon, without_variant
+from speechkit.io.text.files import input_name, read_lines, read_text
+from speechkit.language.lexicon.dialects.entries import read_entries
+from speechkit.language.lexicon.dialects.tables import separator_of
+from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.language.ngram.arpa import BEGIN, END
 from speechkit.runtime.errors import InputError
 
@@ -57,14 +59,18 @@ def read_vocabulary(source: Location) -> list[str]:
 
     Sentence marks and <eps> are left out.
     """
-    rows = [(number, line.split()) for number, line in read_lines(source) if not line.startswith(("#", ";;"))]
+    text = read_text(source)
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
+    lines = [(number, line) for number, line in lines if line and not line.startswith(("#", ";;"))]
+    rows = [(number, line.split()) for number, line in lines]
     longer = [number for number, fields in rows if len(fields) > 1 and not fields[1].startswith("#")]
     if not rows:
         raise InputError(f"{input_name(source)} holds no words; write one on each line")
     if any(fields == ["\\data\\"] for _, fields in rows):
         raise InputError(f"{input_name(source)} is an ARPA model, not a list of words; check the arguments")
-    if len(rows) > 1 and 2 * len(longer) > len(rows):  # a single line is more likely a row of words
-        words = [without_variant(fields[0]) for _, fields in rows]
+    if len(rows) > 1 and (2 * len(longer) > len(rows) or separator_of(lines)):  # one line is a row of words
+        entries = read_entries(text, input_name(source), lambda *_: None)
+        words = [word.replace(" ", "_") for _, word, _, _ in entries]
     elif longer:
         raise InputError(
             f"{input_name(source)}, line {longer[0]}: more than one word; write one on each line"

@@ -69,7 +69,7 @@ def in_own_phones(sources: AlignmentSources, tokens: Sequence[str]) -> Alignment
     if sources.is_english:
         assert sources.model is not None
         lexicon, english = (
-            merge_lexicons(list(map(read_lexicon, sources.lexicons))),
+            merge_lexicons([read_lexicon(source, quiet=True) for source in sources.lexicons]),
             sources.model.hmms.phones,
         )
         if all(english.index(phone.rstrip("012").upper()) is not None for phone in lexicon.phones):

@@ -1,5 +1,6 @@
 """Where an alignment's model and pronunciations come from: the user's files, or what is built in."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,20 +8,26 @@ from itertools import chain
 from pathlib import Path
 
 from speechkit.language.lexicon.dictionary import Lexicon, merge_lexicons, read_lexicon
+from speechkit.language.lexicon.dividing import UNSPACED, lexicon_tokens
 from speechkit.language.lexicon.english import english_words
 from speechkit.language.lexicon.espeak import plain_code
 from speechkit.language.lexicon.g2p.model import read_g2p
+from speechkit.language.lexicon.spelling import with_compounds
 from speechkit.language.text.english.detection import is_plainly_not_english
+from speechkit.language.text.tokens import find_tokens
 from speechkit.models.files import ENGLISH, StoredModel, english_model_path, read_acoustic_model
 from speechkit.pipeline.aligning.languages import lexicon_in_language
 from speechkit.pipeline.aligning.vocabulary import (
     Sentences,
+    Tokens,
     Vocabulary,
     english_vocabulary,
     lexicon_vocabulary,
 )
 from speechkit.pipeline.texts import lexicon_for
 from speechkit.runtime.errors import OptionError
+
+_UNSPACED_BUT_KANA = re.compile(f"(?![ぁ-ヿ]){UNSPACED.pattern}")  # a few added words must not cut up kana
 
 
 @dataclass(frozen=True)
@@ -101,6 +108,7 @@ class AlignmentSources:
         """Whether these tokens would go to the built-in words, and are plainly not English."""
         if not self.is_english:
             return False
+        tokens = [token.form for token in lexicon_tokens([tokens], self._added)[0] if token.form]
         unlisted = [token for token in tokens if not self._added.find(token)] if self.lexicons else tokens
         return 2 * len(unlisted) > len(tokens) and is_plainly_not_english(
             tokens, english_words().__contains__
@@ -110,11 +118,24 @@ class AlignmentSources:
         """The words that are said for `texts`, which are by key, with their pronunciations."""
         g2p = None if self.g2p is None else read_g2p(self.g2p)
         if self.is_english:
-            return english_vocabulary(texts, self._added, g2p)
-        sentences = list(chain.from_iterable(texts.values()))
+            tokens = {key: lexicon_tokens(text, self._added) for key, text in texts.items()}
+            return english_vocabulary(tokens, self._added, g2p)
         phones = self.model.hmms.phones if self.model else None
-        if self._language is None:
-            lexicon = lexicon_for(chain.from_iterable(sentences), self.lexicons, phones)
+        if self.graphemes:
+            tokens = {key: find_tokens(text) for key, text in texts.items()}
+            lexicon = lexicon_for(list(chain.from_iterable(_forms(tokens))), (), phones)
+        elif self._language is None:
+            lexicon = lexicon_for([" ".join(chain(*text)) for text in texts.values()], self.lexicons, phones)
+            tokens = {key: lexicon_tokens(text, lexicon) for key, text in texts.items()}
+            lexicon = with_compounds(lexicon, chain.from_iterable(_forms(tokens)))
         else:
-            lexicon = lexicon_in_language(self._language, sentences, self._added, phones)
-        return lexicon_vocabulary(texts, lexicon, g2p, whole_words=bool(phones and phones.whole_word))
+            tokens = {
+                key: lexicon_tokens(text, self._added, _UNSPACED_BUT_KANA) for key, text in texts.items()
+            }
+            lexicon = lexicon_in_language(self._language, _forms(tokens), self._added, phones)
+        return lexicon_vocabulary(tokens, lexicon, g2p, whole_words=bool(phones and phones.whole_word))
+
+
+def _forms(texts: Mapping[str, Tokens]) -> list[list[str]]:
+    """What is to be looked up in each sentence of `texts`."""
+    return [[token.form for token in tokens if token.form] for text in texts.values() for tokens in text]

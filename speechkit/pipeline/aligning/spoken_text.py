@@ -1,27 +1,21 @@
 """A transcript as it was typed, beside the words that are said for it, and the result in its own terms."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.io.annotations.ctm import Interval
+from speechkit.language.text.tokens import Token, as_typed
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.sounds import untranscribed_sound
 from speechkit.pipeline.output.punctuation import with_punctuation
 from speechkit.runtime.arrays import Array
 from speechkit.search.flexible.pieces import Matches
 from speechkit.search.flexible.task import BETWEEN_SENTENCES, IN_SENTENCE, IN_TOKEN, FlexibleTask
-
-# What transcribers write and nobody says: ANNA:, Speaker 2:, (00:03) and [door slams].
-_REMARK = re.compile(
-    r"^(?:[^\W\d]\S* )?[^\Wa-z]\S*:(?= |$)|[(\[][\d:.,]{4,}[)\]]"
-    r"|\[[^][ ]+ [^][]{1,200}]|{[^{} ]+ [^{}]{1,200}}"
-)
 
 
 class SpokenWord(NamedTuple):
@@ -33,25 +27,25 @@ class SpokenWord(NamedTuple):
 
 @dataclass(frozen=True)
 class SpokenText:
-    """One utterance's tokens, which lie between spaces, and its words. A token has any number of words."""
+    """One utterance's tokens, and its words. A token has any number of words."""
 
-    tokens: Sequence[str]
+    tokens: Sequence[Token]
     sentence_of: Array  # (tokens,)
     words: Sequence[str]  # headwords
     token_of: Array  # (words,)
     is_optional: Array  # (words,)
 
     @classmethod
-    def of(cls, sentences: Sequence[Sequence[str]], spoken: Iterable[Sequence[SpokenWord]]) -> Self:
+    def of(cls, sentences: Sequence[Sequence[Token]], spoken: Iterable[Sequence[SpokenWord]]) -> Self:
         """The text that has these tokens in each sentence. `spoken` has the words of every token in turn."""
         words = [(number, word) for number, of_token in enumerate(spoken) for word in of_token]
-        is_remark = [flag for sentence in sentences for flag in _remarks(sentence)]
+        tokens = [token for sentence in sentences for token in sentence]
         return cls(
-            [token for sentence in sentences for token in sentence],
+            tokens,
             np.repeat(np.arange(len(sentences)), [len(sentence) for sentence in sentences]),
             [word.headword for _, word in words],
             np.array([number for number, _ in words], np.int32),
-            np.array([word.is_optional or is_remark[number] for number, word in words], bool),
+            np.array([word.is_optional or tokens[number].is_remark for number, word in words], bool),
         )
 
     def task(self, pronouncer: Pronouncer, sil_prob: float, rows: int, row_shift: float) -> FlexibleTask:
@@ -67,21 +61,13 @@ class SpokenText:
         return FlexibleTask(self.words, gap_kinds, self.is_optional, pronouncer, sil_prob, rows, row_shift)
 
 
-def _remarks(sentence: Sequence[str]) -> list[bool]:
-    """For each token, whether it is part of a speaker's label, a time stamp or a note of several words."""
-    text = " ".join(sentence)
-    in_remark = np.zeros(len(text) + 1, bool)
-    for match in _REMARK.finditer(text):
-        in_remark[match.start() : match.end()] = True
-    starts = accumulate((len(token) + 1 for token in sentence[:-1]), initial=0)
-    return [bool(in_remark[start]) for start in starts][: len(sentence)]
-
-
 def _typed_words(text: SpokenText, is_word: Array) -> Iterator[str]:
     """Yield the label of each token that `is_word`, with the punctuation that stands alone beside it."""
     edges = np.flatnonzero(np.diff(text.sentence_of, prepend=-1, append=-1)).tolist()
     for first, end in pairwise(edges):
-        yield from with_punctuation(text.tokens[first:end], is_word[first:end].tolist())
+        yield from with_punctuation(
+            [token.typed for token in text.tokens[first:end]], is_word[first:end].tolist()
+        )
 
 
 def aligned_text(
@@ -102,12 +88,15 @@ def aligned_text(
         token = int(text.token_of[word])
         begun = timed.get(token, Interval("", phones[first].start, 0.0, confidence))
         timed[token] = Interval(
-            text.tokens[token], begun.start, phones[end - 1].end, min(confidence, begun.confidence or 0)
+            text.tokens[token].typed.replace(" ", "_"),
+            begun.start,
+            phones[end - 1].end,
+            min(confidence, begun.confidence or 0),
         )
 
     # A sign that may be left unsaid, and was, counts as punctuation.
-    is_word = np.zeros(len(text.tokens), bool)
-    is_word[text.token_of] = [any(map(str.isalnum, text.tokens[token])) for token in text.token_of.tolist()]
+    is_word = np.array([token.is_remark for token in text.tokens], bool)
+    is_word[text.token_of] = [any(map(str.isalnum, text.tokens[n].form)) for n in text.token_of.tolist()]
     is_word[text.token_of[~text.is_optional]] = is_word[list(timed)] = True
     word_tokens = np.flatnonzero(is_word).tolist()
     typed = dict(zip(word_tokens, _typed_words(text, is_word), strict=True))
@@ -122,7 +111,8 @@ def aligned_text(
             unspoken.append(Interval(" ".join(typed[token] for token in run), reached, reached))
 
     in_words, outside = (sum(one.end - one.start for one in tier) for tier in (words, untranscribed))
-    placed = sum(word.confidence or 0 for word in words) / len(word_tokens) if word_tokens else 1.0
+    sought = sum(bool(text.tokens[token].form) for token in word_tokens)
+    placed = sum(word.confidence or 0 for word in words) / sought if sought else 1.0
     return AlignedText(
         words=words,
         phones=tuple(phones),
@@ -145,6 +135,6 @@ def _sentences(text: SpokenText, timed: dict[int, Interval]) -> tuple[Interval, 
         )
         confidence = sum(word.confidence or 0 for word in words) / len(words)
         sentences.append(
-            Interval(" ".join(text.tokens[first:end]), words[0].start, words[-1].end, confidence)
+            Interval(as_typed(text.tokens[first:end]), words[0].start, words[-1].end, confidence)
         )
     return tuple(sentences)

@@ -12,10 +12,14 @@ from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, without
 from speechkit.language.lexicon.english import english_g2p, english_pronunciations, english_words
 from speechkit.language.lexicon.g2p.model import G2pModel
 from speechkit.language.text.english.readings import Part, Reading, read_tokens
+from speechkit.language.text.english.words import is_abbreviation
+from speechkit.language.text.marks import note_in
+from speechkit.language.text.tokens import Token
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.aligning.spoken_text import SpokenText, SpokenWord
 
-Sentences = Sequence[Sequence[str]]  # the tokens of each
+Sentences = Sequence[Sequence[str]]  # the text between the spaces of each
+Tokens = Sequence[Sequence[Token]]  # those of each sentence
 Entries = tuple[LexiconEntry, ...]
 
 _GUESSES = 3  # pronunciations of an unknown word, among which the audio chooses
@@ -117,10 +121,10 @@ def _entries_in(lexicon: Lexicon, word: str) -> Entries:
     return lexicon.pronunciations[headword] if (headword := lexicon.find(word)) else ()
 
 
-def english_vocabulary(texts: Mapping[str, Sentences], added: Lexicon, g2p: G2pModel | None) -> Vocabulary:
+def english_vocabulary(texts: Mapping[str, Tokens], added: Lexicon, g2p: G2pModel | None) -> Vocabulary:
     """The vocabulary for the built-in model: its own words, those `added`, and guesses for all others."""
     known = english_words()
-    tokens = {key: list(chain.from_iterable(sentences)) for key, sentences in texts.items()}
+    tokens = {key: [token.form for token in chain(*sentences)] for key, sentences in texts.items()}
     readings = {
         key: read_tokens(typed, lambda w: w in known or bool(added.find(w))) for key, typed in tokens.items()
     }
@@ -128,7 +132,7 @@ def english_vocabulary(texts: Mapping[str, Sentences], added: Lexicon, g2p: G2pM
         w for of_text in readings.values() for r in of_text for part in r for w in set(chain(*part))
     )
     built_in = english_pronunciations(counts)
-    lacking = (word for word in counts if word not in built_in and not added.find(word))
+    lacking = (w for w in counts if w not in built_in and not added.find(w) and not note_in(w))
     guessed = _guess(lacking, lambda: g2p or english_g2p())
     reader = _Reader(lambda word: _entries_in(added, word) + built_in.get(word, ()) + guessed.get(word, ()))
 
@@ -149,14 +153,14 @@ def english_vocabulary(texts: Mapping[str, Sentences], added: Lexicon, g2p: G2pM
 
 
 def lexicon_vocabulary(
-    texts: Mapping[str, Sentences], lexicon: Lexicon, g2p: G2pModel | None, *, whole_words: bool
+    texts: Mapping[str, Tokens], lexicon: Lexicon, g2p: G2pModel | None, *, whole_words: bool
 ) -> Vocabulary:
     """The vocabulary for a user's own `lexicon`, with any `g2p`'s guesses for the words that it lacks.
 
     If the lexicon is English, figures, symbols and abbreviations that it lacks are read out in its words.
     A model of `whole_words` gets only the likeliest reading.
     """
-    tokens = {key: list(chain.from_iterable(sentences)) for key, sentences in texts.items()}
+    tokens = {key: [token.form for token in chain(*sentences)] for key, sentences in texts.items()}
     counts = Counter(spoken_words(chain.from_iterable(tokens.values()), lexicon))
     lacking = {token for token in counts if not lexicon.find(token)}
     is_english = lacking and all(map(lexicon.find, _ENGLISH_NUMBERS))
@@ -167,7 +171,7 @@ def lexicon_vocabulary(
     for key, typed in tokens.items() if is_english else ():
         readings = read_tokens(typed, lambda word: bool(lexicon.find(word)))
         for place, token in enumerate(typed):
-            if token in lacking and not without_punctuation(token).isalpha():
+            if token in lacking and (is_abbreviation(token) or not without_punctuation(token).isalpha()):
                 words = reader.words(token, readings[place])
                 if whole_words:
                     words = [SpokenWord(word) for part in readings[place] for word in part[0]]
@@ -179,7 +183,7 @@ def lexicon_vocabulary(
         without_punctuation(token).lower()
         for key, typed in tokens.items()
         for place, token in enumerate(typed)
-        if token in lacking and (key, place) not in read_out
+        if token in lacking and (key, place) not in read_out and not note_in(token)
     )
     guessed = _guess(unread, lambda: g2p) if g2p else {}
     spoken = {

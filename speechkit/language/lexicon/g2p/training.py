@@ -9,12 +9,13 @@ from itertools import accumulate
 import numpy as np
 
 from speechkit.io.atomic import Location
-from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, is_markup, read_lexicon
+from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, read_lexicon
 from speechkit.language.lexicon.g2p.alignment import LONGEST, align_letters
 from speechkit.language.lexicon.g2p.model import MOST_PRIMARIES, G2pModel, Graphone, write_g2p
 from speechkit.language.lexicon.g2p.symbols import folded, primary_phones, stressless_phones
 from speechkit.language.lexicon.g2p.trie import COST_STEP, LONGEST_ORDER, NgramTrie
 from speechkit.language.ngram.kneser_ney import train_kneser_ney
+from speechkit.language.text.marks import is_markup
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.options import Options, option
 from speechkit.runtime.progress import track

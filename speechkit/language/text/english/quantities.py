@@ -166,6 +166,12 @@ def _dotted(match: Match, context: Context) -> Reading:
     return first + tuple(part for number in others for part in (either("point", "dot", ""), *number))
 
 
+def _decimal_comma(match: Match, context: Context) -> Reading:
+    """A number as much of the world writes it, such as 1,5, or else a list of two."""
+    fraction = either(*numerals.digit_names(match[2]), cardinal(int(match[2])))
+    return (*read_number(match[1]), either("point", "comma", ""), fraction)
+
+
 def _height(match: Match, context: Context) -> Reading:
     feet, inches = read_number(match[1]), read_number(match[2], is_amount=True)
     return (*feet, either("foot", "feet", "", "minutes"), *inches, either("", "inches", "seconds"))
@@ -237,6 +243,8 @@ def _number(match: Match, context: Context) -> Reading:
         return (either("zero", "oh", "naught"),)
     if len(written) <= 2 and written.isdigit() and (days := _days(int(written), context)):
         return (either(*days, cardinal(int(written))),)
+    if re.fullmatch(r"[1-9]\d{0,2} \d{3}", f"{text} {context.following}") and not context.token.trail:
+        return (*reading, either("", "thousand", "thousand and", "million"))  # a space may part thousands
     if written == "1" and is_amount:
         return _with_article(reading)
     if text == written and context.previous in tables.SYMBOLS and context.before.text in tables.CURRENCIES:
@@ -266,6 +274,7 @@ _RULES: list[tuple[re.Pattern[str], Callable[[Match, Context], Reading]]] = [
         ),
         (rf"(\d{{1,3}}(?:,\d{{3}}){{1,3}}|\d{{1,9}})(?i:st|nd|rd|th){_WORD_END}", _ordinal),
         (r"(\d{1,4})'?[sS]\b", _decade),
+        (r"(?<![\d,])(\d{1,9}),(\d\d?)(?!,?\d)", _decimal_comma),
         (_NUMBER, _number),
     ]
 ]

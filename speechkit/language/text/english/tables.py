@@ -124,8 +124,3 @@ RULERS = word_set(
     """alexander catherine charles constantine edward elizabeth ferdinand francis frederick george gregory
     henry ivan james john leo louis mary napoleon nicholas paul peter philip pius richard wilhelm william"""
 )
-
-NOTES = word_set(  # in round brackets these are a transcriber's notes, and other words are speech
-    """applause laughs laugh laughter laughing chuckles coughs cough coughing sighs sigh gasps music noise
-    inaudible unintelligible indistinct crosstalk pause silence cheers cheering"""
-)

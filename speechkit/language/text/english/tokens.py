@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from speechkit.language.text.english.tables import NOTES, SYMBOLS
+from speechkit.language.text.english.tables import SYMBOLS
+from speechkit.language.text.marks import note_in
 
 
 class Token(NamedTuple):
@@ -47,7 +48,6 @@ _PLAIN_MARKS = str.maketrans(
 )
 _MARKUP = re.compile(r"</?(?:s|i|b|u|em|strong)>|^>>+|\[(?=\w\]\w)|(?<=\[\w)\](?=\w)", re.I)
 _ENTITY = re.compile(r"&#?\w{2,8};")  # subtitles and pasted web pages keep these
-_NOTE = re.compile(r"[^\w\[<{(]*(\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\((\w+)\))\W*")
 _SIGNED = re.compile(r"[$£€]?\.?\d")
 _LATIN = ("LATIN", "MODIFIER")
 
@@ -59,9 +59,8 @@ def parse_token(typed: str) -> Token:
     typed = _ENTITY.sub(lambda entity: html.unescape(entity[0]), typed)
     plain = _MARKUP.sub("", typed if typed.isascii() else _plain_characters(typed))
     plain = plain.strip()
-    note = _NOTE.fullmatch(plain)
-    if note and (note[2] is None or note[2].lower() in NOTES):
-        return Token(text=note[1], is_opaque=True)
+    if note := note_in(plain):
+        return Token(text=note, is_opaque=True)
     kept = [index for index, character in enumerate(plain) if _is_read(character)]
     if not kept:
         return Token(lead=plain)

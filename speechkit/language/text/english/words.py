@@ -32,7 +32,7 @@ def read_abbreviation(context: Context) -> Part:
             ways = ways[::-1]
         may_be_acronym = text.isupper() and text.isalpha() and not context.is_all_capitals
         return either(*ways, *([spell(word)] if may_be_acronym else []))
-    if word in tables.STOPPED_ABBREVIATIONS and text[0].isupper():
+    if word in tables.STOPPED_ABBREVIATIONS and (text[0].isupper() or word in ("lb", "lbs", "oz", "ft")):
         is_date = word in tables.MONTH_ABBREVIATIONS and context.previous[:1].isdigit()
         if has_stop or is_date or text in ("Prof", "Inc", "Ave", "Corp", "Bros"):
             return either(*tables.STOPPED_ABBREVIATIONS[word], *_as_typed(word, context))
@@ -45,6 +45,17 @@ def read_abbreviation(context: Context) -> Part:
             return either(f"{word}.")
         return either(spell(dotted[1]) + ("'s" if dotted[2] else ""))
     return ()
+
+
+def is_abbreviation(token: str) -> bool:
+    """Whether `token` is a listed abbreviation, or a unit of several letters, such as `Dr.` or `lb`."""
+    word = token.strip(".,;:!?()").lower()
+    is_stopped = word in tables.STOPPED_ABBREVIATIONS and "." in token
+    return (
+        is_stopped
+        or word in tables.ABBREVIATIONS
+        or (word in tables.UNITS and not _VOWEL.search(word) and len(word) > 1)
+    )
 
 
 def _as_typed(word: str, context: Context) -> list[str]:

@@ -1,0 +1,1 @@
+"""The forms in which toolkits, dictionaries and spreadsheets write a lexicon."""
