@@ -14,7 +14,7 @@ from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.runtime.errors import InputError
 
 WORDS = """go stop help laughs anna the music fine don't l' d' qu' an 's 've n't should -t- il a ta ta:
-'a ka =ni kuma cœur 5 [noise] 今日 今 日 は 晴れ 研究 研究生 生命 起源 ฉัน กิน ข้าว new york"""
+'a ka =ni kuma cœur 5 {t b}t [noise] 今日 今 日 は 晴れ 研究 研究生 生命 起源 ฉัน กิน ข้าว new york"""
 LEXICON = Lexicon({word: (LexiconEntry((word,)),) for word in [*WORDS.split(), "new york"]})
 
 CASES = {
@@ -26,6 +26,8 @@ CASES = {
     '<i>go</i> <font color="red">stop</font> {\\an8}go ♪ >> <v Anna>help<br>go': "go stop go help go",
     "«go» « stop » ‹help›, „go“": "go stop help go",
     "ta:, «'a» ta. ka=ni ku-ma ku=ma": "ta: 'a ta ka =ni kuma kuma",
+    "{t go b}t": "{t go b}t",
+    "<<go>> go\\Nstop": "go go stop",
     "ta: go": "ta: go",
     "[help], [go stop] (laughs) *laughs* <noise> {cough} [NOISE].": "? ? ? ? ? ? [noise]",
     "go[help]stop (Anna laughs) go": "go ? stop ? go",

@@ -47,6 +47,7 @@ def written(form):
         "{w}\t{percent}\t{ph}\t\t\n\t\t",
         "{w}\t{ph}\t{p:.2f}",
         "{w},{p},{ph}",
+        "{w}\t{p:.4f}\t{ph}",
         "{w}, {p}, {cells},,\n,,,",
         '{w},"{comma}",{ph}',
         "{w};{comma};{ph}\n;;",
@@ -140,6 +141,9 @@ def test_what_is_passed_over_is_named(read, caplog, form, message):
     [
         ("A\ta b\ta c\n", "line 1: A has several columns of text"),
         ("A,a b\n,a c\nB,b\n", "line 2: the word's cell is empty"),
+        ("A\ta b\n\ta c\nB\tb\n", "line 2: the word's cell is empty"),
+        ("A,0.5,a b\nB,n/a,b\nC,0.5,c\n", "line 2: B has the probability `n/a`"),
+        ("0.5 a\n0.2 b\n0.1 c\n", "line 1: a number stands for the word"),
         ("caf\\351 k a\n", "line 1: the escapes in .* are not UTF-8"),
     ],
 )

@@ -24,8 +24,8 @@ _SPEECH, _FORMAT, _REMARK, _NOTE, _DOUBTFUL = range(5)
 _FORMATTING = re.compile(
     r"(?i:</?(?:[ibus]|em|strong|br ?/?|ruby|rt|c(?:\.[\w.-]+)?"
     r"|(?:font|span|v|lang)(?:[ .][^<>\n]{1,200})?)>)"
-    r"|<[\d:.]{5,}>|\{\\[^{}]{1,200}}|\{/?[ibu]}|\{[yYcC]:[^{}]{1,20}}|(?<!\S)(?:>>+|(?:&gt;){2,})"
-    r"|\[(?=\w]\w)|(?<=\[\w)](?=\w)"
+    r"|<[\d:.]{5,}>|\{\\[^{}]{1,200}}|\{/?[ibu]}|\{[yYcC]:[^{}]{1,20}}|(?<!\S)(?:>>>|(?:&gt;){2,})"
+    r"|<<(?=[^<>]{1,200}>>)|>>|\\N(?=\w\w)|\[(?=\w]\w)|(?<=\[\w)](?=\w)"
 )
 _NOTES = re.compile(NOTE)
 _TIME = re.compile(r"[(\[]\d[\d.,]*:[\d:.,]+[)\]]")
@@ -36,8 +36,8 @@ _LABEL = re.compile(
 )
 _NUMBERED_SPEAKER = re.compile(r"(?i:speaker|spk|person|voice|participant|interviewer)[ _]?#?\w{1,2}")
 _ENTITY = re.compile(r"&#?\w{2,8};")
-_BREAK = re.compile(r"(?:[—―…⋯,;、。，；！？]|\.\.+|--+|<br ?/?>)[^\w\[<{(«“‘「『（'’]*")
-_THOUSANDS = re.compile(r"(?<![\w.,:/-])(?<!\d )[1-9]\d{0,2}(?: \d{3})+(?![\d:/]| \d)")
+_BREAK = re.compile(r"(?:[—―…⋯,;、。，；！？]|\.\.+|--+|<br ?/?>|\\N)[^\w\[<{(«“‘「『（'’]*")
+_THOUSANDS = re.compile(r"(?<![\w.,:/-])[1-9]\d{0,2}(?: \d{3})+(?![\d:/]| \d{4})")
 
 
 def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
@@ -54,21 +54,23 @@ def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
         return "\0" * len(match[0])
 
     text = _FORMATTING.sub(hide, text)
+    has_case = not text.isupper()
     for label in _LABEL.finditer(text) if ":" in text or "：" in text else ():
         names, whole = label[1], text[label.start(1) : label.end()]
         rest_of_word = re.split(r"[\s\0]", text[label.end() : label.end() + 50])[0]
         if is_listed(whole.split()[-1] + rest_of_word):
             continue
-        if names.isupper() or _NUMBERED_SPEAKER.fullmatch(names):
+        is_apart = not rest_of_word or whole.endswith("：")
+        is_name = " " not in names or "." in names or has_case  # HE SAID: may be speech
+        if (names.isupper() and is_name) or _NUMBERED_SPEAKER.fullmatch(names):
             mark(label.start(1), label.end(), _REMARK)
-        elif names.count(" ") < 2 and not names.split()[-1][0].islower() and not rest_of_word:
+        elif names.count(" ") < 2 and not names.split()[-1][0].islower() and is_apart:
             mark(label.start(1), label.end(), _DOUBTFUL)
     for note in _NOTES.finditer(text):
-        # Brackets within a word hold a part of it, and in X-SAMPA braces are letters.
-        touches = text[max(note.start() - 1, 0) : note.start()] + text[note.end() : note.end() + 1]
-        first = text[max(note.start() - 50, 0) : note.start()].rpartition(" ")[2]
-        word = first + text[note.start() : note.end() + 50].split()[0]
-        if word != note[0] and any(map(str.isalnum, touches + first)) and is_listed(word):
+        # In X-SAMPA and Buckwalter's Arabic, some brackets are letters.
+        before = re.split(r"\s", text[max(note.start() - 50, 0) : note.start()])[-1]
+        words = (before + note[0] + re.split(r"\s", text[note.end() : note.end() + 50])[0]).split()
+        if any(w != note[0] and any(map(str.isalnum, w)) and is_listed(w) for w in (words[0], words[-1])):
             continue
         is_one = len(note[0].split()) == 1 or is_listed(note[0])
         mark(*note.span(), _NOTE if is_one else _REMARK)
@@ -82,9 +84,9 @@ def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
 def _cuts(word: str, roles: bytearray) -> Iterator[int]:
     """Yield the places where `word` is to be divided: beside a note, and after a dash or the like."""
     kinds = [
-        (at, role if role in (_NOTE, _REMARK) else _SPEECH)
+        (at, role)
         for at, role in enumerate(roles)
-        if role in (_NOTE, _REMARK) or (role != _FORMAT and not is_silent(word[at]))
+        if role != _FORMAT and not (role == _SPEECH and is_silent(word[at]))
     ]
     for (left, before), (right, after) in pairwise(kinds):
         if before != after or (before == _NOTE and word[left] in "]>}" and word[right] in "[<{"):

@@ -1,8 +1,11 @@
 """Checking a data directory, and its words against a lexicon."""
 
+from collections import Counter
 from pathlib import Path
 
 from speechkit.corpus.validation import Findings, validate_data_dir
+from speechkit.graph.pronouncer import by_count
+from speechkit.graph.transcripts import transcript_words
 from speechkit.language.lexicon.dictionary import read_lexicon
 
 
@@ -15,5 +18,9 @@ def validate_corpus(
     """
     known = None if lexicon is None else read_lexicon(lexicon)
     findings = validate_data_dir(data, audio=check_audio, jobs=jobs)
-    unknown = [pair for pair in findings.words.items() if known is not None and not known.find(pair[0])]
-    return findings, dict(sorted(unknown, key=lambda pair: (-pair[1], pair[0])))
+    unknown = Counter[str]()
+    if known is not None:
+        for typed, count in findings.words.items():
+            for word in transcript_words([typed], known):
+                unknown[word] += 0 if known.find(word) else count
+    return findings, dict(by_count(+unknown))

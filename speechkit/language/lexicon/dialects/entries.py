@@ -5,7 +5,12 @@ from collections.abc import Callable, Sequence
 from itertools import chain, takewhile
 
 from speechkit.language.lexicon.dialects import htk, ipa
-from speechkit.language.lexicon.dialects.numbers import number_in, one_is_probability, without_numbers
+from speechkit.language.lexicon.dialects.numbers import (
+    is_decimal,
+    number_in,
+    one_is_probability,
+    without_numbers,
+)
 from speechkit.language.lexicon.dialects.tables import (
     SAMPLE,
     Fields,
@@ -32,7 +37,7 @@ def without_variant(word: str) -> str:
 
 def _spaced_rows(lines: Sequence[Line]) -> list[Fields]:
     """The word and the other fields of lines that have spaces between them."""
-    rows, tabbed = [], []
+    rows, tabbed = list[Fields](), list[tuple[int, list[str]]]()
     for number, line in lines:
         word, *fields = line.split()
         if word[0] == '"' and (quoted := _QUOTED_WORDS.fullmatch(line)):
@@ -51,6 +56,11 @@ def _spaced_rows(lines: Sequence[Line]) -> list[Fields]:
     return rows
 
 
+def _lacks_word(line: str, first: str) -> bool:
+    """Whether a tab opens `line` not to indent it, but since it has a cell less than the `first` line."""
+    return line[0] == "\t" and line.strip().count("\t") < first.strip().count("\t")
+
+
 def _rows(text: str, name: str, warn: Warn, is_needed: Callable[[str], bool] | None) -> list[Fields]:
     """The word and the other fields of each line that is no comment, title or header."""
     lines = [
@@ -66,7 +76,7 @@ def _rows(text: str, name: str, warn: Warn, is_needed: Callable[[str], bool] | N
     if is_needed and is_plain and not any(is_header(line.split()) for line in top[:_PREAMBLE]):
         lines[SAMPLE:] = [one for one in lines[SAMPLE:] if is_needed(one[1].split(None, 1)[0])]
     if separator == "\t" and not any(is_header(line.split("\t")) for line in top[:_PREAMBLE]):
-        lines = [(number, line.lstrip()) for number, line in lines]
+        lines = [(n, line if _lacks_word(line, top[0]) else line.lstrip()) for n, line in lines]
     elif not separator and (pad := next((c for c in ",;" if all(t.endswith(c) for t in top)), "")):
         lines = [(number, bare) for number, line in lines if (bare := line.rstrip(pad).strip())]
     if "#" in text and separator in ("", "\t"):
@@ -118,6 +128,10 @@ def read_entries(
         rows = list(htk.without_outputs(rows))
     if not rows:
         raise InputError(f"{name} holds no words; write one `word phone phone ...` on each line")
+    if len(rows) > 2 and all(is_decimal(word) for _, word, _ in rows):
+        raise InputError(
+            f"{name}, line {rows[0][0]}: a number stands for the word; start each line with its word"
+        )
     # Kaldi's align_lexicon.txt has each word twice.
     if len(rows) > 2 and all(len(rest) > 1 and rest[0] in (word, *_ARROWS) for _, word, rest in rows):
         rows = [(number, word, rest[1:]) for number, word, rest in rows]

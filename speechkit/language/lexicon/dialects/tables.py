@@ -103,12 +103,11 @@ def _without_titles(rows: list[Cells], warn: Warn) -> list[Cells]:
         word, *rest = " ".join(cells).split()
         is_alone = not any(cells[1:])
         if is_alone:
-            is_title = not rest or 2 * sum(used[field] > 0 for field in rest) < len(rest)
+            is_title = (not rest and len(word) > 3) or 2 * sum(used[field] > 0 for field in rest) < len(rest)
         else:
-            is_title = are_shared and all(
-                used[field] == 1 and len(field) > 3 and field.casefold() != word.casefold()
-                for field in " ".join(cells[1:]).split()[:1]
-            )
+            fields = " ".join(cells[1:]).split()
+            is_word = len(fields[0]) > 3 and fields[0].isalpha() and fields[0].casefold() != word.casefold()
+            is_title = are_shared and is_word and all(used[field] == 1 for field in fields)
         if not is_title or not word[0].isalpha() or len(rows) - start < 3:
             return rows[start:]
         warn(number, f"`{' '.join(filter(None, cells))[:40]}` is taken for a title, and passed over")
@@ -125,6 +124,22 @@ def _with_whole_words(rows: list[Cells]) -> list[Cells]:
     if 2 * sum(map(phones.__contains__, between)) >= len(between) or "".join(between).isascii():
         return rows
     return [(n, [" ".join(cells[:-1]), cells[-1]] if len(cells) > 2 else cells) for n, cells in rows]
+
+
+def _check_probabilities(rows: Sequence[Cells], name: str) -> None:
+    """Refuse a row that has text, such as n/a, where the others have a probability before their phones."""
+    full = [(number, cells) for number, cells in rows if len(cells) > 2]
+    weighted = [cells for _, cells in full if is_decimal(cells[1])]
+    sizes = set(map(len, weighted))
+    for number, cells in full if 2 * len(weighted) > len(full) and len(sizes) == 1 else ():
+        if (
+            len(cells) in sizes
+            and _is_text(cells[1])
+            and not any(cells[1] in c[-1].split() for c in weighted)
+        ):
+            raise InputError(
+                f"{name}, line {number}: {cells[0]} has the probability `{cells[1]}`; give a number, or none"
+            )
 
 
 def _phones_column(rows: list[Cells], name: str, warn: Warn) -> list[Cells]:
@@ -203,6 +218,7 @@ def table_rows(lines: Sequence[Line], separator: str, name: str, warn: Warn) -> 
             entries.append((number, [word, *filter(None, cells[:comment])]))
     if header is None:
         entries = _with_whole_words(_without_titles(entries, warn))
+    _check_probabilities(entries, name)
     entries = _phones_column(entries, name, warn)
     has_spaces = any(" " in cells[0] for _, cells in entries)
     phones = {phone for _, cells in entries if has_spaces for phone in " ".join(cells[1:]).split()}
