@@ -39,8 +39,10 @@ def possible_parts(word: str) -> Iterator[str]:
 def _may_skip(word: str, at: int) -> bool:
     """Whether the character at `at` may belong to no part. Within a word, ' and : may be letters."""
     before, c, after = word[:at], word[at], word[at + 1 :]
-    if all(map(is_silent, before + c)) or all(map(is_silent, c + after)) or c in _JOINERS:
+    if all(map(is_silent, before + c)) or all(map(is_silent, c + after)):
         return True
+    if c in _JOINERS:  # C+ is not C, and 1+1 has a word between its figures
+        return bool(before and after) and not (c in "=+" and (before[-1] + after[0]).isdigit())
     is_in_number = before[-1:].isdigit() and after[:1].isdigit()
     return is_silent(c) and c not in APOSTROPHES + ":" and not is_in_number
 

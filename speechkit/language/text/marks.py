@@ -86,7 +86,7 @@ def with_fewer_marks(word: str) -> Iterator[str]:
     if note := note_in(word):
         yield note
         return
-    marks = "".join(c for c in word if is_silent(c) or c in "ʼ=~")
+    marks = "".join(c for c in word if is_silent(c) or c in "ʼ~")
     if not (core := word.strip(marks)):
         return
     start = len(word) - len(word.lstrip(marks))
