@@ -11,7 +11,6 @@ _SETTINGS: dict[str, dict[str, type]] = {
     "add-deltas": {"delta_order": int, "delta_window": int},
     "splice-feats": {"left_context": int, "right_context": int},
 }
-_REQUIRED = {"add-deltas": {"delta_order"}, "splice-feats": {"left_context", "right_context"}}
 # The settings that are looked up by name, in whichever step has them.
 _TYPES: dict[str, type] = {
     **{name: kind for settings in _SETTINGS.values() for name, kind in settings.items()},
@@ -44,8 +43,8 @@ def step_fault(step: object) -> str | None:
         return "has no valid name"
     if not isinstance(space, Mapping | None) or not isinstance(notes, Mapping):
         return "has settings that are not names with values"
-    if name in _SETTINGS and not _REQUIRED.get(name, set()) <= set(space or ()) <= set(_SETTINGS[name]):
-        return f"does not have just the settings {' and '.join(_SETTINGS[name])}"
+    if name in _SETTINGS and not set(space or ()) <= set(_SETTINGS[name]):
+        return f"has settings other than {' and '.join(_SETTINGS[name])}"
     for setting, value in [*(space or {}).items(), *notes.items()]:
         if not f"{setting}{value}".isprintable() or not _is_valid(setting, value):
             return f"has an invalid {setting[:40]!r}"

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from speechkit.features.cmvn import deviation_of
+from speechkit.features.context import DeltaOptions, SpliceOptions
 from speechkit.features.front_ends.filter_banks import (
     FbankOptions,
     MfccOptions,
@@ -135,9 +136,10 @@ class FeatureLayout:
         for step in history.steps[1:]:
             settings = step.space or {}
             if step.name == "add-deltas":
-                is_static = np.kron(np.eye(1 + settings["delta_order"])[0], is_static)
+                is_static = np.kron(np.eye(1 + DeltaOptions(**settings).delta_order)[0], is_static)
             elif step.name == "splice-feats":
-                is_static = np.tile(is_static, settings["left_context"] + 1 + settings["right_context"])
+                context = SpliceOptions(**settings)
+                is_static = np.tile(is_static, context.left_context + 1 + context.right_context)
             elif step.name == "apply-cmvn" and not (scaled and settings.get("norm_vars")):
                 centred |= bool(settings.get("norm_means"))
                 scaled |= bool(settings.get("norm_vars"))
