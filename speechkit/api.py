@@ -44,13 +44,15 @@ def align(
     model: str | PathLike[str] = ENGLISH,
     lexicon: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     graphemes: bool = False,
+    channel: int | None = None,
 ) -> AlignedText:
     """The times of the words and phones of `text` in `audio`, as `align-corpus` finds them.
 
     `audio` is a file, or samples of the shape (time,) or (time, channels) at `rate` Hz. It may be hours long,
     and `text` may be wrong in places. `model` is the built-in English one, or a file that needs a `lexicon`
     or `graphemes`. With the English one, a `lexicon` in ARPAbet adds to its words, and other phones or
-    letters are mapped to its own. Doubts are warnings on the logger `speechkit`.
+    letters are mapped to its own. `channel` counts from 0, and -1 mixes them all; by default the audio
+    decides. Doubts are warnings on the logger `speechkit`.
     """
     from speechkit.pipeline.align_recording import align_recording  # which `Recogniser` has no use for
 
@@ -60,9 +62,13 @@ def align(
         raise InputError(f"{text} is the name of a file; give the words themselves, as read from it")
     if isinstance(audio, str | PathLike) == (rate is not None):
         raise InputError("give either the path of a recording, or its samples and their `rate`")
+    if channel is not None and not (isinstance(channel, int | np.integer) and channel >= -1):
+        raise InputError(f"the channel is {channel!r}; give 0 for the left, 1 for the right, or -1 to mix")
     sound = Path(audio) if isinstance(audio, str | PathLike) else from_samples(audio, rate or 0)
     lexicons = [lexicon] if isinstance(lexicon, str | PathLike) else lexicon
-    return align_recording(sound, nfc(text), fspath(model), [fspath(one) for one in lexicons], graphemes)
+    return align_recording(
+        sound, nfc(text), fspath(model), [fspath(one) for one in lexicons], graphemes, channel
+    )
 
 
 @dataclass(frozen=True, eq=False)

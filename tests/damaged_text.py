@@ -121,6 +121,7 @@ def task(path):
 def beside():
     """The sound files and tables that the damaged ones go with."""
     sounds = ["data/r1.wav", "folder/a.wav", "an4/an1-fash-b.wav", "libri/a/19/1/19-1-0.wav"]
+    sounds += ["times/a.wav", "labels/a.wav", "stamps/a.wav"]
     return dict.fromkeys(sounds, sound()) | {"an4/an4_test.transcription": b""}
 
 
@@ -145,6 +146,13 @@ PARSERS = {
     "short TextGrid": ("folder/a.TextGrid", SHORT_GRID, recordings),
     "long TextGrid": ("a.TextGrid", LONG_GRID, read_textgrid),
     "marked TextGrid": ("a.TextGrid", SHORT_GRID, read_marked),
+    "table of times": ("times/a.csv", 'start,end,speaker,text\n0,0.5,A,"a, b"\n0.5,1,B,c\n', recordings),
+    "HTK labels": (
+        "labels/a.lab",
+        "0 2000000 sil\n2000000 5000000 a -1.5\n5000000 9000000 b -2\n",
+        recordings,
+    ),
+    "time stamps": ("stamps/a.txt", "[00:00.000 --> 00:00.500] a\n0:01\nb c\n", recordings),
     "phone map": ("map", "# c\ntcl t -> T\nai -> a ɪ\nq -> <ignore>\n# -> <pause>\n", read_phone_map),
     "SubRip": ("a.srt", SRT, read_subtitles),
     "WebVTT": ("a.vtt", VTT, read_subtitles),

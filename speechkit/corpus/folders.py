@@ -1,17 +1,20 @@
 """A folder of recordings, or one recording, with transcripts beside them and speakers by subfolder."""
 
+import logging
 import os
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
-from speechkit.corpus.transcripts import TRANSCRIPT_SUFFIXES, Passage, read_transcript
+from speechkit.corpus.transcripts import TRANSCRIPT_SUFFIXES, USUAL_SUFFIXES, Passage, read_transcript
 from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.text.files import NotTextError, nfc
-from speechkit.runtime.errors import InputError
+from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.options import Options, option
+
+log = logging.getLogger(__name__)
 
 _KINDS = ".txt, .lab, .TextGrid, .srt or .vtt"
 
@@ -55,7 +58,7 @@ class RecordingFolder:
 
 def reword_for_folder(reason: str) -> str:
     """Rewrite the message of a clip's fault, so that its remedy suits a folder and not a data directory."""
-    return reason.replace("mend it in segments", "mend its interval in the TextGrid")
+    return reason.replace("mend it in segments", "mend its interval in the TextGrid or other transcript")
 
 
 def files_within(root: Path) -> Iterator[Path]:
@@ -89,6 +92,27 @@ def _by_stem(files: list[Path], suffixes: tuple[str, ...], left_out: dict[str, s
     return dict(sorted(paths.items()))
 
 
+def _transcripts(
+    root: Path, files: list[Path], left_out: dict[str, str], is_output: Callable[[Path], bool]
+) -> dict[str, Path]:
+    """The transcript for each stem among `files`. An earlier run's output serves only if nothing else does.
+
+    A file that gives way is noted in `left_out`, unless its suffix is as likely to be that of other data.
+    """
+    files = [path for path in files if path.suffix.lower() in TRANSCRIPT_SUFFIXES]
+    outputs, passed_over = {path for path in files if is_output(root / path)}, dict[str, str]()
+    texts = _by_stem([path for path in files if path not in outputs], TRANSCRIPT_SUFFIXES, passed_over)
+    left_out |= {name: why for name, why in passed_over.items() if name.lower().endswith(USUAL_SUFFIXES)}
+    return _by_stem(sorted(outputs), TRANSCRIPT_SUFFIXES, {}) | texts
+
+
+def _log_remarks(remarks: dict[str, list[str]]) -> None:
+    """Log each warning once, with the transcripts that it holds for."""
+    for message, paths in remarks.items():
+        names = list(dict.fromkeys(paths))
+        log.warning("%s%s: %s", first_few(names, 3), f" ({len(names)} in all)" * (len(names) > 3), message)
+
+
 def _as_key(name: str) -> str:
     """Replace the characters that a key cannot hold with underscores."""
     return "".join("_" if c.isspace() or not c.isprintable() else c for c in name)
@@ -113,10 +137,17 @@ def _with_same_stem(path: Path) -> list[Path]:
     return [name for name in names if nfc(name.stem) == nfc(path.stem)]
 
 
-def _read_utterances(transcript: Path, tiers: Collection[str]) -> dict[str, list[Passage]]:
-    """Read the utterances on each speaker's tier of a transcript, which must have some."""
+def _read_utterances(
+    transcript: Path, recording: Path, tiers: Collection[str], remarks: dict[str, list[str]]
+) -> dict[str, list[Passage]]:
+    """Read the utterances on each speaker's tier of a transcript, which must have some.
+
+    `remarks` gains the transcript's name under each warning.
+    """
     try:
-        by_tier = read_transcript(transcript, tiers)
+        by_tier = read_transcript(
+            transcript, recording, tiers, lambda line: remarks[line].append(str(transcript))
+        )
     except NotTextError:
         raise InputError(
             f"{transcript.name} is not a text file; save it as plain text, or from Praat as a text file"
@@ -126,7 +157,9 @@ def _read_utterances(transcript: Path, tiers: Collection[str]) -> dict[str, list
     return by_tier
 
 
-def _read_one(path: Path, *, transcribed: bool, tiers: Collection[str]) -> RecordingFolder:
+def _read_one(
+    path: Path, *, transcribed: bool, tiers: Collection[str], is_output: Callable[[Path], bool]
+) -> RecordingFolder:
     """Read the recording at `path` as a folder that holds nothing else. Any fault raises `InputError`."""
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file; name a recording, or a folder of them")
@@ -139,44 +172,56 @@ def _read_one(path: Path, *, transcribed: bool, tiers: Collection[str]) -> Recor
     folder = RecordingFolder(AudioIndex({}, {}, path.parent), only_file=path.name)
     name, by_tier = _as_key(nfc(path.stem)), {"": [Passage("")]}
     if transcribed:
-        texts = _by_stem(_with_same_stem(path), TRANSCRIPT_SUFFIXES, folder.left_out)
+        texts = _transcripts(path.parent, _with_same_stem(path), folder.left_out, is_output)
         if not texts:
             raise InputError(
                 f"{path} has no transcript; write what is said in {path.with_suffix('.txt')}, "
                 "or put a .lab, .TextGrid, .srt or .vtt of that name there"
             )
         (folder.transcripts[name],) = texts.values()
-        by_tier = _read_utterances(path.parent / folder.transcripts[name], tiers)
+        remarks = defaultdict[str, list[str]](list)
+        by_tier = _read_utterances(path.parent / folder.transcripts[name], path, tiers, remarks)
+        _log_remarks(remarks)
     _add_recording(folder, name, Path(path.name), name, by_tier)
     return folder
 
 
 def read_folder(
-    root: Path, options: FolderOptions, *, transcribed: bool, tiers: Collection[str] = ()
+    root: Path,
+    options: FolderOptions,
+    *,
+    transcribed: bool,
+    tiers: Collection[str] = (),
+    is_output: Callable[[Path], bool] = lambda _: False,
 ) -> RecordingFolder:
     """Find the recordings under `root`, with their speakers and, if `transcribed`, their transcripts.
 
     `root` may also be one recording. `tiers` are the ones to read in a TextGrid. Without them, it takes all
     that may hold speech. A folder's file that cannot be used is noted in the result's `left_out`.
+    `is_output` says whether a file is as an earlier run wrote it.
     """
     if not root.exists():
         raise InputError(f"{root} does not exist; check the path")
     if not root.is_dir():
-        return _read_one(root, transcribed=transcribed, tiers=tiers)
+        return _read_one(root, transcribed=transcribed, tiers=tiers, is_output=is_output)
     files, folder = list(files_within(root)), RecordingFolder(AudioIndex({}, {}, root))
     audio = _by_stem(files, SUFFIXES, folder.left_out)
     if not audio:
         raise InputError(f"{root} holds no audio (such as .wav, .flac, .mp3 or .mp4); check the path")
-    texts = _by_stem(files, TRANSCRIPT_SUFFIXES, folder.left_out) if transcribed else {}
+    texts = _transcripts(root, files, folder.left_out, is_output) if transcribed else {}
+    remarks = defaultdict[str, list[str]](list)
     for stem in sorted(texts.keys() - audio.keys()):
-        folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
+        if texts[stem].suffix.lower() in (*USUAL_SUFFIXES, ".eaf"):
+            folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
     for stem, name in _recording_names(list(audio)).items():
         try:
             if not (root / audio[stem]).is_file():
                 raise InputError("it is a broken link, or not an ordinary file; put the recording there")
             if transcribed and stem not in texts:
                 raise InputError(f"it has no transcript; put a {_KINDS} of the same name beside it")
-            by_tier = _read_utterances(root / texts[stem], tiers) if transcribed else {"": [Passage("")]}
+            by_tier = {"": [Passage("")]}
+            if transcribed:
+                by_tier = _read_utterances(root / texts[stem], root / audio[stem], tiers, remarks)
         except InputError as fault:
             folder.left_out[str(audio[stem])] = str(fault)
             continue
@@ -184,6 +229,7 @@ def read_folder(
             folder.transcripts[name] = texts[stem]
         speaker = name if options.speaker_from == "file" else stem.rpartition("/")[0] or root.resolve().name
         _add_recording(folder, name, audio[stem], speaker, by_tier)
+    _log_remarks(remarks)
     return folder
 
 

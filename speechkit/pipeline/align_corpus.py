@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from speechkit.corpus.folders import FolderOptions, RecordingFolder, read_folder, reword_for_folder
@@ -27,10 +28,16 @@ from speechkit.pipeline.aligning.excerpts import TrainingSpeech
 from speechkit.pipeline.aligning.map_training import pool_brief_speakers, train_from
 from speechkit.pipeline.aligning.self_training import choose_start, open_checkpoints, train_flat
 from speechkit.pipeline.aligning.sources import AlignmentSources
-from speechkit.pipeline.aligning.utterances import align_utterances
+from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
 from speechkit.pipeline.aligning.vocabulary import Sentences
+from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
 from speechkit.pipeline.features import UtteranceFeatures, compute_features, default_history
-from speechkit.pipeline.output.destination import require_apart, staged_output
+from speechkit.pipeline.output.destination import (
+    earlier_outputs,
+    require_apart,
+    rewrite_report,
+    staged_output,
+)
 from speechkit.pipeline.output.files import write_alignments, write_model, write_tables
 from speechkit.pipeline.output.results import StoredResults
 from speechkit.pipeline.output.review import write_review
@@ -62,6 +69,8 @@ def align_corpus(
     corrected: Path | None,
     pictures: int,
     layout: FolderOptions,
+    audio: ChannelOptions,
+    warnings: Sequence[str],
     silence: SilenceOptions,
     search: AlignOptions,
     jobs: int,
@@ -74,13 +83,13 @@ def align_corpus(
     on the recordings with the beams of `search`, and written too. It starts from the English one if it can.
     `tiers` are those to read in a TextGrid, or empty for all that may hold speech. `formats` are written
     beside each TextGrid. With `refine` the signal places the boundaries, as in any TextGrids in the folder
-    `corrected`. `memory` is in bytes.
+    `corrected`. `memory` is in bytes. `warnings`, as `kept_warnings` gathers them, go in the report.
     """
     if corrected and not refine:
         raise OptionError("--corrected teaches the stage that --refine=false leaves out; give only one")
 
     # Read the input.
-    folder = read_folder(root, layout, transcribed=True, tiers=tiers)
+    folder = read_folder(root, layout, transcribed=True, tiers=tiers, is_output=earlier_outputs())
     require_apart(folder, out, formats)
     trains = sources.model is None
     sources = in_own_phones(sources, " ".join(folder.texts.values()).split())
@@ -101,12 +110,15 @@ def align_corpus(
     unknown = report_unknown_words(forced)
     history = model.space.history if model else default_history(folder.index)
     replay = Replay(history, f"the speech for {sources.model_name or 'the model'}")
+    audio.apply_to(replay)
+    channels = ChannelChooser(folder.tiers, folder.paths, always_mix=audio.channel == MIX)
 
     with staged_output(out, root, has_textgrids=True) as staged, open_store(memory, jobs) as store:
         # Compute the features.
         utterances, lengths = compute_features(
             folder.index, folder.speakers, replay, failures, store, jobs, reword_for_folder,
-            skip_long_pauses=True,
+            skip_long_pauses=True, channels=channels,
+            fit=partial(word_fit, model, vocabulary) if model else None,
         )  # fmt: skip
         _log_size(folder, utterances, lengths)
         if phone_map:
@@ -115,16 +127,14 @@ def align_corpus(
             utterances = pool_brief_speakers(utterances, vocabulary)
 
         # Train, if no model was given.
-        trust, warnings = 1.0, list[str]()
+        trust = 1.0
         if trains:
             speech = TrainingSpeech(utterances, vocabulary, store, search, silence.sil_prob, jobs)
             with open_checkpoints(out) as checkpoints:
                 if isinstance(model, GmmHmm):
                     model = train_from(model, speech)
                 else:
-                    model, trust, warnings = train_flat(
-                        speech, history, forced, memory, checkpoints, why_flat
-                    )
+                    model, trust, _ = train_flat(speech, history, forced, memory, checkpoints, why_flat)
                 with staged_output(out, root, has_textgrids=False) as early:  # so a later failure spares it
                     write_model(early, model, history, vocabulary.lexicon if sources.makes_lexicon else None)
             log.info("saved %s, which --model takes", out / "model.h5")
@@ -168,10 +178,14 @@ def align_corpus(
         skipped = folder.left_out | {folder.describe(key): reason for key, reason in failures.reasons.items()}
         write_alignments(staged, folder, results, lengths, formats)
         write_tables(staged, folder, results, skipped, unknown, vocabulary.guessed)
-        write_review(
-            staged, folder, results, skipped, unknown, vocabulary.guessed, warnings + doubts,
+        page = write_review(
+            staged, folder, results, skipped, unknown, vocabulary.guessed, warnings,
             out=out, reading=MonoFormat(replay.rate, replay.audio), pictures=pictures, jobs=jobs,
+            channels=channels.whole,
         )  # fmt: skip
+        reported = len(warnings)
+    if len(warnings) > reported:  # of what was in the way in `out`
+        rewrite_report(out, page())
     return skipped
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
@@ -19,8 +20,9 @@ from speechkit.pipeline.aligning.english_start import (
     require_phone_map,
 )
 from speechkit.pipeline.aligning.sources import AlignmentSources
-from speechkit.pipeline.aligning.utterances import align_utterances
-from speechkit.pipeline.features import UtteranceFeatures, compute_features, features_of_samples
+from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
+from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
+from speechkit.pipeline.features import Fit, UtteranceFeatures, compute_features, features_of_samples
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.pipeline.texts import report_unknown_words
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
@@ -40,18 +42,39 @@ class _Refusal(FailureCounter):
         raise InputError(str(reason))
 
 
-def _features(audio: Path | Audio, replay: Replay, store: Store, jobs: int) -> UtteranceFeatures:
+def _features(
+    audio: Path | Audio, replay: Replay, store: Store, jobs: int, channel: int | None, fit: Fit
+) -> UtteranceFeatures:
     """The features of a file or of samples, as one utterance."""
+    ChannelOptions(channel=channel).apply_to(replay)
+    channels = ChannelChooser(always_mix=channel == MIX, option="`channel`")
     if isinstance(audio, Audio):
-        return features_of_samples(_KEY, audio, replay, store, jobs, skip_long_pauses=True)
+        return features_of_samples(
+            _KEY, audio, replay, store, jobs, skip_long_pauses=True, channels=channels, fit=fit
+        )
     if not audio.is_file():
         raise InputError(f"{audio} is not a file; check the path")
     index = AudioIndex({_KEY: str(audio.absolute())}, {_KEY: Segment(_KEY)}, audio.parent)
-    return compute_features(index, {_KEY: _KEY}, replay, _Refusal(), store, jobs, skip_long_pauses=True)[0][0]
+    return compute_features(
+        index,
+        {_KEY: _KEY},
+        replay,
+        _Refusal(),
+        store,
+        jobs,
+        skip_long_pauses=True,
+        channels=channels,
+        fit=fit,
+    )[0][0]
 
 
 def align_recording(
-    audio: Path | Audio, text: str, model_name: str, lexicons: Sequence[str], graphemes: bool
+    audio: Path | Audio,
+    text: str,
+    model_name: str,
+    lexicons: Sequence[str],
+    graphemes: bool,
+    channel: int | None,
 ) -> AlignedText:
     """Align `text` to a file or to samples, by the steps of `align_corpus`. Bad input raises `InputError`."""
     try:
@@ -73,7 +96,8 @@ def align_recording(
     pronouncer, sil_prob = vocabulary.pronouncer(model.hmms.phones), SilenceOptions.sil_prob
     report_unknown_words(ForcedAligner(vocabulary.transcripts, pronouncer, AlignOptions(), sil_prob))
     with open_store(DEFAULT_MEMORY, jobs) as store:
-        features = _features(audio, Replay(model.space.history, f"the speech for {model.name}"), store, jobs)
+        replay = Replay(model.space.history, f"the speech for {model.name}")
+        features = _features(audio, replay, store, jobs, channel, partial(word_fit, model, vocabulary))
         ((_, aligned),) = align_utterances(
             model, vocabulary, [features], store, sil_prob=sil_prob, adapt=True, jobs=jobs
         )

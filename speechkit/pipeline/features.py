@@ -2,17 +2,19 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import median_low
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from speechkit.corpus.clips import open_recording, overrun
 from speechkit.corpus.datadir import AudioIndex, Segment
 from speechkit.features.blockwise import StaticFeatures
+from speechkit.features.channels import ChannelMeter
 from speechkit.features.cmvn import CmvnOptions
 from speechkit.features.context import DeltaOptions
 from speechkit.features.envelopes import Envelopes
@@ -23,8 +25,9 @@ from speechkit.features.replay import FrameSource, Replay
 from speechkit.features.segments import SegmentAnalysis
 from speechkit.io.archive.entries import Attributes, Entry
 from speechkit.io.audio.reading import Audio, MonoFormat, probe_audio
-from speechkit.io.store import Allowance, ArrayWriter, SpilledArray, Store, StoredArray, fetch
+from speechkit.io.store import Allowance, ArrayWriter, SpilledArray, Store, StoredArray, fetch, open_store
 from speechkit.io.text.speakers import Speakers
+from speechkit.pipeline.channels import MIX, ChannelChooser
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
@@ -37,6 +40,7 @@ _PROBES = 50  # recordings whose headers choose the sampling rate
 _PART_FRAMES = 120_000  # more of a speaker would hardly improve their normalisation or adaptation.
 _FRAMES_IN_MEMORY = 64 << 20  # bytes for each recording, which is over an hour at 39 dimensions
 _BLOCK = 1 << 19  # samples
+_TRIAL_MEMORY = 1 << 29  # bytes
 _BOOKKEEPING = 5000  # bytes for each utterance: its paths, times, words and attributes
 
 
@@ -55,6 +59,12 @@ class UtteranceFeatures:
     def entry(self) -> Entry:
         """The features in memory, as an archive would give them."""
         return Entry(self.key, fetch(self.frames), self.attributes)
+
+
+_Results: TypeAlias = dict[str, StaticFeatures | UtteranceError]
+# From some segments, and any meter of channels, to their static features and the recording's seconds.
+_Analysis: TypeAlias = Callable[[Mapping[str, Segment], Store, ChannelMeter | None], tuple[_Results, float]]
+Fit: TypeAlias = Callable[[Sequence[UtteranceFeatures], Store], float]  # of their words, from 0 to 1
 
 
 def _bytes_in_memory(array: StoredArray) -> int:
@@ -124,12 +134,15 @@ def compute_features(
     reword: Callable[[str], str] = str,
     *,
     skip_long_pauses: bool = False,
+    channels: ChannelChooser | None = None,
+    fit: Fit | None = None,
 ) -> tuple[list[UtteranceFeatures], dict[str, float]]:
     """The features of the utterances of `index` in order of key, and each recording's length in seconds.
 
     `replay` makes the features, and `store` keeps them: on disk, for an utterance of over four minutes. An
     utterance whose audio is at fault is skipped, with the reason as `reword` rewrites it. With
-    `skip_long_pauses`, CMVN statistics leave out the middle of each pause of over 2 s.
+    `skip_long_pauses`, CMVN statistics leave out the middle of each pause of over 2 s. Where neither
+    `replay` nor a segment names a channel, `channels` chooses, with the help of `fit`; without it they mix.
     """
     rate, recording_lengths = replay.rate, {}
     if too_low := [name for name, recorded_rate in _sampling_rates(index).items() if recorded_rate < rate]:
@@ -151,9 +164,10 @@ def compute_features(
         results: dict[str, StaticFeatures | UtteranceError] = {}
         try:
             if sound:
-                results, length = _analyse_recording(
-                    index, name, sound, replay, store, jobs, as_mono=as_mono, levels=skip_long_pauses
+                analysis = partial(
+                    _analyse_recording, index, name, replay, jobs, as_mono=as_mono, levels=skip_long_pauses
                 )
+                results, length = _on_best_channels(analysis, name, sound, replay, store, channels, fit)
                 faults |= {key: overrun(segment, length) for key, segment in sound.items()}
                 if not all(faults.values()):
                     recording_lengths[name] = length
@@ -170,12 +184,22 @@ def compute_features(
         statics = dict(
             failures.map_utterances(_Outcome.features, outcomes, total=len(index.segments), label="features")
         )
+    if channels:
+        channels.log_choices()
     recordings = {key: index.segments[key].recording for key in statics}
     return _finish(statics, speakers, recordings, replay, store), recording_lengths
 
 
 def features_of_samples(
-    key: str, audio: Audio, replay: Replay, store: Store, jobs: int, *, skip_long_pauses: bool
+    key: str,
+    audio: Audio,
+    replay: Replay,
+    store: Store,
+    jobs: int,
+    *,
+    skip_long_pauses: bool,
+    channels: ChannelChooser | None = None,
+    fit: Fit | None = None,
 ) -> UtteranceFeatures:
     """The features that `compute_features` would give for a file of this audio, as its own speaker.
 
@@ -183,37 +207,111 @@ def features_of_samples(
     takes one thread, whatever `jobs` is.
     """
 
-    def analyse(sound: Audio) -> StaticFeatures:
-        blocks = (sound.samples[start : start + _BLOCK] for start in range(0, len(sound.samples), _BLOCK))
-        waveform = MonoFormat(replay.rate, replay.audio).convert(blocks, sound.rate)
-        options = replace(replay.audio, channel=-1)
-        analysis = SegmentAnalysis(
-            {key: Segment(key)}, replay.rate, options, replay, store, levels=skip_long_pauses
+    def analysis(
+        segments: Mapping[str, Segment], place: Store, meter: ChannelMeter | None
+    ) -> tuple[_Results, float]:
+        blocks = (audio.samples[start : start + _BLOCK] for start in range(0, len(audio.samples), _BLOCK))
+        results = _analyse_blocks(
+            blocks, audio.rate, segments, replay, place, meter, as_mono=True, levels=skip_long_pauses
         )
-        return _Outcome(key, analysis.run(part[:, None] for part in waveform)[key]).features()
+        return results, audio.duration
 
-    (static,) = map_ordered(analyse, [audio])  # for its one BLAS thread, on which the bits depend
+    def analyse(segment: Segment) -> StaticFeatures:
+        results, _ = _on_best_channels(analysis, key, {key: segment}, replay, store, channels, fit)
+        return _Outcome(key, results[key]).features()
+
+    (static,) = map_ordered(analyse, [Segment(key)])  # for its one BLAS thread, on which the bits depend
+    if channels:
+        channels.log_choices()
     return _finish({key: static}, {key: key}, {key: key}, replay, store)[0]
+
+
+def _on_best_channels(
+    analysis: _Analysis,
+    name: str,
+    segments: Mapping[str, Segment],
+    replay: Replay,
+    store: Store,
+    channels: ChannelChooser | None,
+    fit: Fit | None,
+) -> tuple[_Results, float]:
+    """What `analysis` gives for the `segments` of the recording `name`, on the channels that suit them.
+
+    The channels are surveyed while their mix is analysed, so that ordinary stereo is decoded only once.
+    """
+    is_named = replay.audio.channel >= 0 or any(one.channel is not None for one in segments.values())
+    meter = ChannelMeter()
+    results, length = analysis(segments, store, None if is_named or channels is None else meter)
+    if channels is None or (survey := meter.survey()) is None:
+        return results, length
+
+    def trial(keys: Sequence[str], channel: int) -> float:
+        """How well the words of these utterances fit a channel."""
+        assert fit is not None
+        moved = {key: replace(segments[key], channel=None if channel == MIX else channel) for key in keys}
+        with open_store(_TRIAL_MEMORY, 1) as scratch:
+            found = analysis(moved, scratch, None)[0]
+            statics = {key: one for key, one in found.items() if isinstance(one, StaticFeatures)}
+            names = dict.fromkeys(statics, name)
+            return fit(_finish(statics, names, names, replay, scratch), scratch) if statics else 0.0
+
+    if chosen := channels.choose(name, segments, survey, trial if fit else None):
+        for key in chosen:
+            if isinstance(mixed := results.pop(key), StaticFeatures):
+                store.release(mixed.frames)
+                if mixed.envelopes:
+                    store.release(mixed.envelopes.rows)
+        results |= analysis(
+            {key: replace(segments[key], channel=chosen[key]) for key in chosen}, store, None
+        )[0]
+    return results, length
+
+
+def _analyse_blocks(
+    blocks: Iterable[Array],
+    rate: int,
+    segments: Mapping[str, Segment],
+    replay: Replay,
+    store: Store,
+    meter: ChannelMeter | None,
+    *,
+    as_mono: bool,
+    levels: bool,
+) -> _Results:
+    """The static features or the fault of each of the `segments` of (time, channels) blocks at `rate` Hz.
+
+    With `as_mono`, segments that share a channel, or the mix, are resampled as a whole.
+    """
+    options, wanted = replay.audio, {segment.channel for segment in segments.values()}
+    if meter:
+        blocks = meter.watch(blocks, rate)
+    if as_mono and len(wanted) == 1:
+        if (channel := wanted.pop()) is not None:
+            options = replace(options, channel=channel)
+            segments = {key: replace(segment, channel=None) for key, segment in segments.items()}
+        blocks = (part[:, None] for part in MonoFormat(replay.rate, options).convert(blocks, rate))
+        rate, options = replay.rate, replace(options, channel=-1)
+    return SegmentAnalysis(segments, rate, options, replay, store, levels=levels).run(blocks)
 
 
 def _analyse_recording(
     index: AudioIndex,
     name: str,
-    segments: Mapping[str, Segment],
     replay: Replay,
-    store: Store,
     jobs: int,
+    segments: Mapping[str, Segment],
+    store: Store,
+    meter: ChannelMeter | None,
     *,
     as_mono: bool,
     levels: bool,
-) -> tuple[dict[str, StaticFeatures | UtteranceError], float]:
+) -> tuple[_Results, float]:
     """The static features or the fault of each of a recording's `segments`, and its length in seconds."""
     with open_recording(index, name) as decoder, closing(decoder.blocks_ahead()) as ahead:
-        blocks, rate, options = ahead if jobs > 1 else decoder.blocks(), decoder.rate, replay.audio
-        if as_mono:
-            blocks = (part[:, None] for part in MonoFormat(replay.rate, options).convert(blocks, rate))
-            rate, options = replay.rate, replace(options, channel=-1)
-        results = SegmentAnalysis(segments, rate, options, replay, store, levels=levels).run(blocks)
+        blocks = ahead if jobs > 1 else decoder.blocks()
+        results = _analyse_blocks(
+            blocks, decoder.rate, segments, replay, store, meter, as_mono=as_mono, levels=levels
+        )
         return results, decoder.position / decoder.rate
 
 

@@ -14,6 +14,7 @@ from speechkit.io.atomic import note_input
 from speechkit.io.store import open_store
 from speechkit.io.text.files import write_text
 from speechkit.models.files import read_acoustic_model
+from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
 from speechkit.pipeline.confidences import ConfidenceOptions
 from speechkit.pipeline.features import compute_features
 from speechkit.pipeline.passes import search_and_adapt
@@ -33,6 +34,7 @@ def transcribe(
     *,
     adapt: bool,
     layout: FolderOptions,
+    audio: ChannelOptions,
     search: DecodeOptions,
     confidences: ConfidenceOptions,
     jobs: int,
@@ -47,6 +49,7 @@ def transcribe(
     model = read_acoustic_model(model_file)
     graph = read_graph(graph_file, model.hmms, model.name)
     replay = Replay(model.space.history, f"the speech for {model.name}")
+    audio.apply_to(replay)
 
     # Read the input.
     index, speakers, reword = _read_recordings(root, layout)
@@ -57,7 +60,10 @@ def transcribe(
         store.reserve(graph.size)
 
         # Compute the features.
-        utterances, _ = compute_features(index, speakers, replay, failures, store, jobs, reword)
+        channels = ChannelChooser(always_mix=audio.channel == MIX)
+        utterances, _ = compute_features(
+            index, speakers, replay, failures, store, jobs, reword, channels=channels
+        )
 
         # Search and adapt.
         results = search_and_adapt(

@@ -21,7 +21,9 @@ from speechkit.graph.silence import SilenceOptions
 from speechkit.io.text.files import nfc
 from speechkit.pipeline import align_corpus as job
 from speechkit.pipeline.aligning.sources import AlignmentSources
+from speechkit.pipeline.channels import ChannelOptions
 from speechkit.pipeline.output.recording import FORMATS
+from speechkit.pipeline.output.warning_log import kept_warnings
 from speechkit.search.aligner import AlignOptions
 
 
@@ -70,7 +72,7 @@ from speechkit.search.aligner import AlignOptions
     "--tiers",
     default="",
     metavar="NAME,NAME",
-    help="The tiers of a TextGrid that hold transcripts.  [default: all but those of words, phones or notes]",
+    help="The tiers that hold transcripts.  [default: all but those of words, phones or notes]",
 )
 @boolean_option("--adapt", "Fit the model to each speaker, and align again.", default=True)
 @boolean_option("--refine", "Place each boundary by the signal, and not between two frames.", default=True)
@@ -87,6 +89,7 @@ from speechkit.search.aligner import AlignOptions
     help="Recordings whose sound the report copies, the least confident first. Short ones count for less.",
 )
 @option_group("layout", FolderOptions)
+@option_group("audio", ChannelOptions)
 @option_group("silence", SilenceOptions)
 @option_group("search", AlignOptions)
 @jobs_option
@@ -107,10 +110,10 @@ def align_corpus(
 ) -> None:
     """Find the times of the words and phones of each recording in FOLDER, and write them to the folder OUT.
 
-    FOLDER may also be one recording. Each has a .txt, .lab, .TextGrid, .srt or .vtt of its name beside it,
-    and each subfolder is a speaker. English needs no option. With --language, --lexicon or --graphemes and no
-    --model, the English model is mapped to those phones and trained on FOLDER itself. --beam and --retry-beam
-    serve that training.
+    FOLDER may also be one recording. Each has a transcript of its name beside it, such as a .txt, .lab,
+    .TextGrid, .srt or .eaf, and each subfolder is a speaker. English needs no option. With --language,
+    --lexicon or --graphemes and no --model, the English model is mapped to those phones and trained on FOLDER
+    itself. --beam and --retry-beam serve that training.
 
     Sound that a transcript lacks is passed over, and words that were not said get no time. OUT gets a Praat
     TextGrid for each recording, words.ctm, phones.ctm, any new model.h5, and report.html, which shows what to
@@ -118,7 +121,8 @@ def align_corpus(
     """
     sources = AlignmentSources(model_name, lexicons, graphemes, g2p, language, flat_start)
     tier_names = {name.strip() for name in nfc(tiers).split(",")} - {""}
-    skipped = job.align_corpus(root, out, sources, tiers=tier_names, **options)
+    with kept_warnings() as warnings:
+        skipped = job.align_corpus(root, out, sources, tiers=tier_names, warnings=warnings, **options)
     if skipped:
         say(f"{out / 'skipped.tsv'} lists what was skipped ({len(skipped)} in all)")
     say(f"{out / 'report.html'} shows what to check first")

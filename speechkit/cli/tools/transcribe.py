@@ -16,6 +16,7 @@ from speechkit.cli.command import (
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import FolderOptions
 from speechkit.pipeline import transcribe as job
+from speechkit.pipeline.channels import ChannelOptions
 from speechkit.pipeline.confidences import ConfidenceOptions
 from speechkit.search.decoder import DecodeOptions
 
@@ -27,6 +28,7 @@ from speechkit.search.decoder import DecodeOptions
 @click.argument("out")
 @boolean_option("--adapt", "Fit a GMM to each speaker, and decode again.", default=True)
 @option_group("layout", FolderOptions)
+@option_group("audio", ChannelOptions)
 @option_group("search", DecodeOptions)
 @option_group("confidences", ConfidenceOptions)
 @jobs_option

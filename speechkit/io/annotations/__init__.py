@@ -1,1 +1,1 @@
-"""Timed labels: CTM, Praat's TextGrids, and subtitles."""
+"""Timed labels: CTM, Praat's TextGrids, ELAN files, subtitles, and other transcripts with times."""

@@ -12,7 +12,9 @@ from speechkit.runtime.errors import InputError
 
 # The times are not used, so any spelling of them will do, such as a word processor's dash in the arrow.
 _TIME = r"-?\d++(?: ?[:.,] ?\d++)++"
-_TIMING = re.compile(rf"(?:\d++\s++)?{_TIME}\s*+(?:[-–—][-–— ]*+(?:>|&gt;)|→)\s*+{_TIME}.*")
+_TIMING = re.compile(rf"(?:\d++\s++)?{_TIME}\s*+(?:[-–—][-–— ]*+(?:>|&gt;)|→)\s*+{_TIME}(?P<rest>.*)")
+_SETTINGS = re.compile(r"(?:\s*+\w++:\S++)*")
+_HEAD = 5  # lines
 _BROKEN_TIMING = re.compile(r"\d+:\d+[:.,]\d+\s*--?>|--?>\s*\d+:\d+[:.,]\d|^\d+:\d\d:\d\d[.,]\d+\W+\d+:\d\d")
 _NOT_A_CUE = re.compile(r"(?:WEBVTT|NOTE)(?:\s.*)?|STYLE|REGION")
 _SPACE = re.compile(r"(?i:<br\s*/?>)|\\N")
@@ -86,13 +88,26 @@ def _without_rolling(cues: list[list[str]]) -> list[list[str]]:
 
 def read_subtitles(source: Location) -> list[str]:
     """Read a SubRip or WebVTT file, and return the text of each cue that has any, on one line."""
-    lines = [line.strip() for line in read_text(source).split("\n")]
+    return parse_subtitles([line.strip() for line in read_text(source).split("\n")], input_name(source))
+
+
+def are_subtitles(lines: list[str], *, is_expected: bool) -> bool:
+    """Whether stripped `lines` are SubRip or WebVTT. Unless that `is_expected`, a cue must come early."""
+    filled = [line for line in lines if line]
+    if filled and filled[0].startswith("WEBVTT"):
+        return True
+    timings = (_TIMING.fullmatch(line) for line in (filled if is_expected else filled[:_HEAD]))
+    first = next(filter(None, timings), None)
+    if first is None or not _SETTINGS.fullmatch(first["rest"]):  # words may follow the times on their line
+        return first is not None and is_expected and len(filled) > 2 * sum(map(bool, timings)) + 1
+    return is_expected or ":" in first[0]
+
+
+def parse_subtitles(lines: list[str], name: str) -> list[str]:
+    """The text of each cue in the stripped `lines` of the SubRip or WebVTT file called `name`."""
     is_vtt = next(filter(None, lines), "").startswith("WEBVTT")
     tag = _VTT_TAG if is_vtt else _SRT_TAG
-    cues = (
-        [text for line in cue if (text := _plain(line, tag))]
-        for cue in _cue_lines(lines, input_name(source), is_vtt)
-    )
+    cues = ([text for line in cue if (text := _plain(line, tag))] for cue in _cue_lines(lines, name, is_vtt))
     return [" ".join(cue) for cue in _without_rolling([cue for cue in cues if cue]) if cue]
 
 

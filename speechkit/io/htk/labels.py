@@ -55,6 +55,11 @@ def _tokens(line: str, origin: str) -> list[_Token]:
         raise InputError(f"{origin}: {fault}; mend its octal codes") from None
 
 
+def split_labels(text: str, origin: str) -> list[str]:
+    """The labels and scores in a line's `text`, without HTK's quotes and escapes."""
+    return [token.text for token in _tokens(text, origin)]
+
+
 def _words(lines: Lines, name: str) -> list[str]:
     """The words in one utterance's numbered lines of labels: the top level of the first alternative.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer
+from speechkit.graph.silence import SilenceOptions
 from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store
 from speechkit.models.files import StoredModel
@@ -94,3 +95,22 @@ def align_utterances(
         return key, draft(found).placed(conventions)
 
     yield from map(finish, aligner.align())
+
+
+def word_fit(
+    model: StoredModel, vocabulary: Vocabulary, utterances: Sequence[UtteranceFeatures], store: Store
+) -> float:
+    """The mean confidence of the utterances' words in a quick alignment. One that is not found counts 0."""
+    results = align_utterances(
+        model,
+        vocabulary,
+        utterances,
+        store,
+        sil_prob=SilenceOptions.sil_prob,
+        adapt=False,
+        jobs=1,
+        refine=False,
+    )
+    found = (word for _, one in results if isinstance(one, AlignedText) for word in one.words)
+    count = sum(len(vocabulary.texts[one.key].words) for one in utterances)
+    return sum(word.confidence or 0 for word in found) / max(count, 1)

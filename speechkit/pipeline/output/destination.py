@@ -3,14 +3,16 @@
 import hashlib
 import json
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
 from itertools import count
 from pathlib import Path
 
 from speechkit.corpus.folders import RecordingFolder
-from speechkit.corpus.transcripts import SUBTITLE_SUFFIXES
+from speechkit.corpus.transcripts import TRANSCRIPT_SUFFIXES
 from speechkit.io.atomic import staged_folder
+from speechkit.io.text.files import write_text
 from speechkit.pipeline.output.recording import FORMATS
 from speechkit.reports.alignment_review.data_files import DATA_FOLDER, is_data_file
 from speechkit.runtime.errors import OptionError, first_few
@@ -79,6 +81,27 @@ def _read_record(out: Path) -> dict[str, tuple[str, str]]:
         return {}
 
 
+def earlier_outputs() -> Callable[[Path], bool]:
+    """A test of whether a file is an alignment that a run wrote in its folder, and nobody has changed."""
+    record_of = cache(_read_record)
+
+    def is_output(path: Path) -> bool:
+        written = record_of(path.parent).get(path.name) if path.suffix in _ALIGNMENTS else None
+        return written is not None and path.is_file() and written[0] == _checksum(path)
+
+    return is_output
+
+
+def rewrite_report(out: Path, page: str) -> None:
+    """Put `page` in place of the report.html that this run has just written in `out`."""
+    path, record = out / "report.html", _read_record(out)
+    with staged_folder(out) as staged:
+        with write_text(staged / path.name) as file:
+            file.write(page)
+        record[path.name] = _checksum(staged / path.name), record[path.name][1]
+        (staged / _RECORD).write_text(json.dumps(record, indent=0), encoding="ascii")
+
+
 def _set_aside(path: Path) -> Path:
     """Rename `a.txt` to `a.kept1.txt`, or to the next such name that is free, and give the new path."""
     names = (path.with_name(f"{path.stem}.kept{number}{path.suffix}") for number in count(1))
@@ -135,7 +158,7 @@ def _remove_stale(
         if str(path) in current or (name not in record and path.suffix != ".TextGrid"):
             continue
         beside = root.parent / name
-        may_be_input = path.suffix in SUBTITLE_SUFFIXES and beside.exists() and beside.samefile(path)
+        may_be_input = path.suffix in TRANSCRIPT_SUFFIXES and beside.exists() and beside.samefile(path)
         if not may_be_input and record.get(name) == (_checksum(path), source):
             path.unlink()
             removed.append(name)

@@ -3,7 +3,8 @@
 import logging
 import os
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from speechkit.corpus.clips import open_recording
@@ -25,6 +26,7 @@ from speechkit.runtime.parallel import map_ordered
 log = logging.getLogger(__name__)
 
 _SECONDS_A_PICTURE = 900  # of sound that each of `pictures` allows, so that short recordings all have theirs
+_MOST_SKIPS = 10
 _LAST_SAMPLE = 1 << 60
 
 
@@ -41,12 +43,15 @@ def write_review(
     reading: MonoFormat,
     pictures: int,
     jobs: int,
-) -> None:
+    channels: Mapping[str, int] | None = None,
+) -> Callable[[], str]:
     """Write report.html in `staged`, with `warnings` first, and the folder of data that it loads.
 
     The data has a copy of the sound, read as `reading` says, of the `pictures` most doubtful recordings, and
     of further ones up to 15 minutes for each of `pictures`. Links to the others work from `out`, where the
-    page will end up.
+    page will end up. `channels` has the channel of each recording that was aligned to only one.
+
+    Returns a function that makes the page again, for when `warnings` has grown.
     """
     index, keys = folder.index, results.most_doubtful_first()
     keys_of = defaultdict(list)  # by recording, the most doubtful first
@@ -64,7 +69,9 @@ def write_review(
         try:
             if pictures:
                 with open_recording(index, name) as decoder:
-                    waveform = reading.convert(decoder.blocks(), decoder.rate)
+                    channel = (channels or {}).get(name, reading.options.channel)
+                    heard = MonoFormat(reading.rate, replace(reading.options, channel=channel))
+                    waveform = heard.convert(decoder.blocks(), decoder.rate)
                     sound = write_sound(staged, waveform, copy=name in copied)
                     duration = decoder.position / decoder.rate
             elif index.segments[keys_of[name][0]].end is not None:  # it may go on after its last utterance
@@ -107,8 +114,20 @@ def write_review(
         skipped=sorted(skipped.items()),
     )
     corpus = folder.only_file or index.folder.resolve().name
+
+    def page() -> str:
+        return review_page(corpus, _shown(warnings), recordings, findings, reading.rate)
+
     with write_text(staged / "report.html") as file:
-        file.write(review_page(corpus, warnings, recordings, findings, reading.rate))
+        file.write(page())
+    return page
+
+
+def _shown(warnings: Sequence[str]) -> list[str]:
+    """Each of `warnings` once. Those of skipped files come last, and only a few, as a table has them all."""
+    lines = list(dict.fromkeys(warnings))
+    skips = [line for line in lines if line.startswith("skipped ")]
+    return [line for line in lines if not line.startswith("skipped ")] + skips[:_MOST_SKIPS]
 
 
 def _copied(lengths: Mapping[str, float], pictures: int) -> set[str]:
