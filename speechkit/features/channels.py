@@ -15,12 +15,14 @@ _THINNING = 16
 _BAND = 100, 7000  # Hz
 _SILENT = 50.0  # dB below the loudest channel
 _STEADY = 6.0  # dB; a channel whose level varies less holds no speech
+_NOISE = 12.0  # dB; nor does one that varies less than this, and far less than another
 _CLEARER = 10.0  # dB
 _CLEAN = 25.0  # dB from a channel's pauses to its peaks, beyond which its noise hardly matters
 _LOUD = 15.0  # dB below a channel's peak
 _SWING = 12.0  # dB by which the balance of two channels moves, at least, if they hold different sounds
 _LEAD = 6.0  # dB by which a channel leads in a frame that is its own
 _ALIKE = 0.7  # the correlation of two channels' amplitudes, at least, if they hold one sound
+_LEAST_LAG = 0.15  # frames; a briefer delay shows as notches
 _MOST_LAG = 16  # frames
 _NOTCH = 0.25  # of the power that the channels would have if they were in phase
 _MOST_NOTCHES = 0.03  # of the band
@@ -53,14 +55,17 @@ class ChannelSurvey:
         peaks, floors = self._peaks_and_floors()
         return np.asarray(self.levels > np.maximum(peaks - _LOUD, floors + _STEADY / 2))
 
-    def _likeness(self, first: int, second: int) -> tuple[float, int]:
+    def _likeness(self, first: int, second: int) -> tuple[float, float]:
         """The highest correlation of two channels' amplitudes, and the frames by which the second is late."""
         ours, theirs = (10 ** (self.levels[:, channel].astype(float) / 20) for channel in (first, second))
         ours, theirs, most = ours - ours.mean(), theirs - theirs.mean(), min(_MOST_LAG, len(ours) // 8)
         sums = np.correlate(np.pad(theirs, most), ours, "valid")
-        return float(sums.max() / (np.sqrt((ours @ ours) * (theirs @ theirs)) + 1e-9)), int(
-            sums.argmax()
-        ) - most
+        top = int(sums.argmax())
+        lag = float(top - most)
+        if 0 < top < len(sums) - 1:  # the vertex of a parabola gives the fraction of a frame
+            before, peak, after = sums[top - 1 : top + 2]
+            lag += (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+        return float(sums[top] / (np.sqrt((ours @ ours) * (theirs @ theirs)) + 1e-9)), lag
 
     def _swing(self, first: int, second: int, lag: int) -> float:
         """The dB by which the balance of two channels moves while either is loud."""
@@ -86,15 +91,15 @@ class ChannelSurvey:
         for other in (channel for channel in range(len(peaks)) if channel != best and not is_silent[channel]):
             likeness, lag = self._likeness(best, other)
             is_noisier = ranges[other] < min(ranges[best] - _CLEARER, _CLEAN)
-            if ranges[other] < _STEADY <= ranges[best] - _STEADY:
+            if ranges[other] < min(_NOISE, (ranges[best] - _STEADY) / 2) and likeness <= _ALIKE:
                 reason = "another channel holds only noise"
             elif is_noisier and likeness > _ALIKE:
                 reason = "another channel is much noisier"
-            elif self._swing(best, other, lag) > _SWING or (
+            elif self._swing(best, other, round(lag)) > _SWING or (
                 likeness < _ALIKE / 2 and ranges[other] > _STEADY
             ):
                 distinct.append(other)
-            elif self.notches > _MOST_NOTCHES or (lag and likeness > _ALIKE):
+            elif self.notches > _MOST_NOTCHES or (abs(lag) > _LEAST_LAG and likeness > _ALIKE):
                 reason = "the channels are in opposite phase or one is late, so that mixing harms them"
         if len(distinct) > 1:
             return Verdict(distinct=tuple(sorted(distinct)))

@@ -59,10 +59,16 @@ ROUGH = {
     "faster.txt": "[0.00s -> 1.20s] we met\n[1.20s -> 2.80s] in 1984\n",
     "one line.srt": "00:00:00,000 --> 00:00:01,200 we met\n00:00:01,200 --> 00:00:02,800 in 1984\n",
     "pasted.txt": "0:00\nwe met\n0:02\n2 seconds\nin\n1984\n",
+    "glued.txt": "0:000 secondswe met\n0:033 secondsin 1984\n",
+    "sentence.lab": "3400000 17600000 we met in 1984\n",
+    "brief.txt": "0.30 2.80 we met in 1984\n",
     "stamped.txt": "0:01 we met\n0:03 in 1984\n",
     "named.txt": "Speaker 1  0:00\nwe met\n\nAnna Lee  0:02\nin 1984\n",
     "sheet.csv": 'My talk;;\n;;\nText;Start (s);End (s)\n"we\nmet";0,3;1,2\nin 1984;1,2;2,8\n',
     "untitled.csv": "1,0.3,1.2,we met\n2,1.2,2.8,in 1984\n",
+    "thousands.tsv": "start\tend\ttext\n300\t1,200\twe met\n1,200\t2,800\tin 1984\n",
+    "tabs.lab": "0\t3000000\tsil\n3000000\t8000000\twe\n8000000\t9000000\tmet\n9000000\t12000000\tin\n"
+    "12000000\t15000000\t1984\n",
     "points.txt": "0.300000\t0.300000\twe met\n1.200000\t1.200000\tin 1984\n",
 }
 
@@ -83,6 +89,9 @@ def test_one_speakers_times_are_not_words_and_do_not_cut(read, name, as_text):
         "1 2 3 4\n5 6 7 8",
         "0 1 2 3",
         "1 2 three",
+        "0 1000 dollars",
+        "1984\t2001\twere good years",
+        "3:16\tFor God so loved the world",
         "1.5 2.5 percent",
         "20000 30000 people came",
         "10:30 is when we met\n11:45 is when we left",
@@ -124,6 +133,8 @@ def test_a_sheets_speakers_get_their_turns_with_margins_that_suit_its_times(read
     ("suffix", "content", "message"),
     [
         (".csv", "start,end,text\n0,1,we\nsoon,2,met\n", "line 3: cannot read the time 'soon'"),
+        (".txt", "0.5\t1\twe\nn/a\t2\tmet\n2.5\t3\tin\n", "line 2: cannot read the time 'n/a'"),
+        (".csv", "start,end,speaker\n0,1,Al\n", "no words"),
         (".csv", "name,age\nAl,3\n", "has no times and text"),
         (".json", '{"rate": 16000}', "has no `segments`"),
         (".ctm", "b 1 0.25 1 we\nc 1 0.25 1 met\n", "several recordings"),

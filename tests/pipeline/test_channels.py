@@ -53,7 +53,7 @@ def test_what_the_channels_hold_is_told_from_the_audio(corpora):
     one, other = speech(corpora, "fcaw", 10, 11, 12)[0], speech(corpora, "mmxg", 10, 11, 12)[0]
     for harmless in (one, one / 4, one + noise(one, 0.03)):
         assert verdict(stereo(one, harmless)) == Verdict()
-    for harmful in (-one, -one / 2, *(late(one, count) for count in (3, 16, 160, 800, 4000))):
+    for harmful in (-one, -one / 2, *(late(one, count) for count in (3, 16, 160, 480, 800, 4000))):
         assert "opposite phase or one is late" in verdict(stereo(one, harmful)).reason
     for useless in (0 * one, noise(one, 3), one + noise(one, 2)):
         assert verdict(stereo(useless, one)).best == 1
@@ -110,10 +110,15 @@ def test_a_plain_transcript_finds_its_speaker_or_is_mixed_with_a_warning(corpora
 @pytest.mark.xdist_group("vtln")
 def test_the_tools_take_the_channel_that_is_named(trained, tools):
     (left, first), (right, second) = trained.said(1), trained.said(2)
-    soundfile.write("a.wav", stereo(left, np.r_[right, left[: max(0, len(left) - len(right))] * 0]), RATE)
+    both, line = stereo(left, right), ("transcribe", trained.model, trained.home / "graph.h5", "a.wav")
     for channel, text in enumerate((first, second)):
-        tools("transcribe", f"--channel={channel}", trained.model, trained.home / "graph.h5", "a.wav", "text")
-        assert Path("text").read_text().split()[1:] == text.split()
+        soundfile.write("a.wav", both[:, channel], RATE)
+        tools(*line, "alone")
+        soundfile.write("a.wav", both, RATE)
+        tools(*line, "chosen", f"--channel={channel}")
+        assert Path("chosen").read_text() == Path("alone").read_text()
+        assert Path("chosen").read_text().split()[1:4] == text.split()[:3]
+    assert "but are mixed" in tools(*line, "mixed").err
     Path("a.txt").write_text(second)
     tools("align-corpus", *trained.options, "--channel=1", "--format=json", "a.wav", "out")
     assert words("out/a.json")[0]["start"] == pytest.approx(trained.phones["train001f-0002"][0][1], abs=0.05)

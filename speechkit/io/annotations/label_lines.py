@@ -14,6 +14,7 @@ _PAUSE = re.compile(
 )
 _NUMBER = re.compile(NUMBER)
 _SPAN = re.compile(rf"({NUMBER})\s+({NUMBER})(?:\s+(.*))?")
+_PRECISE = re.compile(r"\d+\.(?:\d{3,}|\d0)|0\.\d\d")  # as nobody writes an amount that was said
 _POINT = re.compile(r"(\d{1,15}(?:\.\d{2,20})?)\s+(\S.*)")
 _XWAVES = re.compile(rf"({NUMBER})\s+(-?\d+)(?:\s+(.*))?")
 _XWAVES_HEADER = re.compile(r"(?:signal|type|comment|color|font|separator|nfields)\b.*")
@@ -31,7 +32,7 @@ def _number(text: str) -> float:
     return parse_time(text) or 0.0
 
 
-def _without_pauses(rows: Sequence[Row]) -> list[Row]:
+def without_pauses(rows: Sequence[Row]) -> list[Row]:
     """The rows that are not labels of silence. `pau` is a word, except in a file that starts with it."""
     pause = "pau" if rows and rows[0].text == "pau" else ""
     return [row for row in rows if row.text != pause and not _PAUSE.fullmatch(row.text)]
@@ -57,7 +58,7 @@ def read_mlf(lines: Sequence[str], source: Source) -> TimedText | None:
         return None
     by_name = parse_mlf(numbered, source.name)
     words = by_name[_own_name(list(by_name), source)] if by_name else []
-    return TimedText(_without_pauses([Row(word) for word in words]))
+    return TimedText(without_pauses([Row(word) for word in words]))
 
 
 def _is_nist(match: re.Match[str], first_time: int, count: int, source: Source) -> bool:
@@ -93,7 +94,7 @@ def _ctm_rows(matches: Sequence[re.Match[str]]) -> list[Row]:
             is_alternative = word == "<ALT>"
         elif not is_alternative and word != "@":
             rows.append(Row(word, _number(start), _number(start) + _number(duration), channel))
-    return _without_pauses(rows)
+    return without_pauses(rows)
 
 
 def _stm_rows(matches: Sequence[re.Match[str]]) -> list[Row]:
@@ -121,7 +122,7 @@ def read_xwaves(lines: Sequence[str], source: Source) -> TimedText | None:
         return None
     spans = pairwise([0.0, *(_number(match[1]) for match in matches)])
     labels = ((match[3] or "").partition(";")[0].strip() for match in matches)  # further fields follow a ;
-    return TimedText(_without_pauses([Row(label, *span) for label, span in zip(labels, spans, strict=True)]))
+    return TimedText(without_pauses([Row(label, *span) for label, span in zip(labels, spans, strict=True)]))
 
 
 def are_times(rows: Sequence[Row], source: Source) -> bool:
@@ -132,7 +133,7 @@ def are_times(rows: Sequence[Row], source: Source) -> bool:
     if not any(c.isalpha() for row in rows for c in row.text):
         meet = first.start == 0 or any(a.end == b.start for a, b in pairwise(rows))
         return last > _BEYOND_YEARS and (meet or last * HTK_UNIT > _PHONE) and source.unit(rows)[1]
-    if first.start == 0 and last > _BEYOND_YEARS:
+    if first.start == 0 and last > _BEYOND_YEARS and (len(rows) > 1 or last % 1000):
         return True
     if len(rows) > 2 and all(a.end == b.start for a, b in pairwise(rows)) and first.start == 0:
         return True
@@ -140,7 +141,9 @@ def are_times(rows: Sequence[Row], source: Source) -> bool:
     if not fits:
         return len(rows) > 1 and last * HTK_UNIT > _PHONE
     has_fractions = any(row.start % 1 or row.end % 1 for row in rows)
-    if len(rows) == 1:  # such a row covers its recording
+    if len(rows) == 1:  # such a row mostly covers its recording
+        if unit == HTK_UNIT and first.start * unit > _PHONE / 10 and (last - first.start) * unit > _PHONE:
+            return True
         covers = (last - first.start) * unit > source.measure()[0] / 2
         return covers and (has_fractions or first.start == 0 or first.start > _BEYOND_YEARS)
     meet = any(a.end == b.start for a, b in pairwise(rows))
@@ -171,7 +174,9 @@ def read_spans(lines: Sequence[str], source: Source) -> TimedText | None:
     timed = [Row(m[3] or "", _number(m[1]), _number(m[2])) for m in matches if m]
     if not timed or 3 * len(timed) < 2 * len(filled):
         return _read_points(filled, source)
-    if source.suffix not in (".wrd", ".rec") and not are_times(timed, source):
+    is_precise = all(_PRECISE.fullmatch(m[1]) and _PRECISE.fullmatch(m[2]) for m in matches if m)
+    is_precise &= all(row.start < row.end and row.text for row in timed) and source.reaches(timed[-1].end)
+    if source.suffix not in (".wrd", ".rec") and not is_precise and not are_times(timed, source):
         return None
     unit = source.unit(timed)[0]
     words = iter(_htk_words(scaled(timed, unit), source) if unit == HTK_UNIT else scaled(timed, unit))
@@ -181,7 +186,7 @@ def read_spans(lines: Sequence[str], source: Source) -> TimedText | None:
             rows.append(next(words))
         elif not re.match(r"(?i)(?:start|begin|onset)\S*\s+(?:end|stop|offset)", line):
             rows.append((rows[-1] if rows else Row(""))._replace(text=line))
-    return TimedText(_without_pauses(rows))
+    return TimedText(without_pauses(rows))
 
 
 def _read_points(lines: Sequence[str], source: Source) -> TimedText | None:
@@ -194,4 +199,4 @@ def _read_points(lines: Sequence[str], source: Source) -> TimedText | None:
     if unit * (times[-1] - times[0]) < _PHONE or not source.reaches(unit * times[-1]):
         return None
     rows = [Row(match[2], time, time) for match, time in zip(matches, times, strict=True)]
-    return TimedText(_without_pauses(scaled(rows, unit)))
+    return TimedText(without_pauses(scaled(rows, unit)))

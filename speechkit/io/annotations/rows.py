@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Source:
 
 def parse_time(text: str) -> float | None:
     """The value of `1:02.5`, `62,5` or `62.5 s`, or None. It is in seconds, unless it is a bare number."""
-    if not (match := _TIME.fullmatch(text.strip())):
+    if not (match := _TIME.fullmatch(unicodedata.normalize("NFKC", text).strip())):
         return None
     if match[2]:
         return float(match[2].replace(",", ".")) / (1000 if match[3] == "ms" else 1)

@@ -18,6 +18,7 @@ _NAMED = re.compile(rf"(?:[^\s\d]\S{{0,30}}\s+)(?:[A-Z\d]\S{{0,30}}\s+){{0,3}}[\
 _INNER = re.compile(rf"<{CLOCK}>|\[{CLOCK}\]")
 _LRC_TAG = re.compile(r"\[(?:ar|al|ti|au|by|re|ve|id|la|lr|length|offset|tool|#):.*\]", re.IGNORECASE)
 _READ_ALOUD = re.compile(r"(?:\d+ hours?(?:, )?)?(?:\d+ minutes?(?:, )?)?(?:\d+ seconds?)?")
+_GLUED = re.compile(rf"(\d{{1,3}}(?::\d\d){{1,2}})({_READ_ALOUD.pattern})")
 _FASTEST = 12  # words a second
 _ASS_FIELDS = "layer, start, end, style, name, marginl, marginr, marginv, effect, text"
 _ASS_DRAWING = re.compile(r"\{[^{}]*\\p[1-9][^{}]*\}[^{]*")
@@ -36,7 +37,7 @@ def _are_stamps(rows: Sequence[Row], is_alone: bool, source: Source) -> bool:
 
 def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
     """The text that follows each time at the start of a line, or None if `lines` have no such stamps."""
-    filled = [line for line in lines if line and not _LRC_TAG.fullmatch(line)]
+    filled = [_unglued(line) for line in lines if line and not _LRC_TAG.fullmatch(line)]
     has_names = sum(bool(_NAMED.fullmatch(line)) for line in filled) > 1 and any(
         _NAMED.fullmatch(line) for line in filled[:2]
     )
@@ -67,6 +68,14 @@ def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
     if all(len(times) == 1 for times, _ in stamped):  # stamps may start again, as on a tape's other side
         rows = [Row(row.text) for row in rows]
     return TimedText([*map(Row, opening), *rows])
+
+
+def _unglued(line: str) -> str:
+    """The line without the time in words, if it was pasted as `0:033 secondsand then`."""
+    match = _GLUED.match(line)
+    if match and match[2] and _is_time_in_words(match[2], parse_time(match[1]) or 0.0):
+        return f"{match[1]} {line[match.end() :]}"
+    return line
 
 
 def _is_time_in_words(text: str, seconds: float) -> bool:

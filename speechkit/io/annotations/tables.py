@@ -1,11 +1,13 @@
 """Transcripts as tables: Audacity's labels, Whisper's TSV, and spreadsheets of times, speakers and text."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from speechkit.io.annotations.label_lines import are_times
+from speechkit.io.annotations.label_lines import are_times, without_pauses
 from speechkit.io.annotations.rows import Row, Source, TimedText, parse_time, scaled
 from speechkit.io.text.files import excerpt
 from speechkit.runtime.errors import InputError
@@ -22,6 +24,7 @@ _TITLES = {  # of each column, the likelier first
 }
 _HEAD = 6  # rows among which the titles may be
 _AUDACITY_TIME = re.compile(r"-?\d+[.,]\d{6}")
+_GROUPED = re.compile(r"\d{1,3}(?:[.,\s]\d{3}){0,3}")
 _SWALLOWED_ROW = re.compile(r"\n[^\n]*\d[\t,;|]\d[\d:.,]*[\t,;|]|\n\d[\d:.,]*\t")
 
 
@@ -37,8 +40,9 @@ class _Columns(NamedTuple):
 
 def _records(lines: Sequence[str], delimiter: str) -> _Records:
     """The rows that are not empty. Quotes are a spreadsheet's only if all of them can be."""
+    is_spaced = any(f'{delimiter} "' in line for line in lines)
     reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=delimiter, strict=True, skipinitialspace=True
+        (line + "\n" for line in lines), delimiter=delimiter, strict=True, skipinitialspace=is_spaced
     )
     try:
         records = [(reader.line_num, cells) for cells in reader]
@@ -74,9 +78,9 @@ def _guessed(records: _Records) -> _Columns | None:
     columns = [[cells[n].strip() if n < len(cells) else "" for _, cells in records] for n in range(width)]
     times: dict[int, list[float]] = {}
     for place, column in enumerate(columns):
-        values = [value for cell in column if (value := parse_time(cell)) is not None]
-        if len(values) == len(column):
-            times[place] = values
+        values = list(map(parse_time, column))
+        if 3 * values.count(None) <= len(values):  # a cell that is no time is named later
+            times[place] = [math.nan if value is None else value for value in values]
     counts = [list(range(base, base + len(records))) for base in (0, 1)]
     numbering = None
     if len(times) > 2 and all(map(str.isdecimal, columns[first := min(times)])):
@@ -87,7 +91,9 @@ def _guessed(records: _Records) -> _Columns | None:
     if not times:
         return None
     start, *later = times
-    ends = [n for n in later if times[n] != times[start] and all(map(float.__le__, times[start], times[n]))]
+    ends = [
+        n for n in later if times[n] != times[start] and not any(map(float.__gt__, times[start], times[n]))
+    ]
     end = next(iter(ends or later), None)
     others = [n for n in range(width) if n not in times and n != numbering and any(columns[n])] or later[1:][
         -1:
@@ -118,7 +124,7 @@ def _rows(records: _Records, columns: _Columns, width: int, delimiter: str, name
             )
         return value
 
-    rows, last = [], Row("")
+    rows, last, spellings = [], Row(""), dict[str, str]()
     for number, cells in records:
         is_last = columns.text >= width - 1  # so further cells come of delimiters in the text
         text = (
@@ -126,6 +132,8 @@ def _rows(records: _Records, columns: _Columns, width: int, delimiter: str, name
         )
         if not is_last and "".join(cells[width:]).strip():
             raise InputError(f"{name}, line {number}: more cells than columns; put its text in quotes")
+        if len(cells) == 1 and parse_time(cells[0]) is None:  # the text's next line, or a note
+            text, cells = cells[0], []
         if not text.strip():
             continue
         start, end, duration = (
@@ -133,8 +141,29 @@ def _rows(records: _Records, columns: _Columns, width: int, delimiter: str, name
         )
         start, end = (last.start, end or last.end) if start is None else (start, end)
         speaker = cell(cells, columns.speaker) or last.speaker
+        speaker = spellings.setdefault(speaker.casefold().rstrip(".:"), speaker)
         rows.append(last := Row(text, start, start + (duration or 0) if end is None else end, speaker))
     return rows
+
+
+def _ungrouped(records: _Records, columns: _Columns) -> _Records:
+    """The records, with no marks in times such as 2,250 if their order shows that those are thousands."""
+    places = [place for place in (columns.start, columns.end) if place is not None]
+    typed = [cells[place].strip() for _, cells in records for place in places if place < len(cells)]
+    if not all(map(_GROUPED.fullmatch, typed)):
+        return records
+    plain = {time: re.sub(r"\D", "", time) for time in typed}
+
+    def disorder(times: Sequence[str]) -> float:
+        values = list(map(parse_time, times))
+        return sum(math.inf if a is None or b is None else a > b for a, b in pairwise(values))
+
+    if disorder([plain[time] for time in typed]) >= disorder(typed):
+        return records
+    return [
+        (number, [plain[cell.strip()] if n in places else cell for n, cell in enumerate(cells)])
+        for number, cells in records
+    ]
 
 
 def _read(lines: Sequence[str], delimiter: str, source: Source) -> TimedText | None:
@@ -149,23 +178,44 @@ def _read(lines: Sequence[str], delimiter: str, source: Source) -> TimedText | N
             records, is_certain, width = records[place + 1 :], True, len(cells)
             break
     if columns is None:
+        if all(_AUDACITY_TIME.fullmatch(cell) for _, cells in records for cell in cells if cell):
+            return TimedText([])  # labels that have no text
         if not is_certain and has_time.index(True) > 1:
             return None
-        records = records[has_time.index(True) :]  # after any titles in another language
+        titles = [cells for _, cells in records[: has_time.index(True)]]  # in another language, if any
+        records = records[len(titles) :]
         if (columns := _guessed(records)) is None:
             return None
+        title = titles[-1][columns.text] if titles and columns.text < len(titles[-1]) else ""
+        if re.fullmatch(_TITLES["speaker"], title.strip().lower()):
+            raise InputError(f"{source.name} has speakers but no words; add a column with the title text")
         width = min(len(cells) for _, cells in records if len(cells) > columns.text)
-        if delimiter != "\t" and not is_certain:
+        if not is_certain:
             width = columns.text + 1
-    if not (rows := _rows(records, columns, width, delimiter, source.name)):
+        if source.suffix not in (".csv", ".tsv") and not titles:
+            if columns.end is None and columns.speaker is None:
+                return None  # these are time stamps, if anything
+            is_certain &= not all(
+                cells[columns.start].isdecimal() for _, cells in records if cells[columns.start :]
+            )
+    records = _ungrouped(records, columns)
+    try:
+        rows = _rows(records, columns, width, delimiter, source.name)
+    except InputError:
+        if is_certain:
+            raise
+        return None
+    if not rows:
         return TimedText([]) if is_certain else None
-    starts = [cells[columns.start].strip() for _, cells in records if columns.start < len(cells)]
+    starts = [cells[columns.start].strip() for _, cells in records if len(cells) > max(columns.start, 1)]
     if not is_certain and (columns.end is None or not are_times(rows, source)):
         return None
     marks = set("".join(starts))
     if marks.isdisjoint(":s") and (marks.isdisjoint(".,") or not source.reaches(rows[-1].end / 100)):
         rows = scaled(rows, source.unit(rows)[0])
-    return TimedText(rows, all(map(_AUDACITY_TIME.fullmatch, starts)))
+    if all(" " not in row.text for row in rows):
+        rows = without_pauses(rows)
+    return TimedText(rows, 2 * sum(bool(_AUDACITY_TIME.fullmatch(one)) for one in starts) > len(starts))
 
 
 def read_table(lines: Sequence[str], source: Source) -> TimedText | None:
