@@ -121,7 +121,10 @@ def test_the_tools_take_the_channel_that_is_named(trained, tools):
     assert "but are mixed" in tools(*line, "mixed").err
     Path("a.txt").write_text(second)
     tools("align-corpus", *trained.options, "--channel=1", "--format=json", "a.wav", "out")
-    assert words("out/a.json")[0]["start"] == pytest.approx(trained.phones["train001f-0002"][0][1], abs=0.05)
+    soundfile.write("a.wav", both[:, 1], RATE)
+    tools("align-corpus", *trained.options, "--format=json", "a.wav", "mono")
+    assert words("out/a.json") == words("mono/a.json")
+    assert [word["label"] for word in words("out/a.json")] == second.split()
 
 
 def test_an_edited_text_is_read_again_and_every_warning_is_in_the_report(tools, corpora):
