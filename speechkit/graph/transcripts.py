@@ -35,10 +35,10 @@ class TranscriptOptions(SilenceOptions):
     )
 
 
-def transcript_words(typed: Sequence[str], lexicon: Lexicon) -> list[str]:
+def transcript_words(typed: Sequence[str], lexicon: Lexicon, labels: Counter[str] | None = None) -> list[str]:
     """The words that are said for the text `typed`, divided as `lexicon` has them, and without spaces.
 
-    A note of several words becomes one unknown word, and a speaker's label none.
+    A note of several words becomes one unknown word, and a speaker's label none. `labels` counts those.
     """
     if not lexicon.phrase_lengths and all(word.isalpha() and lexicon.find_whole(word) for word in typed):
         return list(typed)
@@ -47,6 +47,8 @@ def transcript_words(typed: Sequence[str], lexicon: Lexicon) -> list[str]:
         if is_unsaid:
             text = as_typed(list(run))
             words += [note.replace(" ", "_") for note in re.findall(NOTE, text) if " " in note]
+            if labels is not None:
+                labels.update(re.findall(r"\S+:(?!\S)", re.sub(NOTE, "", text)))
             continue
         for form in (token.form.replace(" ", "_") for token in run):
             parts = [] if lexicon.find(form) else parts_of(form, lexicon)
@@ -77,7 +79,13 @@ class Transcripts:
     @classmethod
     def read(cls, source: Location, lexicon: Lexicon) -> Self:
         """Read a file of `utterance word word ...` lines."""
-        table = {key: transcript_words(words, lexicon) for key, words in read_transcripts(source).items()}
+        labels, typed = Counter[str](), read_transcripts(source)
+        table = {key: transcript_words(words, lexicon, labels) for key, words in typed.items()}
+        if labels:
+            log.warning(
+                "%s: these are taken for speakers' names, and left out: %s; if one is said, drop its colon",
+                *(input_name(source), list_with_counts(labels)),
+            )
         if not table:
             raise InputError(
                 f"{input_name(source)} is empty; write one `utterance word word ...` on each line"

@@ -106,6 +106,8 @@ class Checkpoint:
         self._checksums = {"other options": _checksum(options), "other inputs": _checksum(inputs)}
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                if any(member.compress_type for member in stored.zip.infolist()):
+                    raise ValueError("ours are never compressed, and so never larger than their file")
                 arrays = dict(stored)
             difference = self._difference(arrays)
             step = 0 if difference else int(arrays["step"])

@@ -1,4 +1,4 @@
-"""make-graph counts the words of the lexicon that the language model cannot give."""
+"""Words that can never come out are counted: those that a language model lacks, and speakers' names."""
 
 from pathlib import Path
 
@@ -11,3 +11,12 @@ def test_words_that_the_language_model_lacks_are_counted(tools, system):
     Path("more").write_text("\n".join([*lines, f"extra {phones}", f"other {phones}", "<noise> spn"]))
     said = tools("make-graph", "model.h5", "more", "lm.arpa", "g.h5").err
     assert f"lm.arpa lacks 2 of the {count + 3} words of more" in said and "extra, other" in said
+
+
+def test_a_word_that_is_taken_for_a_speakers_name_is_named(tools, system):
+    key, *words = Path("text").read_text().splitlines()[0].split()
+    rest = Path("text").read_text().split("\n", 1)[1]
+    Path("labelled").write_text(" ".join([key, "WARNING:", *words]) + "\n" + rest)
+    assert (
+        "left out: WARNING: (1)" in tools("align", "model.h5", "lexicon", "labelled", "feats.h5", "a.h5").err
+    )

@@ -122,6 +122,15 @@ def test_a_checkpoint_of_another_job_is_not_used(tools, interrupt, features, sys
     assert not SAVED.exists()
 
 
+def test_a_compressed_checkpoint_is_never_unpacked(tools, interrupt):
+    interrupt(FLAT)
+    with np.load(SAVED) as stored:
+        arrays = dict(stored)
+    with SAVED.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+    assert "cannot be read, so training starts again" in tools(*FLAT.split(), "out.h5").err
+
+
 def test_a_checkpoint_resumes_under_later_versions(tools, interrupt, monkeypatch):
     interrupt(FLAT)
     for name, module in list(sys.modules.items()):

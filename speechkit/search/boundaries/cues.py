@@ -30,6 +30,7 @@ _LOUD, _AUDIBLE, _OWN = 30.0, 40.0, 12.0  # dB below the peak
 _ABOVE_NOISE = 4.0  # dB
 _HIDDEN = 10.0  # dB by which noise must exceed the loud threshold to hide an edge wholly
 _LAST_PHONE = (30, 80)  # steps: the usual range of the length of a phone before a pause
+_QUIET = 0.1  # the quantile of a pause that gives its noise
 _SOFTNESS = 4.0  # dB over which a level passes from below a threshold to above it
 _TICK = 0.01 / STEP  # steps in 10 ms
 
@@ -76,6 +77,17 @@ def _crossing(is_before: Array) -> Array:
     return (is_before.cumsum(axis=1) - is_before / 2) / _TICK
 
 
+def _pause_levels(levels: Array, steps: Array, edges: Array, centres: Array) -> Array:
+    """(boundaries,) The level of the quieter `steps` from each centre to its edge, or 0 if there are few.
+
+    A pause's own noise may be louder than that of the seconds around it, as in an edited recording.
+    """
+    within = (steps - centres[:, None]) * (steps - edges[:, None]) < 0
+    counts = within.sum(axis=1)
+    ranked = np.sort(np.where(within, levels, np.inf), axis=1)
+    return np.where(counts > _TICK, ranked[np.arange(len(ranked)), (_QUIET * counts).astype(int)], 0)
+
+
 def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls: Array) -> Array:
     """(boundaries, len(CUES), len(MOVES)) The cues at each place to which a boundary may move.
 
@@ -86,7 +98,7 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
     places, distances = (centres[:, None] + MOVES).clip(0, last), centres[:, None] + MOVES - times[:, None]
     lengths, (least, most) = places - starts[:, None], _LAST_PHONE
     unusual = (falls[:, None] > 0) * np.maximum(least - lengths, lengths - most).clip(0) / _TICK
-    centres = centres.clip(0, last)
+    centres, pause_edges = centres.clip(0, last), np.select([falls > 0, falls < 0], [ends, starts], centres)
     starts, ends = (
         np.maximum(starts, centres - _SPAN).clip(0, last),
         np.minimum(ends, centres + _SPAN).clip(0, last),
@@ -113,6 +125,7 @@ def boundary_cues(powers: Array, times: Array, starts: Array, ends: Array, falls
     peak = sliding_window_view(np.pad(total, _AROUND), 2 * _AROUND + 1)[centres].max(axis=1)
     floor, own = _decibels(noise.sum()) + _ABOVE_NOISE, np.where(falls > 0, left, right)
     hidden = ((floor - peak + _LOUD) / _HIDDEN).clip(0, 1)[:, None]
+    floor = np.maximum(floor, _pause_levels(near, at, pause_edges, centres) + _ABOVE_NOISE)
     loud, audible, near_own = (
         _crossing(falls[:, None] * np.tanh((near - level[:, None]) / _SOFTNESS))
         for level in (np.maximum(peak - _LOUD, floor), np.maximum(peak - _AUDIBLE, floor), own - _OWN)

@@ -116,3 +116,12 @@ def test_a_convention_is_learnt_for_its_kind_alone():
     )
     assert usual.max() > 0.03
     assert learnt.max() < 0.008
+
+
+def test_a_word_keeps_out_of_a_pause_that_is_noisier_than_the_others():
+    rng, labels = np.random.default_rng(0), ("", "", "a", "", "")
+    samples = np.concatenate([sound(label, 8000, 16000, rng) for label in labels])
+    samples[8000:32000] += rng.normal(0, 70, 24000)  # 33 dB below the vowel, between digital silences
+    segmentation = Segmentation.of([Interval("a", 0.98, 1.52)], [], 2.5, SIDES)
+    times = placed_times(segmentation, Envelopes(EnvelopeMeter(16000).push(samples), 16000), Conventions())
+    np.testing.assert_allclose(times[1:3], [1.0, 1.5], atol=0.01)
