@@ -1,5 +1,6 @@
 """The Python interface: aligning a recording, and features, decoding and adaptation on NumPy arrays."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
@@ -14,12 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.transform import SpeakerTransform
+from speechkit.features.channels import ChannelMeter, Verdict
 from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.archive.entries import Attributes, Entry
-from speechkit.io.audio.reading import from_samples
+from speechkit.io.audio.reading import Audio, from_samples
 from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.lexicon.spelling import restricted_to_words, with_compounds
@@ -32,6 +34,8 @@ from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.confidence import Result
 from speechkit.search.decoder import DecodeOptions
+
+log = logging.getLogger(__name__)
 
 _KEY = "the utterance"
 
@@ -52,7 +56,8 @@ def align(
     and `text` may be wrong in places. `model` is the built-in English one, or a file that needs a `lexicon`
     or `graphemes`. With the English one, a `lexicon` in ARPAbet adds to its words, and other phones or
     letters are mapped to its own. `channel` counts from 0, and -1 mixes them all; by default the audio
-    decides. Doubts are warnings on the logger `speechkit`.
+    decides. Any times in `text`, as in the content of subtitles or a TextGrid, are passed over.
+    Doubts are warnings on the logger `speechkit`.
     """
     from speechkit.pipeline.align_recording import align_recording  # which `Recogniser` has no use for
 
@@ -126,7 +131,7 @@ class Recogniser:
     def speaker_features(self, recordings: Sequence[ArrayLike], rate: int) -> list[Features]:
         """The features of several utterances of one speaker, normalised together as in training."""
         replay, sounds = self._replay, [from_samples(samples, rate) for samples in recordings]
-        waveforms = (sound.waveform(replay.rate, replay.audio) for sound in sounds)
+        waveforms = (self._unharmed(sound).waveform(replay.rate, replay.audio) for sound in sounds)
         entries = replay.final_entries(
             {str(n): replay.static_features(_KEY, waveform) for n, waveform in enumerate(waveforms)}
         )
@@ -137,6 +142,21 @@ class Recogniser:
             )
             for entry, sound in zip(entries, sounds, strict=True)
         ]
+
+    def _unharmed(self, sound: Audio) -> Audio:
+        """`sound`, or only its best channel if mixing would harm it. A warning tells of any doubt."""
+        if sound.channels == 1 or self._replay.audio.channel >= 0:
+            return sound
+        meter = ChannelMeter()
+        for _ in meter.watch(np.array_split(sound.samples, 1 + int(sound.duration)), sound.rate):
+            pass
+        verdict = survey.verdict() if (survey := meter.survey()) else Verdict()
+        if verdict.best is not None:
+            log.warning("only channel %d is used, since %s", verdict.best, verdict.reason)
+            return sound.channel(verdict.best)
+        if verdict.distinct:
+            log.warning("the channels hold different sounds, but are mixed; for one, give `samples[:, 0]`")
+        return sound
 
     def _entry(self, features: Features) -> Entry:
         """`features` as an archive would give them. Raises `InputError` if they do not fit the model."""

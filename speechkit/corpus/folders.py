@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
-from speechkit.corpus.transcripts import TRANSCRIPT_SUFFIXES, USUAL_SUFFIXES, Passage, read_transcript
+from speechkit.corpus.spare_transcripts import SHARED_SUFFIXES, Spare, SpareTranscripts
+from speechkit.corpus.transcripts import (
+    TRANSCRIPT_SUFFIXES,
+    USUAL_SUFFIXES,
+    Passage,
+    from_rows,
+    read_transcript,
+)
 from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.text.files import NotTextError, nfc
 from speechkit.runtime.errors import InputError, first_few
@@ -137,17 +144,38 @@ def _with_same_stem(path: Path) -> list[Path]:
     return [name for name in names if nfc(name.stem) == nfc(path.stem)]
 
 
+def _spares(
+    root: Path, files: list[Path], recordings: Collection[Path], is_output: Callable[[Path], bool]
+) -> SpareTranscripts:
+    """The transcripts among `files` that are named after no audio among them, and are no run's output."""
+    stems = {nfc(path.with_suffix("").as_posix()) for path in files if path.suffix.lower() in SUFFIXES}
+    texts = (path for path in files if path.suffix.lower() in TRANSCRIPT_SUFFIXES)
+    unpaired = [
+        p for p in texts if nfc(p.with_suffix("").as_posix()) not in stems and not is_output(root / p)
+    ]
+    # Of talk.wav.txt and talk.wav.json, the usual order of suffixes chooses.
+    doubled = [path for path in unpaired if path.suffix.lower() not in SHARED_SUFFIXES]
+    shared = [path for path in unpaired if path.suffix.lower() in SHARED_SUFFIXES]
+    return SpareTranscripts(root, [*_by_stem(doubled, TRANSCRIPT_SUFFIXES, {}).values(), *shared], recordings)
+
+
 def _read_utterances(
-    transcript: Path, recording: Path, tiers: Collection[str], remarks: dict[str, list[str]]
+    root: Path, source: Spare, recording: Path, tiers: Collection[str], remarks: dict[str, list[str]]
 ) -> dict[str, list[Passage]]:
     """Read the utterances on each speaker's tier of a transcript, which must have some.
 
     `remarks` gains the transcript's name under each warning.
     """
+    transcript = root / source.path
+
+    def remark(line: str) -> None:
+        remarks[line].append(str(transcript))
+
     try:
-        by_tier = read_transcript(
-            transcript, recording, tiers, lambda line: remarks[line].append(str(transcript))
-        )
+        if source.rows is None:
+            by_tier = read_transcript(transcript, recording, tiers, remark)
+        elif not (by_tier := from_rows(source.rows, tiers, remark)):
+            raise InputError(f"{transcript.name} has no words for {recording.stem}; add them")
     except NotTextError:
         raise InputError(
             f"{transcript.name} is not a text file; save it as plain text, or from Praat as a text file"
@@ -173,14 +201,18 @@ def _read_one(
     name, by_tier = _as_key(nfc(path.stem)), {"": [Passage("")]}
     if transcribed:
         texts = _transcripts(path.parent, _with_same_stem(path), folder.left_out, is_output)
-        if not texts:
+        source = next(map(Spare, texts.values()), None)
+        if source is None:
+            beside = sorted(Path(one.name) for one in path.parent.iterdir() if not one.name.startswith("."))
+            source = _spares(path.parent, beside, [Path(path.name)], is_output).find(Path(path.name))
+        if source is None:
             raise InputError(
                 f"{path} has no transcript; write what is said in {path.with_suffix('.txt')}, "
                 "or put a .lab, .TextGrid, .srt or .vtt of that name there"
             )
-        (folder.transcripts[name],) = texts.values()
+        folder.transcripts[name] = source.path
         remarks = defaultdict[str, list[str]](list)
-        by_tier = _read_utterances(path.parent / folder.transcripts[name], path, tiers, remarks)
+        by_tier = _read_utterances(path.parent, source, path, tiers, remarks)
         _log_remarks(remarks)
     _add_recording(folder, name, Path(path.name), name, by_tier)
     return folder
@@ -210,6 +242,7 @@ def read_folder(
         raise InputError(f"{root} holds no audio (such as .wav, .flac, .mp3 or .mp4); check the path")
     texts = _transcripts(root, files, folder.left_out, is_output) if transcribed else {}
     remarks = defaultdict[str, list[str]](list)
+    spares = _spares(root, files if transcribed else [], audio.values(), is_output)
     for stem in sorted(texts.keys() - audio.keys()):
         if texts[stem].suffix.lower() in (*USUAL_SUFFIXES, ".eaf"):
             folder.left_out[str(texts[stem])] = "it has no audio; put a recording of the same name beside it"
@@ -217,16 +250,17 @@ def read_folder(
         try:
             if not (root / audio[stem]).is_file():
                 raise InputError("it is a broken link, or not an ordinary file; put the recording there")
-            if transcribed and stem not in texts:
-                raise InputError(f"it has no transcript; put a {_KINDS} of the same name beside it")
             by_tier = {"": [Passage("")]}
             if transcribed:
-                by_tier = _read_utterances(root / texts[stem], root / audio[stem], tiers, remarks)
+                source = Spare(texts[stem]) if stem in texts else spares.find(audio[stem])
+                if source is None:
+                    raise InputError(f"it has no transcript; put a {_KINDS} of the same name beside it")
+                folder.left_out.pop(str(source.path), None)
+                by_tier = _read_utterances(root, source, root / audio[stem], tiers, remarks)
+                folder.transcripts[name] = source.path
         except InputError as fault:
             folder.left_out[str(audio[stem])] = str(fault)
             continue
-        if transcribed:
-            folder.transcripts[name] = texts[stem]
         speaker = name if options.speaker_from == "file" else stem.rpartition("/")[0] or root.resolve().name
         _add_recording(folder, name, audio[stem], speaker, by_tier)
     _log_remarks(remarks)

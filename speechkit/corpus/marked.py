@@ -108,8 +108,11 @@ def pair_marked(folder: Path, paths: Collection[Path]) -> Pairing:
     """Pair the TextGrids under `folder` with the relative `paths` of recordings or of other TextGrids.
 
     Two files pair if their relative paths differ only in the suffix, or else if they share a stem that no
-    other file on either side has.
+    other file on either side has. `folder` may also be one TextGrid, which pairs by its stem.
     """
+    if folder.is_file():
+        own = _grouped(paths, whole=False).get(nfc(folder.stem), [])
+        return Pairing({own[0]: folder}, []) if len(own) == 1 else Pairing({}, [folder])
     textgrids, pairs = textgrids_within(folder), {}
     for whole in (True, False):
         others = _grouped(paths, whole=whole)

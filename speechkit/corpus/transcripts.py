@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple, TypeAlias
@@ -181,11 +182,15 @@ def _from_tiers(
     return by_tier
 
 
-def _from_rows(timed: TimedText, remark: Remark) -> dict[str, list[Passage]]:
-    """The utterances of each speaker of a transcript with times.
+def from_rows(timed: TimedText, chosen: Collection[str], remark: Remark) -> dict[str, list[Passage]]:
+    """The utterances of each speaker of a transcript with times, or of those `chosen` if it has any.
 
     Exact times bound each utterance. Others only put the text in order, and part several speakers' turns.
     """
+    if any(row.speaker in chosen for row in timed.rows):
+        timed = timed._replace(rows=[row for row in timed.rows if row.speaker in chosen])
+    if timed.is_doubtful:
+        remark("the numbers that open its lines are taken for times; if they were said, write them in words")
     rows = [row._replace(text=" ".join(row.text.split())) for row in timed.rows if row.text.strip()]
     rows.sort(key=lambda row: row.start)
     are_words = len(rows) > 1 and all(" " not in row.text for row in rows) and rows[-1].end > rows[-1].start
@@ -214,7 +219,7 @@ def _ends(rows: Sequence[Row]) -> list[float]:
     return [row.end if row.end > row.start else following[row.start] for row in rows]
 
 
-def _measure(recording: Path) -> tuple[float, int]:
+def measure_recording(recording: Path) -> tuple[float, int]:
     """A recording's length in seconds and its rate in Hz. One that cannot be read may be of any length."""
     try:
         with open_audio(recording) as decoder:
@@ -233,7 +238,26 @@ def read_transcript(
     """
     if (tiers := read_binary_textgrid(path)) is not None:
         return _from_tiers(tiers, path, chosen, remark)
-    text, suffix, stem = read_text(path), path.suffix.lower(), nfc(recording.stem)
+    measure = cache(lambda: measure_recording(recording))
+    source = Source(str(path), nfc(recording.stem), path.suffix.lower(), measure)
+    return _parse(read_text(path), source, chosen, remark)
+
+
+def without_times(text: str, stem: str, measure: Callable[[], tuple[float, int]]) -> str:
+    """What all speakers say in `text`, in order, if it is the content of any kind of transcript.
+
+    `stem` is the recording's name, and `measure` gives its length in seconds and its rate in Hz.
+    """
+    source = Source("the text", stem, ".txt", cache(measure))
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n")
+    by_speaker = _parse(text, source, (), lambda line: log.warning("%s: %s", source.name, line))
+    passages = sorted(chain.from_iterable(by_speaker.values()), key=lambda passage: passage.start)
+    return "\n\n".join(part for passage in passages for part in passage.sentences or [passage.text])
+
+
+def _parse(text: str, source: Source, chosen: Collection[str], remark: Remark) -> dict[str, list[Passage]]:
+    """The utterances of each speaker in the `text` of a transcript."""
+    path, suffix, stem = Path(source.name), source.suffix, source.stem
     if suffix == ".textgrid" or is_textgrid(text):
         return _from_tiers(parse_textgrid(text, str(path), may_be_short=True), path, chosen, remark)
     if suffix == ".eaf" or is_elan(text):
@@ -241,12 +265,8 @@ def read_transcript(
         if others:
             remark(f"some tiers are not read ({first_few(others)}); if one is speech, name it with --tiers")
         return _from_tiers([Tier(*tier) for tier in speech], path, chosen, remark)
-    source = Source(str(path), stem, suffix, cache(lambda: _measure(recording)))
     if (timed := parse_timed_text(text, source)) is not None:
-        speakers = {row.speaker for row in timed.rows}
-        if not speakers.isdisjoint(chosen):
-            timed = timed._replace(rows=[row for row in timed.rows if row.speaker in chosen])
-        return _from_rows(timed, remark)
+        return from_rows(timed, chosen, remark)
     if suffix not in USUAL_SUFFIXES:
         raise InputError(
             f"{path.name} has no times and text that can be read; give its columns the titles start, end and "

@@ -16,6 +16,8 @@ _BAND = 100, 7000  # Hz
 _SILENT = 50.0  # dB below the loudest channel
 _STEADY = 6.0  # dB; a channel whose level varies less holds no speech
 _NOISE = 12.0  # dB; nor does one that varies less than this, and far less than another
+_SMOOTH = 5.0  # dB by which a level moves in two frames, at most, if it is that of wind or traffic
+_LIVELY = 10.0  # the same, at least, if it is surely that of speech
 _CLEARER = 10.0  # dB
 _CLEAN = 25.0  # dB from a channel's pauses to its peaks, beyond which its noise hardly matters
 _LOUD = 15.0  # dB below a channel's peak
@@ -55,6 +57,17 @@ class ChannelSurvey:
         peaks, floors = self._peaks_and_floors()
         return np.asarray(self.levels > np.maximum(peaks - _LOUD, floors + _STEADY / 2))
 
+    def _are_smooth(self) -> Array:
+        """(channels,) True where the level only drifts, while another channel's moves as with syllables."""
+        moves = np.abs(self.levels[2:] - self.levels[:-2])
+        usual = np.array(
+            [
+                np.percentile(own[loud], 90) if loud.any() else 0.0
+                for own, loud in zip(moves.T, self._loud()[2:].T, strict=True)
+            ]
+        )
+        return np.asarray((usual < _SMOOTH) & (usual.max() > _LIVELY))
+
     def _likeness(self, first: int, second: int) -> tuple[float, float]:
         """The highest correlation of two channels' amplitudes, and the frames by which the second is late."""
         ours, theirs = (10 ** (self.levels[:, channel].astype(float) / 20) for channel in (first, second))
@@ -86,12 +99,14 @@ class ChannelSurvey:
         peaks, floors = self._peaks_and_floors()
         is_silent = (peaks < peaks.max() - _SILENT) | (peaks <= 0)
         ranges = np.where(is_silent, -1, peaks - floors)
-        best = int(np.argmax(np.round(ranges)))
+        is_smooth = self._are_smooth()
+        best = int(np.argmax(np.where(is_smooth, -0.5, np.round(ranges))))
         distinct, reason = [best], ""
         for other in (channel for channel in range(len(peaks)) if channel != best and not is_silent[channel]):
             likeness, lag = self._likeness(best, other)
             is_noisier = ranges[other] < min(ranges[best] - _CLEARER, _CLEAN)
-            if ranges[other] < min(_NOISE, (ranges[best] - _STEADY) / 2) and likeness <= _ALIKE:
+            is_steady = ranges[other] < min(_NOISE, (ranges[best] - _STEADY) / 2)
+            if (is_steady or is_smooth[other]) and likeness <= _ALIKE:
                 reason = "another channel holds only noise"
             elif is_noisier and likeness > _ALIKE:
                 reason = "another channel is much noisier"

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from speechkit.corpus.datadir import AudioIndex, Segment
+from speechkit.corpus.transcripts import measure_recording, without_times
 from speechkit.features.replay import Replay
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.audio.reading import Audio
@@ -83,6 +84,10 @@ def align_recording(
         raise InputError(
             f"{model_name} needs pronunciations; give either a lexicon, or graphemes=True"
         ) from None
+    if isinstance(audio, Path):
+        text = without_times(text, audio.stem, partial(measure_recording, audio))
+    else:
+        text = without_times(text, "", lambda: (audio.duration, audio.rate))
     sources = in_own_phones(sources, text.split())
     if sources.is_foreign(text.split()):
         raise InputError("the text is not English; for another language give a lexicon, or graphemes=True")

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from speechkit.corpus.folders import FolderOptions, read_folder
+from speechkit.corpus.marked import pair_marked
 from speechkit.runtime.errors import InputError
 
 
@@ -101,10 +102,72 @@ def test_one_speakers_times_are_not_words_and_do_not_cut(read, name, as_text):
         "take a 1.25 2.5 mix",
         "4155551234 4155559876",
         "we met at\n10:30\nand left",
+        "0:0 at half time\n0:1 after an hour",
+        "Psalm 23:1\nThe Lord\nPsalm 23:2\nHe maketh",
+        "Monday 9:00\nmaths\nTuesday 10:00\nart",
+        "1:59.40 is a record",
+        "1.01 The first rule\n1.02 The second rule\n1.30 The third",
+        "1 2 shoe\n3 4 door\n5 6 sticks\n7 8 straight",
+        "1, 2, shoe\n3, 4, door\n5, 6, sticks\n7, 8, straight",
+        "555 1234 call me\n555 9876 call her",
     ],
 )
 def test_numbers_that_were_said_are_kept(read, text):
     assert read(text) == [("", 0, None, " ".join(text.split()))]
+
+
+@pytest.mark.parametrize(
+    "text", ["0:00 is midnight", "1.10 apples\n2.50 pears", "1.50 2.50 3.50 were prices", "0 4500 metres"]
+)
+def test_times_that_may_have_been_said_get_a_warning(read, caplog, text):
+    assert read("0:01 we met\n0:03 in 1984")[0][3] == SAID and not caplog.text
+    assert text.endswith(read(text)[0][3].split()[-1])
+    assert "taken for times" in caplog.text
+
+
+def folder_of(root, recordings, transcripts):
+    for name, content in (dict.fromkeys(recordings, "") | transcripts).items():
+        (root / name).parent.mkdir(exist_ok=True)
+        (root / name).write_text(content)
+    return read_folder(root, FolderOptions(), transcribed=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("all.mlf", '#!MLF!#\n"*/a.lab"\nwe\nmet\n.\n"*/B_1.lab"\nsil\nthen\n.\n"*/c.lab"\nno\n.\n'),
+        ("all.ctm", "a 1 0.5 0.5 we\nb_1 1 0.5 1 then\na 1 1.0 0.5 met\nc 1 0 1 no\n"),
+        ("all.stm", ";; x\na.wav 1 Al 0.5 2 we met\nb_1 1 Bo 1 2 then\nc 1 Al 0 1 no\n"),
+    ],
+)
+def test_one_file_serves_the_recordings_of_a_folder(tmp_path, name, content):
+    folder = folder_of(tmp_path, ["a.wav", "bo/b 1.wav", "c.wav", "d.wav"], {name: content, "c.txt": "own"})
+    assert folder.texts == {"a": "we met", "b_1": "then", "c": "own"}
+    assert list(folder.left_out) == ["d.wav"]
+    assert read_folder(tmp_path / "a.wav", FolderOptions(), transcribed=True).texts == {"a": "we met"}
+    assert "several recordings have the name a" in folder_of(tmp_path, ["bo/a.wav"], {}).left_out["a.wav"]
+
+
+def test_a_transcript_may_be_named_with_a_language_or_its_recordings_suffix(tmp_path):
+    cue = "1\n00:00:00,300 --> 00:00:01,200\n{}\n".format
+    texts = {"a.en-GB.srt": cue("we"), "b.wav.txt": "met", "b.wav.json": "{}", "c.en.srt": cue("in")}
+    texts |= {"c.fr.srt": cue("en"), "d.en.srt": cue("other")}
+    folder = folder_of(tmp_path, ["a.mp4", "b.wav", "c.mkv", "d.wav", "d.en.wav"], texts)
+    assert folder.texts == {"a": "we", "b": "met", "d.en": "other"}
+    assert "several transcripts (c.en.srt, c.fr.srt)" in folder.left_out["c.mkv"]
+    assert "d.wav" in folder.left_out and "a.en-GB.srt" not in folder.left_out
+    assert read_folder(tmp_path / "a.mp4", FolderOptions(), transcribed=True).texts == {"a": "we"}
+
+
+def test_a_list_of_words_in_json_is_not_one_of_sentences(tmp_path):
+    folder = folder_of(tmp_path, ["a.wav"], {"a.json": '{"result": [{"word": "we"}, {"word": "met"}]}'})
+    assert folder.sentences == {"a": ["we met"]}
+
+
+def test_one_corrected_textgrid_pairs_with_its_recording(tmp_path):
+    (marked := tmp_path / "a.TextGrid").touch()
+    assert pair_marked(marked, [Path("x/a.wav"), Path("b.wav")]).marked == {Path("x/a.wav"): marked}
+    assert pair_marked(marked, [Path("b.wav")]).unpaired == [marked]
 
 
 def test_labels_that_were_placed_against_the_waveform_cut(read):

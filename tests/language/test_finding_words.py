@@ -32,6 +32,8 @@ CASES = {
     "[help], [go stop] (laughs) *laughs* <noise> {cough} [NOISE].": "? ? ? ? ? ? [noise]",
     "go[help]stop (Anna laughs) go": "go ? stop ? go",
     "ANNA: go. Speaker 2: stop (00:03)": "go stop",
+    "[SPEAKER_00]: go. *CHI: stop": "go stop",
+    "(the laughs) go": "the laughs go",
     "(go) (the music) *stop*": "go the music stop",
     "go & % @ # 5% 5": "go ? ? ? ? ? 5",
     "New York, new. York": "new_york new york",
@@ -79,12 +81,19 @@ def test_notes_are_never_pronounced(sources):
     [
         ("1,5", "one point five"),
         ("1 000", "one thousand"),
+        ("1.000", "one thousand"),
+        ("$2.000.000", "two million dollars"),
         ("$10 000", "ten thousand dollars"),
         ("per lb.", "per pounds"),
     ],
 )
 def test_figures_and_units_are_said(typed, words):
     assert said(typed) == said(words)
+
+
+@pytest.mark.parametrize("heading", ["WARNING:", "CHAPTER ONE:", "I SAID:", "Voiced:", "Personal:"])
+def test_a_heading_is_not_taken_for_a_speaker(heading):
+    assert said(f"{heading} go") == said(f"{heading[:-1].lower()} go")
 
 
 def test_a_space_may_part_thousands():
@@ -105,7 +114,7 @@ def test_each_word_of_unspaced_text_gets_an_interval(corpora, tmp_path):
     Path(tmp_path, "lexicon").write_text(lexicon, "utf-8")
     audio, text = next(corpora.glob("an4/wav/*/fcaw/cen8-fcaw-b.*")), "十一、二十七 [door slams] fifty seven."
     aligned = speechkit.align(audio, text, lexicon=tmp_path / "lexicon")
-    assert [word.label for word in aligned.words] == ["十一、", "二十", "七", "fifty_seven."]
+    assert [word.label for word in aligned.words] == ["十一、", "二十", "七", "fifty seven."]
     assert [word.start for word in aligned.words] == pytest.approx([0.34, 0.95, 1.29, 1.9], abs=0.1)
     assert [sentence.label for sentence in aligned.sentences] == [text]
     with pytest.raises(InputError, match=r"only notes, such as \[music]"):

@@ -30,6 +30,12 @@ def model_phones(names):
 
 
 @needs_espeak
+def test_a_point_may_part_thousands():
+    lexicon = language_lexicon("cs", [["2.000"], ["2000"]])
+    assert sounds(lexicon, "2000") < sounds(lexicon, "2.000")
+
+
+@needs_espeak
 def test_no_token_shifts_the_phones_of_another(monkeypatch):
     odd = [
         "[[patakapatakap]]",

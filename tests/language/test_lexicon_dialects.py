@@ -169,3 +169,9 @@ def test_a_column_of_counts_is_named(read, caplog):
 def test_real_lexicons_raise_no_doubt(corpora, caplog, path):
     assert len(read_lexicon(corpora / path).phones) in (33, 69)
     assert not caplog.text
+
+
+def test_affricates_need_no_tie_bar_in_a_lexicon_that_has_none(read):
+    text = "chin\ttʃɪn\njudge\tdʒʌdʒ\ncats\tkæts\n"
+    assert read(text) == {"chin": {"tʃ ɪ n": 1}, "judge": {"dʒ ʌ dʒ": 1}, "cats": {"k æ t s": 1}}
+    assert read("czy\tt͡ʃɨ\ntrzy\ttʃɨ\nkot\tkɔt\n")["trzy"] == {"t ʃ ɨ": 1}

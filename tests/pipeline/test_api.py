@@ -83,3 +83,25 @@ def test_a_fault_is_an_input_error_that_names_it(recogniser, trained, _voices):
     ]:
         with pytest.raises(InputError, match=message):
             attempt()
+
+
+def test_channels_in_opposite_phase_do_not_cancel(recogniser, trained, caplog):
+    samples, _ = trained.said(2)
+    opposed = recogniser.features(np.column_stack([samples, -samples]), 16000)
+    np.testing.assert_array_equal(opposed.frames, recogniser.features(samples, 16000).frames)
+    assert "only channel 0 is used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff1\r\n00:00:00,300 --> 00:00:01,900\r\neleven twenty seven\r\n\r\n"
+        "2\r\n00:00:01,900 --> 00:00:02,800\r\nfifty seven\r\n",
+        "1.900000\t2.800000\tfifty seven\n0.300000\t1.900000\televen twenty seven\n",
+    ],
+)
+def test_the_times_in_a_text_are_not_aligned_as_words(corpora, text):
+    aligned = speechkit.align(next(corpora.glob("an4/wav/*/fcaw/cen8-fcaw-b.*")), text)
+    assert [one.label for one in aligned.sentences] == ["eleven twenty seven", "fifty seven"]
+    assert [word.start for word in aligned.words][:4] == pytest.approx([0.34, 0.95, 1.29, 1.9], abs=0.1)
+    assert not aligned.unspoken

@@ -148,3 +148,9 @@ def test_a_number_in_figures_leaves_its_neighbours_in_place(corpora):
     figures = speechkit.align(samples, "ELEVEN 27 FIFTY SEVEN", rate=RATE).words
     wanted = [spelt[n].start for n in (0, 1, 3, 4)]
     np.testing.assert_allclose([word.start for word in figures], wanted, atol=0.03)
+
+
+def test_noise_that_swells_and_fades_is_no_second_speaker(corpora):
+    samples, _ = speech(corpora, "fcaw", 0, 1, 2)
+    wind = noise(samples, 1) * (1.02 + np.sin(np.arange(len(samples)) / RATE))
+    assert verdict(stereo(wind, samples)) == Verdict(1, "another channel holds only noise")

@@ -55,6 +55,5 @@ def write_ctm(out: TextIO, key: str, intervals: Iterable[Interval]) -> None:
     """Write a CTM line for each interval of the utterance `key`, with any confidence as a sixth column."""
     for interval in intervals:
         confidence = "" if interval.confidence is None else f" {interval.confidence:.3f}"
-        out.write(
-            f"{key} 1 {interval.start:.3f} {interval.end - interval.start:.3f} {interval.label}{confidence}\n"
-        )
+        label = interval.label.replace(" ", "_")
+        out.write(f"{key} 1 {interval.start:.3f} {interval.end - interval.start:.3f} {label}{confidence}\n")

@@ -1,11 +1,21 @@
 """Transcripts of one label to a line, parted by spaces: HTK, TIMIT, xwaves, CTM and STM."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
-from speechkit.io.annotations.rows import HTK_UNIT, NUMBER, Row, Source, TimedText, parse_time, scaled
+from speechkit.io.annotations.rows import (
+    HTK_UNIT,
+    NUMBER,
+    Row,
+    Source,
+    TimedText,
+    can_be_said,
+    parse_time,
+    scaled,
+)
 from speechkit.io.htk.labels import MLF_MARK, parse_mlf, split_labels
 from speechkit.runtime.errors import InputError, first_few
 
@@ -18,6 +28,7 @@ _PRECISE = re.compile(r"\d+\.(?:\d{3,}|\d0)|0\.\d\d")  # as nobody writes an amo
 _POINT = re.compile(r"(\d{1,15}(?:\.\d{2,20})?)\s+(\S.*)")
 _XWAVES = re.compile(rf"({NUMBER})\s+(-?\d+)(?:\s+(.*))?")
 _XWAVES_HEADER = re.compile(r"(?:signal|type|comment|color|font|separator|nfields)\b.*")
+_COLOURS = ("26", "100", "121", "122", "125")  # those that the usual programs write
 _CHANNEL = r"(\S+)\s+([A-Za-z]|\d\d?|NA)"
 _CTM = re.compile(rf"{_CHANNEL}\s+({NUMBER}|\*)\s+({NUMBER}|\*)\s+(\S+)(?:\s+(?:{NUMBER}|NA)(?:\s.*)?)?")
 _STM = re.compile(rf"{_CHANNEL}\s+(\S+)\s+({NUMBER})\s+({NUMBER})(?:\s+<[^\s>]*>)?(?:\s+(.*))?")
@@ -26,6 +37,7 @@ _ALTERNATIVES = re.compile(r"\{([^{}/]*)/[^{}]*\}")
 _FULL_CONTEXT = re.compile(r"[^\s^]{1,9}\^[^\s-]{1,9}-[^\s+]{1,9}\+[^\s=]{1,9}=")
 _PHONE = 0.2  # seconds; rows of HTK that are usually briefer are phones, with words as a further level
 _BEYOND_YEARS = 3000
+_BEYOND_AMOUNTS = 10_000
 
 
 def _number(text: str) -> float:
@@ -53,12 +65,10 @@ def _own_name(names: Sequence[str], source: Source) -> str:
 
 def read_mlf(lines: Sequence[str], source: Source) -> TimedText | None:
     """The recording's words in a master label file, or None if `lines` are not one."""
-    numbered = [(number, line) for number, line in enumerate(lines, start=1) if line]
-    if numbered[0][1] != MLF_MARK:
+    if next(filter(None, lines)) != MLF_MARK:
         return None
-    by_name = parse_mlf(numbered, source.name)
-    words = by_name[_own_name(list(by_name), source)] if by_name else []
-    return TimedText(without_pauses([Row(word) for word in words]))
+    by_name = read_recordings(lines, ".mlf", source.name)
+    return by_name[_own_name(list(by_name), source)] if by_name else TimedText([])
 
 
 def _is_nist(match: re.Match[str], first_time: int, count: int, source: Source) -> bool:
@@ -77,13 +87,34 @@ def read_nist(lines: Sequence[str], source: Source) -> TimedText | None:
             and any(_is_nist(match, first_time, len(matches), source) for match in matches)
         ):
             continue
-        if number := next((number for number, line in filled if not pattern.fullmatch(line)), None):
-            form = "start duration word" if pattern is _CTM else "speaker start end words"
-            raise InputError(f"{source.name}, line {number}: expected `recording channel {form}`; mend it")
-        own = _own_name([match[1] for match in matches], source) if matches else ""
-        matches = [match for match in matches if match[1] == own]
-        return TimedText(_ctm_rows(matches)) if pattern is _CTM else TimedText(_stm_rows(matches), True)
+        by_name = _nist_recordings(lines, pattern, source.name)
+        return by_name[_own_name(list(by_name), source)] if by_name else TimedText([])
     return None
+
+
+def _nist_recordings(lines: Sequence[str], pattern: re.Pattern[str], name: str) -> dict[str, TimedText]:
+    """The rows of each recording in `lines` of CTM or STM, as `pattern` says."""
+    matches = defaultdict(list)
+    for number, line in enumerate(lines, start=1):
+        if not line or line.startswith(";;"):
+            continue
+        if not (match := pattern.fullmatch(line)):
+            form = "start duration word" if pattern is _CTM else "speaker start end words"
+            raise InputError(f"{name}, line {number}: expected `recording channel {form}`; mend it")
+        matches[match[1]].append(match)
+    return {
+        key: TimedText(_ctm_rows(own)) if pattern is _CTM else TimedText(_stm_rows(own), True)
+        for key, own in matches.items()
+    }
+
+
+def read_recordings(lines: Sequence[str], suffix: str, name: str) -> dict[str, TimedText]:
+    """The rows of each recording in the stripped `lines` of an .mlf, .ctm or .stm file, by its name there."""
+    if suffix != ".mlf":
+        return _nist_recordings(lines, _CTM if suffix == ".ctm" else _STM, name)
+    by_name = parse_mlf([(number, line) for number, line in enumerate(lines, start=1) if line], name)
+    said = {key: without_pauses(list(map(Row, words))) for key, words in by_name.items()}
+    return {key: TimedText([Row(" ".join(row.text for row in rows))]) for key, rows in said.items()}
 
 
 def _ctm_rows(matches: Sequence[re.Match[str]]) -> list[Row]:
@@ -118,6 +149,7 @@ def read_xwaves(lines: Sequence[str], source: Source) -> TimedText | None:
     if not matches or len(matches) < len(filled) - header:
         return None
     is_uniform = len(matches) > 1 and len({m[2] for m in matches}) == 1 and all("." in m[1] for m in matches)
+    is_uniform &= any(re.search(r"\.\d\d", m[1]) for m in matches) or matches[0][2] in _COLOURS
     if not header and not is_uniform:
         return None
     spans = pairwise([0.0, *(_number(match[1]) for match in matches)])
@@ -125,10 +157,20 @@ def read_xwaves(lines: Sequence[str], source: Source) -> TimedText | None:
     return TimedText(without_pauses([Row(label, *span) for label, span in zip(labels, spans, strict=True)]))
 
 
+def _is_counting(rows: Sequence[Row]) -> bool:
+    """Whether the times of `rows` are small whole numbers that count, as in `1 2 buckle my shoe`."""
+    is_by_one = all(row.end == row.start + 1 and row.start > 0 and not row.start % 1 for row in rows)
+    gaps = {after.start - before.end for before, after in pairwise(rows)}
+    return is_by_one and len(gaps) == 1 and min(gaps) > 0
+
+
 def are_times(rows: Sequence[Row], source: Source) -> bool:
     """Whether the two numbers that open each of `rows` are its times, and not words such as years."""
     first, last = rows[0], max(row.end for row in rows)
     if 4 * sum(row.end < row.start for row in rows) > len(rows) or not any(row.text for row in rows):
+        return False
+    has_one_start = len(rows) > 1 and first.start >= 1 and {row.start for row in rows} == {int(first.start)}
+    if has_one_start or _is_counting(rows):
         return False
     if not any(c.isalpha() for row in rows for c in row.text):
         meet = first.start == 0 or any(a.end == b.start for a, b in pairwise(rows))
@@ -186,7 +228,9 @@ def read_spans(lines: Sequence[str], source: Source) -> TimedText | None:
             rows.append(next(words))
         elif not re.match(r"(?i)(?:start|begin|onset)\S*\s+(?:end|stop|offset)", line):
             rows.append((rows[-1] if rows else Row(""))._replace(text=line))
-    return TimedText(without_pauses(rows))
+    opens_with_numbers = all(_NUMBER.fullmatch(row.text.partition(" ")[0]) for row in timed)
+    is_doubtful = opens_with_numbers or (len(timed) == 1 and not is_precise)
+    return TimedText(without_pauses(rows), is_doubtful=is_doubtful and timed[-1].end < _BEYOND_AMOUNTS)
 
 
 def _read_points(lines: Sequence[str], source: Source) -> TimedText | None:
@@ -199,4 +243,7 @@ def _read_points(lines: Sequence[str], source: Source) -> TimedText | None:
     if unit * (times[-1] - times[0]) < _PHONE or not source.reaches(unit * times[-1]):
         return None
     rows = [Row(match[2], time, time) for match, time in zip(matches, times, strict=True)]
-    return TimedText(without_pauses(scaled(rows, unit)))
+    if not can_be_said(rows := scaled(rows, unit)) and any(" " in row.text for row in rows):
+        return None
+    are_like_prices = times[0] >= 1 and all(re.fullmatch(r"\d+\.\d\d", match[1]) for match in matches)
+    return TimedText(without_pauses(rows), is_doubtful=are_like_prices)

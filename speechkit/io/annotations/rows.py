@@ -15,6 +15,7 @@ _TIME = re.compile(rf"({CLOCK})|({NUMBER})(?: ?(ms|s|sec))?")
 _USUAL_WORD = 0.35  # seconds
 _BRIEFEST_WORD = 0.02  # seconds, on average; the label may be a phone
 _TIMIT_RATE = 16000  # Hz, which its labels still count in when the audio has been resampled
+_FASTEST = 12  # words a second
 _VIDEO_RATE = 30  # frames a second, for the last field of hh:mm:ss:ff
 
 
@@ -32,6 +33,7 @@ class TimedText(NamedTuple):
 
     rows: Sequence[Row]
     is_exact: bool = False
+    is_doubtful: bool = False  # whether the times might instead be numbers that were said
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ def parse_time(text: str) -> float | None:
     fields = match[1].replace(",", ".").split(":")
     frames = float(fields.pop()) / _VIDEO_RATE if len(fields) == 4 else 0.0
     return frames + sum(float(field) * 60.0**place for place, field in enumerate(reversed(fields)))
+
+
+def can_be_said(rows: Sequence[Row]) -> bool:
+    """Whether there is time for the words of `rows` between the first start and the last."""
+    return sum(len(row.text.split()) for row in rows[:-1]) <= _FASTEST * (rows[-1].start - rows[0].start)
 
 
 def scaled(rows: Sequence[Row], unit: float) -> list[Row]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from speechkit.io.annotations.rows import CLOCK, Row, Source, TimedText, parse_time
+from speechkit.io.annotations.rows import CLOCK, Row, Source, TimedText, can_be_said, parse_time
 
 _TIME = rf"(?:{CLOCK}|\d{{1,6}}(?:\.\d{{1,9}})?s\b)"
 _TO = r"\s{0,4}(?:[-–—]{1,2}>|→|[-–—,]|\s)\s{0,4}"
@@ -19,7 +19,8 @@ _INNER = re.compile(rf"<{CLOCK}>|\[{CLOCK}\]")
 _LRC_TAG = re.compile(r"\[(?:ar|al|ti|au|by|re|ve|id|la|lr|length|offset|tool|#):.*\]", re.IGNORECASE)
 _READ_ALOUD = re.compile(r"(?:\d+ hours?(?:, )?)?(?:\d+ minutes?(?:, )?)?(?:\d+ seconds?)?")
 _GLUED = re.compile(rf"(\d{{1,3}}(?::\d\d){{1,2}})({_READ_ALOUD.pattern})")
-_FASTEST = 12  # words a second
+_UNPADDED = re.compile(r"\d+:\d(?![\d:])")  # a verse or a score
+_FEW = 3  # stamps
 _ASS_FIELDS = "layer, start, end, style, name, marginl, marginr, marginv, effect, text"
 _ASS_DRAWING = re.compile(r"\{[^{}]*\\p[1-9][^{}]*\}[^{]*")
 
@@ -31,8 +32,7 @@ def _are_stamps(rows: Sequence[Row], is_alone: bool, source: Source) -> bool:
         return is_alone and len(rows) > 2
     if first == 0 or (is_alone and len(rows) > 1 and all(row.text for row in rows[:-1])):
         return True
-    words = sum(len(row.text.split()) for row in rows[:-1])
-    return words <= _FASTEST * (last - first) and source.reaches(last) and (len(rows) > 1 or first < 60)
+    return can_be_said(rows) and source.reaches(last) and (len(rows) > 1 or first < 60)
 
 
 def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
@@ -43,7 +43,7 @@ def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
     )
     opening: list[str] = []
     stamped: list[tuple[list[float], list[str]]] = []
-    is_certain, is_alone = False, True
+    is_certain, is_alone, has_hours, unpadded = False, True, False, 0
     for line in filled:
         times, position = [], 0
         while match := _BRACKETED.match(line, position):  # LRC gives a refrain all its times at once
@@ -51,7 +51,10 @@ def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
             position, is_certain = match.end(), True
         if not times and (match := _BARE.match(line) or (_NAMED.fullmatch(line) if has_names else None)):
             times, position = [parse_time(match[1]) or 0.0], match.end()
-            is_certain |= bool(re.search(r"[.,]\d|>", match[0]))
+            has_hours |= match[1].count(":") > 1
+            has_fraction = bool(re.search(r"[.,]\d", match[0]))
+            is_certain |= ">" in match[0] or (has_fraction and (has_hours or source.reaches(times[0])))
+            unpadded += bool(_UNPADDED.match(match[1]))
         text = _INNER.sub("", line[position:]).strip()
         if times:
             stamped.append((times, [text]))
@@ -63,11 +66,20 @@ def read_stamps(lines: Sequence[str], source: Source) -> TimedText | None:
     if not stamped or len(opening) > max(2, len(stamped)):
         return None
     rows = [Row(" ".join(parts).strip(), time, time) for times, parts in stamped for time in times]
-    if not any(row.text for row in rows) or not (is_certain or _are_stamps(rows, is_alone, source)):
+    if not any(row.text for row in rows):
         return None
+    is_doubtful = False
+    if not is_certain:
+        # An excerpt's stamps may start late, but they cannot span more than its length.
+        is_too_long = rows[0].start > 0 and not source.reaches(rows[-1].start - rows[0].start)
+        is_unpadded = unpadded == len(rows) or (unpadded and rows[0].start > 0)
+        if (not has_hours and (is_too_long or is_unpadded)) or not _are_stamps(rows, is_alone, source):
+            return None
+        is_late = rows[0].start >= 60 and (len(rows) <= _FEW or not source.reaches(rows[-1].start))
+        is_doubtful = not has_hours and (is_late or (len(rows) == 1 and not is_alone))
     if all(len(times) == 1 for times, _ in stamped):  # stamps may start again, as on a tape's other side
         rows = [Row(row.text) for row in rows]
-    return TimedText([*map(Row, opening), *rows])
+    return TimedText([*map(Row, opening), *rows], is_doubtful=is_doubtful)
 
 
 def _unglued(line: str) -> str:

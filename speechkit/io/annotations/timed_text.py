@@ -36,6 +36,8 @@ def _read_json(text: str, name: str) -> TimedText:
     for items in lists or [document]:
         texts = [_json_text(item) for item in items] if isinstance(items, list) else []
         if texts and None not in texts:
+            if all("word" in item for item in items or ()):  # which are no sentences
+                texts = [" ".join(filter(None, texts))]
             return TimedText([Row(nfc(text.encode(errors="replace").decode())) for text in texts if text])
     raise InputError(f"{name} has no `segments` with `text`, as Whisper writes them; give the words as .txt")
 

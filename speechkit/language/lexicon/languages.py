@@ -22,6 +22,7 @@ _CHINESE = ("cmn", "yue", "hak")
 _HAN = re.compile("[\u3005-\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
 # espeak-ng gives wrong phones for Thai, Lao, Burmese and Khmer, and does not read the thousands of `10 000`.
 _MISREAD = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]|^000$")
+_DOTTED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+")
 _UNWRITTEN_VOWELS = ("ar", "he")
 _SHORT = 5  # characters; such words change with the next one, as by liaison
 _MOST_VARIANTS = 4
@@ -99,16 +100,15 @@ def _espeak_pronunciations(
 ) -> tuple[dict[str, tuple[LexiconEntry, ...]], set[str]]:
     """The pronunciations of the texts `wanted`, and those texts that were read as another language."""
     # A word in capitals may be an abbreviation, or only be typed so.
-    texts = {*forms.values(), *(_lower(voice, text) for text in wanted if text.isupper())}
+    others = {text: _lower(voice, text) for text in wanted if text.isupper()}
+    # A point may part thousands, also where espeak-ng takes it for a decimal's.
+    others |= {text: text.replace(".", "") for text in wanted if _DOTTED_THOUSANDS.fullmatch(text)}
+    texts = {*forms.values(), *others.values()}
     alone = _readings(voice, texts)
     in_context = _in_context(voice, sentences, forms, alone)
     entries = {}
     for text in filter(alone.__contains__, wanted):
-        own = [
-            alone[form].phones
-            for form in (_lower(voice, text) if text.isupper() else text, text)
-            if form in alone
-        ]
+        own = [alone[form].phones for form in (others.get(text, text), text) if form in alone]
         counts = in_context.get(text, Counter())
         joined = sorted(counts, key=lambda phones: (-counts[phones], phones))[: _MOST_VARIANTS - len({*own})]
         is_word_too = len(text) == 1 and text.isalpha() and joined

@@ -22,7 +22,8 @@ _NOISES = (
     r"|(?:phone|bell|doorbell)[ _]ring(?:s|ing)|door[ _](?:opens|closes)|music[ _]play(?:s|ing)"
 )
 _KINDS = r"(?:long|short|background|loud|soft|upbeat|dramatic|deep|heavy)[ _]"
-_EVENT = rf"(?:[^\W\d]+[ _])?(?:{_SOUNDS})(?:[ _][^\W\d]+)?|(?:{_KINDS})?(?:{_NOISES})"
+_NO_SUBJECT = r"(?!(?:the|an?|no|my|your|his|her|its|our|their|to|with|without|of|for|not|just|only)[ _])"
+_EVENT = rf"(?:{_NO_SUBJECT}[^\W\d]+[ _])?(?:{_SOUNDS})(?:[ _][^\W\d]+)?|(?:{_KINDS})?(?:{_NOISES})"
 NOTE = (
     r"<\w+>[^<>\s]+</\w+>|"
     r"\[\[[^][]{1,200}]]|\[[^][]{1,200}]|［[^［］]{1,200}］|【[^【】]{1,200}】|<(?=\S)[^<>]{1,200}(?<=\S)>"

@@ -28,13 +28,23 @@ _FORMATTING = re.compile(
     r"|<<(?=[^<>]{1,200}>>)|>>|\\N(?=\w\w)|\[(?=\w]\w)|(?<=\[\w)](?=\w)"
 )
 _NOTES = re.compile(NOTE)
-_TIME = re.compile(r"[(\[]\d[\d.,]*:[\d:.,]+[)\]]")
+_TIME = re.compile(r"[(\[]\d[\d.,]*:(?!\d\))[\d:.,]+[)\]]")
 _LABEL = re.compile(
-    r"(?:^|(?<=[.!?] ))[-–— \0]*((?:[^\W\d][\w.'’-]{0,30} ){0,2}[\w'’#-]{1,30})(?: ?\([^()\n]{1,30}\))?"
+    r"(?:^|(?<=[.!?] ))[-–—* \0]*((?:[^\W\d][\w.'’-]{0,30} ){0,2}[\w'’#-]{1,30})(?: ?\([^()\n]{1,30}\))?"
     r"(?: ?[:：](?=[\s\0]|$)|[:：](?=[^\W\d]))",
     re.M,
 )
-_NUMBERED_SPEAKER = re.compile(r"(?i:speaker|spk|person|voice|participant|interviewer)[ _]?#?\w{1,2}")
+_BRACKETED_LABEL = re.compile(r"(?:^|(?<=[.!?] ))[-–— \0]*(\[[^][\n]{1,40}] ?:)(?!\S)", re.M)
+_NUMBERED_SPEAKER = re.compile(
+    r"(?i:speaker|spk|person|voice|participant|interviewer)(?:[ _]?#?\d{1,2}|[ _]#?[^\W\d]|[ _]?[A-Z]{1,2})"
+)
+# Before a colon these are mostly read aloud, even in capitals.
+_HEADING = re.compile(
+    r"(?:CHAPTER|PART|BOOK|SECTION|ACT|SCENE|STEP|LESSON|RULE|EXERCISE|EXAMPLE|ARTICLE|NUMBER|DAY)(?: \S+)?"
+    r"|(?:\S+ )*(?:WARNING|CAUTION|DANGER|ATTENTION|IMPORTANT|NOTE|NOTICE|REMEMBER|UPDATE|NEWS|WANTED"
+    r"|TIP|HINT|MORAL|SUMMARY|CONCLUSION|INTRODUCTION|PROLOGUE|EPILOGUE|PREFACE|ERROR|SAID|SAYS|ASKED|FOLLOWS)"
+    r"|P\.?S|N\.?B|OK|OKAY|YES|NO|FIRST|SECOND|THIRD|FINALLY|ACHTUNG|HINWEIS|AVISO|NOTA|ATTENZIONE|POZOR"
+)
 _ENTITY = re.compile(r"&#?\w{2,8};")
 _BREAK = re.compile(r"(?:[—―…⋯,;、。，；！？]|\.\.+|--+|<br ?/?>|\\N)[^\w\[<{(«“‘「『（'’]*")
 _THOUSANDS = re.compile(r"(?<![\w.,:/-])[1-9]\d{0,2}(?: \d{3})+(?![\d:/]| \d{4})")
@@ -62,8 +72,11 @@ def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
             continue
         is_apart = not rest_of_word or whole.endswith("：")
         is_name = " " not in names or "." in names or has_case  # HE SAID: may be speech
-        if (names.isupper() and is_name) or _NUMBERED_SPEAKER.fullmatch(names):
-            mark(label.start(1), label.end(), _REMARK)
+        if _HEADING.fullmatch(names):
+            mark(label.start(1), label.end(), _DOUBTFUL)
+        elif (names.isupper() and is_name) or _NUMBERED_SPEAKER.fullmatch(names):
+            has_star = text[label.start(1) - 1 : label.start(1)] == "*"  # as in CHAT's *CHI:
+            mark(label.start(1) - has_star, label.end(), _REMARK)
         elif names.count(" ") < 2 and not names.split()[-1][0].islower() and is_apart:
             mark(label.start(1), label.end(), _DOUBTFUL)
     for note in _NOTES.finditer(text):
@@ -74,6 +87,9 @@ def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
             continue
         is_one = len(note[0].split()) == 1 or is_listed(note[0])
         mark(*note.span(), _NOTE if is_one else _REMARK)
+    for label in _BRACKETED_LABEL.finditer(text) if "]" in text else ():  # as WhisperX names its speakers
+        if not is_listed(label[1]):
+            mark(*label.span(1), _REMARK)
     for figures in re.finditer(r"\([\d.,]{4,}\)", text):  # a year, or the length of a pause
         mark(*figures.span(), _DOUBTFUL)
     for time in _TIME.finditer(text):

@@ -88,7 +88,7 @@ def aligned_text(
         token = int(text.token_of[word])
         begun = timed.get(token, Interval("", phones[first].start, 0.0, confidence))
         timed[token] = Interval(
-            text.tokens[token].typed.replace(" ", "_"),
+            text.tokens[token].typed,
             begun.start,
             phones[end - 1].end,
             min(confidence, begun.confidence or 0),

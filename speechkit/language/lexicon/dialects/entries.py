@@ -97,6 +97,7 @@ def _as_phones(entries: list[Entry]) -> list[Entry]:
     if unsplit or any(phone[0] in "/[" for phone in names):
         usual = 2 * sum(ipa.is_enclosed(word, phones) for _, word, _, phones in sample) > len(sample)
         known = {p for _, w, _, own in entries if not (unsplit or ipa.is_enclosed(w, own)) for p in own}
+        known |= ipa.untied_affricates(names) if unsplit else set()
         entries = [
             (number, word, weight, variant)
             for number, word, weight, phones in entries

@@ -9,6 +9,7 @@ Phones = tuple[str, ...]
 IPA_LETTER = re.compile("[\u0250-\u02af\u02b0\u02b2\u02b7ˈˌːθðŋæ\u0361]")
 _PROSODY = "ˈˌ.‿|‖↗↘"
 _TIES = "\u0361\u035c"
+_AFFRICATES = frozenset({"tʃ", "dʒ", "tɕ", "dʑ", "ʈʂ", "ɖʐ"})  # ts, dz and pf are as often two sounds
 _TONES = "˥˦˧˨˩¹²³⁴⁵"
 _VOWEL = re.compile("[aeiouyæøœɐɑɒɔɘəɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏᵻ\u0329\u030d]", re.I)
 _ONE = r"/[^/]*[^/ ][^/]*/|\[[^][]+]"
@@ -30,6 +31,11 @@ def segments(text: str, known: Collection[str] = ()) -> Phones:
             phones.append(c)
         is_open = True
     return tuple(phones)
+
+
+def untied_affricates(phones: Collection[str]) -> frozenset[str]:
+    """The pairs of letters that are one phone in a lexicon with these `phones`: none, if it has tie bars."""
+    return frozenset() if any(tie in phone for phone in phones for tie in _TIES) else _AFFRICATES
 
 
 def are_unsplit(entries: Sequence[tuple[str, Phones]]) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import chain, product
 
 from speechkit.language.text.english import tables
 from speechkit.language.text.english.numerals import read_integer
@@ -17,6 +18,7 @@ _LETTERS = r"(?:[^\W\d_²³]|[\u0300-\u036f])+"
 _WORD = re.compile(rf"{_LETTERS}(?:'{_LETTERS})*")
 _UNIT = re.compile(r"-?((?i:km/h|m/s|[ap]\.m)|°?[A-Za-zμΩ]{1,4}[²³]?)(?![\w'])")
 _DIGIT = re.compile("[0-9]")
+_DOTTED_THOUSANDS = re.compile(r"[$£€]?[1-9][0-9]{0,2}(?:\.[0-9]{3}){1,3}")
 _RANGE = re.compile(r".*\d[^-]{0,3}-[\d$£€]")
 _AMOUNT = re.compile(r"(?:\d|\b(?:million|billion|thousand|sq))$")
 _ADDRESS = re.compile(
@@ -85,7 +87,9 @@ def _read_token(context: Context) -> Reading:
         return (abbreviation,)
     if elided := _elided_form(context):
         return (either(elided),)
-    if text.isascii() and text.isalpha():
+    if ".000" in text and _DOTTED_THOUSANDS.fullmatch(text):
+        reading = _read_dotted_thousands(text, context)
+    elif text.isascii() and text.isalpha():
         reading = read_word(text, context)
     elif not _WORD.fullmatch(text) and word[0].isalpha() and (known := known_form(word, context)):
         reading = (either(known),)
@@ -94,6 +98,13 @@ def _read_token(context: Context) -> Reading:
     else:
         reading = _read_pieces(text, context)
     return reading + currency_after_scale(context) if before.text[-1:].isdigit() else reading
+
+
+def _read_dotted_thousands(text: str, context: Context) -> Reading:
+    """A number such as 1.000, whose points part thousands. With only one point, it may also be a decimal."""
+    forms = [text.replace(".", ","), *[text] * (text.count(".") == 1)]
+    ways = (way for form in forms for way in product(*_read_pieces(form, context)))
+    return (tuple(dict.fromkeys(tuple(chain(*way)) for way in ways)),)
 
 
 def _elided_form(context: Context) -> str:
