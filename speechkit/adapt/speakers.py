@@ -50,7 +50,7 @@ class Estimation:
     @property
     def history(self) -> History:
         """The history of the features as they are stored."""
-        return History.from_attributes(self.features.header.attributes)
+        return History.from_attributes(self.features.header.attributes, self.features.name)
 
     def create_transforms(self, header: Header) -> Callable[[Entry], None]:
         """Create the output archive, marked with the shard, and give the function that writes an entry."""

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 # Our command, and the other toolkits' names for it, in lower case and without .sh or .pl.
 _COUNTERPARTS = {
@@ -46,6 +45,8 @@ _COUNTERPARTS = {
 
 def advice_for(typed: str, tools: Sequence[str]) -> str:
     """A sentence that names the tools that `typed` may stand for, or "" if none is near."""
+    from difflib import get_close_matches  # only after a slip, so that no tool starts slower
+
     name = re.sub(r".*/|\.(sh|pl|py|exe)$", "", typed.lower()).replace("_", "-")
     meanings = {other: ours for ours, others in _COUNTERPARTS.items() for other in others.split()}
     if name in meanings:

@@ -7,6 +7,7 @@ import shlex
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 from speechkit.corpus.audio_tables import Spool, read_recordings
@@ -16,6 +17,8 @@ from speechkit.io.atomic import Location
 from speechkit.io.audio.reading import SUFFIXES
 from speechkit.io.audio.wave_archives import split_offset
 from speechkit.io.commands import is_read_command, names_command
+from speechkit.io.outputs.guard import PLAIN
+from speechkit.io.outputs.kinds import kind_of
 from speechkit.io.specifiers import Specifier, parse_specifier
 from speechkit.io.text.files import (
     as_table,
@@ -44,6 +47,7 @@ _KEYED_BY_NAME = {
     "cmvn.scp": "speaker",
 }
 _KEYED_BY_PREFIX = {"utt2": "utterance", "text.": "utterance", "spk2": "speaker", "reco2": "recording"}
+_TABLE_KINDS = {None, *PLAIN, "labels", "ctm", "nbest", "index", "wav.scp"}  # what a table may look like
 
 
 @dataclass(frozen=True)
@@ -253,15 +257,20 @@ def write_data_dir(
         write_table(folder / name, table)
 
 
-def remove_stale_tables(folder: Path, written: Collection[str]) -> None:
-    """Remove the tables in `folder` that are not among `written`, since an earlier run left them.
+def set_aside_stale_tables(folder: Path, written: Collection[str]) -> None:
+    """Add .bak to the names of the tables in `folder` that are not among `written`.
 
-    An old `segments` would redefine the new data's utterances.
+    An old `segments` would redefine the new data's utterances, but it may be somebody's only copy.
     """
-    for name in tables_in(folder):
-        if name not in written:
-            (folder / name).unlink()
-            log.info("removed %s, which belonged to the data that was there before", folder / name)
+    for path in (folder / name for name in tables_in(folder) if name not in written):
+        if path.name not in _KEYED_BY_NAME and kind_of(path) not in _TABLE_KINDS:
+            continue
+        if path.name.startswith("text."):  # as likely a document, and no tool takes it for the transcripts
+            log.warning("%s was there before, and is no part of this data", path)
+            continue
+        backups = (path.with_name(f"{path.name}{f'.{n}' if n > 1 else ''}.bak") for n in count(1))
+        backup = path.rename(next(name for name in backups if not os.path.lexists(name)))
+        log.info("%s was there before, and is no part of this data; it is now %s", path, backup.name)
 
 
 def audio_in_shard(index: AudioIndex, shard: Shard | None, failures: FailureCounter) -> AudioIndex:

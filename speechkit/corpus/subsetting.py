@@ -12,14 +12,14 @@ from speechkit.corpus.datadir import (
     keyed_by,
     read_audio_index,
     read_speakers,
-    remove_stale_tables,
     require_data_dir,
     segment_rows,
+    set_aside_stale_tables,
     spk2utt,
     tables_in,
 )
 from speechkit.io.atomic import staged_folder
-from speechkit.io.text.files import input_name, read_lines, read_table, write_table
+from speechkit.io.text.files import input_name, read_ids, read_table, write_table
 from speechkit.io.text.speakers import Speakers
 from speechkit.runtime.errors import InputError, OptionError, first_few
 from speechkit.runtime.options import Options, flag, option
@@ -76,7 +76,7 @@ def _fold(text: str, speakers: Collection[str], genders: Mapping[str, str]) -> s
 
 def _listed(source: str, known: Collection[str], kind: str) -> set[str]:
     """The ids in a file's first column. Warns of those that are not among the `known` ones."""
-    names = {line.split()[0] for _, line in read_lines(source)}
+    names = read_ids(source, known)
     unknown = sorted(names.difference(known))
     if unknown:
         log.warning(
@@ -172,5 +172,5 @@ def subset_data_dir(source: Path, target: Path, options: SubsetOptions, *, seed:
     with staged_folder(target) as folder:
         for name, table in tables.items():
             write_table(folder / name, table)
-    remove_stale_tables(target, tables)
+    set_aside_stale_tables(target, tables)
     return speakers

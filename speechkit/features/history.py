@@ -25,9 +25,9 @@ _FOREIGN = "foreign"
 _SHIFTS = (1e-7, 1e4)  # seconds; the least is HTK's unit
 
 
-def damaged_history(fault: str) -> InputError:
-    """The error for a stored history that has this `fault`."""
-    return InputError(f"the feature history of an input is damaged: {fault}; make that file again")
+def damaged_history(fault: str, name: str = "an input") -> InputError:
+    """The error for a history that has this `fault`, and is stored in the file `name`."""
+    return InputError(f"the feature history of {name} is damaged: {fault}; make that file again")
 
 
 @dataclass(frozen=True)
@@ -125,8 +125,8 @@ class History:
         return Header("features", self.attributes())
 
     @classmethod
-    def from_attributes(cls, attributes: Attributes) -> Self:
-        """Read a history from a file's attributes. If they hold none, the features are foreign.
+    def from_attributes(cls, attributes: Attributes, name: str = "an input") -> Self:
+        """Read a history from the attributes of the file `name`. If they hold none, the features are foreign.
 
         A history that is ours but damaged raises `InputError`.
         """
@@ -134,7 +134,7 @@ class History:
             steps = json.loads(attributes["history"])
         except (KeyError, TypeError, ValueError, RecursionError):
             if str(attributes.get("history")).startswith('[{"name":'):
-                raise damaged_history("it is not valid JSON") from None
+                raise damaged_history("it is not valid JSON", name) from None
             steps = None
         is_ours = isinstance(steps, list) and (
             not steps or any(isinstance(step, dict) and "space" in step for step in steps)
@@ -143,12 +143,12 @@ class History:
             return cls()
         for number, step in enumerate(steps, start=1):
             if fault := step_fault(step):
-                raise damaged_history(f"step {number} {fault}")
+                raise damaged_history(f"step {number} {fault}", name)
         if steps and steps[0]["space"] is None:
-            raise damaged_history("step 1 has no settings")
+            raise damaged_history("step 1 has no settings", name)
         shift = attributes.get("frame_shift", cls.frame_shift)
         if not isinstance(shift, int | float | np.floating) or not _SHIFTS[0] <= shift <= _SHIFTS[1]:
-            raise damaged_history("the attribute frame_shift is not a plausible number of seconds")
+            raise damaged_history("the attribute frame_shift is not a plausible number of seconds", name)
         return cls(tuple(Step(**step) for step in steps) or cls.steps, float(shift))
 
     def difference(self, wanted: "History") -> str | None:

@@ -120,7 +120,7 @@ class Replay:
                 f"{name} comes from {first.name}, which has no filter bank to warp; "
                 "use compute-mfcc or compute-fbank"
             )
-        self.options = replace(kind.recorded_options(first), **changes)
+        self.options = replace(kind.recorded_options(first, name), **changes)
         self.front_end = kind.build(self.options)
         for step in self._steps:
             if step.name not in _LATER_STEPS or step.notes.get("per") == "other":

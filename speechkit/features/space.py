@@ -93,7 +93,10 @@ class FeatureSpace:
 
         The reader applies the projection, unless the features have been through it already.
         """
-        history, mismatch = History.from_attributes(header.attributes), f"{name} does not match {self.owner}"
+        history, mismatch = (
+            History.from_attributes(header.attributes, name),
+            f"{name} does not match {self.owner}",
+        )
         if self.projection is None or len(history.projections) > len(self.history.projections):
             history.require(self.projected(self.history), name=name, wanted_by=self.owner)
             return FrameReader(history, self.dim, None, mismatch)
@@ -120,4 +123,4 @@ class FeatureSpace:
     def load(cls, bundle: Bundle, dim: int) -> Self:
         """Read the space from the file of a model whose frames have `dim` dimensions."""
         projection = bundle.floats("projection", dim, None) if "projection" in bundle.arrays else None
-        return cls(History.from_attributes(bundle.attributes), dim, bundle.name, projection)
+        return cls(History.from_attributes(bundle.attributes, bundle.name), dim, bundle.name, projection)

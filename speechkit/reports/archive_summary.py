@@ -34,7 +34,7 @@ def _utterances(archive: Archive) -> Rows:
         lengths.append(len(entry.array) if entry.array.ndim else 0)
         widths.add("x".join(map(str, entry.array.shape[1:])) or "1")
     yield "utterances", len(lengths)
-    if History.from_attributes(archive.header.attributes).is_structure:
+    if History.from_attributes(archive.header.attributes, archive.name).is_structure:
         yield "edges", f"{max(lengths, default=0)} each, of {first_few(sorted(widths))} streams"
         return
     yield "frames", f"{sum(lengths)}, from {min(lengths, default=0)} to {max(lengths, default=0)} each"
@@ -203,5 +203,5 @@ def summarise_archive(archive: Archive) -> Rows:
     }
     yield from summaries.get(header.kind, _utterances)(archive)
     if header.kind not in ("alignment", "graph", "durations", "g2p"):
-        for number, step in enumerate(History.from_attributes(header.attributes).steps):
+        for number, step in enumerate(History.from_attributes(header.attributes, archive.name).steps):
             yield "" if number else "history", step

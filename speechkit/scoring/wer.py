@@ -12,7 +12,7 @@ import numpy as np
 
 from speechkit.io.atomic import Location
 from speechkit.io.specifiers import text_path
-from speechkit.io.text.files import RepeatedKeyError, input_name, read_lines, read_text
+from speechkit.io.text.files import RepeatedKeyError, input_name, read_ids, read_text
 from speechkit.io.text.speakers import Speakers
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.lexicon.dictionary import without_punctuation
@@ -91,7 +91,7 @@ def read_utt_list(source: str | None, reference: WordStrings) -> set[str] | None
     """The utterances of the reference that the first column of a file names, or None without a file."""
     if source is None:
         return None
-    listed, name = {line.split()[0] for _, line in read_lines(source)}, input_name(source)
+    listed, name = read_ids(source, reference.words), input_name(source)
     if listed.isdisjoint(reference.words):
         raise InputError(f"{name} lists no utterance of {reference.name}; start each line with an id from it")
     if unknown := sorted(listed - reference.words.keys()):

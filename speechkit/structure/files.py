@@ -36,7 +36,7 @@ def compute_structures(
     """Write the structure (edges, streams) of each utterance in the archive `features` to `structures`."""
     with open_features(features, shard, failures) as archive:
         extractor = StructureExtractor(
-            options, History.from_attributes(archive.header.attributes), archive.name
+            options, History.from_attributes(archive.header.attributes, archive.name), archive.name
         )
 
         def extract(entry: Entry) -> Entry:

@@ -81,7 +81,7 @@ def _score(
 
 def require_structures(archive: Archive) -> History:
     """The history of `archive`. Raises an InputError if that shows frames and not structures."""
-    history = History.from_attributes(archive.header.attributes)
+    history = History.from_attributes(archive.header.attributes, archive.name)
     if not history.is_structure and not history.is_foreign:
         raise InputError(f"{archive.name} holds frames, not structures; pass it through compute-structure")
     return history

@@ -141,7 +141,7 @@ def load_examples(
 
     With `warped`, each example also keeps the deviation that CMVN divided it by, which VTLN needs.
     """
-    history = History.from_attributes(features.header.attributes)
+    history = History.from_attributes(features.header.attributes, features.name)
 
     def load(entry: Entry) -> Example:
         frames = read(entry)

@@ -80,8 +80,8 @@ def train_splice_from_files(
         clean, noisy = (
             stack.enter_context(open_table(name, "features")) for name in (clean_file, noisy_file)
         )
-        history = History.from_attributes(noisy.header.attributes)
-        History.from_attributes(clean.header.attributes).require(
+        history = History.from_attributes(noisy.header.attributes, noisy.name)
+        History.from_attributes(clean.header.attributes, clean.name).require(
             history, name=clean.name, wanted_by=noisy.name
         )
         original_of = _clean_keys(clean, noisy, utt2uniq)

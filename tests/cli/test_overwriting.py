@@ -15,7 +15,7 @@ from speechkit.cli.paths import ARGUMENTS, FOLDERS, roles
 from speechkit.io.annotations.ctm import Interval
 from speechkit.io.atomic import staged_folder
 from speechkit.io.outputs.guard import Guard, guarding
-from speechkit.io.text.files import read_text, write_table
+from speechkit.io.text.files import read_table, read_text, write_table
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.runtime.errors import InputError
 from tests import toy
@@ -223,3 +223,61 @@ def test_in_place_works_where_an_open_file_cannot_be_replaced(tools, system, mon
     tools("splice-feats", "feats.h5", "feats.h5")
     assert Path("feats.h5").read_bytes() == Path("spliced.h5").read_bytes()
     assert not list(Path().glob(".*"))
+
+
+SOURCE = {
+    "source/wav.scp": b"u1 a.wav\nu2 b.wav\n",
+    "source/utt2spk": b"u1 s\nu2 s\n",
+    "source/text": b"u1 A\n",
+}
+
+
+def test_a_data_directory_deletes_nothing_in_its_folder(tools):
+    others = {
+        "out/text.txt": b"My notes.\n",
+        "out/text.wav": KEEPSAKES["a.wav"],
+        "out/utt2spk.sh": KEEPSAKES["run.sh"],
+    }
+    put(
+        SOURCE
+        | others
+        | {"out/segments": b"u1 r 0 1\n", "out/segments.bak": b"older\n", "out/utt2keep": b"u1\n"}
+    )
+    tools("subset-data", "--utt-list=out/utt2keep", "source", "out")
+    assert not Path("out/segments").exists()
+    kept = {"out/segments.2.bak": b"u1 r 0 1\n", "out/segments.bak": b"older\n", "out/utt2keep.bak": b"u1\n"}
+    assert {name: Path(name).read_bytes() for name in others | kept} == others | kept
+
+
+def test_a_data_directory_spares_a_transcript_that_has_no_wav_scp_yet(tools):
+    put(SOURCE | {"out/text": b"x1 MY ONLY COPY\n"})
+    assert "would be overwritten" in tools.refuses("subset-data", "--num-utterances=2", "source", "out")
+    assert Path("out/text").read_bytes() == b"x1 MY ONLY COPY\n"
+
+
+@pytest.mark.parametrize(
+    "grammar",
+    [
+        "// Mine.\ngrammar x;\npublic <a> = AB;\n",
+        "/* Mine,\n and long */\n<a rule> ::= AB\n",
+        "$d = AB;\n($d)\n",
+    ],
+)
+def test_hypotheses_spare_a_grammar_however_it_opens(tools, system, grammar):
+    Path("mine").write_text(grammar)
+    assert "holds a grammar" in tools.refuses("decode", "model.h5", "graph.h5", "feats.h5", "mine")
+    assert Path("mine").read_text() == grammar
+
+
+@pytest.mark.parametrize("name", ["lm.gz", "lm.bz2", "lm.arpa.xz"])
+def test_a_compressed_output_is_known_by_what_it_holds(tools, system, name):
+    tools("train-lm", "--order=1", "text", name)
+    tools("train-lm", "--order=2", "text", name)
+    assert "\\2-grams:" in read_text(name)
+    assert "holds a language model" in tools.refuses("decode", "model.h5", "graph.h5", "feats.h5", name)
+
+
+def test_a_table_with_long_lines_of_numbers_is_replaced(tools, system):
+    Path("pdfs").write_text("".join(f"{key} {'17 ' * 500}\n" for key in ("a", "bb", "ccc")))
+    tools("align", "--write-pdfs=ark,t:pdfs", "model.h5", "lexicon", "text", "feats.h5", "ali.h5")
+    assert read_table("pdfs").keys() == read_table("text").keys()

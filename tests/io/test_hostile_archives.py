@@ -133,6 +133,6 @@ def test_every_front_ends_own_history_is_valid(name):
 def test_a_tool_names_a_damaged_history(tools, history):
     with h5py.File("a.h5", "w") as file:
         file["u"], file.attrs["history"] = np.ones((3, 2), np.float32), history
-    assert "history of an input is damaged" in tools.refuses("add-deltas", "a.h5", "b.h5")
+    assert "history of a.h5 is damaged" in tools.refuses("add-deltas", "a.h5", "b.h5")
     with open_archive(Path("a.h5")) as archive:
         assert archive.count == 1

@@ -13,8 +13,8 @@ from speechkit.corpus.datadir import (
     keyed_by,
     read_audio_index,
     read_speakers,
-    remove_stale_tables,
     require_data_dir,
+    set_aside_stale_tables,
     spk2utt,
     tables_in,
 )
@@ -127,6 +127,6 @@ def augment_data_dir(
         tables = _new_tables(utterances, inherited, speakers, target.resolve())
         for name, table in tables.items():
             write_table(staged / name, table)
-    remove_stale_tables(target, tables)
+    set_aside_stale_tables(target, tables)
     storage.remove_stale_audio(target, tables["wav.scp"])
     return utterances

@@ -12,8 +12,8 @@ from speechkit.corpus.clips import clips
 from speechkit.corpus.datadir import (
     read_audio_index,
     read_speakers,
-    remove_stale_tables,
     require_data_dir,
+    set_aside_stale_tables,
     write_data_dir,
 )
 from speechkit.io.atomic import staged_folder
@@ -117,6 +117,6 @@ def join_data_dir(
         )
         write_table(staged / "utt2parts", {key: " ".join(string) for key, string in parts.items()})
         written = [path.name for path in staged.iterdir()]
-    remove_stale_tables(target, written)
+    set_aside_stale_tables(target, written)
     storage.remove_stale_audio(target, parts)
     return len(parts)

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from speechkit.corpus.augmentation.storage import write_pcm_wav
-from speechkit.corpus.datadir import remove_stale_tables, tables_in, write_data_dir
+from speechkit.corpus.datadir import set_aside_stale_tables, tables_in, write_data_dir
 from speechkit.corpus.synthesis.languages.definitions import Language
 from speechkit.corpus.synthesis.phones import split_stress
 from speechkit.corpus.synthesis.speakers import Population, Speaker, draw_speaker
@@ -99,7 +99,7 @@ def write_corpus(
         written = tables_in(staged / "train")
     for part in options.parts:
         if part in speakers_by_part:
-            remove_stale_tables(final / part, written)
+            set_aside_stale_tables(final / part, written)
         elif (final / part).exists():
             log.warning("%s was there before, and is no part of this corpus; remove it", final / part)
     return options.utterances * sum(options.parts.values())

@@ -73,7 +73,7 @@ def _copy_segments(
         open_merged(source, "features") as archive,
         create_archive(target, with_shard_mark(archive.header, None), compression=compression) as write,
     ):
-        history = History.from_attributes(archive.header.attributes)
+        history = History.from_attributes(archive.header.attributes, archive.name)
 
         def cut_segment(item: _SegmentSource) -> Entry:
             segment = segments[item.key]

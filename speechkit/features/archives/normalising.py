@@ -80,7 +80,9 @@ def _normaliser(stats_of: _StatsOf, options: CmvnOptions) -> Callable[[Entry], E
 
 def _stats_from_archive(other: Archive, archive: Archive, speakers: Speakers) -> _StatsOf:
     """Sum each speaker's statistics in `other`, and return their look-up for the utterances of `archive`."""
-    other_history, history = (History.from_attributes(each.header.attributes) for each in (other, archive))
+    other_history, history = (
+        History.from_attributes(each.header.attributes, each.name) for each in (other, archive)
+    )
     other_history.require(history, name=other.name, wanted_by=archive.name)
     require_whole_speakers(other.header, other.name, speakers)
     faults: dict[str, list[str]] = defaultdict(list)

@@ -25,7 +25,7 @@ def rewrite_entries(
     jobs: int = 1,
 ) -> None:
     """Write `change(entry)` to `target` for each entry of `archive`, and add `step` to the history."""
-    history = History.from_attributes(archive.header.attributes).then(step)
+    history = History.from_attributes(archive.header.attributes, archive.name).then(step)
     header = with_speakers_mark(history.header(), has_speakers_mark(archive.header))
     with create_archive(target, with_shard_mark(header, archive.shard)) as write:
         for _, entry in failures.map_utterances(change, archive, total=archive.count, jobs=jobs):

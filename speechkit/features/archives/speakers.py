@@ -36,7 +36,7 @@ def with_speakers_mark(header: Header, has_speakers: bool) -> Header:
 
 def note_forgotten_speakers(header: Header, name: str) -> None:
     """Log a note if the speakers of the archive `name` are known, for a tool that was given none."""
-    steps = History.from_attributes(header.attributes).steps
+    steps = History.from_attributes(header.attributes, name).steps
     if has_speakers_mark(header) or any(s.name == CMVN and s.notes.get("per") == "speaker" for s in steps):
         log.info(
             "with no --utt2spk each utterance is its own speaker, though those of %s are known; "

@@ -27,18 +27,18 @@ class FrontEndKind:
         """Make the front end from an instance of its options class."""
         return self._load(self.builder)(options)
 
-    def recorded_options(self, step: Step) -> Any:
+    def recorded_options(self, step: Step, source: str = "an input") -> Any:
         """Make an instance of its options class from a history's first step, with defaults for any gaps."""
         group, settings = self._load(self.options_class), {**(step.space or {}), **step.notes}
         given = {each.name: settings[each.name] for each in fields(group) if each.name in settings}
         types = get_type_hints(group)
         for name, value in given.items():
             if not any(is_of_type(value, kind) for kind in get_args(types[name]) or [types[name]]):
-                raise damaged_history(f"step 1 has an invalid {name!r}")
+                raise damaged_history(f"step 1 has an invalid {name!r}", source)
         try:
             return group(**given)
         except OptionError as fault:
-            raise damaged_history(f"in step 1, {str(fault).partition(';')[0]}") from None
+            raise damaged_history(f"in step 1, {str(fault).partition(';')[0]}", source) from None
 
 
 FRONT_ENDS = {

@@ -27,6 +27,7 @@ _PRIMING = {"aac": 1024, "mp3": 1105, "mp3float": 1105, "mp2": 481, "ac3": 256, 
 _JITTER = 0.05  # seconds by which a timestamp may stray without meaning a gap or an overlap
 _LONGEST_OVERLAP = 0.5  # seconds; a clock that goes back further has started again
 _LONGEST_BROADCAST_GAP = 10.0  # seconds; as in FFmpeg, a longer jump is a splice
+_AVI_SLACK = 0.1  # seconds; more than a frame and its priming
 _BROADCASTS = ("mpeg", "mpegts")  # which may start and end within a packet
 _EXACT_LENGTHS = ("wv", "ape", "mxf", "caf")
 _SILENCE = 1 << 16  # samples at a time
@@ -166,7 +167,16 @@ class ContainerFile:
             held = _samples(frame)[max(0, given - position) :]
             position += frame.samples
             given = max(given, position)
+        if self._demuxer == "avi" and (unsaid := self._declared_seconds() - given / rate) > _AVI_SLACK:
+            self._warn(
+                f"declares {unsaid:.1f} s more sound than it holds; if its sound starts late or has gaps, "
+                "times are up to that much earlier than the picture's"
+            )
         yield held[: len(held) - self._padding(given, zero, len(held))]
+
+    def _declared_seconds(self) -> float:
+        """The length in an AVI's header. It counts the empty chunks of a delay, which have no timestamps."""
+        return float(self._stream.frames * self._stream.time_base)
 
     def _padding(self, count: int, zero: float, most: int) -> int:
         """How many of `count` samples lie past the declared end, if under `most`. Too few is a fault.

@@ -9,6 +9,7 @@ from speechkit.io.archive.scripts import split_fields
 from speechkit.io.atomic import Location
 from speechkit.io.specifiers import text_path
 from speechkit.io.text.files import check_key, excerpt, input_name, read_lines
+from speechkit.io.text.ids import IdClues
 from speechkit.io.text.spreadsheets import plain_rows
 from speechkit.runtime.errors import InputError
 
@@ -23,8 +24,8 @@ def warps_name(source: Location) -> str:
 def read_warps(source: Location) -> dict[str, float]:
     """Read a table of warp factors, by speaker or by utterance. Each must be positive, and listed once."""
     warps: dict[str, float] = {}
-    name = warps_name(source)
-    for number, line in plain_rows(list(read_lines(text_path(source))))[0]:
+    name, path = warps_name(source), text_path(source)
+    for number, line in plain_rows(list(read_lines(path)), IdClues(path))[0]:
         if not warps and _HEADINGS.fullmatch(line):
             continue
         where = f"{name}, line {number}"

@@ -3,7 +3,6 @@
 import filecmp
 import os
 import stat
-import zlib
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -11,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from speechkit.io.outputs.kinds import ARCHIVES, TEXTS, describe, kind_of
+from speechkit.io.outputs.kinds import ARCHIVES, TEXTS, describe, kind_of, read_head
 from speechkit.runtime.errors import InputError
 
 PLAIN = frozenset({"text", "numbers", "pronunciations"})  # what lines of `key word ...` may look like
@@ -53,12 +52,8 @@ def may_replace(kinds: Collection[str], old: str | None, name: str) -> bool:
 
 
 def _first_column(path: Path) -> set[bytes]:
-    """The first words of the lines in the first megabyte of a text file, which may be gzipped."""
-    with path.open("rb") as file:
-        head = file.read(1 << 20)
-    with suppress(zlib.error):
-        head = zlib.decompressobj(31).decompress(head, 1 << 20)
-    return {word for line in head.splitlines() for word in line.split()[:1]}
+    """The first words of the lines in the first megabyte of a text file, which may be compressed."""
+    return {word for line in read_head(path, 1 << 20).splitlines() for word in line.split()[:1]}
 
 
 @dataclass
@@ -116,6 +111,8 @@ class Guard:
         self.check_input(target)
         place = target.resolve()
         old, new = kind_of(target, place=place), kind_of(staged, place=place if in_folder else None)
+        if in_folder and kind_of(staged, place=staged) == "data-table":
+            new = "data-table"  # even if the folder is not yet a data directory
         kinds = {str(new)}
         if new is None:  # an empty list
             kinds = {"text", "numbers", "table", "index", "ctm", "nbest", "labels", "subtitles"}

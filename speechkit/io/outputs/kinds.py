@@ -1,15 +1,17 @@
 """What kind of thing a file holds, told from its first bytes and, for a few text files, from its place."""
 
 import codecs
+import importlib
 import os
 import re
 import unicodedata
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
 _HEAD = 1 << 15  # bytes
+_LINE = 1000  # characters that show the form of a line
 _HDF5, _PIPE = b"\x89HDF\r\n\x1a\n", b"\x89SPK\r\n\x1a\n"
+_COMPRESSIONS = {"gzip": b"\x1f\x8b", "bz2": b"BZh", "lzma": b"\xfd7zXZ\0"}  # by module
 
 ARCHIVES = {
     "features": "features",
@@ -61,7 +63,9 @@ _OTHERS = {
 
 _AUDIO = "wav|flac|ogg|oga|opus|mp3|sph|nist|aiff?|au|caf|w64|rf64|m4a|mp4|aac|webm|mov|mkv|wma|raw|pcm|wv1"
 _AUDIO_NAME = re.compile(rf"\.({_AUDIO})$", re.IGNORECASE)
-_LEXICON_NAME = re.compile(r"(lexiconp?|dict|dictionary|cmudict)(\.txt|\.tsv|\.csv)?|.*\.(dict?|lexicon)")
+_LEXICON_NAME = re.compile(
+    r"((lexiconp?|dict|dictionary|cmudict)(\.txt|\.tsv|\.csv)?|.*\.(dict?|lex|lexicon|voca))(\.gz|\.bz2|\.xz)?"
+)
 _DATA_TABLES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
 _SIGNATURES = {
     "audio": rb"(\S+ )?(RIF[FX]....WAVE)|RF64|riff\x2e|fLaC\0|OggS\0|ID3[\2-\4]|NIST_1A|FORM....AIF|\.snd\0",
@@ -81,6 +85,7 @@ _OPENINGS = {
     "results": r"corpus\texperiment\t",
     "arpa": r"(?s)(.*\n)?\\data\\\s+ngram ",
 }
+_RULE = re.compile(r"(grammar\s+\S+;\s*)?(public\s*)?<[^<>]+>\s*(::)?=|\$\w+\s*=")  # of BNF, JSGF or HTK
 _DECIMAL = r"-?\d+\.\d+(e[-+]?\d+)?"
 _LINES = {  # every line that is not a comment has this form
     "options": r"--[\w-]+(\s*=.*|\s*#.*)?",
@@ -96,6 +101,20 @@ _LINES = {  # every line that is not a comment has this form
 def describe(kind: str) -> str:
     """The words for a kind in a message, which follow "holds"."""
     return ARCHIVES.get(kind) or TEXTS.get(kind) or _OTHERS.get(kind, kind)
+
+
+def read_head(path: Path, size: int) -> bytes:
+    """The first `size` bytes of a file, unpacked as far as they can be if it is gzip, bzip2 or xz."""
+    with path.open("rb") as file:
+        head, unpacked = file.read(size), b""
+        for module in (module for module, start in _COMPRESSIONS.items() if head.startswith(start)):
+            file.seek(0)
+            # Each module reports damage by its own types of exception.
+            with suppress(Exception), importlib.import_module(module).open(file) as packed:
+                while block := packed.read1(size - len(unpacked)):
+                    unpacked += block
+                return unpacked
+    return unpacked or head
 
 
 def _archive_kind(path: Path, *, is_pipe: bool) -> str | None:
@@ -146,10 +165,11 @@ def _text_kind(text: str, *, is_whole: bool) -> str:
         if re.match(opening, text.lstrip()):
             return kind
     lines = text.split("\n")
-    lines = [line.strip()[:1000] for line in (lines if is_whole else lines[:-1] or lines)]
+    lines = [line.strip() for line in (lines if is_whole else lines[:-1] or lines)]
+    lines = [line if len(line) <= _LINE else line[:_LINE].rsplit(maxsplit=1)[0] for line in lines]
     if not (lines := [line for line in lines if line and not line.startswith(("#", ";;"))][:200]):
         return "text"
-    if re.match(r"\S+\s*(::=|->|→)", lines[0]):
+    if re.match(r"\S+\s*(::=|->|→)", lines[0]) or any(map(_RULE.match, lines)):
         return "grammar"
     for kind, form in _LINES.items():
         if all(re.fullmatch(form, line) for line in lines):
@@ -183,16 +203,13 @@ def kind_of(path: Path, *, place: Path | None = None) -> str | None:
         return None
     try:
         with path.open("rb") as file:
-            head = file.read(_HEAD)
+            start = file.read(len(_HDF5))
+        head = read_head(path, _HEAD)
     except OSError:
         return "unreadable"
-    if head.startswith((_HDF5, _PIPE)):
-        return _archive_kind(path, is_pipe=head.startswith(_PIPE))
+    if start in (_HDF5, _PIPE):
+        return _archive_kind(path, is_pipe=start == _PIPE)
     is_whole = len(head) < _HEAD
-    if head.startswith(b"\x1f\x8b"):
-        with suppress(zlib.error):
-            head = zlib.decompressobj(31).decompress(head, _HEAD)
-            is_whole = is_whole and len(head) < _HEAD
     if is_whole and (not head.strip() or _HDF5.startswith(head) or _PIPE.startswith(head)):
         return None
     for kind, signature in _SIGNATURES.items():

@@ -17,7 +17,8 @@ from typing import BinaryIO, TextIO, cast
 
 from speechkit.io.atomic import Location, note_input, staged_file
 from speechkit.io.specifiers import text_path
-from speechkit.io.text.spreadsheets import plain_rows
+from speechkit.io.text.ids import IdClues
+from speechkit.io.text.spreadsheets import plain_rows, unread_columns
 from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError, first_few
 from speechkit.runtime.settings import legacy_encoding
@@ -232,20 +233,51 @@ def check_key(key: str, where: str) -> None:
         )
 
 
+def _key_and_value(line: str, clues: IdClues, *, is_path: bool) -> list[str]:
+    """A line's key and any value. A space that is not ASCII ends the key, unless it seems part of it."""
+    cut = line.split(maxsplit=1)
+    if line.isascii():
+        return cut
+    field, *rest = (part.strip() for part in ascii_fields(line, 1))
+    if field == cut[0]:
+        return cut
+    if rest and is_path:
+        is_whole = clues.knows(field) or not clues.knows(cut[0])
+    elif rest and not re.search(r"\d", cut[0]):
+        is_whole = clues.is_one_id(field, cut[0])
+    else:
+        is_whole = clues.knows(field)
+    return [field, *rest] if is_whole else cut
+
+
 def read_keyed(source: Location, *, normalise: bool = True) -> Iterator[tuple[int, str, str]]:
     """Yield `(line number, key, value)` for each line. A value may be empty. Keys are always made NFC.
 
-    Without `normalise`, values are paths, and as in Kaldi only an ASCII space ends a key, if there is one.
+    Without `normalise`, values are paths.
     """
-    name = input_name(source)
-    rows, has_commas = plain_rows(list(read_lines(source, normalise=normalise)))
+    name, clues = input_name(source), IdClues(source)
+    rows, has_commas = plain_rows(list(read_lines(source, normalise=normalise)), clues)
     if has_commas:
         log.info("%s is read as a spreadsheet's two columns, of which the first has the ids", name)
+    elif columns := unread_columns(rows, clues):
+        log.warning(
+            "%s seems to have %d columns, but its ids are read up to the first space; "
+            "save only the ids and their values",
+            *(name, columns),
+        )
     for number, line in rows:
-        exact = () if normalise or line.isascii() else ascii_fields(line, 1)
-        key, *rest = exact if len(exact) == 2 else line.split(maxsplit=1)
+        key, *rest = _key_and_value(line, clues, is_path=not normalise)
         check_key(key := nfc(key), f"{name}, line {number}")
         yield number, key, "".join(rest)
+
+
+def read_ids(source: Location, known: Collection[str]) -> set[str]:
+    """The ids in the first column of a file. Where a line can be cut in two ways, `known` decides."""
+    ids = set()
+    for _, line in read_lines(source):
+        cuts = line.split()[0], ascii_fields(line, 1)[0], re.split(r"[,;\s]", line)[0].strip('"')
+        ids.add(max((cut for cut in cuts if cut in known), key=len, default=cuts[0]))
+    return ids
 
 
 def as_table(rows: Iterable[tuple[int, str, str]], name: str) -> dict[str, str]:

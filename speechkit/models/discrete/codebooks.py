@@ -135,7 +135,7 @@ class Codebooks:
             if not words.size or (distance == WLR and words.shape[1] % 2):
                 raise bundle.damaged(f"codebooks.{number}")
             books.append(Codebook(distance, words))
-        return cls(tuple(books), History.from_attributes(bundle.attributes), bundle.name)
+        return cls(tuple(books), History.from_attributes(bundle.attributes, bundle.name), bundle.name)
 
 
 def codebooks_header(history: History) -> Header:

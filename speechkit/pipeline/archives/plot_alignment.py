@@ -87,7 +87,9 @@ def draw_alignments(
         archive = stack.enter_context(open_archive(features, "features"))
         resolve = open_resolver(stack, model, archive, adaptation)
         scorer = adaptation.scorer_for(model)
-        shift = scorer.frame_shift(History.from_attributes(archive.header.attributes).frame_shift)
+        shift = scorer.frame_shift(
+            History.from_attributes(archive.header.attributes, archive.name).frame_shift
+        )
         sources = [stack.enter_context(open_alignments(file)) for file in alignment_files]
         entry = _find_utterance(archive, key, sources)
         try:

@@ -44,7 +44,7 @@ class SearchInput:
         """Open `features`, or one `shard` of them, and any transforms that `options` name, on `stack`."""
         archive = stack.enter_context(open_features(features, shard, failures))
         resolve = open_resolver(stack, model, archive, options)
-        history = History.from_attributes(archive.header.attributes)
+        history = History.from_attributes(archive.header.attributes, archive.name)
         shift = options.scorer_for(model).frame_shift(history.frame_shift)
         header = with_shard_mark(alignment_header(model.hmms.phones, shift), archive.shard)
         return cls(archive, resolve, history, shift, header)

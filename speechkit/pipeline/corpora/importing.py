@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from speechkit.corpus.datadir import remove_stale_tables, tables_in
+from speechkit.corpus.datadir import set_aside_stale_tables, tables_in
 from speechkit.corpus.importers import an4, fsdd, librispeech, wanikani
 from speechkit.corpus.importers.layout import Corpus
 from speechkit.io.atomic import staged_folder
@@ -94,7 +94,7 @@ def import_download(
         corpus.write_parts(folder)
         written = {part: tables_in(folder / part) for part in corpus.parts}
     for part, utterances in corpus.parts.items():
-        remove_stale_tables(Path(target, part), written[part])
+        set_aside_stale_tables(Path(target, part), written[part])
         speakers = {utterance.speaker for utterance in utterances}
         log.info("%s: %d utterances, %d speakers", Path(target, part), len(utterances), len(speakers))
     vocabulary = corpus.vocabulary()

@@ -17,7 +17,7 @@ def _default_style(table: Table, key: str | None) -> str:
     """The style in which an archive is drawn when --style is not given."""
     kind, attributes = table.header.kind, table.header.attributes
     if kind == "features":
-        steps = History.from_attributes(attributes).steps
+        steps = History.from_attributes(attributes, table.name).steps
         return "distances" if steps and steps[-1].name == STRUCTURE else "image"
     if kind == "transform" and key is None and str(attributes.get("method")).startswith("vtln"):
         return "warps"

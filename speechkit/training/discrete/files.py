@@ -27,7 +27,7 @@ from speechkit.training.examples import Labeller, load_examples
 def train_vq(features: str, codebooks: str, options: VqOptions, jobs: int, failures: FailureCounter) -> None:
     """Train codebooks on a sample of the archive `features`, and write them to the file `codebooks`."""
     with open_table(features, "features") as table:
-        history = History.from_attributes(table.header.attributes)
+        history = History.from_attributes(table.header.attributes, table.name)
         with create_archive(codebooks, codebooks_header(history)) as write:
             read = uniform_reader(table.name, table.header)
             usable = failures.map_utterances(read, table, total=len(table), label="reading")

@@ -114,7 +114,11 @@ def train_gmm(
         pronouncer = Pronouncer(lexicon, phones)
         write_unknown_words(stack, write_unknown, transcripts.check_words(pronouncer, transcript_options))
         read = (projected.reader if projected else uniform_reader)(archive.name, archive.header)
-        history = projected.history if projected else History.from_attributes(archive.header.attributes)
+        history = (
+            projected.history
+            if projected
+            else History.from_attributes(archive.header.attributes, archive.name)
+        )
         write = stack.enter_context(create_archive(model, model_header(history)))
         labeller = Labeller(
             transcripts, speakers, pronouncer, alignments, silence=transcript_options.sil_prob > 0

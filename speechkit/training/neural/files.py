@@ -86,7 +86,7 @@ def train_dnn(
         alignments.renumber_for(hmms.phones, model.name)
         archive = stack.enter_context(open_archive(features, "features"))
         matrix = space.projection if space else None
-        archive_history = History.from_attributes(archive.header.attributes)
+        archive_history = History.from_attributes(archive.header.attributes, archive.name)
         history = space.history if space and matrix is not None else archive_history
         write = stack.enter_context(create_archive(out, model_header(history, NETWORK)))
         store = stack.enter_context(open_store(memory - _TORCH - POOL_BYTES))

@@ -242,3 +242,11 @@ def test_a_damaged_container_is_read_or_refused_without_a_traceback(tmp_path, ca
         except UtteranceError:
             refusals += 1
     assert "Traceback" not in capfd.readouterr().err and (refusals or suffix == "ts")
+
+
+@pytest.mark.parametrize("coding", ["mp3", "aac", "ac3"])
+def test_an_avi_does_not_lose_its_delay_in_silence(tmp_path, caplog, coding):
+    read_audio(encode(tmp_path / "prompt.avi", coding, video=True))
+    assert not caplog.text
+    read_audio(encode(tmp_path / "late.avi", coding, video=True, delay=RATE // 2))
+    assert "declares 0.5 s more sound than it holds" in caplog.text
