@@ -281,3 +281,19 @@ def test_a_table_with_long_lines_of_numbers_is_replaced(tools, system):
     Path("pdfs").write_text("".join(f"{key} {'17 ' * 500}\n" for key in ("a", "bb", "ccc")))
     tools("align", "--write-pdfs=ark,t:pdfs", "model.h5", "lexicon", "text", "feats.h5", "ali.h5")
     assert read_table("pdfs").keys() == read_table("text").keys()
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        (
+            "digits",
+            "\n".join(["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]),
+        ),
+        ("source/utt2condition", "u1 clean\nu2 noisy\n"),
+    ],
+)
+def test_hypotheses_spare_a_word_list_and_a_data_directorys_other_tables(tools, system, name, content):
+    put(SOURCE | {name: content.encode()})
+    assert "would be overwritten" in tools.refuses("decode", "model.h5", "graph.h5", "feats.h5", name)
+    assert Path(name).read_text() == content

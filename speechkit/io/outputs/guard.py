@@ -2,6 +2,7 @@
 
 import filecmp
 import os
+import re
 import stat
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +15,7 @@ from speechkit.io.outputs.kinds import ARCHIVES, TEXTS, describe, kind_of, read_
 from speechkit.runtime.errors import InputError
 
 PLAIN = frozenset({"text", "numbers", "pronunciations"})  # what lines of `key word ...` may look like
+_FEWEST_WORDS = 10  # different first words, from which a text is plainly no table of utterances
 
 # A file that has an output's own suffix, and holds nothing that can be recognised, is a damaged one.
 _SUFFIXES = {
@@ -54,6 +56,19 @@ def may_replace(kinds: Collection[str], old: str | None, name: str) -> bool:
 def _first_column(path: Path) -> set[bytes]:
     """The first words of the lines in the first megabyte of a text file, which may be compressed."""
     return {word for line in read_head(path, 1 << 20).splitlines() for word in line.split()[:1]}
+
+
+def _share_of_ids(first_words: Collection[bytes]) -> float:
+    """The share of these that have a digit, an underscore or a hyphen, as ids do and words seldom."""
+    return sum(bool(re.search(rb"[\d_-]", word)) for word in first_words) / max(1, len(first_words))
+
+
+def _is_table_over_words(staged: Path, target: Path) -> bool:
+    """Whether lines that start with ids would replace prose or a list of words."""
+    old = _first_column(target)
+    return (
+        len(old) >= _FEWEST_WORDS and _share_of_ids(old) < 0.2 and _share_of_ids(_first_column(staged)) > 0.8
+    )
 
 
 @dataclass
@@ -125,6 +140,8 @@ class Guard:
             keys = _first_column(target)
             if in_folder or 2 * len(keys & _first_column(staged)) >= len(keys):
                 return
+        if old == "text" and new in PLAIN and not in_folder and _is_table_over_words(staged, target):
+            raise self.refusal(f"{target} holds words with no utterance ids, and would be overwritten")
         self._check_kind(target, kinds, old)
 
 

@@ -66,7 +66,9 @@ _AUDIO_NAME = re.compile(rf"\.({_AUDIO})$", re.IGNORECASE)
 _LEXICON_NAME = re.compile(
     r"((lexiconp?|dict|dictionary|cmudict)(\.txt|\.tsv|\.csv)?|.*\.(dict?|lex|lexicon|voca))(\.gz|\.bz2|\.xz)?"
 )
-_DATA_TABLES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
+_DATA_TABLES = re.compile(
+    r"wav\.scp|text|segments|spk2(utt|gender)|utt2(spk|uniq|condition|augmentation|parts|dur|lang|env)|reco2\w+"
+)
 _SIGNATURES = {
     "audio": rb"(\S+ )?(RIF[FX]....WAVE)|RF64|riff\x2e|fLaC\0|OggS\0|ID3[\2-\4]|NIST_1A|FORM....AIF|\.snd\0",
     "picture": rb"\x89PNG",
@@ -179,7 +181,9 @@ def _text_kind(text: str, *, is_whole: bool) -> str:
 
 def _kind_by_place(place: Path, kind: str, text: str) -> str:
     """The kind of a text file that its name and its neighbours show, or else `kind`."""
-    if place.name in _DATA_TABLES and any(place.with_name(n).exists() for n in ("wav.scp", "utt2spk")):
+    if _DATA_TABLES.fullmatch(place.name) and any(
+        place.with_name(n).exists() for n in ("wav.scp", "utt2spk")
+    ):
         return "wav.scp" if place.name == "wav.scp" else "data-table"
     if kind not in ("text", "pronunciations"):
         return kind
