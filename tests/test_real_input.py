@@ -93,6 +93,13 @@ def test_each_form_of_a_data_directory_gives_the_same_transcripts(tools, clean, 
     assert heard() == clean
 
 
+@pytest.mark.parametrize(("name", "delimiter"), [("wav.scp", ","), ("utt2spk", ";")])
+def test_a_spreadsheets_table_gives_the_same_transcripts(tools, clean, name, delimiter):
+    rewrite(lambda text: text.replace(" ", delimiter), [name])
+    tools(*TRANSCRIBE)
+    assert heard() == clean
+
+
 @pytest.mark.parametrize("encoding", ["latin-1", "euc_jp"])
 def test_a_legacy_encoding_is_named_and_then_gives_the_same_transcripts(tools, clean, encoding):
     rewrite(lambda text: text.encode(encoding), ["wav.scp", "utt2spk"])
@@ -112,8 +119,8 @@ def test_a_lexicon_in_another_case_and_order_gives_the_same_transcripts(tools, c
 @pytest.mark.parametrize(
     ("name", "change", "said"),
     [
-        ("wav.scp", lambda text: text.replace(" ", ","), "wav.scp has one column"),
-        ("utt2spk", lambda text: text.replace(" ", ";"), "is not `utterance speaker`"),
+        ("wav.scp", lambda text: text.replace(" ", "="), "wav.scp has one column"),
+        ("utt2spk", lambda text: text.replace(" ", "="), "is not `utterance speaker`"),
         ("utt2spk", str.lower, "it has dé0, so write ids in the same letter case"),
         ("utt2spk", lambda text: text + "Dé0 René\n", "line 5: Dé0 is listed twice"),
         ("segments", lambda text: text.replace(".", ","), "with times in seconds such as 1.25"),

@@ -58,6 +58,7 @@ def test_a_third_column_is_not_read_as_words_in_silence(tmp_path, caplog):
         ('u1\t"Hello"\nu2\tshe said', {"u1": '"Hello"', "u2": "she said"}),
         ("u1,hello, world\nu2,good day", {"u1": "hello, world", "u2": "good day"}),
         ("u1,a b\nu1,a b\nu2,27 dogs", {"u1": "a b", "u2": "27 dogs"}),
+        ("u1,1 2 3\nu2,4 5", {"u1": "1 2 3", "u2": "4 5"}),
         ("wav_filename,transcript\nu1,a b", {"u1": "a b"}),
         ("take\u00a01 hello there", {"take\u00a01": "hello there"}),
         ("u1\u300027 dogs", {"u1": "27 dogs"}),

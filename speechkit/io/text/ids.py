@@ -24,6 +24,7 @@ class IdClues:
 
     def __init__(self, table: str | Path) -> None:
         self._folder = None if str(table) == "-" else Path(table).parent
+        self._is_csv = str(table).lower().endswith(".csv")
 
     @cached_property
     def _known(self) -> set[str]:
@@ -45,4 +46,7 @@ class IdClues:
         """Whether `field` is an id, and not the id `head`, a separator and the start of a value."""
         if self.knows(field) or self.knows(head):
             return self.knows(field)
-        return _NUMBERED.fullmatch(field[len(head) + 1 :]) is not None
+        tail = field[len(head) + 1 :]
+        if self._is_csv or (re.search(r"\d", head) and "_" not in tail):  # such as u1 and a string of digits
+            return False
+        return _NUMBERED.fullmatch(tail) is not None
