@@ -33,6 +33,7 @@ CASES = {
     "go[help]stop (Anna laughs) go": "go ? stop ? go",
     "ANNA: go. Speaker 2: stop (00:03)": "go stop",
     "[SPEAKER_00]: go. *CHI: stop": "go stop",
+    "**ANNA:** go #00:00:04-5# stop 00:01:02 go": "go stop go",
     "(the laughs) go": "the laughs go",
     "(go) (the music) *stop*": "go the music stop",
     "go & % @ # 5% 5": "go ? ? ? ? ? 5",

@@ -28,10 +28,12 @@ _FORMATTING = re.compile(
     r"|<<(?=[^<>]{1,200}>>)|>>|\\N(?=\w\w)|\[(?=\w]\w)|(?<=\[\w)](?=\w)"
 )
 _NOTES = re.compile(NOTE)
-_TIME = re.compile(r"[(\[]\d[\d.,]*:(?!\d\))[\d:.,]+[)\]]")
+_TIME = re.compile(
+    r"[(\[]\d[\d.,]*:(?!\d\))[\d:.,]+[)\]]|#\d\d:[\d:.-]{5,12}#|(?<!\S)00:\d\d:\d\d[\d.,]*(?!\S)"
+)
 _LABEL = re.compile(
     r"(?:^|(?<=[.!?] ))[-–—* \0]*((?:[^\W\d][\w.'’-]{0,30} ){0,2}[\w'’#-]{1,30})(?: ?\([^()\n]{1,30}\))?"
-    r"(?: ?[:：](?=[\s\0]|$)|[:：](?=[^\W\d]))",
+    r"(?: ?[:：](?=\*{0,2}(?:[\s\0]|$))|[:：](?=[^\W\d]))",
     re.M,
 )
 _BRACKETED_LABEL = re.compile(r"(?:^|(?<=[.!?] ))[-–— \0]*(\[[^][\n]{1,40}] ?:)(?!\S)", re.M)
@@ -70,7 +72,7 @@ def _roles(text: str, is_listed: Callable[[str], bool]) -> bytearray:
         rest_of_word = re.split(r"[\s\0]", text[label.end() : label.end() + 50])[0]
         if is_listed(whole.split()[-1] + rest_of_word):
             continue
-        is_apart = not rest_of_word or whole.endswith("：")
+        is_apart = not rest_of_word.strip("*") or whole.endswith("：")
         is_name = " " not in names or "." in names or has_case  # HE SAID: may be speech
         if _HEADING.fullmatch(names):
             mark(label.start(1), label.end(), _DOUBTFUL)
