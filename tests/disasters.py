@@ -122,14 +122,14 @@ def verdict(writer, old, new):
 
 
 def killed_at(moment, work):
-    """A moment is a call from Python into C. With none, this reports each one: whether it touches files."""
+    """A moment is a call from Python into C. With none, this reports the name of each one."""
     calls = []
 
     def watch(frame, event, function):
         if event == "c_call":
             if len(calls) == moment:
                 os.kill(os.getpid(), signal.SIGKILL)
-            calls.append(function.__name__ in ("write", "pwrite", "flush", "replace", "rename", "unlink"))
+            calls.append(function.__name__)
 
     sys.setprofile(watch)
     work()
@@ -159,8 +159,12 @@ def kill_and_fill(writer):
     calls = json.loads(kill(None)[0])
     new, rng, kills = files(), random.Random(0), Counter()
     # Few moments change what is on the disk, so those and the next ones come first.
-    changes = [moment + after for moment, writes in enumerate(calls[:-1]) if writes for after in (0, 1)]
-    moments = rng.sample(changes, min(60, len(changes)))
+    moments = []
+    for names, most in ((("replace", "rename", "unlink"), 30), (("write", "pwrite", "flush"), 40)):
+        changes = [
+            moment + after for moment, name in enumerate(calls[:-1]) if name in names for after in (0, 1)
+        ]
+        moments += rng.sample(changes, min(most, len(changes)))
     for moment in moments + rng.sample(range(len(calls)), 100 - len(moments)):
         said, code = kill(moment)
         kills[verdict(writer, old, new) if code == -signal.SIGKILL else f"not killed: {said[-500:]}"] += 1
