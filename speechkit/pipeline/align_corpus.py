@@ -18,20 +18,20 @@ from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.corrections import read_corrections
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
-from speechkit.pipeline.aligning.english_start import (
-    english_start,
-    in_own_phones,
-    log_phone_map,
-    require_phone_map,
-)
-from speechkit.pipeline.aligning.excerpts import TrainingSpeech
-from speechkit.pipeline.aligning.map_training import pool_brief_speakers, train_from
-from speechkit.pipeline.aligning.self_training import choose_start, open_checkpoints, train_flat
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
 from speechkit.pipeline.aligning.vocabulary import Sentences
 from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
 from speechkit.pipeline.features import UtteranceFeatures, compute_features, default_history
+from speechkit.pipeline.new_model.english_start import (
+    english_start,
+    in_own_phones,
+    log_phone_map,
+    require_phone_map,
+)
+from speechkit.pipeline.new_model.excerpts import TrainingSpeech
+from speechkit.pipeline.new_model.map_training import pool_brief_speakers, train_from
+from speechkit.pipeline.new_model.self_training import choose_start, open_checkpoints, train_flat
 from speechkit.pipeline.output.destination import (
     earlier_outputs,
     require_apart,

@@ -14,16 +14,16 @@ from speechkit.io.store import DEFAULT_MEMORY, Store, open_store
 from speechkit.language.text.segmentation import split_sentences
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
-from speechkit.pipeline.aligning.english_start import (
+from speechkit.pipeline.aligning.sources import AlignmentSources
+from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
+from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
+from speechkit.pipeline.features import Fit, UtteranceFeatures, compute_features, features_of_samples
+from speechkit.pipeline.new_model.english_start import (
     english_start,
     in_own_phones,
     log_phone_map,
     require_phone_map,
 )
-from speechkit.pipeline.aligning.sources import AlignmentSources
-from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
-from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
-from speechkit.pipeline.features import Fit, UtteranceFeatures, compute_features, features_of_samples
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.pipeline.texts import report_unknown_words
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError

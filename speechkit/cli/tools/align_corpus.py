@@ -79,8 +79,8 @@ from speechkit.search.aligner import AlignOptions
 @click.option(
     "--corrected",
     type=Path,
-    metavar="FOLDER",
-    help="TextGrids of some of the recordings, corrected. Boundaries then follow your conventions.",
+    metavar="PATH",
+    help="A corrected TextGrid of a recording, or a folder of them. Boundaries then follow your conventions.",
 )
 @click.option(
     "--pictures",

@@ -16,9 +16,9 @@ from speechkit.io.checkpoint import Checkpoint, checkpoint_beside
 from speechkit.language.lexicon.dictionary import Lexicon
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.phone_mapping import PhoneMap
-from speechkit.pipeline.aligning.english_start import UNREADABLE, map_to_english
-from speechkit.pipeline.aligning.excerpts import TrainingSpeech
 from speechkit.pipeline.aligning.sources import AlignmentSources
+from speechkit.pipeline.new_model.english_start import UNREADABLE, map_to_english
+from speechkit.pipeline.new_model.excerpts import TrainingSpeech
 from speechkit.pipeline.searches import ForcedAligner
 
 log = logging.getLogger(__name__)

@@ -11,13 +11,13 @@ import numpy as np
 
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.transform import SpeakerTransform
-from speechkit.graph.context import PHONE
+from speechkit.graph.context import PHONE, POSITION, STATE
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.models.gmm.gmm_hmm import GmmHmm
-from speechkit.models.phones import SILENCE
-from speechkit.pipeline.aligning.excerpts import Excerpt, TrainingSpeech, sure_excerpts
+from speechkit.models.phones import SILENCE, Position
 from speechkit.pipeline.aligning.vocabulary import Vocabulary
 from speechkit.pipeline.features import UtteranceFeatures
+from speechkit.pipeline.new_model.excerpts import Excerpt, TrainingSpeech, sure_excerpts
 from speechkit.pipeline.passes import store_transform
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import UtteranceError
@@ -70,13 +70,17 @@ def _adapt(model: GmmHmm, excerpts: Sequence[Excerpt], speech: TrainingSpeech) -
     ]
 
 
-def _is_fading(alignment: Alignment) -> Array:
-    """(time,) True for the frames of a pause that closely follow a word.
+def _is_edge(alignment: Alignment) -> Array:
+    """(time,) True for the frames of a pause that closely follow a word, and of each word's first state.
 
-    A silence that learnt those would take more of each word's faint end in every round.
+    A silence that learnt the former would take more of each word's faint end in every round. A faint first
+    phone that learnt the latter would take more of the pause before it.
     """
-    is_pause, times = alignment.frames[:, PHONE] == SILENCE, np.arange(len(alignment.frames))
-    return is_pause & (times - np.maximum.accumulate(np.where(is_pause, -_FADING - 1, times)) <= _FADING)
+    frames = alignment.frames
+    is_pause, times = frames[:, PHONE] == SILENCE, np.arange(len(frames))
+    since_word = times - np.maximum.accumulate(np.where(is_pause, -_FADING - 1, times))
+    opens_word = np.isin(frames[:, POSITION], (Position.BEGIN, Position.SINGLE)) & (frames[:, STATE] == 0)
+    return (is_pause & (since_word <= _FADING)) | opens_word
 
 
 def _statistics(
@@ -94,7 +98,7 @@ def _statistics(
                 frames = excerpt.entry.array
                 alignment = align_frames(adapted, graph, frames, speech.search)
                 add_adapted_frames(
-                    *stats, adapted.gmms, frames, alignment.occupancy(model.hmms).only(~_is_fading(alignment))
+                    *stats, adapted.gmms, frames, alignment.occupancy(model.hmms).only(~_is_edge(alignment))
                 )
         return stats
 
