@@ -16,7 +16,7 @@ def test_words_that_the_language_model_lacks_are_counted(tools, system):
 def test_a_word_that_is_taken_for_a_speakers_name_is_named(tools, system):
     key, *words = Path("text").read_text().splitlines()[0].split()
     rest = Path("text").read_text().split("\n", 1)[1]
-    Path("labelled").write_text(" ".join([key, "WARNING:", *words]) + "\n" + rest)
+    Path("labelled").write_text(" ".join([key, "ANNA:", *words]) + "\n" + rest)
     assert (
-        "left out: WARNING: (1)" in tools("align", "model.h5", "lexicon", "labelled", "feats.h5", "a.h5").err
+        "left out: ANNA: (1)" in tools("align", "model.h5", "lexicon", "labelled", "feats.h5", "a.h5").err
     )
