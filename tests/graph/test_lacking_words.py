@@ -17,6 +17,4 @@ def test_a_word_that_is_taken_for_a_speakers_name_is_named(tools, system):
     key, *words = Path("text").read_text().splitlines()[0].split()
     rest = Path("text").read_text().split("\n", 1)[1]
     Path("labelled").write_text(" ".join([key, "ANNA:", *words]) + "\n" + rest)
-    assert (
-        "left out: ANNA: (1)" in tools("align", "model.h5", "lexicon", "labelled", "feats.h5", "a.h5").err
-    )
+    assert "left out: ANNA: (1)" in tools("align", "model.h5", "lexicon", "labelled", "feats.h5", "a.h5").err
