@@ -134,7 +134,7 @@ def align_corpus(
                 if isinstance(model, GmmHmm):
                     model = train_from(model, speech)
                 else:
-                    model, trust, _ = train_flat(speech, history, forced, memory, checkpoints, why_flat)
+                    model, trust = train_flat(speech, history, forced, memory, checkpoints, why_flat)
                 with staged_output(out, root, has_textgrids=False) as early:  # so a later failure spares it
                     write_model(early, model, history, vocabulary.lexicon if sources.makes_lexicon else None)
             log.info("saved %s, which --model takes", out / "model.h5")

@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 import pytest
 
-from speechkit.io.archive.access import _KINDS
 from speechkit.io.archive.entries import FORMAT_VERSION
+from speechkit.io.outputs.kinds import ARCHIVES
 from tests import toy
 
 FRAMES = np.array([[-5, 0]] * 3 + [[5, 0]] * 4 + [[-5, 0]] * 3, "f4")  # silence, the word A, silence
@@ -169,7 +169,7 @@ def test_every_kind_is_built_and_described(tools, version):
             assert file.attrs["format_version"] == version
             kinds.add(file.attrs["kind"])
         assert tools("archive-info", path).out
-    assert kinds == set(_KINDS)
+    assert kinds == set(ARCHIVES)
 
 
 @pytest.mark.parametrize(

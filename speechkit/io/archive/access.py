@@ -15,24 +15,13 @@ from speechkit.io.archive.foreign_writing import cannot_compress, create_foreign
 from speechkit.io.archive.hdf5 import Hdf5Reader, Hdf5Writer
 from speechkit.io.archive.shards import Shard, resolve_shard, with_shard_mark
 from speechkit.io.atomic import Location, open_stream, scratch_folder, staged_file
+from speechkit.io.outputs.kinds import ARCHIVES
 from speechkit.io.specifiers import parse_specifier
 from speechkit.io.streams import is_piped, is_regular_file, refuse_terminal
 from speechkit.io.text.files import input_name, open_input
 from speechkit.runtime.errors import InputError
 
 Table: TypeAlias = Hdf5Reader  # an archive with random access: `in`, `[key]`, `len`, and many passes
-
-_KINDS = {
-    "structure-model": "a structure model",
-    "features": "features",
-    "alignment": "alignments",
-    "transform": "transforms",
-    "model": "an acoustic model",
-    "graph": "a decoding graph",
-    "codebooks": "codebooks",
-    "durations": "a duration model",
-    "g2p": "a grapheme-to-phoneme model",
-}
 
 
 @dataclass(frozen=True)
@@ -112,8 +101,8 @@ def open_archive(source: Location, kind: str | None = None) -> Iterator[Archive]
         stored_kind = archive.header.kind
         if kind is not None and stored_kind != kind:
             raise InputError(
-                f"{archive.name} holds {_KINDS.get(stored_kind, stored_kind)}, but this argument takes "
-                f"{_KINDS.get(kind, kind)}; check the order of the arguments"
+                f"{archive.name} holds {ARCHIVES.get(stored_kind, stored_kind)}, but this argument takes "
+                f"{ARCHIVES.get(kind, kind)}; check the order of the arguments"
             )
         yield archive
 

@@ -96,6 +96,7 @@ def _marked_times(draft: Draft, marked: MarkedTiers) -> tuple[Array, bool]:
 def conventions_from(drafts: Iterable[Draft], corrections: Corrections) -> Conventions:
     """The conventions that `corrections` show, given the drafts of their utterances."""
     batches, marks, used = list[Candidates](), list[Array](), set[str]()
+    count = 0
     for draft in drafts:
         key, envelopes = draft.features.key, draft.features.envelopes
         times, is_corrected = _marked_times(draft, corrections.tiers[key])
@@ -105,13 +106,16 @@ def conventions_from(drafts: Iterable[Draft], corrections: Corrections) -> Conve
         if is_far.sum() > _MOST_FAR * np.isfinite(times).sum():
             continue
         used.add(corrections.names[key])
+        is_usable = np.isfinite(times) & ~is_far
         for batch in candidates(draft.segmentation, envelopes):
-            chosen = batch.is_own & (np.isfinite(times) & ~is_far)[batch.numbers]
-            if sum(map(len, marks)) < _MOST_BOUNDARIES:
-                batches.append(Candidates(*(field[chosen] for field in batch)))
-                marks.append((times[batch.numbers] / envelopes.step - batch.centres)[chosen])
+            if count >= _MOST_BOUNDARIES:
+                break
+            chosen = batch.is_own & is_usable[batch.numbers]
+            batches.append(Candidates(*(field[chosen] for field in batch)))
+            marks.append((times[batch.numbers] / envelopes.step - batch.centres)[chosen])
+            count += len(marks[-1])
     fault = "have the times that this tool gives anyway, or are of other speech"
-    if not (count := sum(map(len, marks))):
+    if not count:
         raise InputError(f"the TextGrids in {corrections.source} {fault}; give ones that you have corrected")
     if unused := sorted(set(corrections.names.values()) - used):
         log.warning(

@@ -87,8 +87,8 @@ def train_flat(
     memory: int,
     checkpoints: tuple[Checkpoint, Checkpoint],
     reason: str | None,
-) -> tuple[GmmHmm, float, list[str]]:
-    """A model from a flat start, the factor for its confidences, and the warnings that were logged.
+) -> tuple[GmmHmm, float]:
+    """A model from a flat start, and the factor for its confidences.
 
     `reason` says why it starts flat, unless the user asked for that. `memory` is in bytes.
     """
@@ -103,9 +103,9 @@ def train_flat(
         speech.utterances, history, aligner, memory, speech.jobs, checkpoints
     )
     if unsound:
-        warnings.append(
+        log.warning(
             "most utterances have pauses that are as loud as speech, so the new model may take speech for a "
-            f"pause; check that the transcripts are whole, or {_REMEDY}"
+            "pause; check that the transcripts are whole, or %s",
+            _REMEDY,
         )
-        log.warning("%s", warnings[-1])
-    return model, trust * (1 - unsound / 2), warnings
+    return model, trust * (1 - unsound / 2)
