@@ -9,7 +9,7 @@ import numpy as np
 
 from speechkit.graph.context import PDF, PHONE, POSITION, STATE
 from speechkit.graph.fst import AUXILIARY, EPSILON, Fst
-from speechkit.io.archive.bundle import read_bundle
+from speechkit.io.archive.bundle import Bundle, read_bundle
 from speechkit.io.archive.entries import Header
 from speechkit.io.atomic import Location
 from speechkit.models.hmm import Hmms
@@ -165,6 +165,11 @@ def read_graph(source: Location, hmms: Hmms, model_name: str) -> Graph:
             f"{bundle.name} was built for a model with other phones or another tree than {model_name}; "
             "run make-graph with this model"
         )
+    return load_graph(bundle, hmms)
+
+
+def load_graph(bundle: Bundle, hmms: Hmms) -> Graph:
+    """The graph for `hmms` that `Graph.arrays` stored in `bundle`, checked."""
     words, states = bundle.texts("words"), bundle.integers("states", None, 4)
     limits = {PHONE: len(hmms.phones), POSITION: POSITIONS, PDF: hmms.tree.pdf_count}
     if any((states[:, column] >= limit).any() for column, limit in limits.items()) or (
