@@ -1,0 +1,1 @@
+"""Pretrained CTC networks as acoustic models: their tokens, their HMMs, and the spelling of words."""

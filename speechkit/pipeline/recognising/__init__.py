@@ -1,0 +1,1 @@
+"""The parts of transcribe: from recordings to words, by a network or by a recogniser file."""

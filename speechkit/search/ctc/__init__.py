@@ -1,0 +1,1 @@
+"""Search over the scores of a CTC network."""
