@@ -10,6 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from speechkit.cli.main import run
+from speechkit.features.pretrained.checkpoint import DEFAULT_NETWORK, find_checkpoint
+from speechkit.runtime.errors import InputError
 from tests import toy
 
 settings.register_profile(
@@ -34,6 +36,15 @@ def corpora():
         pytest.skip("needs real speech: set SPEECHKIT_CORPORA to the folder that holds an4/ and the others")
     assert Path(folder).is_dir(), f"SPEECHKIT_CORPORA names {folder}, which is not a folder"
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_checkpoint():
+    """The default pretrained network's checkpoint, which is downloaded unless it is cached."""
+    try:
+        return find_checkpoint(DEFAULT_NETWORK)
+    except InputError as fault:
+        pytest.skip(f"needs {DEFAULT_NETWORK}: {fault}")
 
 
 @dataclass
