@@ -67,6 +67,8 @@ ARGUMENTS = {
     "transcribe": "model graph recordings >plain",
     "validate-data": "data",
 }
+# The same for a tool's second form, which has fewer arguments.
+SHORT_FORMS = {"transcribe": "recordings >transcription"}
 # Any other --write-… option writes plain lines, and any other whose value is shown as a path reads it.
 OPTIONS = {
     "--babble": "data",
@@ -85,7 +87,9 @@ OPTIONS = {
     "--write-word-ctm": ">ctm",
     "--write-word-mlf": ">mlf",
 }
-_PATH_METAVARS = "FILE ARCHIVE MODEL PATH PATH|NAME FOLDER DIR DATA PNG NBEST OTHER OTHER_HYP"
+_PATH_METAVARS = (
+    "FILE ARCHIVE MODEL NAME|FOLDER|FILE PATH PATH|NAME FOLDER DIR DATA PNG NBEST OTHER OTHER_HYP"
+)
 _PARTIAL = ("shard", "segments")  # with these options, an output in place would lose the rest of its input
 
 FOLDERS = frozenset({"data", "recordings", "folder"})
@@ -95,6 +99,9 @@ _WRITTEN = {
     "nbest": PLAIN | {"nbest"},  # a list of digits or of empty sentences shows no form
     "folder": FOLDERS,
     "aligned": FOLDERS,
+    "transcription": PLAIN
+    | FOLDERS
+    | {"nbest", "subtitles", "ctm", "json", "textgrid"},  # the tool narrows it
 }
 
 
@@ -121,9 +128,9 @@ class Role:
 def roles(command: click.Command) -> dict[click.Parameter, Role]:
     """The role of each argument of a tool, in order, and then of each option that names a file."""
     arguments = [parameter for parameter in command.params if isinstance(parameter, click.Argument)]
-    marked: dict[click.Parameter, str] = dict(
-        zip(arguments, ARGUMENTS.get(str(command.name), "").split(), strict=False)
-    )
+    short = SHORT_FORMS.get(str(command.name), "").split()
+    marks = short if len(short) == len(arguments) else ARGUMENTS.get(str(command.name), "").split()
+    marked: dict[click.Parameter, str] = dict(zip(arguments, marks, strict=False))
     for option in command.params:
         if isinstance(option, click.Option):
             if (flag := option.opts[0]) in OPTIONS:

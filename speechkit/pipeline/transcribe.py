@@ -1,32 +1,100 @@
-"""From a folder of recordings, or a data directory, to the words that are said in them."""
+"""From recordings to the files of their words: the two forms of `transcribe`."""
 
-import logging
-from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.corpus.datadir import AudioIndex, read_audio_index, read_speakers
-from speechkit.corpus.folders import FolderOptions, read_folder, reword_for_folder
+from speechkit.corpus.folders import FolderOptions
+from speechkit.features.pretrained.network import load_network
 from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph
-from speechkit.io.atomic import note_input
+from speechkit.io.outputs.kinds import ARCHIVES, describe, kind_of
 from speechkit.io.store import open_store
 from speechkit.io.text.files import write_text
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
 from speechkit.pipeline.confidences import ConfidenceOptions
 from speechkit.pipeline.features import compute_features
+from speechkit.pipeline.output.transcripts import Destination
 from speechkit.pipeline.passes import search_and_adapt
+from speechkit.pipeline.recognising.choosing import Choices, HmmSystem, choose_system
+from speechkit.pipeline.recognising.passages import join_passages, warn_of_doubts
+from speechkit.pipeline.recognising.recordings import read_recordings, survey
+from speechkit.pipeline.recognising.with_network import run_network
+from speechkit.pipeline.recognising.with_recogniser import search_recordings
+from speechkit.pipeline.recognising.word_times import align_english
 from speechkit.pipeline.searches import GraphSearch
-from speechkit.runtime.errors import OptionError
+from speechkit.runtime.errors import InputError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.search.decoder import DecodeOptions
 
-log = logging.getLogger(__name__)
-
 
 def transcribe(
+    root: Path,
+    destination: Destination,
+    choices: Choices,
+    *,
+    layout: FolderOptions,
+    audio: ChannelOptions,
+    confidences: ConfidenceOptions,
+    jobs: int,
+    memory: int,
+    failures: FailureCounter,
+) -> None:
+    """Recognise the recordings in `root`, of any length, and write their words to `destination`.
+
+    `memory` is in bytes, and does not count a network.
+    """
+    if destination.format != "txt" or destination.is_folder:
+        choices.refuse(
+            ["nbest"], "writes lines of `utterance rank cost word ...`; name one .txt file for them"
+        )
+    if (kind := kind_of(root)) in ARCHIVES:
+        raise InputError(
+            f"{root} holds {describe(str(kind))}; give recordings as INPUT, and a model with --model"
+        )
+    recordings = read_recordings(root, layout)
+
+    with ExitStack() as stack:
+        # Refuse whatever is at fault before the long work.
+        write, write_confidences = (
+            stack.enter_context(destination.open(recordings)),
+            confidences.open_writer(stack),
+        )
+        system = choose_system(choices)
+        store = stack.enter_context(open_store(memory, jobs))
+
+        # Recognise.
+        lists = None
+        if isinstance(system, HmmSystem):
+            replay = Replay(system.model.space.history, f"the speech for {system.model.name}")
+            audio.apply_to(replay)
+            channel = replay.audio.channel if replay.audio.channel >= 0 else audio.channel
+            recordings = survey(recordings, channel, failures, jobs)
+            store.reserve(system.search.graph.size)
+            passages = search_recordings(
+                recordings, system.model, replay, system.search, failures, store, jobs, adapt=system.adapt
+            )
+        else:
+            recordings = survey(recordings, audio.channel, failures, jobs)
+            heard = run_network(
+                recordings, load_network(system.checkpoint), system.recogniser, failures, jobs
+            )
+            passages = {key: one.passages for key, one in heard.items()}
+            if "nbest" in choices.given:
+                lists = {key: [(each.cost, each.texts) for each in one.ranked] for key, one in heard.items()}
+            if destination.format != "txt" or confidences.write_word_confidence:
+                passages = align_english(recordings, passages, store, jobs)
+
+        # Write.
+        results = {key: join_passages(passages[key]) for key in sorted(passages)}
+        warn_of_doubts(results, is_network=not isinstance(system, HmmSystem))
+        write(recordings, results, lists)
+        for key, result in results.items():
+            write_confidences(key, result)
+
+
+def transcribe_with_graph(
     model_file: str,
     graph_file: str,
     root: Path,
@@ -52,7 +120,7 @@ def transcribe(
     audio.apply_to(replay)
 
     # Read the input.
-    index, speakers, reword = _read_recordings(root, layout)
+    recordings = read_recordings(root, layout)
 
     with ExitStack() as stack:
         text, write_confidences = stack.enter_context(write_text(out)), confidences.open_writer(stack)
@@ -62,7 +130,14 @@ def transcribe(
         # Compute the features.
         channels = ChannelChooser(always_mix=audio.channel == MIX)
         utterances, _ = compute_features(
-            index, speakers, replay, failures, store, jobs, reword, channels=channels
+            recordings.index,
+            recordings.speakers,
+            replay,
+            failures,
+            store,
+            jobs,
+            recordings.reword,
+            channels=channels,
         )
 
         # Search and adapt.
@@ -74,22 +149,3 @@ def transcribe(
         for key, result in results:
             text.write(f"{key} {result.text}".rstrip() + "\n")
             write_confidences(key, result)
-
-
-def _read_recordings(
-    root: Path, layout: FolderOptions
-) -> tuple[AudioIndex, Mapping[str, str], Callable[[str], str]]:
-    """The utterances of a folder or data directory, their speakers, and what rewords a fault to suit it."""
-    if (root / "wav.scp").is_file():
-        if layout != FolderOptions():
-            raise OptionError(
-                f"{root} is a data directory, whose utt2spk names the speakers; drop --speaker-from"
-            )
-        index = read_audio_index(root)
-        return index, read_speakers(root, index), str
-    folder = read_folder(root, layout, transcribed=False)
-    for path, reason in folder.left_out.items():
-        log.warning("skipped %s: %s", path, reason)
-    for path in folder.index.recordings.values():
-        note_input(path)
-    return folder.index, folder.speakers, reword_for_folder

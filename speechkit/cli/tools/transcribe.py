@@ -1,4 +1,4 @@
-"""Recognise a folder of recordings: audio in, text out."""
+"""Recognise recordings or videos: audio in, text or subtitles out."""
 
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,51 @@ from speechkit.cli.command import (
     option_group,
     tool,
 )
+from speechkit.cli.forms import given_options, short_form
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import FolderOptions
+from speechkit.features.pretrained.checkpoint import DEFAULT_NETWORK
 from speechkit.pipeline import transcribe as job
 from speechkit.pipeline.channels import ChannelOptions
 from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.output.transcripts import FORMATS, Destination
+from speechkit.pipeline.recognising.choosing import Choices
+from speechkit.pipeline.recognising.languages import LanguageOptions
 from speechkit.search.decoder import DecodeOptions
 
+_OF_SHORT_FORM = ("model", "lm", "words", "grammar", "lexicon", "nbest", "format")
 
-@tool("transcribe tri.h5 graph.h5 recordings text.txt")
+
+@short_form(root="INPUT", out="OUTPUT")
+@tool("""
+    transcribe talk.mp4 talk.srt
+    transcribe --format vtt recordings subtitles
+    transcribe --lm lm.arpa data/test hyp.txt
+    transcribe --model mine.h5 data/test hyp.txt
+    transcribe tri.h5 graph.h5 recordings text.txt
+""")
 @click.argument("model_file", metavar="MODEL")
 @click.argument("graph_file", metavar="GRAPH")
 @click.argument("root", metavar="FOLDER", type=Path)
 @click.argument("out")
+@click.option(
+    "--model",
+    metavar="NAME|FOLDER|FILE",
+    default=DEFAULT_NETWORK,
+    help="A pretrained CTC network, by its name on the hub or its folder, or a file from train-recogniser.",
+)
+@option_group("language", LanguageOptions)
+@click.option(
+    "--nbest",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Write up to N answers for each utterance, as lines of `name rank cost word ...`.",
+)
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS),
+    help="Write a file of this format for each recording, into the folder OUTPUT.",
+)
 @boolean_option("--adapt", "Fit a GMM to each speaker, and decode again.", default=True)
 @option_group("layout", FolderOptions)
 @option_group("audio", ChannelOptions)
@@ -35,10 +67,23 @@ from speechkit.search.decoder import DecodeOptions
 @memory_option
 @encoding_option
 @counts_failures
-def transcribe(model_file: str, graph_file: str, root: Path, out: str, **options: Any) -> None:
-    """Write what is said in each recording of FOLDER to the file OUT, as lines of `name word word ...`.
+def transcribe(
+    root: Path, out: str, model_file: str | None = None, graph_file: str = "", **options: Any
+) -> None:
+    """Write what is said in INPUT: a recording or video of any length, a folder, or a data directory.
 
-    The features are made as MODEL's were, and a first pass adapts it to each speaker. Each subfolder is a
-    speaker. FOLDER may also be one recording, or a Kaldi data directory.
+    The suffix of OUTPUT gives its format: .txt for lines of `name word word ...`, or .srt, .vtt, .ctm, .json
+    or .TextGrid. A network or a file from train-recogniser has its own settings for the search and --adapt,
+    which hold unless you give those options.
+
+    The second form decodes with MODEL and a GRAPH from make-graph, with the defaults shown below, and writes
+    lines of text. A first pass adapts MODEL to each speaker. Each subfolder is a speaker.
     """
-    job.transcribe(model_file, graph_file, root, out, **options)
+    choices = Choices(options.pop("model"), options.pop("language"), given_options())
+    nbest, chosen_format = options.pop("nbest"), options.pop("format")
+    if model_file is None:
+        del options["adapt"], options["search"]  # `choices` has those that were given
+        job.transcribe(root, Destination(out, chosen_format, ranked=nbest is not None), choices, **options)
+    else:
+        choices.refuse(_OF_SHORT_FORM, "is for the form INPUT OUTPUT; drop it, or drop MODEL and GRAPH")
+        job.transcribe_with_graph(model_file, graph_file, root, out, **options)

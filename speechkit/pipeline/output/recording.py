@@ -119,9 +119,14 @@ def write_recording(path: Path, speakers: BySpeaker, duration: float) -> None:
             f"cannot tell which format {path} is to have; end it in .TextGrid, .srt, .vtt or .json"
         )
     with write_text(path) as out:
-        if kind == "textgrid":
-            write_textgrid(out, duration, _tiers(speakers))
-        elif kind == "json":
-            _write_json(out, speakers, duration)
-        else:
-            (write_srt if kind == "srt" else write_vtt)(out, _cues(speakers, duration))
+        write_in_format(out, kind, speakers, duration)
+
+
+def write_in_format(out: TextIO, kind: str, speakers: BySpeaker, duration: float) -> None:
+    """Write what `speakers` say in a recording of `duration` seconds, as "textgrid" or one of `FORMATS`."""
+    if kind == "textgrid":
+        write_textgrid(out, duration, _tiers(speakers))
+    elif kind == "json":
+        _write_json(out, speakers, duration)
+    else:
+        (write_srt if kind == "srt" else write_vtt)(out, _cues(speakers, duration))
