@@ -28,7 +28,8 @@ _CLOSED_PIPE = 141  # the exit code that shells give for SIGPIPE, which Windows 
 TOOL_GROUPS = {
     "Whole jobs": "align-corpus transcribe recipe",
     "Data": "import-corpus synth-corpus validate-data subset-data join-data augment-data",
-    "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc apply-cmvn add-deltas splice-feats",
+    "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc compute-embeddings apply-cmvn "
+    "add-deltas splice-feats",
     "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations",
     "Language models and graphs": "train-lm train-g2p grammar-info make-graph",
     "Search": "align decode decode-lr",

@@ -29,6 +29,7 @@ ARGUMENTS = {
     "augment-data": "data >folder",
     "compare-alignments": "textgrids textgrids",
     "compute-accuracy": "transcripts nbest",
+    "compute-embeddings": "audio-index >features",
     "compute-fbank": "audio-index >features",
     "compute-lpc": "audio-index >features",
     "compute-mcep": "audio-index >features",

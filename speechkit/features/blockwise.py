@@ -15,7 +15,6 @@ from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import UtteranceError
 
 LONG = 240.0  # seconds; a longer utterance is never whole in memory
-_PIECE = 2048  # frames that are analysed at a time
 
 
 @dataclass(frozen=True)
@@ -102,10 +101,10 @@ class BlockwiseAnalysis:
     def _whole_pieces(self) -> Iterator[Frames]:
         """Take each piece that the buffer holds with all its context, and yield its frames."""
         front_end = self._front_end
-        reach, shift = front_end.reach, round(front_end.frame_shift * front_end.rate)
-        while len(self._buffer) >= (size := (_PIECE + 2 * reach) * shift):
-            yield front_end.local_frames(self._buffer[:size], self._rng)[self._done : _PIECE + reach]
-            self._buffer, self._done = self._buffer[_PIECE * shift :], reach
+        piece, reach, shift = front_end.piece, front_end.reach, round(front_end.frame_shift * front_end.rate)
+        while len(self._buffer) > (size := (piece + 2 * reach) * shift):
+            yield front_end.local_frames(self._buffer[:size], self._rng)[self._done : piece + reach]
+            self._buffer, self._done = self._buffer[piece * shift :], reach
 
     def _write(self, frames: Frames) -> None:
         self._maxima = np.maximum(self._maxima, frames.max(axis=0))

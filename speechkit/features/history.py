@@ -1,6 +1,9 @@
 """How a set of features was made, and whether two sets live in the same space."""
 
+import base64
 import json
+import re
+import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
@@ -11,6 +14,7 @@ import numpy as np
 from speechkit.features.history_checks import step_fault
 from speechkit.io.annotations.ctm import FrameClock
 from speechkit.io.archive.entries import Attributes, Entry, Header
+from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
 from speechkit.runtime.options import flag
 
@@ -21,7 +25,10 @@ ADAPTATION = "apply-transform"
 ENHANCEMENT = "enhancement"  # a note on an adaptation that fits no speaker
 PROJECTION = "project"
 STRUCTURE = "compute-structure"
+EMBEDDINGS = "compute-embeddings"
 _FOREIGN = "foreign"
+_MATRIX = re.compile("matrix:([1-9][0-9]{0,6})x([1-9][0-9]{0,6}):")  # and then float32 in base 64
+_OTHER_COMPONENTS = "compute-embeddings gave it another projection"
 _SHIFTS = (1e-7, 1e4)  # seconds; the least is HTK's unit
 
 
@@ -45,8 +52,27 @@ class Step:
         )
 
 
+def encode_matrix(matrix: Array) -> str:
+    """A matrix as text that a step can hold, in float32."""
+    rows, columns = matrix.shape
+    return f"matrix:{rows}x{columns}:{base64.b64encode(matrix.astype('<f4').tobytes()).decode()}"
+
+
+def decode_matrix(text: str) -> Array | None:
+    """The float32 matrix that `encode_matrix` gave this text for, or None if it is not one of numbers."""
+    if not (head := _MATRIX.match(text)):
+        return None
+    try:
+        values = np.frombuffer(base64.b64decode(text[head.end() :], validate=True), "<f4")
+        return values.reshape(int(head[1]), int(head[2])) if np.isfinite(values).all() else None
+    except ValueError:
+        return None
+
+
 def _option_text(value: Any) -> str:
-    """An option's value as it is typed on a command line."""
+    """An option's value as it is typed on a command line. A matrix shows only its shape and checksum."""
+    if isinstance(value, str) and (head := _MATRIX.match(value)):
+        return f"<{head[1]}x{head[2]}:{zlib.crc32(value.encode()):08x}>"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -173,6 +199,8 @@ class History:
             actual, expected = step_made.space or {}, step_wanted.space or {}
             for name in [*expected, *actual]:
                 if actual.get(name) != expected.get(name):
+                    if name == "projection":
+                        return _OTHER_COMPONENTS
                     had, needs = _option_text(actual.get(name)), _option_text(expected.get(name))
                     return f"{step_made.name} had {flag(name)}={had}, not {needs}"
         return None
@@ -180,6 +208,7 @@ class History:
     def require(self, wanted: "History", *, name: str, wanted_by: str) -> None:
         """Raise unless these features, called `name`, are in the space `wanted`, which `wanted_by` needs."""
         if difference := self.difference(wanted):
-            raise InputError(
-                f"{name} does not match {wanted_by}: {difference}; make the features the same way"
-            )
+            remedy = "make the features the same way"
+            if difference == _OTHER_COMPONENTS:
+                remedy = f"make it with `{EMBEDDINGS} --projection {wanted_by}`, and without --dim"
+            raise InputError(f"{name} does not match {wanted_by}: {difference}; {remedy}")

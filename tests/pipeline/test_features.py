@@ -62,7 +62,7 @@ def store():
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blockwise, "LONG", 2.0)
-    monkeypatch.setattr(blockwise, "_PIECE", 70)
+    monkeypatch.setattr("speechkit.features.front_ends.framing._PIECE", 70)
     monkeypatch.setattr(replaying, "_BLOCK", 50)
     monkeypatch.setattr(decoding, "_BLOCK", 30_001)
 

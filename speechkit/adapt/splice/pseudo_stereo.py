@@ -14,7 +14,7 @@ from speechkit.corpus.augmentation.mixing import signal_power, speech_mask
 from speechkit.corpus.augmentation.stretches import crossfaded, random_stretch
 from speechkit.corpus.clips import Clip, clips
 from speechkit.corpus.datadir import AudioIndex
-from speechkit.features.front_ends.framing import cut_frames
+from speechkit.features.front_ends.framing import FrameOptions, cut_frames
 from speechkit.features.replay import Replay
 from speechkit.io.archive.entries import Entry
 from speechkit.runtime.arrays import Array, Frames
@@ -64,7 +64,8 @@ def read_clean_pool(index: AudioIndex, name: str, replay: Replay, seed: int) -> 
                     f"it is at {sound.rate} Hz, and SPLICE at {rate}; give wider-band speech"
                 )
             waveform = sound.waveform(rate, clip.audio_options(replay.audio))[: _LONGEST * rate]
-            cut_frames(waveform, replay.options)
+            framing = replay.options if isinstance(replay.options, FrameOptions) else FrameOptions()
+            cut_frames(waveform, framing)  # raises if it is too short
             pool.append((waveform, signal_power(waveform[speech_mask(waveform, rate)])))
         except UtteranceError as fault:
             log.warning("left out %s of %s: %s", clip.key, name, fault)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from speechkit.corpus.clips import Clip, clips, recording_of, require_usable_rate
-from speechkit.corpus.datadir import audio_in_shard, read_audio_index
+from speechkit.corpus.datadir import AudioIndex, audio_in_shard, read_audio_index
 from speechkit.features.archives.speakers import groups_utterances, with_speakers_mark
 from speechkit.features.front_ends.interface import FrontEnd
 from speechkit.features.front_ends.registry import FRONT_ENDS, FrontEndKind
@@ -81,11 +81,13 @@ def compute_features(
     failures: FailureCounter,
     vtln_map: str | None = None,
     utt2spk: str | None = None,
+    index: AudioIndex | None = None,
 ) -> None:
     """Write the features of each utterance in `data`, a data directory or wav.scp, to the archive `target`.
 
     `name` is the front end's in `FRONT_ENDS`, and `options` are its options. For one with a filter bank,
-    `vtln_map` names a table of warps: by utterance, or with `utt2spk` by speaker.
+    `vtln_map` names a table of warps: by utterance, or with `utt2spk` by speaker. `index` is that of `data`,
+    if it has been read already.
     """
     kind = FRONT_ENDS[name]
     front_end = kind.build(options)
@@ -93,7 +95,7 @@ def compute_features(
         raise OptionError("--utt2spk only serves --vtln-map here; add that, or leave out --utt2spk")
     warps = None if vtln_map is None else WarpMap(kind, options, vtln_map, Speakers.read(utt2spk))
     rate = front_end.rate
-    index = read_audio_index(data)
+    index = index or read_audio_index(data)
     if index.permissive:
         failures.max_failed = 100.0
     require_usable_rate(index, rate, audio, name=input_name(data))

@@ -13,6 +13,7 @@ from speechkit.runtime.errors import OptionError, UtteranceError
 from speechkit.runtime.options import Options, flag, option
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "blackman", "rectangular")
+_PIECE = 2048  # frames of a long utterance that are analysed at a time
 _BLOCK = 256  # frames at a time, so that the work stays in the cache and a long recording in memory
 
 
@@ -148,6 +149,7 @@ class WindowedFrontEnd:
         self.rate = options.rate
         self.frame_shift = options.shift / options.rate
         self.reach = options.length // options.shift + 2
+        self.piece = _PIECE
         self._framer = Framer(options)
         self._analysis = analysis
 

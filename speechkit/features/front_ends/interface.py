@@ -23,6 +23,10 @@ class FrontEnd(Protocol):
     def reach(self) -> int:
         """The frame shifts on each side of a frame beyond which no sample changes `local_frames`."""
 
+    @property
+    def piece(self) -> int:
+        """The frames of a long waveform that `local_frames` should make at a time, besides their reach."""
+
     def history(self, **notes: object) -> History:
         """The history of its features: one step, with its name, its options and `notes`, such as the seed."""
 

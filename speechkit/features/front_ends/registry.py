@@ -46,4 +46,5 @@ FRONT_ENDS = {
     "compute-fbank": FrontEndKind("filter_banks", "FbankOptions", "fbank_front_end", has_filter_bank=True),
     "compute-lpc": FrontEndKind("lpc", "LpcOptions", "LpcFrontEnd"),
     "compute-mcep": FrontEndKind("mcep", "McepOptions", "mcep_front_end"),
+    "compute-embeddings": FrontEndKind("embeddings", "EmbeddingOptions", "EmbeddingFrontEnd"),
 }

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from importlib import import_module
 from typing import Any, Protocol
 
@@ -15,6 +14,7 @@ from speechkit.runtime.errors import InputError
 
 PRECISIONS = ("float32", "bfloat16")
 _loading = threading.Lock()
+_kept: dict[tuple[NetworkCheckpoint, int | None, str], "Network"] = {}  # the last one loaded
 
 
 class Engine(Protocol):
@@ -95,12 +95,17 @@ class Network:
 
 
 def load_network(
-    checkpoint: NetworkCheckpoint, *, layers: int | None = None, precision: str = "float32"
+    checkpoint: NetworkCheckpoint,
+    *,
+    layers: int | None = None,
+    precision: str = "float32",
+    or_deeper: bool = False,
 ) -> Network:
     """Load the first `layers` layers of a checkpoint, or with None all of them and the CTC head.
 
     It goes to a GPU if there is one. The `precision` bfloat16 is used only where the hardware has it.
-    The last network that was loaded is kept, and given again for the same arguments.
+    The last network that was loaded is kept, and given again for the same arguments. With `or_deeper`
+    it is also given if it holds more layers than were asked for.
     """
     if precision not in PRECISIONS:
         raise ValueError(f"unknown precision {precision}")
@@ -109,10 +114,14 @@ def load_network(
     else:
         checkpoint.require_layer(layers)
     with _loading:
-        return _load(checkpoint, layers, precision)
+        for held in _kept:
+            suffices = held[1] == layers or (or_deeper and layers is not None and _kept[held].depth >= layers)
+            if suffices and (held[0], held[2]) == (checkpoint, precision):
+                return _kept[held]
+        _kept.clear()  # first, so that two are not in memory at once
+        return _kept.setdefault((checkpoint, layers, precision), _load(checkpoint, layers, precision))
 
 
-@lru_cache(1)
 def _load(checkpoint: NetworkCheckpoint, layers: int | None, precision: str) -> Network:
     try:
         import_module("torch")
@@ -132,6 +141,11 @@ def _has_bfloat16(torch: Any, device: str) -> bool:
 
 
 def _engine(checkpoint: NetworkCheckpoint, layers: int | None, dtype: Any, device: str) -> Engine:
+    """The fast engine where it knows the checkpoint and the device, and otherwise that of transformers."""
+    from speechkit.features.pretrained.fast import fast_engine
+
+    if device == "cpu" and (engine := fast_engine(checkpoint, layers, dtype)):
+        return engine
     try:
         from speechkit.features.pretrained.reference import ReferenceEngine
     except ImportError as fault:
