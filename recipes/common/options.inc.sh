@@ -102,6 +102,7 @@ is_own_corpus() { [[ -n $corpus && -f $corpus/train/wav.scp ]]; }
 # public_corpus IMPORTERS: print the importer that suits the layout of $corpus.
 # Of `first,second` it is the first unless the layout is the second's. `any` is AN4, LibriSpeech or none.
 # `marked,OTHERS` is TIMIT or the Czech words if the layout is theirs, and otherwise one of the others.
+# `words,OTHERS` is FSDD or WaniKani in the same way.
 public_corpus() {
   case $1 in
     any)
@@ -111,6 +112,9 @@ public_corpus() {
     marked,*)
       local timit=("$corpus"/dr[1-8]-*/*.phn "$corpus"/*/[dD][rR][1-8]/*/*.[pP][hH][nN]) czech=("$corpus"/lab/ph*.lab)
       if [[ -n ${timit[*]-} ]]; then echo timit; elif [[ -n ${czech[*]-} ]]; then echo czech; else public_corpus "${1#*,}"; fi
+      ;;
+    words,*)
+      if [[ -d $corpus/recordings ]]; then echo fsdd; elif [[ -d $corpus/lib/mp3 ]]; then echo wanikani; else public_corpus "${1#*,}"; fi
       ;;
     *,an4) if [[ -d $corpus/etc ]]; then echo an4; else echo "${1%,*}"; fi ;;
     *,fsdd) if [[ -d $corpus/recordings ]]; then echo fsdd; else echo "${1%,*}"; fi ;;
