@@ -15,6 +15,7 @@ from speechkit.runtime.errors import InputError, first_few
 
 log = logging.getLogger(__name__)
 
+NO_HISTORY = 1  # the state of an n-gram model's G that its unigrams leave
 _NEVER = -99  # ARPA's log10 of zero
 
 

@@ -23,6 +23,7 @@ class CtcTokens:
     delimiter: int | None  # the token between words, if there is one
     are_phones: bool = False  # whether tokens are sounds, which are written apart and spell no word
     lower_case: bool = False  # whether its words are written in lower case, whatever the tokens' case
+    language: str | None = None  # its ISO 639-3 code, if the checkpoint gives it
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -40,6 +41,13 @@ class CtcTokens:
     def marks_word_starts(self) -> bool:
         """Whether the tokens are pieces of words, of which the first has a mark."""
         return any(text.startswith(WORD_START) for text in self.spelling_tokens)
+
+    @cached_property
+    def may_be_english(self) -> bool:
+        """Whether the checkpoint says that it is English or, if it does not say, has no other letters."""
+        if self.language is not None:
+            return self.language == "eng"
+        return all(c.isascii() for text in self.spelling_tokens for c in text if c.isalpha())
 
 
 def _read_json(path: Path, name: str) -> dict[str, Any]:
@@ -59,7 +67,7 @@ def _text(token: Any) -> str | None:
     return text if isinstance(text, str) else None
 
 
-def _vocabulary(folder: Path, name: str, language: Any) -> dict[str, Any]:
+def _vocabulary(folder: Path, name: str, language: str | None) -> dict[str, Any]:
     """The numbers of the tokens in vocab.json. MMS keeps a vocabulary there for each `language`."""
     vocabulary = _read_json(folder / "vocab.json", name)
     if not vocabulary:
@@ -71,7 +79,7 @@ def _vocabulary(folder: Path, name: str, language: Any) -> dict[str, Any]:
         return vocabulary
     if language is None and len(vocabulary) == 1:
         [language] = vocabulary
-    if str(language) not in vocabulary:
+    if language is None or language not in vocabulary:
         raise InputError(
             f"{name} has vocabularies for {first_few(vocabulary)}; set target_lang in its "
             "tokenizer_config.json to the one that its weights are for"
@@ -83,7 +91,8 @@ def read_tokens(folder: Path, name: str, config: Mapping[str, Any]) -> CtcTokens
     """The tokens of the checkpoint `name`, from the files in its `folder` and its network's `config`."""
     settings = _read_json(folder / "special_tokens_map.json", name)
     settings |= _read_json(folder / "tokenizer_config.json", name)
-    vocabulary = _vocabulary(folder, name, settings.get("target_lang"))
+    language = _text(settings.get("target_lang"))
+    vocabulary = _vocabulary(folder, name, language)
     added = _read_json(folder / "added_tokens.json", name)
     if isinstance(listed := settings.get("added_tokens_decoder"), dict):
         added |= {_text(token) or "": int(number) for number, token in listed.items() if number.isdecimal()}
@@ -106,4 +115,4 @@ def read_tokens(folder: Path, name: str, config: Mapping[str, Any]) -> CtcTokens
     are_phones = "Phoneme" in str(settings.get("tokenizer_class") or config.get("tokenizer_class"))
     delimiters = _text(settings.get("word_delimiter_token", None if are_phones else "|")), " "
     delimiter = next((numbers[text] for text in delimiters if text in numbers), None)
-    return CtcTokens(name, texts, blank, delimiter, are_phones, bool(settings.get("do_lower_case")))
+    return CtcTokens(name, texts, blank, delimiter, are_phones, bool(settings.get("do_lower_case")), language)

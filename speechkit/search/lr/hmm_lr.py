@@ -19,7 +19,7 @@ from speechkit.search.lr.phone_network import PDFS, STATE_COUNT, PhoneNetwork
 from speechkit.search.lr.phone_scores import align_states, duration_penalties
 
 _RETRY_WIDENING = 4  # the factor on the beam and on max_active, for a second try if no sentence fits
-_MOST_ARCS = 500_000  # a larger network is not kept for the next utterance
+MOST_ARCS = 500_000  # a larger network is not kept for the next utterance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class LrDecoder:
     def _network(self, model: AcousticModel) -> PhoneNetwork:
         """This thread's phone network, which is made anew at first and whenever it has grown too large."""
         network = getattr(self._per_thread, "network", None)
-        if network is None or len(network.labels) > _MOST_ARCS:
+        if network is None or len(network.labels) > MOST_ARCS:
             costs = self._options.sil_prob, self._options.word_ins_penalty
             network = self._per_thread.network = PhoneNetwork(
                 self._table, model.hmms, self._durations, *costs
@@ -99,8 +99,8 @@ class LrDecoder:
             hypotheses = verify_phones(
                 network, scores, penalties, LrSettings(options.lm_weight, beam, max_active, options.nbest)
             )
-            if ranked := self._best_sentences(network, hypotheses):
-                paths = [_trace_back(hypotheses.records, number) for _, number, _ in ranked]
+            if ranked := best_sentences(network, hypotheses, options.lm_weight, options.nbest):
+                paths = [trace_back(hypotheses.records, number) for _, number, _ in ranked]
                 sentences = [
                     _sentence(network, path, cost, ending)
                     for path, (cost, _, ending) in zip(paths, ranked, strict=True)
@@ -111,21 +111,22 @@ class LrDecoder:
             f"no sentence of the grammar fits it; check that its audio is whole{remedy}, or raise --beam"
         )
 
-    def _best_sentences(
-        self, network: PhoneNetwork, hypotheses: Hypotheses
-    ) -> list[tuple[float, int, SentenceEnd]]:
-        """The cost, the last hypothesis and the end of each of the N best sentences, best first."""
-        complete, final = [], hypotheses.records[hypotheses.final.start : hypotheses.final.stop]
-        for number, (score, node) in zip(hypotheses.final, final[["score", "node"]].tolist(), strict=True):
-            if (ending := network.sentence_end(node)) is not None:
-                complete.append((ending.cost - score / self._options.lm_weight, number, ending))
-        best: dict[int, tuple[float, int, SentenceEnd]] = {}
-        for candidate in sorted(complete, key=lambda candidate: candidate[:2]):
-            best.setdefault(hypotheses.records["words"][candidate[1]], candidate)
-        return list(best.values())[: self._options.nbest]
+
+def best_sentences(
+    network: PhoneNetwork, hypotheses: Hypotheses, lm_weight: float, nbest: int
+) -> list[tuple[float, int, SentenceEnd]]:
+    """The cost, the last hypothesis and the end of each of the N best sentences, best first."""
+    complete, final = [], hypotheses.records[hypotheses.final.start : hypotheses.final.stop]
+    for number, (score, node) in zip(hypotheses.final, final[["score", "node"]].tolist(), strict=True):
+        if (ending := network.sentence_end(node)) is not None:
+            complete.append((ending.cost - score / lm_weight, number, ending))
+    best: dict[int, tuple[float, int, SentenceEnd]] = {}
+    for candidate in sorted(complete, key=lambda candidate: candidate[:2]):
+        best.setdefault(hypotheses.records["words"][candidate[1]], candidate)
+    return list(best.values())[:nbest]
 
 
-def _trace_back(hypotheses: Array, number: int) -> Array:
+def trace_back(hypotheses: Array, number: int) -> Array:
     """The hypotheses on the path that ends with the hypothesis `number`: one for each phone, in order."""
     numbers, parents = [], hypotheses["parent"]
     while number:

@@ -36,7 +36,7 @@ def with_capacity(array: Array, size: int) -> Array:
     return grown
 
 
-class _NodeKey(NamedTuple):
+class NodeKey(NamedTuple):
     """What identifies a node of the network, which is a point between two phones."""
 
     stack: int  # the parser's
@@ -73,16 +73,16 @@ class PhoneNetwork:
         self.nodes, self.arcs = np.empty(0, NODE), np.empty(0, ARC)
         self.models = np.empty((0, PDFS + hmms.phones.state_counts.max()), np.int32)
         self.labels: list[ArcLabel] = []
-        self._nodes: list[_NodeKey] = []
-        self._node_numbers: dict[_NodeKey, int] = {}
+        self._nodes: list[NodeKey] = []
+        self._node_numbers: dict[NodeKey, int] = {}
         self._model_numbers: dict[tuple[int, ...], int] = {}
         self._model_by_context: dict[tuple[int, int, int, int], int] = {}
         self._predicted: dict[int, Sequence[PredictedPhone]] = {}
         self._sentence_ends: dict[int, SentenceEnd | None] = {}
         self._word_hashes: dict[str | None, int] = {None: 0}
-        self._node(_NodeKey(self.parser.start, True, SILENCE, None))
+        self._node(NodeKey(self.parser.start, True, SILENCE, None))
 
-    def _node(self, node: _NodeKey) -> int:
+    def _node(self, node: NodeKey) -> int:
         """The number of a node, which is added with no arcs if it is new."""
         if node not in self._node_numbers:
             self._node_numbers[node] = number = len(self._nodes)
@@ -127,7 +127,7 @@ class PhoneNetwork:
         """
         ends_word = predicted.word is not None
         if not self._in_context:
-            node = _NodeKey(predicted.stack, ends_word, SILENCE, None)
+            node = NodeKey(predicted.stack, ends_word, SILENCE, None)
             return [(self._model(phone, SILENCE, SILENCE, position), self._node(node))]
         groups: dict[int, set[int]] = {}
         following = {(successor.label - 1) // POSITIONS for successor in self._phones_after(predicted.stack)}
@@ -138,14 +138,14 @@ class PhoneNetwork:
         pairs = []
         for model, rights in groups.items():
             allowed = frozenset(rights) if len(groups) > 1 else None
-            pairs.append((model, self._node(_NodeKey(predicted.stack, ends_word, next_left, allowed))))
+            pairs.append((model, self._node(NodeKey(predicted.stack, ends_word, next_left, allowed))))
         return pairs
 
     def expand(self, number: int) -> None:
         """Give the node `number` its arcs: an optional pause, and each phone that the parser predicts."""
         node, first, arcs = self._nodes[number], len(self.labels), []
         if node.may_pause and self._pause_cost < math.inf and self._allows(node, SILENCE):
-            target = self._node(_NodeKey(node.stack, False, SILENCE, None))
+            target = self._node(NodeKey(node.stack, False, SILENCE, None))
             arcs.append((self._model(SILENCE, SILENCE, SILENCE, Position.NONE), target, self._pause_cost, 0))
             self.labels.append(ArcLabel(SILENCE, Position.NONE, None))
         boundary_cost = self._no_pause_cost if node.may_pause else 0
@@ -161,7 +161,7 @@ class PhoneNetwork:
         self.nodes[number] = first, len(arcs), -1
 
     @staticmethod
-    def _allows(node: _NodeKey, phone: int) -> bool:
+    def _allows(node: NodeKey, phone: int) -> bool:
         """Whether `phone` is a right context that the model before `node` allows."""
         return node.allowed is None or phone in node.allowed
 
