@@ -102,7 +102,8 @@ def test_the_search_equals_brute_force(tokens, kind):
     elif kind == "grammar":
         recognise = recogniser(tokens, EXACT, nbest=4, grammar="<s> ::= a <s> b | ab | aa | b | ba a")
         centres = ("ab",), ("aa",), ("b",), ("ba", "a")
-        allowed = {("a",) * depth + centre + ("b",) * depth: 0 for depth in range(3) for centre in centres}
+        nested = (("a",) * depth + centre + ("b",) * depth for depth in range(3) for centre in centres)
+        allowed = {s: len(s) * math.log(len(WORDS)) for s in nested}
     else:
         recognise = recogniser(tokens, EXACT, nbest=1 if kind == "words" else 4, words="\n".join(WORDS))
         allowed = {s: len(s) * math.log(len(WORDS)) for s in sequences(WORDS) if len("".join(s)) < 7}
@@ -207,6 +208,8 @@ def test_what_a_grammar_does_not_allow_is_no_confident_sentence():
     assert np.mean([word.confidence for word in answer.words]) < 0.1
     with pytest.raises(UtteranceError, match="no sentence that is allowed fits it"):
         recognise(spikes("OPEN"))  # there are too few frames for the rest
+    with pytest.raises(UtteranceError, match="too long for one sentence"):
+        recognise(spikes("OPEN|" * 7000))
 
 
 def test_a_recording_that_stops_within_a_word_keeps_the_words_before():

@@ -22,7 +22,7 @@ BLANK, DELIMITER, GAP, ANY_TOKEN, ANY_TOKEN_OR_BLANK, FIRST_TOKEN = range(6)
 _FIRST_PHONE = 2
 _MANY_TOKENS = 200
 
-BLANK_COST = 2.0  # nats for each blank or delimiter, since a network that is unsure writes too little
+BLANK_COST = 1.5  # nats for each blank or delimiter, since a network that is unsure writes too little
 _MISSING_DELIMITER = 0.02  # the probability that the network runs two words together
 _UNSURE_WEIGHT = 3.0  # an unknown word also pays this many times the cost of its frames' likeliest outputs
 

@@ -42,6 +42,11 @@ class CtcTokens:
         """Whether the tokens are pieces of words, of which the first has a mark."""
         return any(text.startswith(WORD_START) for text in self.spelling_tokens)
 
+    @property
+    def spells_out_words(self) -> bool:
+        """Whether the tokens between two delimiters are the spelling of a word."""
+        return self.delimiter is not None and not self.are_phones
+
     @cached_property
     def may_be_english(self) -> bool:
         """Whether the checkpoint says that it is English or, if it does not say, has no other letters."""

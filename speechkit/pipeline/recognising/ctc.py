@@ -29,7 +29,7 @@ from speechkit.search.ctc.words import CtcSentence, greedy_sentence, log_posteri
 from speechkit.search.decoder import DecodeOptions
 
 # The defaults for a network's scores. Put the user's flags over them with `dataclasses.replace`.
-CTC_SEARCH = DecodeOptions(lm_weight=1.0, word_ins_penalty=-3.0, beam=30.0, max_active=3000)
+CTC_SEARCH = DecodeOptions(lm_weight=1.0, word_ins_penalty=-3.0, beam=22.0, max_active=2000)
 
 _UNKNOWN = "<unk>"
 _DOUBT = "is far from all that may be said, so its words may be wrong; check its audio, or allow more words"
@@ -45,9 +45,8 @@ def _with_unknown_word(sentences: GrammarFst, cost: float) -> GrammarFst:
 
 
 def _loop_grammar(words: Sequence[str], name: str) -> Grammar:
-    """The grammar of any sequence of `words`, with the costs of `word_loop`."""
-    rules = [Rule(0, (), 0), Rule(0, (0, 1), 0, math.log(len(words)))]
-    rules += [Rule(1, (word,), 0) for word in words]
+    """The grammar of any sequence of the `words` of the list `name`."""
+    rules = [Rule(0, (), 0), Rule(0, (0, 1), 0), *(Rule(1, (word,), 0) for word in words)]
     return checked_grammar(name, [None, None], rules, 0, dict.fromkeys(words, 0))
 
 
@@ -90,7 +89,7 @@ class CtcRecogniser:
         """The decoder of the n-gram `model`, and of other words if the network can spell them out."""
         pronouncer = self._pronouncer([word for word in model.words if word.lower() != _UNKNOWN])
         sentences = ngram_grammar(model, pronouncer, name)
-        if oov_penalty < math.inf and self.tokens.delimiter is not None and not self.tokens.are_phones:
+        if oov_penalty < math.inf and self.tokens.spells_out_words:
             capitals = sum(map(str.isupper, sentences.words)) / len(sentences.words)
             self._recase = str.upper if capitals > 0.9 else str.lower
             entries = {**pronouncer.lexicon.pronunciations, _UNKNOWN: (LexiconEntry(("spn",)),)}
@@ -101,6 +100,10 @@ class CtcRecogniser:
     def _decoder_of(self, language: LanguageOptions, nbest: int) -> GraphDecoder | GrammarDecoder | None:
         """The decoder of `language`, or None if none is given."""
         if language.lm is not None:
+            if language.oov_penalty not in (None, math.inf) and not self.tokens.spells_out_words:
+                raise OptionError(
+                    f"--oov-penalty needs letters and a delimiter, which {self.tokens.name} lacks; drop it"
+                )
             penalty = OOV_PENALTY if language.oov_penalty is None else language.oov_penalty
             return self._ngram_decoder(read_arpa(language.lm), input_name(language.lm), penalty)
         if language.words is not None:

@@ -14,7 +14,8 @@ from speechkit.models.hmm import Hmms
 from speechkit.models.phones import Position
 from speechkit.models.pretrained.hmms import CtcModel
 from speechkit.runtime.arrays import Array
-from speechkit.search.ctc.token_network import TokenNetwork
+from speechkit.runtime.errors import UtteranceError
+from speechkit.search.ctc.token_network import TOO_LONG, TokenNetwork
 from speechkit.search.decoder import DecodeOptions
 from speechkit.search.lr.hmm_lr import MOST_ARCS, best_sentences, trace_back
 from speechkit.search.lr.lr_search import LrSettings, verify_phones
@@ -23,6 +24,7 @@ from speechkit.search.lr.phone_scores import duration_penalties
 from speechkit.search.viterbi import SearchSettings, best_path
 
 _FIRST_IN_WORD = Position.BEGIN, Position.SINGLE
+_MOST_GRAMMAR_ROWS = 30_000  # ten minutes; HMM-LR keeps every hypothesis until the end
 
 
 @dataclass(frozen=True)
@@ -83,12 +85,16 @@ class GrammarDecoder:
         """This thread's network, which is made anew at first and whenever it has grown too large."""
         network = getattr(self._per_thread, "network", None)
         if network is None or len(network.labels) > MOST_ARCS:
-            network = TokenNetwork(self._table, self._model, self._options.word_ins_penalty)
+            # A word costs what it would in a list, so that one word penalty suits every kind of language.
+            word_cost = math.log(len(self._table.grammar.word_lines) or 1) + self._options.word_ins_penalty
+            network = TokenNetwork(self._table, self._model, word_cost)
             self._per_thread.network = network
         return network
 
     def __call__(self, scores: Array) -> list[CtcPath]:
         """The best path of each of the best sentences for (rows, pdfs) `scores`, best first; or none."""
+        if len(scores) > _MOST_GRAMMAR_ROWS:
+            raise UtteranceError(TOO_LONG)
         network, weight = self._network(), self._options.lm_weight
         for beam, max_active in _widening(self._options):
             settings = LrSettings(weight, beam * weight, max_active, self._nbest)

@@ -10,8 +10,11 @@ from speechkit.language.cfg.lr_table import LrTable
 from speechkit.models.durations import FREE
 from speechkit.models.phones import POSITIONS, SILENCE, Position
 from speechkit.models.pretrained.hmms import BLANK, DELIMITER, GAP, CtcModel
+from speechkit.runtime.errors import UtteranceError
 from speechkit.search.lr.phone_network import PDFS, ArcLabel, NodeKey, PhoneNetwork, with_capacity
 
+TOO_LONG = "it is too long for one sentence of a grammar; cut it, or use --lm or --words with no --nbest"
+_MOST_ARCS = 2_000_000  # about 1 GB, which minutes of speech can reach under a rule such as <s> ::= word <s>
 _NO_TOKEN = ArcLabel(SILENCE, Position.NONE, None)
 
 
@@ -27,6 +30,8 @@ class TokenNetwork(PhoneNetwork):
     def expand(self, number: int) -> None:
         """Give the node `number` its arcs: blanks, the delimiter after a word, and each predicted token."""
         node, first = self._nodes[number], len(self.labels)
+        if first > _MOST_ARCS:
+            raise UtteranceError(TOO_LONG)
         arcs: list[tuple[int, int, float, int]] = []
 
         def add(pdf: int, stack: int, may_pause: bool, cost: float, label: ArcLabel = _NO_TOKEN) -> None:
