@@ -18,7 +18,7 @@ from speechkit.pipeline.features import compute_features
 from speechkit.pipeline.output.transcripts import Destination
 from speechkit.pipeline.passes import search_and_adapt
 from speechkit.pipeline.recognising.choosing import Choices, HmmSystem, choose_system
-from speechkit.pipeline.recognising.passages import join_passages, warn_of_doubts
+from speechkit.pipeline.recognising.passages import join_passages, warn_if_unsure, warn_of_no_words
 from speechkit.pipeline.recognising.recordings import read_recordings, survey
 from speechkit.pipeline.recognising.with_network import run_network
 from speechkit.pipeline.recognising.with_recogniser import search_recordings
@@ -50,9 +50,7 @@ def transcribe(
             ["nbest"], "writes lines of `utterance rank cost word ...`; name one .txt file for them"
         )
     if (kind := kind_of(root)) in ARCHIVES:
-        raise InputError(
-            f"{root} holds {describe(str(kind))}; give recordings as INPUT, and a model with --model"
-        )
+        raise InputError(f"{root} holds {describe(str(kind))}; INPUT is audio, and a model follows --model")
     recordings = read_recordings(root, layout)
 
     with ExitStack() as stack:
@@ -81,6 +79,7 @@ def transcribe(
                 recordings, load_network(system.checkpoint), system.recogniser, failures, jobs
             )
             passages = {key: one.passages for key, one in heard.items()}
+            warn_if_unsure(passages)
             if "nbest" in choices.given:
                 lists = {key: [(each.cost, each.texts) for each in one.ranked] for key, one in heard.items()}
             if destination.format != "txt" or confidences.write_word_confidence:
@@ -88,7 +87,7 @@ def transcribe(
 
         # Write.
         results = {key: join_passages(passages[key]) for key in sorted(passages)}
-        warn_of_doubts(results, is_network=not isinstance(system, HmmSystem))
+        warn_of_no_words(results)
         write(recordings, results, lists)
         for key, result in results.items():
             write_confidences(key, result)

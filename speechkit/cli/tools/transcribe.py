@@ -1,5 +1,6 @@
 """Recognise recordings or videos: audio in, text or subtitles out."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from speechkit.pipeline.recognising.choosing import Choices
 from speechkit.pipeline.recognising.languages import LanguageOptions
 from speechkit.search.decoder import DecodeOptions
 
-_OF_SHORT_FORM = ("model", "lm", "words", "grammar", "lexicon", "nbest", "format")
+_OF_SHORT_FORM = ("model", "nbest", "format", *(one.name for one in fields(LanguageOptions)))
 
 
 @short_form(root="INPUT", out="OUTPUT")
@@ -51,7 +52,7 @@ _OF_SHORT_FORM = ("model", "lm", "words", "grammar", "lexicon", "nbest", "format
     "--nbest",
     type=click.IntRange(1, 1000),
     metavar="N",
-    help="Write up to N answers for each utterance, as lines of `name rank cost word ...`.",
+    help="With --grammar or --words, write the N best answers, as lines of `name rank cost word ...`.",
 )
 @click.option(
     "--format",

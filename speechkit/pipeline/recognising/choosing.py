@@ -69,10 +69,10 @@ def choose_system(choices: Choices) -> NetworkSystem | HmmSystem:
 
 def _network_system(choices: Choices) -> NetworkSystem:
     choices.refuse(("adapt", "speaker_from"), "is for a model from train-recogniser, not a network; drop it")
+    if choices.language.grammar is None and choices.language.words is None:
+        choices.refuse(["nbest"], "needs --grammar or --words; add one, or drop it")
     if not choices.language.is_given:
-        choices.refuse(
-            (*_SEARCH, "nbest"), "does nothing without --lm, --words or --grammar; add one, or drop it"
-        )
+        choices.refuse(_SEARCH, "does nothing without --lm, --words or --grammar; add one, or drop it")
     checkpoint = find_checkpoint(choices.model)
     checkpoint.require_head()
     search, nbest = choices.search(CTC_SEARCH), choices.given.get("nbest", 1)
@@ -81,6 +81,7 @@ def _network_system(choices: Choices) -> NetworkSystem:
 
 def _hmm_system(choices: Choices) -> HmmSystem:
     choices.refuse(("grammar", "nbest"), f"is for a pretrained network; with {choices.model}, use decode-lr")
+    choices.refuse(["oov_penalty"], "is for a pretrained network, which can spell out a word; drop it")
     language = choices.language
     if language.lexicon is not None and not is_recogniser(read_bundle(choices.model, "model")):
         model = read_acoustic_model(choices.model)

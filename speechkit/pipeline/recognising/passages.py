@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from statistics import fmean
 from typing import NamedTuple
 
 from speechkit.io.annotations.ctm import Interval
@@ -12,7 +11,8 @@ from speechkit.search.confidence import Result
 
 log = logging.getLogger(__name__)
 
-_UNSURE = 0.8  # the mean confidence of a network's words
+UNSURE = 0.7  # a network's mean confidence: about 0.9 in its own language, and 0.55 in others
+_FEWEST_WORDS = 4  # by which to judge a passage
 
 
 class Passage(NamedTuple):
@@ -32,25 +32,39 @@ def shifted(intervals: Iterable[Interval], seconds: float) -> tuple[Interval, ..
 
 
 def join_passages(passages: Sequence[Passage]) -> Result:
-    """The result of a whole utterance. Its confidence is the mean over the passages' time, or 0 with none."""
-    seconds = sum(one.end - one.start for one in passages)
+    """The result of a whole utterance. Its confidence is a mean over the passages that have words."""
+    rated = [one for one in passages if one.result.words] or passages
+    seconds = sum(one.end - one.start for one in rated)
     return Result(
         tuple(word for one in passages for word in shifted(one.result.words, one.start)),
         tuple(phone for one in passages for phone in shifted(one.result.phones, one.start)),
-        sum(one.result.confidence * (one.end - one.start) for one in passages) / (seconds or 1),
+        sum(one.result.confidence * (one.end - one.start) for one in rated) / (seconds or 1),
     )
 
 
-def warn_of_doubts(results: Mapping[str, Result], *, is_network: bool) -> None:
-    """Warn of the utterances that have no words, and of those of which a network is very unsure."""
+def place(key: str, seconds: float) -> str:
+    """A time within an utterance, for a message."""
+    return f"{key} at {int(seconds) // 60}:{int(seconds) % 60:02d}"
+
+
+def warn_of_no_words(results: Mapping[str, Result]) -> None:
+    """Warn of the utterances in which no word was found."""
     if empty := [key for key, result in results.items() if not result.words]:
         log.warning("no words were found in %s (%d in all); check the audio", first_few(empty, 3), len(empty))
-    sure = {
-        key: fmean(word.confidence or 0 for word in one.words) for key, one in results.items() if one.words
-    }
-    if is_network and (unsure := [key for key, confidence in sure.items() if confidence < _UNSURE]):
+
+
+def warn_if_unsure(passages: Mapping[str, Sequence[Passage]]) -> None:
+    """Warn of the utterances of which a network is very unsure, and of such passages in the others."""
+    unsure = []
+    for key, own in sorted(passages.items()):
+        if any(one.result.words for one in own) and join_passages(own).confidence < UNSURE:
+            unsure.append(key)
+        else:
+            judged = (one for one in own if len(one.result.words) >= _FEWEST_WORDS)
+            unsure += [place(key, one.start) for one in judged if one.result.confidence < UNSURE]
+    if unsure:
         log.warning(
-            "the network is very unsure of %s (%d in all), so expect many wrong words; for another language "
-            "give its --model, and for rough speech try --lm or train-recogniser",
+            "the network is very unsure of %s (%d in all), so expect many wrong words there; for another "
+            "language give its --model, and for rough speech try --lm or train-recogniser",
             *(first_few(unsure, 3), len(unsure)),
         )

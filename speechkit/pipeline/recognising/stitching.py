@@ -43,7 +43,7 @@ def stitch(windows: Iterable[Scores], blank: int, delimiter: int | None) -> Iter
     passage = None
     for window in windows:
         if passage is not None and window.overlaps:
-            shared = passage.logits[window.start - passage.start :]
+            shared = passage.logits[window.start - passage.start :][: len(window.logits)]
             seam = find_seam(shared, window.logits[: len(shared)], blank, delimiter)
             head, tail = passage.logits[: window.start - passage.start + seam], window.logits[seam:]
             is_between_words = tail[0].argmax() == delimiter

@@ -17,10 +17,18 @@ _PEAK_REACH = 150  # frames on each side in which a pause has louder sound
 _STEADY = 7.0  # dB above its floor, which steady noise does not reach
 _FAINT = 10.0  # dB above its floor, which even quiet speech passes
 _BELOW_SPEECH = 12.0  # dB
+_INAUDIBLE = 50.0  # dB below the speech on both sides
 _SHORTEST_PAUSE = 10  # frames, besides those that the smoothing takes
 _SHORTEST_GAP = 100  # frames of steady sound, whose middle is left out
 _MARGIN = 25  # frames of a gap that stay with the sound beside it
 _LOOKAHEAD = 4.0  # seconds
+_NOTE_FRAME = 0.064  # seconds, which resolve the harmonics of a voice
+_NOTE_BINS = slice(6, 256)  # 100 to 4,000 Hz
+_NOTE_LAG = 3  # half frames
+_HELD = 0.5  # the likeness of harmonics after that lag: 0.1 in speech, and 0.4 with an echo or over music
+_QUIET = 18.0  # dB below a window's peak, under which a speaker is made louder
+_SHORTEST_QUIET = 40  # frames
+_LIVELY = 15.0  # dB above the floor, which a quarter of the frames of speech pass
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,7 @@ def _pauses(activity: Activity) -> Array:
     levels = activity.levels
     before, after = (_sliding(levels, *reach).max(axis=-1) for reach in ((_PEAK_REACH, 0), (0, _PEAK_REACH)))
     is_low = levels < np.minimum(before, after) - _BELOW_SPEECH
-    is_faint = (activity.rises < _FAINT) | (levels < np.minimum(before, after) - 3 * _BELOW_SPEECH)
+    is_faint = (activity.rises < _FAINT) | (levels < np.minimum(before, after) - _INAUDIBLE)
     return _runs(is_low & is_faint, _SHORTEST_PAUSE)
 
 
@@ -138,3 +146,39 @@ def cut_windows(blocks: Iterable[Array], rate: int, lengths: WindowLengths) -> I
             yield Window(start, held if is_last else held[: cut.end * size], overlaps)
         overlaps, passed = cut.next_start < cut.end, int(cut.next_start) * size
         held, start = held[passed:], start + passed
+
+
+def levelled(samples: Array, rate: int) -> Array:
+    """The (time,) samples, with any stretch of speech that is far quieter than the rest made as loud.
+
+    A network scales each window as a whole, and would lose a quiet speaker beside a loud one.
+    """
+    levels, rises = measure_activity(samples, rate)
+    peak, gains = levels.max(), np.zeros(len(levels))
+    for start, end in _runs(levels < peak - _QUIET, _SHORTEST_QUIET):
+        if np.percentile(rises[start:end], 75) > _LIVELY:
+            gains[start:end] = peak - _QUIET / 3 - np.percentile(levels[start:end], 90)
+    if not gains.any():
+        return samples
+    gains = np.minimum(gains, peak - _sliding(levels, _SMOOTHING, _SMOOTHING).max(axis=-1))
+    gains = _sliding(gains, _SMOOTHING // 2, _SMOOTHING // 2).mean(axis=-1)
+    middles = (np.arange(len(gains)) + 0.5) * round(_FRAME * rate)
+    factors = np.interp(np.arange(len(samples)), middles, 10 ** (gains / 20))
+    return np.asarray((samples - samples.mean()) * factors, np.float32)
+
+
+def holds_notes(samples: Array, rate: int) -> bool:
+    """Whether the harmonics of (time,) samples stay in place for a tenth of a second, as in music.
+
+    Those that never move, as of a hum, do not count. It takes a second of sound to tell.
+    """
+    if len(samples) < rate:
+        return False
+    size = round(_NOTE_FRAME * rate)
+    spectra = np.abs(np.fft.rfft(sliding_window_view(samples, size)[:: size // 2] * np.hanning(size))) + 1
+    logs, loudness = np.log(spectra[:, _NOTE_BINS]), spectra[:, _NOTE_BINS].mean(axis=1)
+    fine = logs - _sliding(logs.T, 7, 7).mean(axis=-1).T
+    fine -= np.median(fine, axis=0)
+    fine /= np.linalg.norm(fine, axis=1, keepdims=True) + 1e-9
+    likeness = (fine[_NOTE_LAG:] * fine[:-_NOTE_LAG]).sum(axis=1)
+    return bool(np.average(likeness, weights=np.minimum(loudness[_NOTE_LAG:], loudness[:-_NOTE_LAG])) > _HELD)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, islice
@@ -14,22 +15,22 @@ from speechkit.features.pretrained.network import Network
 from speechkit.io.annotations.ctm import FrameClock, Interval
 from speechkit.models.pretrained.tokens import CtcTokens
 from speechkit.pipeline.recognising.ctc import CtcRecogniser
-from speechkit.pipeline.recognising.passages import Passage
+from speechkit.pipeline.recognising.passages import UNSURE, Passage, place
 from speechkit.pipeline.recognising.recordings import Recordings, waveforms
 from speechkit.pipeline.recognising.stitching import Scores, stitch
-from speechkit.pipeline.recognising.windows import Window, WindowLengths, cut_windows
+from speechkit.pipeline.recognising.windows import Window, WindowLengths, cut_windows, holds_notes, levelled
 from speechkit.runtime.arrays import Array
-from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.errors import UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import map_ordered
 from speechkit.runtime.progress import track
 from speechkit.search.confidence import Result
-from speechkit.search.ctc.words import CtcSentence
+from speechkit.search.ctc.words import CtcSentence, greedy_sentence, log_posteriors
 
 log = logging.getLogger(__name__)
 
 LENGTHS = WindowLengths(whole=30.0, shortest=3.0, longest=16.0, overlap=1.5)
-_CERTAIN = 20.0  # the logit of a token that is put between two passages
+_CERTAIN = 20.0  # the logit of a token that the network did not give
 
 
 @dataclass
@@ -81,6 +82,13 @@ def _scores_of(steps: Iterable[_Step]) -> Iterator[Scores]:
             yield content
 
 
+def _blanks(frames: int, tokens: CtcTokens) -> Array:
+    """(frames, tokens) The logits of a stretch in which nothing is said."""
+    logits = np.zeros((frames, len(tokens)), np.float32)
+    logits[:, tokens.blank] = _CERTAIN
+    return logits
+
+
 def _as_one(passages: Iterable[Scores], tokens: CtcTokens) -> Iterator[Scores]:
     """Yield the passages, if there are any, as one. Between two go the end of a word and blanks."""
     parts, first, end = list[Array](), 0, 0
@@ -89,14 +97,20 @@ def _as_one(passages: Iterable[Scores], tokens: CtcTokens) -> Iterator[Scores]:
             first = start
         elif start > end:
             best = parts[-1].argmax(axis=1)
-            parts.append(gap := np.zeros((start - end, logits.shape[1]), np.float32))
-            gap[:, tokens.blank] = _CERTAIN
+            parts.append(gap := _blanks(start - end, tokens))
             if tokens.delimiter is not None and (best[best != tokens.blank][-1:] != tokens.delimiter).any():
                 gap[0, [tokens.blank, tokens.delimiter]] = 0, _CERTAIN
         parts.append(logits)
         end = start + len(logits)
     if parts:
         yield Scores(first, np.concatenate(parts))
+
+
+def _is_music(window: Window, rate: int, logits: Array, tokens: CtcTokens) -> bool:
+    """Whether the words that `logits` spell for a window are unsure, and its sound is held notes."""
+    words = greedy_sentence(log_posteriors(logits), tokens).words
+    is_unsure = bool(words) and fmean(word.confidence for word in words) < UNSURE
+    return is_unsure and holds_notes(window.samples, rate)
 
 
 def _passage(sentence: CtcSentence, scores: Scores, shift: float, duration: float) -> Passage:
@@ -106,7 +120,7 @@ def _passage(sentence: CtcSentence, scores: Scores, shift: float, duration: floa
     words = tuple(
         Interval(one.text, clock(one.start), clock(one.end), one.confidence) for one in sentence.words
     )
-    confidence = fmean([one.confidence for one in sentence.words] or [1.0])
+    confidence = fmean([one.confidence for one in sentence.words] or [0.0])
     return Passage(
         start, min(start + shift * (len(scores.logits) + 1), duration), Result(words, (), confidence)
     )
@@ -117,12 +131,22 @@ def run_network(
 ) -> dict[str, Heard]:
     """What the network hears in each surveyed utterance. Only a few windows are in memory at a time."""
     shift, tokens = network.stride / network.rate, recogniser.tokens
+    music: list[tuple[str, float]] = []  # where each window of it starts
+
+    def is_long(key: str) -> bool:
+        """Whether an utterance is cut. If not, its words are just those that the network gives for it."""
+        return recordings.duration(key) > LENGTHS.whole
 
     def score(step: _Step) -> _Step:
         if not isinstance(window := step.content, Window):
             return step
         start = round(window.start / network.stride)
-        return _Step(step.key, Scores(start, network.logits(window.samples), window.overlaps))
+        samples = levelled(window.samples, network.rate) if is_long(step.key) else window.samples
+        logits = network.logits(samples)
+        if _is_music(window, network.rate, logits, tokens):
+            logits = _blanks(len(logits), tokens)
+            music.append((step.key, window.start / network.rate))
+        return _Step(step.key, Scores(start, logits, window.overlaps))
 
     def passages() -> Iterator[_Step]:
         scored = _with_progress(
@@ -137,6 +161,7 @@ def run_network(
                 yield _Step(key, fault)
 
     heard = {key: Heard() for key in recordings.index.segments}
+    doubts = defaultdict(list)
     for key, scores in passages():
         try:
             if isinstance(scores, UtteranceError):
@@ -146,9 +171,16 @@ def run_network(
                 heard[key].passages.append(_passage(ranked[0], scores, shift, recordings.duration(key)))
                 heard[key].ranked = ranked if recogniser.needs_whole_utterance else []
                 if ranked[0].doubt:
-                    log.warning("%s %s", key, ranked[0].doubt)
+                    doubts[ranked[0].doubt].append(place(key, shift * scores.start) if is_long(key) else key)
         except UtteranceError as fault:
             if heard.pop(key, None):
                 failures.retract(key, recordings.reword(str(fault)))
     failures.check()
+    for doubt, places in doubts.items():
+        others = (
+            f" The same holds for {first_few(places[1:], 3)} ({len(places)} in all)." if places[1:] else ""
+        )
+        log.warning("%s %s.%s", places[0], doubt, others)
+    if left_out := [place(key, start) for key, start in sorted(music)]:
+        log.warning("taken for music, and left out: %s (%d in all)", first_few(left_out, 3), len(left_out))
     return heard
