@@ -32,7 +32,7 @@ from speechkit.adapt.transform import (
 )
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
 from speechkit.adapt.vtln.linear_warp import FeatureLayout
-from speechkit.features.history import History
+from speechkit.features.history import EMBEDDINGS, History
 from speechkit.features.space import as_homogeneous
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms
@@ -98,9 +98,10 @@ class AutoEstimator:
         try:
             layout = FeatureLayout.of(history, model.space.unprojected().dim, name)
         except InputError:
-            log.warning(
-                "%s are not MFCCs or filter banks with a history, so no warp helps to adapt them", name
-            )
+            if history.steps[0].name != EMBEDDINGS:  # which no one could expect to be warped
+                log.warning(
+                    "%s are not MFCCs or filter banks with a history, so no warp helps to adapt them", name
+                )
             layout = None
         return cls(model, history, layout, options)
 

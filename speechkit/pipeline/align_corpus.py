@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from speechkit.corpus.datadir import AudioIndex
 from speechkit.corpus.folders import FolderOptions, RecordingFolder, read_folder, reword_for_folder
+from speechkit.features.history import History
 from speechkit.features.replay import Replay
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.annotations.ctm import Interval
@@ -76,6 +78,7 @@ def align_corpus(
     jobs: int,
     memory: int,
     failures: FailureCounter,
+    network: str | None = None,
 ) -> dict[str, str]:
     """Align the recording `root`, or those in that folder, and write TextGrids, tables and a report in `out`.
 
@@ -84,6 +87,7 @@ def align_corpus(
     `tiers` are those to read in a TextGrid, or empty for all that may hold speech. `formats` are written
     beside each TextGrid. With `refine` the signal places the boundaries, as in any TextGrids in the folder
     `corrected`. `memory` is in bytes. `warnings`, as `kept_warnings` gathers them, go in the report.
+    With `network`, a second model is trained on a hidden layer of that network, and gives the times.
     """
     if corrected and not refine:
         raise OptionError("--corrected teaches the stage that --refine=false leaves out; give only one")
@@ -93,6 +97,10 @@ def align_corpus(
     require_apart(folder, out, formats)
     trains = sources.model is None
     sources = in_own_phones(sources, " ".join(folder.texts.values()).split())
+    if network is not None:
+        from speechkit.pipeline.new_model import on_embeddings  # slow to import
+
+        layer = on_embeddings.choose_layer(network, sources.model)
     _leave_out_foreign(folder, sources)
     _check_folder(folder, tiers)
     corrections = read_corrections(corrected, folder) if corrected else None
@@ -127,16 +135,33 @@ def align_corpus(
             utterances = pool_brief_speakers(utterances, vocabulary)
 
         # Train, if no model was given.
-        trust = 1.0
+        def save(model: GmmHmm, history: History) -> None:
+            with staged_output(out, root, has_textgrids=False) as early:  # so a later failure spares it
+                write_model(early, model, history, vocabulary.lexicon if sources.makes_lexicon else None)
+
+        trust, speech = 1.0, TrainingSpeech(utterances, vocabulary, store, search, silence.sil_prob, jobs)
         if trains:
-            speech = TrainingSpeech(utterances, vocabulary, store, search, silence.sil_prob, jobs)
             with open_checkpoints(out) as checkpoints:
                 if isinstance(model, GmmHmm):
                     model = train_from(model, speech)
                 else:
                     model, trust = train_flat(speech, history, forced, memory, checkpoints, why_flat)
-                with staged_output(out, root, has_textgrids=False) as early:  # so a later failure spares it
-                    write_model(early, model, history, vocabulary.lexicon if sources.makes_lexicon else None)
+                save(model, history)
+        if network is not None:
+            assert isinstance(model, GmmHmm)
+            heard = _as_heard(folder.index, utterances, channels)
+            if second := on_embeddings.train_on_embeddings(
+                model, speech, layer, heard, folder.speakers, replay.audio, memory
+            ):
+                for first in utterances:
+                    store.release(first.frames)
+                    if first.envelopes:
+                        store.release(first.envelopes.rows)
+                model, utterances[:] = second
+                del second
+                if trains:
+                    save(model, model.history)
+        if trains:
             log.info("saved %s, which --model takes", out / "model.h5")
         assert model is not None
 
@@ -187,6 +212,16 @@ def align_corpus(
     if len(warnings) > reported:  # of what was in the way in `out`
         rewrite_report(out, page())
     return skipped
+
+
+def _as_heard(
+    index: AudioIndex, utterances: Sequence[UtteranceFeatures], channels: ChannelChooser
+) -> AudioIndex:
+    """`index` with only these utterances, each on the channel that was chosen for it."""
+    segments = {one.key: index.segments[one.key] for one in utterances}
+    for key in segments.keys() & channels.chosen.keys():
+        segments[key] = replace(segments[key], channel=channels.chosen[key])
+    return replace(index, segments=segments)
 
 
 def _sentences(folder: RecordingFolder, key: str) -> Sentences:

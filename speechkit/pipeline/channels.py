@@ -72,6 +72,7 @@ class ChannelChooser:
     always_mix: bool = False
     option: str = "--channel"
     whole: dict[str, int] = field(default_factory=dict)  # of each recording that is heard on one channel
+    chosen: dict[str, int] = field(default_factory=dict)  # of each utterance that does not hear the mix
     _notes: list[tuple[int, str, str]] = field(default_factory=list)  # level, message and recording
 
     def choose(
@@ -93,6 +94,7 @@ class ChannelChooser:
             self._note_speakers(name, found, [tier for tier in keys_of if tier not in found])
         if len(chosen) == len(segments) and len(set(chosen.values())) == 1:
             self.whole[name] = next(iter(chosen.values()))
+        self.chosen.update(chosen)
         return chosen
 
     def _note_speakers(self, name: str, found: Mapping[str, int], mixed: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from speechkit import adapt, training
 from speechkit.adapt.adaptable import AdaptableModel
 from speechkit.adapt.vtln.estimation import WarpFamilyOptions
-from speechkit.features.history import History
+from speechkit.features.history import EMBEDDINGS, History
 from speechkit.features.space import FeatureSpace
 from speechkit.graph.context import PHONE
 from speechkit.graph.transcripts import Transcripts
@@ -34,8 +34,8 @@ log = logging.getLogger(__name__)
 
 _START_FRAMES = 200_000  # the flat start takes the shortest utterances, up to this many frames
 _SHORT = 4000  # frames; an even alignment of a longer utterance says little
-_FRAMES_FOR_CONTEXT = 30_000  # the least that triphones are trained on
-_FRAMES_PER_GAUSSIAN = 100
+FRAMES_FOR_CONTEXT = 30_000  # the least that triphones are trained on
+FRAMES_PER_GAUSSIAN = 100
 _LOUD_PAUSE = 10  # frames of an utterance's pauses that are as loud as speech, from which it is suspect
 _LEAST_SCREENED = 3000  # frames; a model of fewer does not know a pause from a word
 
@@ -51,7 +51,7 @@ def _flat_start(
     frames, seen_phones = 0, set[int]()
     for utterance in sorted(utterances, key=lambda utterance: len(utterance.frames)):
         length, words = len(utterance.frames), aligner.transcripts.words_of(utterance.key)
-        if length > _SHORT and frames >= _FRAMES_FOR_CONTEXT:
+        if length > _SHORT and frames >= FRAMES_FOR_CONTEXT:
             break
         with suppress(UtteranceError):
             alignment = even_alignment(words, length, aligner.pronouncer, aligner.sil_prob > 0)
@@ -105,7 +105,7 @@ def train_for_alignment(
     """
     frames = sum(len(utterance.frames) for utterance in utterances)
     space = FeatureSpace(history, utterances[0].frames.shape[1], "the new model")
-    gaussians = max(1, frames // _FRAMES_PER_GAUSSIAN)
+    gaussians = max(1, frames // FRAMES_PER_GAUSSIAN)
 
     def train(
         start: Iterable[tuple[UtteranceFeatures, Alignment]],
@@ -139,28 +139,29 @@ def train_for_alignment(
                 flat_start=flat,
                 jobs=jobs,
             )
-            with _quietly():
+            with quietly():
                 return trainer.train(space, failures.FailureCounter(100, done=len(examples)), checkpoint)
 
     schedule = ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25)
     model = train(_flat_start(utterances, aligner), schedule, None, checkpoints[0])
     if frames < _LEAST_SCREENED:
         return model, 0.0
-    loud = _loud_pauses(first_pass(AdaptableModel(model), utterances, aligner, jobs))
+    has_c0 = history.steps[0].name != EMBEDDINGS
+    loud = _loud_pauses(first_pass(AdaptableModel(model), utterances, aligner, jobs)) if has_c0 else {}
     suspects = sorted((key for key in loud if loud[key] >= _LOUD_PAUSE), key=lambda key: -loud[key])
     left_out = set(suspects[: len(loud) // 2])
     sound = [utterance for utterance in utterances if utterance.key not in left_out]
     if left_out:
         log.info("training again without utterances whose pauses are as loud as speech (%d)", len(left_out))
         model = train(_flat_start(sound, aligner), schedule, None, None)
-    if frames >= _FRAMES_FOR_CONTEXT:
+    if frames >= FRAMES_FOR_CONTEXT:
         schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
         model = train(first_pass(AdaptableModel(model), sound, aligner, jobs), schedule, 2000, checkpoints[1])
     return model, (len(suspects) - len(left_out)) / len(sound)
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """Silence the progress lines and warnings of training, which name options that a whole job lacks."""
     loggers = [logging.getLogger(module.__name__) for module in (training, adapt, failures)]
     levels = [logger.level for logger in loggers]

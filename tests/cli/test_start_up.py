@@ -13,6 +13,7 @@ from speechkit.runtime import cache
 from tests import toy
 
 SLOW = {"numba", "llvmlite", "matplotlib", "torch", "dask", "distributed", "tqdm"}
+SLOW |= {"transformers", "huggingface_hub"}
 SLOW |= {f"scipy.{name}" for name in ("fft", "linalg", "ndimage", "optimize", "signal", "sparse", "special")}
 
 

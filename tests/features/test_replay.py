@@ -12,6 +12,7 @@ from speechkit.features.history import History, Step
 from speechkit.features.replay import Replay
 from speechkit.io.audio.reading import read_audio
 from speechkit.runtime.errors import InputError
+from tests.tiny_networks import save_tiny
 
 FLAGS = {
     "compute-mfcc": ["--num-ceps=9", "--high-freq=-400", "--vtln-warp=1.1"],
@@ -45,7 +46,11 @@ def assert_replayed(path):
 
 @pytest.mark.parametrize("name", FRONT_ENDS)
 def test_each_front_end_replayed_gives_its_tools_features(tools, speaker, name):
-    tools(name, *FLAGS[name], "--seed=3", "--dither=20", "wav.scp", "static.h5")
+    flags = [*FLAGS.get(name, []), "--dither=20"]
+    if name == "compute-embeddings":
+        save_tiny("net")
+        flags = ["--model=net", "--layer=1,2", "--dim=5", "--frame-shift=5"]
+    tools(name, *flags, "--seed=3", "wav.scp", "static.h5")
     assert_replayed("static.h5")
 
 

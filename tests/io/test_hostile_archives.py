@@ -124,7 +124,9 @@ def test_a_malformed_history_is_used_or_refused_in_one_line(name, data):
 
 
 @pytest.mark.parametrize("name", FRONT_ENDS)
-def test_every_front_ends_own_history_is_valid(name):
+def test_every_front_ends_own_history_is_valid(name, request):
+    if name == "compute-embeddings":
+        request.getfixturevalue("real_checkpoint")
     history = History.from_attributes(good_history(name).attributes())
     assert history == good_history(name) and Replay(history, "it").rate > 0
 

@@ -69,7 +69,9 @@ def small_blocks(monkeypatch):
 
 @pytest.mark.parametrize("name", FRONT_ENDS)
 @pytest.mark.parametrize("snip_edges", [True, False])
-def test_a_long_utterance_equals_the_whole_file(tmp_path, store, small_blocks, name, snip_edges):
+def test_a_long_utterance_equals_the_whole_file(tmp_path, store, small_blocks, name, snip_edges, request):
+    if name == "compute-embeddings":
+        request.getfixturevalue("real_checkpoint")
     steps = DeltaOptions().step(), NORMALISE.step(per="speaker"), SpliceOptions(left_context=1).step()
     replay = replay_of(name, *steps, dither=0.0, snip_edges=snip_edges)
     index = index_of(tmp_path, np.column_stack([syllables(5.003, 44100, seed) for seed in (0, 1)]), 44100)

@@ -39,6 +39,7 @@ def test_the_quickstart_runs_from_an_installation(recipes, monkeypatch, source, 
     call(sys.executable, "-m", "venv", "my env")
     call("my env/bin/python", "-m", "pip", "install", "--no-compile", source(recipes.root))
     assert not Path("my env/bin/align").exists()
+    assert not list(Path("my env").glob("lib/*/site-packages/torch"))
 
     table = call("my env/bin/speechkit", "recipe", "quickstart", *options)
 

@@ -17,6 +17,7 @@ from speechkit.cli.command import (
 from speechkit.cli.console import say
 from speechkit.cli.memory import memory_option
 from speechkit.corpus.folders import FolderOptions
+from speechkit.features.pretrained.checkpoint import DEFAULT_NETWORK
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.text.files import nfc
 from speechkit.pipeline import align_corpus as job
@@ -61,6 +62,10 @@ from speechkit.search.aligner import AlignOptions
     help="Use this model, and train none. `english` is built in, and --lexicon then adds to its words.",
 )
 @boolean_option("--flat-start", "Train the new model from nothing, and not from the English one.")
+@boolean_option(
+    "--embeddings",
+    "For rough recordings: align again, with a model trained on a pretrained network's hidden layer.",
+)
 @click.option(
     "--format",
     "formats",
@@ -104,6 +109,7 @@ def align_corpus(
     language: str | None,
     g2p: str | None,
     flat_start: bool,
+    embeddings: bool,
     model_name: str | None,
     tiers: str,
     **options: Any,
@@ -121,8 +127,11 @@ def align_corpus(
     """
     sources = AlignmentSources(model_name, lexicons, graphemes, g2p, language, flat_start)
     tier_names = {name.strip() for name in nfc(tiers).split(",")} - {""}
+    network = DEFAULT_NETWORK if embeddings else None
     with kept_warnings() as warnings:
-        skipped = job.align_corpus(root, out, sources, tiers=tier_names, warnings=warnings, **options)
+        skipped = job.align_corpus(
+            root, out, sources, tiers=tier_names, warnings=warnings, network=network, **options
+        )
     if skipped:
         say(f"{out / 'skipped.tsv'} lists what was skipped ({len(skipped)} in all)")
     say(f"{out / 'report.html'} shows what to check first")

@@ -29,8 +29,10 @@ def _as_in(source: str, options: LayerOptions, given: Collection[str]) -> Embedd
         raise InputError(f"{name} does not come from {EMBEDDINGS}; give --projection a file that does")
     recorded = FRONT_ENDS[EMBEDDINGS].recorded_options(first, name)
     asked = replace(recorded, **{field: getattr(options, field) for field in given})
+    if asked.model != recorded.model and "revision" not in given:
+        asked = replace(asked, revision=None)  # the recorded one is another network's
     actual = EmbeddingFrontEnd(replace(asked, projection=None)).options
-    for field in ("revision", "layer"):  # the revision tells networks apart, and lets a folder move
+    for field in ("model", "revision", "layer"):
         if (had := getattr(recorded, field)) != getattr(actual, field):
             raise InputError(
                 f"the projection of {name} is for {flag(field)}={had}, not {getattr(actual, field)}; "

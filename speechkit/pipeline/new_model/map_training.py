@@ -124,7 +124,7 @@ def pool_brief_speakers(
     return [replace(one, speaker=pool) if one.speaker in brief else one for one in utterances]
 
 
-def _even_sample(utterances: Sequence[UtteranceFeatures]) -> Sequence[UtteranceFeatures]:
+def even_sample(utterances: Sequence[UtteranceFeatures]) -> Sequence[UtteranceFeatures]:
     """Evenly spread `utterances` of about _MOST_FRAMES in all, or all of them if they have no more."""
     share = _MOST_FRAMES / sum(len(one.frames) for one in utterances)
     count = min(len(utterances), math.ceil(share * len(utterances)))
@@ -136,7 +136,7 @@ def train_from(start: GmmHmm, speech: TrainingSpeech) -> GmmHmm:
 
     It learns only from the words that it is sure of. If those are few, it then looks for more.
     """
-    speech, model = replace(speech, utterances=_even_sample(speech.utterances)), start
+    speech, model = replace(speech, utterances=even_sample(speech.utterances)), start
     total, learnt = sum(len(speech.vocabulary.texts[one.key].words) for one in speech.utterances), 0
     for _ in range(_SEARCHES):
         excerpts = sure_excerpts(model, speech)

@@ -101,11 +101,18 @@ def test_a_projection_is_reused_replayed_and_never_printed(tools, data):
     assert history.difference(wanted) is read("rough.h5")[1].difference(wanted) is None
     replayed = Replay(wanted, "a.h5").static_features("b2", data["b2"])
     np.testing.assert_allclose(replayed, frames["b2"], atol=1e-5)
-    with pytest.raises(InputError, match=r"^.{,100}--projection a\.h5`, and without --dim$"):
+    with pytest.raises(
+        InputError, match=r"^own.h5 does not match a.h5: [a-z :;`-]*--projection a\.h5`, and without --dim$"
+    ):
         read("own.h5")[1].require(wanted, name="own.h5", wanted_by="a.h5")
     info = tools("archive-info", "a.h5").out
     assert "--projection=<6x65:" in info
     assert len(info) < 1000
+    save_tiny("other", seed=1)
+    assert "is for --model=" in tools.refuses(
+        "compute-embeddings", "--projection=a.h5", "--model=other", "b.scp", "c.h5"
+    )
+    tools("compute-embeddings", "--projection=a.h5", "--model=net", "b.scp", "same.h5")
     assert "is for --layer=1,3, not 2" in tools.refuses(
         "compute-embeddings", "--projection=a.h5", "--layer=2", "b.scp", "c.h5"
     )
