@@ -75,12 +75,11 @@ def transcribe(
             )
         else:
             recordings = survey(recordings, audio.channel, failures, jobs)
-            heard = run_network(
-                recordings, load_network(system.checkpoint), system.recogniser, failures, jobs
-            )
+            network, rank = load_network(system.checkpoint), "nbest" in choices.given
+            heard = run_network(recordings, network, system.recogniser, failures, jobs, rank=rank)
             passages = {key: one.passages for key, one in heard.items()}
             warn_if_unsure(passages)
-            if "nbest" in choices.given:
+            if rank:
                 lists = {key: [(each.cost, each.texts) for each in one.ranked] for key, one in heard.items()}
             if destination.format != "txt" or confidences.write_word_confidence:
                 passages = align_english(recordings, passages, store, jobs)

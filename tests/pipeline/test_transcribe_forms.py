@@ -131,3 +131,12 @@ def test_a_slip_is_one_line_and_changes_no_file(mine, tools, line, code, said):
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     assert said in tools.refuses("transcribe", *line.split(), code=code)
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_long_silence_has_no_words_and_a_warning(mine, tools):
+    soundfile.write("zeros.wav", np.zeros(20 * 16000), 16000)
+    outcome = tools(*mine, "zeros.wav", "-")
+    assert outcome.out == "zeros\n" and "no words were found in zeros" in outcome.err
+    for suffix in ("srt", "json", "TextGrid"):
+        tools(*mine, "zeros.wav", f"zeros.{suffix}")
+    assert Path("zeros.srt").read_text() == "" and json.loads(Path("zeros.json").read_text())["words"] == []

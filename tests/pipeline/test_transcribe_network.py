@@ -72,6 +72,22 @@ def test_a_grammar_gives_ranked_answers_and_silence_gives_none(an4, tools):
         err = tools("transcribe", "--grammar=g.jsgf", "--nbest=2", "in", "best.txt").err
     assert read_nbest("best.txt") == {"a": {1: said, 2: [*said, "A"]}, "zeros": {1: []}}
     assert "no words were found in zeros" in err
+    Path("words").write_text("\n".join(said))
+    tools("transcribe", "--words=words", "--nbest=1", "in/a.wav", "best.txt")
+    assert read_nbest("best.txt") == {"a": {1: said}}
+
+
+def test_progress_counts_the_seconds_of_audio(an4, tools, monkeypatch):
+    shown = []
+
+    def bar(items, label, total):
+        shown.append((label, total, ticks := []))
+        return (ticks.append(item) or item for item in items)
+
+    monkeypatch.setattr("speechkit.pipeline.recognising.with_network.track", bar)
+    soundfile.write("a.wav", np.concatenate([an4[0][0], np.zeros(60 * RATE)])[: 60 * RATE], RATE)
+    assert tools("transcribe", "a.wav", "-").out.split()[1:] == an4[0][1]
+    assert shown == [("seconds of audio", 60, list(range(60)))]
 
 
 def test_another_language_gets_a_warning(corpora, tools):

@@ -38,7 +38,7 @@ class Heard:
     """What the network found in one utterance."""
 
     passages: list[Passage] = field(default_factory=list)
-    ranked: list[CtcSentence] = field(default_factory=list)  # if the utterance was searched as a whole
+    ranked: list[CtcSentence] = field(default_factory=list)  # if they were asked for
 
 
 class _Step(NamedTuple):
@@ -127,9 +127,19 @@ def _passage(sentence: CtcSentence, scores: Scores, shift: float, duration: floa
 
 
 def run_network(
-    recordings: Recordings, network: Network, recogniser: CtcRecogniser, failures: FailureCounter, jobs: int
+    recordings: Recordings,
+    network: Network,
+    recogniser: CtcRecogniser,
+    failures: FailureCounter,
+    jobs: int,
+    *,
+    rank: bool,
 ) -> dict[str, Heard]:
-    """What the network hears in each surveyed utterance. Only a few windows are in memory at a time."""
+    """What the network hears in each surveyed utterance. Only a few windows are in memory at a time.
+
+    With `rank`, each utterance is searched as a whole, and all its answers are kept.
+    """
+    as_one = rank or recogniser.needs_whole_utterance
     shift, tokens = network.stride / network.rate, recogniser.tokens
     music: list[tuple[str, float]] = []  # where each window of it starts
 
@@ -155,7 +165,7 @@ def run_network(
         for key, steps in groupby(scored, lambda step: step.key):
             joined = stitch(_scores_of(steps), tokens.blank, tokens.delimiter)
             try:
-                for scores in _as_one(joined, tokens) if recogniser.needs_whole_utterance else joined:
+                for scores in _as_one(joined, tokens) if as_one else joined:
                     yield _Step(key, scores)
             except UtteranceError as fault:
                 yield _Step(key, fault)
@@ -169,7 +179,7 @@ def run_network(
             if key in heard and isinstance(scores, Scores):
                 ranked = recogniser(scores.logits)
                 heard[key].passages.append(_passage(ranked[0], scores, shift, recordings.duration(key)))
-                heard[key].ranked = ranked if recogniser.needs_whole_utterance else []
+                heard[key].ranked = ranked if rank else []
                 if ranked[0].doubt:
                     doubts[ranked[0].doubt].append(place(key, shift * scores.start) if is_long(key) else key)
         except UtteranceError as fault:
