@@ -62,6 +62,7 @@ ARGUMENTS = {
     "train-g2p": "lexicon >g2p",
     "train-gmm": "lexicon transcripts features >model",
     "train-lm": "transcripts >arpa",
+    "train-recogniser": "recordings >model",
     "train-splice": "features features >transform",
     "train-structure": "transcripts features >structure-model",
     "train-vq": "features >codebooks",

@@ -1,8 +1,8 @@
 """Training a model for alignment, at a size that suits the amount of speech."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from speechkit.pipeline.passes import first_pass
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.runtime import failures
 from speechkit.runtime.errors import InputError, UtteranceError
+from speechkit.runtime.logs import silenced
 from speechkit.search.alignment import Alignment
 from speechkit.training.examples import Example, Labels, even_alignment
 from speechkit.training.gmm.spaces import SpaceOptions
@@ -40,7 +41,7 @@ _LOUD_PAUSE = 10  # frames of an utterance's pauses that are as loud as speech, 
 _LEAST_SCREENED = 3000  # frames; a model of fewer does not know a pause from a word
 
 
-def _flat_start(
+def flat_start(
     utterances: Sequence[UtteranceFeatures], aligner: ForcedAligner
 ) -> list[tuple[UtteranceFeatures, Alignment]]:
     """The utterances that monophones start from, each with its frames shared evenly among its states.
@@ -64,7 +65,7 @@ def _flat_start(
     return chosen
 
 
-def _example(
+def aligned_example(
     utterance: UtteranceFeatures, alignment: Alignment, transcripts: Transcripts, store: Store
 ) -> Example:
     """The trainer's example for an aligned utterance. It shares the frames, which are stored already."""
@@ -118,7 +119,8 @@ def train_for_alignment(
         # A store for each training, which would otherwise find what the last one had cached.
         with open_store(memory - memory_held(utterances), jobs) as store:
             examples = [
-                _example(utterance, alignment, aligner.transcripts, store) for utterance, alignment in start
+                aligned_example(utterance, alignment, aligner.transcripts, store)
+                for utterance, alignment in start
             ]
             if not examples:
                 raise InputError(
@@ -143,7 +145,7 @@ def train_for_alignment(
                 return trainer.train(space, failures.FailureCounter(100, done=len(examples)), checkpoint)
 
     schedule = ScheduleOptions(gaussians=min(gaussians, 1000), iterations=25)
-    model = train(_flat_start(utterances, aligner), schedule, None, checkpoints[0])
+    model = train(flat_start(utterances, aligner), schedule, None, checkpoints[0])
     if frames < _LEAST_SCREENED:
         return model, 0.0
     has_c0 = history.steps[0].name != EMBEDDINGS
@@ -153,22 +155,13 @@ def train_for_alignment(
     sound = [utterance for utterance in utterances if utterance.key not in left_out]
     if left_out:
         log.info("training again without utterances whose pauses are as loud as speech (%d)", len(left_out))
-        model = train(_flat_start(sound, aligner), schedule, None, None)
+        model = train(flat_start(sound, aligner), schedule, None, None)
     if frames >= FRAMES_FOR_CONTEXT:
         schedule = ScheduleOptions(gaussians=min(gaussians, 10_000), iterations=14, realign_interval=6)
         model = train(first_pass(AdaptableModel(model), sound, aligner, jobs), schedule, 2000, checkpoints[1])
     return model, (len(suspects) - len(left_out)) / len(sound)
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
+def quietly() -> AbstractContextManager[None]:
     """Silence the progress lines and warnings of training, which name options that a whole job lacks."""
-    loggers = [logging.getLogger(module.__name__) for module in (training, adapt, failures)]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    return silenced(training.__name__, adapt.__name__, failures.__name__)

@@ -18,6 +18,7 @@ from speechkit.runtime.errors import InputError
 
 _G2P = Path(speechkit.__file__).with_name("data") / "english-g2p.h5"
 _CMUDICT = "model/en-us/cmudict-en-us.dict"
+_LANGUAGE_MODEL = "en-us.lm.bin"  # beside it
 _OFTEN_UNSTRESSED = ("AH", "ER", "IH", "IY")
 
 
@@ -48,6 +49,16 @@ def _cmudict() -> tuple[dict[str, str], dict[str, str]]:
 def english_words() -> Collection[str]:
     """The headwords of CMUdict, in lower case."""
     return _cmudict()[0].keys()
+
+
+def common_english(count: int) -> dict[str, float]:
+    """The `count` likeliest words of CMUdict, with their probabilities in the package's language model."""
+    from pocketsphinx import LogMath, NGramModel
+
+    model = NGramModel.readfile(str(_cmudict_path().with_name(_LANGUAGE_MODEL)))
+    scores = {word: model.prob([word]) for word in english_words() if word.replace("'", "").isalpha()}
+    exp = LogMath().exp
+    return {word: exp(scores[word]) for word in sorted(scores, key=lambda word: -scores[word])[:count]}
 
 
 @cache

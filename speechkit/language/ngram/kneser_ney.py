@@ -10,7 +10,7 @@ distinct words seen before them. Below the unigrams lies the uniform distributio
 import logging
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import count
 
 import numpy as np
@@ -117,17 +117,26 @@ def _discounts_for(counts: Array, n: int) -> Array:
     return np.array([0.0, *discounts])[np.minimum(counts, 3)]
 
 
+def _prior_probabilities(words: Sequence[str], prior: Mapping[str, float]) -> Array:
+    """(words,) The weights of `prior`, scaled so that those of all words but `BEGIN` sum to 1."""
+    least = min(prior.values())
+    weights = np.array([prior.get(word, least) for word in words])
+    return weights / (weights.sum() - weights[_BEGIN_ID])
+
+
 def train_kneser_ney(
     sentences: Iterable[Sequence[str]],
     order: int = 3,
     *,
     vocabulary: Collection[str] | None = None,
+    prior: Mapping[str, float] | None = None,
     most_ngrams: int | None = None,
 ) -> NgramModel:
     """Estimate a back-off model of this `order` from sentences, which leave out `BEGIN` and `END`.
 
     Each word of `vocabulary` gets some probability, seen or not, and any other word counts as `UNKNOWN`.
     The default is the words of the text. The order is lowered if no sentence is long enough for `order`.
+    `prior` weights the words in place of the uniform distribution, and any that it lacks get its least.
     A model of more than `most_ngrams` n-grams is pruned to about that many.
     """
     if order < 1:
@@ -150,7 +159,8 @@ def train_kneser_ney(
         totals = np.bincount(ngrams.history, counts, len(lower_order))
         discounted_mass = np.bincount(ngrams.history, discount, len(lower_order))
         backoff = np.divide(discounted_mass, totals, out=np.ones(len(lower_order)), where=totals > 0)
-        interpolated = backoff[ngrams.history] * lower_order[ngrams.shorter]
+        shorter = _prior_probabilities(words, prior) if n == 1 and prior else lower_order[ngrams.shorter]
+        interpolated = backoff[ngrams.history] * shorter
         probability = (counts - discount) / totals[ngrams.history] + interpolated
         probabilities.append(np.minimum(np.log10(probability), 0.0))
         backoffs.append(np.log10(backoff))

@@ -40,7 +40,7 @@ class Vocabulary:
     strip_stress: bool = False  # whether the model's phones are the lexicon's without their stress digits
     _labels: dict[tuple[str, tuple[int, ...]], Sequence[str]] = field(default_factory=dict, repr=False)
 
-    def _for_model(self, entry: LexiconEntry) -> LexiconEntry:
+    def for_model(self, entry: LexiconEntry) -> LexiconEntry:
         """`entry` in the model's phones."""
         return replace(entry, phones=tuple(phone.rstrip("012").upper() for phone in entry.phones))
 
@@ -54,8 +54,7 @@ class Vocabulary:
         if not self.strip_stress:
             return Pronouncer(self.lexicon, phones)
         plain = {
-            word: tuple(map(self._for_model, entries))
-            for word, entries in self.lexicon.pronunciations.items()
+            word: tuple(map(self.for_model, entries)) for word, entries in self.lexicon.pronunciations.items()
         }
         return Pronouncer(Lexicon(plain, self.lexicon.name), phones)
 
@@ -64,7 +63,7 @@ class Vocabulary:
         if (headword, numbers) not in self._labels:
             entries = self.lexicon.pronunciations.get(headword, ()) if self.strip_stress else ()
             fitting = (
-                e.phones for e in entries if tuple(map(phones.index, self._for_model(e).phones)) == numbers
+                e.phones for e in entries if tuple(map(phones.index, self.for_model(e).phones)) == numbers
             )
             plain = [phones.names[number] for number in numbers]
             stresses = [phone[len(phone.rstrip("012")) :] for phone in next(fitting, plain)]
