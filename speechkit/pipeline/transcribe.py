@@ -20,7 +20,7 @@ from speechkit.pipeline.passes import search_and_adapt
 from speechkit.pipeline.recognising.choosing import Choices, HmmSystem, choose_system
 from speechkit.pipeline.recognising.passages import join_passages, warn_if_unsure, warn_of_no_words
 from speechkit.pipeline.recognising.recordings import read_recordings, survey
-from speechkit.pipeline.recognising.with_network import limit_kernel_caches, run_network
+from speechkit.pipeline.recognising.with_network import run_network
 from speechkit.pipeline.recognising.with_recogniser import search_recordings
 from speechkit.pipeline.recognising.word_times import align_english
 from speechkit.pipeline.searches import GraphSearch
@@ -69,13 +69,13 @@ def transcribe(
             audio.apply_to(replay)
             channel = replay.audio.channel if replay.audio.channel >= 0 else audio.channel
             recordings = survey(recordings, channel, failures, jobs)
-            store.reserve(system.search.graph.size)
+            if isinstance(system.search, GraphSearch):
+                store.reserve(system.search.graph.size)
             passages = search_recordings(
                 recordings, system.model, replay, system.search, failures, store, jobs, adapt=system.adapt
             )
         else:
             recordings = survey(recordings, audio.channel, failures, jobs)
-            limit_kernel_caches()
             network, rank = load_network(system.checkpoint), "nbest" in choices.given
             heard = run_network(recordings, network, system.recogniser, failures, jobs, rank=rank)
             passages = {key: one.passages for key, one in heard.items()}

@@ -1,5 +1,6 @@
 """A pretrained network, loaded: waveforms in, and hidden layers or CTC logits out, as NumPy arrays."""
 
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -123,6 +124,8 @@ def load_network(
 
 
 def _load(checkpoint: NetworkCheckpoint, layers: int | None, precision: str) -> Network:
+    for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(variable, "32")  # or each new length of waveform leaves some 10 MB behind
     try:
         import_module("torch")
     except (ImportError, OSError) as fault:

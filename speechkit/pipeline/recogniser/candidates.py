@@ -25,7 +25,7 @@ from speechkit.runtime.errors import InputError
 from speechkit.runtime.parallel import chunked, map_ordered
 
 _HEIGHTS = (3 / 12, 5 / 12, 7 / 12, 9 / 12)  # of the layers that are tried, as shares of the network's depth
-_DIM = 50  # principal components
+_DIM = 60  # principal components
 _SAMPLE = 90.0  # seconds from which they are estimated
 _BATCH = 16  # utterances in one matrix product
 _LDA_DIM = 40
@@ -113,4 +113,4 @@ def network_candidates(
         options = replace(joined, layer=",".join(map(str, group))).with_projection(matrix)
         history = EmbeddingFrontEnd(options).history(seed=0, channel=-1)
         kinds.append(Candidate(f"layer{'s' * (len(group) > 1)} {options.layer}", history, rows))
-    return Candidates(EmbeddingFrontEnd(joined.with_projection(stacked)), kinds, kinds[0], 40.0)
+    return Candidates(EmbeddingFrontEnd(joined.with_projection(stacked)), kinds, kinds[0], 35.0)

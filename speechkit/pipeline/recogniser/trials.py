@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _WEIGHT_STEP = 1.25
 _PENALTY_STEP = 1.0  # nats
-_QUICK = {"beam": 12.0, "max_active": 2000}  # the search of a trial
+_BEAM, _MAX_ACTIVE = 12.0, 2000  # of a trial
 
 
 @dataclass
@@ -84,7 +84,7 @@ class Choice:
 
 def leaves_for(frames: int, words: int) -> int:
     """The tied states to try first for so many frames and distinct words. A few words have few contexts."""
-    return max(2, round(min(1.3 * math.sqrt(frames), 30 * math.sqrt(words))))
+    return max(2, round(min(1.3 * math.sqrt(frames), 50 * math.sqrt(words))))
 
 
 class Trials:
@@ -155,7 +155,7 @@ class Trials:
         """Choose the features, the tied states from `leaves` on, the weight, the penalty and adaptation."""
         self._kinds = {kind.name: kind for kind in candidates.kinds}
         self._bootstrap(candidates.first, leaves)
-        search = replace(DecodeOptions(lm_weight=candidates.lm_weight), **_QUICK)
+        search = DecodeOptions(lm_weight=candidates.lm_weight, beam=_BEAM, max_active=_MAX_ACTIVE)
 
         @cache
         def logged(name: str, leaves: int) -> Errors:

@@ -6,20 +6,12 @@ from os.path import isfile
 from typing import Any, NamedTuple
 
 from speechkit.features.pretrained.checkpoint import NetworkCheckpoint, find_checkpoint
-from speechkit.graph.compiler import compile_graph
-from speechkit.graph.grammars import ngram_grammar, word_list_grammar
-from speechkit.graph.hmm_graph import Graph
-from speechkit.graph.pronouncer import Pronouncer
-from speechkit.graph.silence import SilenceOptions
 from speechkit.io.archive.bundle import read_bundle
-from speechkit.io.text.files import input_name
-from speechkit.language.lexicon.dictionary import Lexicon, read_lexicon
-from speechkit.language.ngram.arpa import read_arpa
-from speechkit.language.text.sentences import read_vocabulary
+from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.files import StoredModel, read_acoustic_model
 from speechkit.pipeline.recogniser.file import is_recogniser, read_recogniser
 from speechkit.pipeline.recognising.ctc import CTC_SEARCH, CtcRecogniser
-from speechkit.pipeline.recognising.languages import LanguageOptions
+from speechkit.pipeline.recognising.languages import GrammarSearch, LanguageOptions, language_search
 from speechkit.pipeline.searches import GraphSearch
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import flag
@@ -57,7 +49,7 @@ class HmmSystem(NamedTuple):
     """A model of our own, and the search of its graph."""
 
     model: StoredModel
-    search: GraphSearch
+    search: GraphSearch | GrammarSearch
     adapt: bool
 
 
@@ -80,34 +72,17 @@ def _network_system(choices: Choices) -> NetworkSystem:
 
 
 def _hmm_system(choices: Choices) -> HmmSystem:
-    choices.refuse(("grammar", "nbest"), f"is for a pretrained network; with {choices.model}, use decode-lr")
+    choices.refuse(["nbest"], f"is for a pretrained network; with {choices.model}, use decode-lr")
     choices.refuse(["oov_penalty"], "is for a pretrained network, which can spell out a word; drop it")
     language = choices.language
     if language.lexicon is not None and not is_recogniser(read_bundle(choices.model, "model")):
-        model = read_acoustic_model(choices.model)
-        graph = _graph(model, read_lexicon(language.lexicon), language)
-        return HmmSystem(
-            model, GraphSearch(graph, choices.search(DecodeOptions())), choices.given.get("adapt", True)
+        model, lexicon = read_acoustic_model(choices.model), read_lexicon(language.lexicon)
+        search = language_search(
+            replace(language, lexicon=None), model.hmms, lexicon, choices.search(DecodeOptions())
         )
+        return HmmSystem(model, search, choices.given.get("adapt", True))
     own = read_recogniser(choices.model)
-    graph = own.graph
+    options, adapt = choices.search(own.search), choices.given.get("adapt", own.adapt)
     if language.is_given:
-        graph = _graph(
-            own.model, read_lexicon(language.lexicon) if language.lexicon else own.lexicon, language
-        )
-    return HmmSystem(
-        own.model, GraphSearch(graph, choices.search(own.search)), choices.given.get("adapt", own.adapt)
-    )
-
-
-def _graph(model: StoredModel, lexicon: Lexicon, language: LanguageOptions) -> Graph:
-    """The decoding graph of a language model or a list of words."""
-    pronouncer = Pronouncer(lexicon, model.hmms.phones)
-    if language.lm is not None:
-        grammar = ngram_grammar(read_arpa(language.lm), pronouncer, input_name(language.lm))
-    else:
-        assert language.words is not None
-        grammar = word_list_grammar(
-            read_vocabulary(language.words), pronouncer, input_name(language.words), loop=True
-        )
-    return compile_graph(grammar, pronouncer, model.hmms, SilenceOptions.sil_prob)
+        return HmmSystem(own.model, language_search(language, own.model.hmms, own.lexicon, options), adapt)
+    return HmmSystem(own.model, GraphSearch(own.graph, options), adapt)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -47,15 +46,6 @@ class _Step(NamedTuple):
 
     key: str
     content: Window | Scores | UtteranceError | None
-
-
-def limit_kernel_caches() -> None:
-    """Keep oneDNN's kernels for only the last few windows. Call it before a network is loaded.
-
-    Each new length of window would otherwise leave some 10 MB behind.
-    """
-    for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
-        os.environ.setdefault(variable, "32")
 
 
 def _steps(recordings: Recordings, rate: int) -> Iterator[_Step]:

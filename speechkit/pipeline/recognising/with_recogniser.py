@@ -1,5 +1,6 @@
 """Transcribing with a model and a graph of our own, adapted to each speaker."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from speechkit.io.store import Store
 from speechkit.models.files import StoredModel
 from speechkit.pipeline.features import compute_features
 from speechkit.pipeline.passes import search_and_adapt
+from speechkit.pipeline.recognising.languages import GrammarSearch
 from speechkit.pipeline.recognising.passages import Passage
 from speechkit.pipeline.recognising.recordings import Recordings, waveforms
 from speechkit.pipeline.recognising.windows import WindowLengths, cut_windows
@@ -38,11 +40,11 @@ class _PassageFaults(FailureCounter):
 
 
 def _cut_at_pauses(
-    recordings: Recordings, rate: int, failures: FailureCounter
+    recordings: Recordings, rate: int, longest: float, failures: FailureCounter
 ) -> dict[str, dict[str, Segment]]:
-    """The segments of each utterance, by the names of its passages. A short utterance is its own passage."""
+    """The segments of each utterance, by the names of its passages. Up to `longest` s it stays whole."""
     segments = recordings.index.segments
-    long = {key: one for key, one in segments.items() if recordings.duration(key) > _LENGTHS.whole}
+    long = {key: one for key, one in segments.items() if recordings.duration(key) > longest}
     parts = {key: {key: one} for key, one in segments.items() if key not in long}
     for key, blocks in waveforms(recordings.with_segments(long), rate):
         whole = long[key]
@@ -64,7 +66,7 @@ def search_recordings(
     recordings: Recordings,
     model: StoredModel,
     replay: Replay,
-    search: GraphSearch,
+    search: GraphSearch | GrammarSearch,
     failures: FailureCounter,
     store: Store,
     jobs: int,
@@ -72,7 +74,10 @@ def search_recordings(
     adapt: bool,
 ) -> dict[str, list[Passage]]:
     """The passages of each surveyed utterance. With `adapt`, a first pass fits the model to each speaker."""
-    parts = _cut_at_pauses(recordings, replay.rate, failures)
+    longest = (
+        math.inf if isinstance(search, GrammarSearch) else _LENGTHS.whole
+    )  # a grammar's sentence is whole
+    parts = _cut_at_pauses(recordings, replay.rate, longest, failures)
     owners = {part: key for key, own in parts.items() for part in own}
     segments = {part: segment for own in parts.values() for part, segment in own.items()}
     speakers = {part: recordings.speakers[key] for part, key in owners.items()}
