@@ -71,10 +71,18 @@ class FeatureOptions(Options):
     )
     augment: bool = option(True, "With a network, also train on copies of some speech in synthetic noise.")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.network == "none" and self.layers:
+            raise OptionError("--layer is a network's, and --network is none; give only one")
+
+    @property
+    def layers(self) -> list[int]:
+        """The numbers in `layer`."""
+        return LayerOptions(layer=self.layer).layers
+
     def checkpoint(self) -> NetworkCheckpoint | None:
         """The network to use, or None for MFCCs."""
-        if self.network == "none" and self.layer is not None:
-            raise OptionError("--layer is a network's, and --network is none; give only one")
         if self.network is None and self.layer is None and not is_available():
             log.info(
                 "using MFCCs; a network's features make far fewer errors, and need the extra [pretrained]"
@@ -126,7 +134,6 @@ def train_recogniser(
     Its settings are chosen with models that lack some of the speech, and then it is trained on all. `memory`
     is in bytes. An interrupted job resumes from the folder `TARGET.checkpoint`.
     """
-    layers = LayerOptions(layer=features.layer).layers
     with _work_folder(target) as folder:
         # Read the speech and its words.
         speech = read_speech(root, layout, failures)
@@ -145,9 +152,12 @@ def train_recogniser(
         grammar = words.grammar(pronouncer, speech.texts)
 
         # Compute the frames.
+        seconds = sum(map(recordings.duration, speech.texts))
+        speakers = {recordings.speakers[key] for key in speech.texts}
+        log.info("utterances %d, speakers %d, %.1f min", len(speech.texts), len(speakers), seconds / 60)
         cache, checkpoint = FrameCache(folder, jobs), features.checkpoint()
         if checkpoint:
-            candidates = network_candidates(checkpoint, layers, recordings, cache)
+            candidates = network_candidates(checkpoint, features.layers, recordings, cache)
             memory -= _NETWORK_MEMORY
         else:
             candidates = mfcc_candidates(recordings)
@@ -167,9 +177,9 @@ def train_recogniser(
             stages = Stages(replace(aligner, transcripts=Transcripts(said)), folder, memory // 2, jobs)
 
             # Choose, and then train on everything.
-            sat = not checkpoint and len(set(recordings.speakers.values())) >= _SAT_SPEAKERS
+            sat = not checkpoint and len(speakers) >= _SAT_SPEAKERS
             known = grammar if task.vocabulary else words.grammar(pronouncer, sorted(split.training))
-            seconds, spoken = sum(map(recordings.duration, files)), set(words.transcripts.all_words())
+            spoken = set(words.transcripts.all_words())
             leaves = leaves_for(round(seconds / candidates.front_end.frame_shift), len(spoken))
             choice = Trials(corpus, split, stages, known, sat=sat).run(candidates, leaves)
             kind = choice.kind

@@ -138,7 +138,8 @@ def find_words(texts: Mapping[str, Sentences], sources: AlignmentSources, task: 
     common = {} if task.vocabulary else _open_vocabulary(tokens, sources)
     if sum(map(str.isupper, tokens)) > len(tokens) / 2:
         common = {word.upper(): probability for word, probability in common.items()}
-    listed = {f"\n{word}": [[word]] for word in chain(task.vocabulary, common)}  # no utterance has such a key
+    wanted = chain(task.vocabulary, common if sources.is_english else ())
+    listed = {f"\n{word}": [[word]] for word in wanted}  # no utterance has such a key
     vocabulary = sources.vocabulary({**texts, **listed})
     given = Lexicon({}) if vocabulary.strip_stress else vocabulary.lexicon
 
@@ -161,10 +162,17 @@ def find_words(texts: Mapping[str, Sentences], sources: AlignmentSources, task: 
     lexicon = Lexicon(pronunciations, vocabulary.lexicon.name)
     transcripts = Transcripts({key: [spelt[same] for same in said[key]] for key in texts})
     words = Words(transcripts, lexicon, task, {})
-    if sources.lexicons and not common and len(given.pronunciations) <= _WHOLE_LEXICON:
-        unseen = {spelt.get(word, word): 1.0 for word in given.pronunciations if " " not in word}
-    else:
+    if sources.is_english:
         unseen = {spelt[identity(word)]: p for word, p in common.items() if entries[identity(word)]}
+    elif len(given.pronunciations) <= _WHOLE_LEXICON:
+        unseen = {spelt.get(word, word): 1.0 for word in given.pronunciations if sources.lexicons}
+    else:
+        unseen = {spelt.get(same, same): p for word, p in common.items() if (same := given.find_whole(word))}
     return replace(
-        words, unseen={word: unseen[word] for word in words.spoken(unseen) if word not in (BEGIN, END)}
+        words,
+        unseen={
+            word: unseen[word]
+            for word in words.spoken(unseen)
+            if word not in (BEGIN, END) and " " not in word
+        },
     )

@@ -56,13 +56,15 @@ def with_new_words(lexicon: Lexicon, words: Sequence[str], phones: PhoneSet) -> 
     lacking = [word for word in words if not lexicon.find(word) and not note_in(word)]
     if not lacking or phones.whole_word:
         return lexicon
-    headwords = sorted(word for word in lexicon.pronunciations if not note_in(word))
+    headwords = sorted(
+        word for word in lexicon.pronunciations if any(map(str.isalpha, word)) and not note_in(word)
+    )
     sample = headwords[:: len(headwords) // _SAMPLE + 1]
     texts = {word: [[Token(word, word)]] for word in lacking}
     if _agrees(lexicon, sample, grapheme_lexicon(sample)):
         letters = Lexicon({**grapheme_lexicon(lacking).pronunciations, **lexicon.pronunciations})
         vocabulary = lexicon_vocabulary(texts, letters, None, whole_words=False)
-    elif _agrees(lexicon, sample, Lexicon(english_pronunciations(map(str.lower, sample)))):
+    elif not sample or _agrees(lexicon, sample, Lexicon(english_pronunciations(map(str.lower, sample)))):
         vocabulary = english_vocabulary(texts, lexicon, None)
     else:
         vocabulary = lexicon_vocabulary(texts, lexicon, None, whole_words=False)
