@@ -38,6 +38,12 @@ class LayerOptions(Options):
     frame_shift: float = option(
         10.0, "Time from one frame to the next, in ms. It must divide the network's own, usually 20.", least=1
     )
+    padding: float = option(
+        0.0,
+        "Seconds of silence for the network at each end, which get no frames. It helps short clips.",
+        least=0,
+        most=2,
+    )
     precision: str = option(
         "float32",
         "bfloat16 is faster and less exact, and is used if the hardware has it.",
@@ -101,6 +107,7 @@ class EmbeddingFrontEnd:
             revision=checkpoint.revision,
             layer=",".join(map(str, self.layers)),
             frame_shift=float(options.frame_shift),
+            padding=float(options.padding),
         )
         self.rate = checkpoint.rate
         shift = options.frame_shift * self.rate / 1000
@@ -158,7 +165,11 @@ class EmbeddingFrontEnd:
         network = load_network(
             self.checkpoint, layers=max(self.layers), precision=self.options.precision, or_deeper=True
         )
-        frames = np.concatenate(network.hidden(waveform, self.layers), axis=1)
+        extra = round(self.options.padding * self.rate / network.stride)  # frames
+        ends = extra * network.stride, extra * network.stride + max(0, network.window - len(waveform))
+        padded = np.pad(waveform, ends, constant_values=waveform.mean()) if extra else waveform
+        frames = np.concatenate(network.hidden(padded, self.layers), axis=1)
+        frames = frames[extra : len(frames) - extra]
         if self._projection is not None:
             frames = apply_affine(self._projection, frames)
         return interpolate(frames, self.factor, self.frame_count(len(waveform)))

@@ -26,6 +26,7 @@ from speechkit.runtime.parallel import chunked, map_ordered
 
 _HEIGHTS = (3 / 12, 5 / 12, 7 / 12, 9 / 12)  # of the layers that are tried, as shares of the network's depth
 _DIM = 60  # principal components
+_PADDING = 0.24  # seconds
 _SAMPLE = 90.0  # seconds from which they are estimated
 _BATCH = 16  # utterances in one matrix product
 _LDA_DIM = 40
@@ -88,6 +89,7 @@ def network_candidates(
         model=checkpoint.name,
         revision=checkpoint.revision,
         layer=",".join(map(str, tried)),
+        padding=_PADDING,
         precision="bfloat16",
     )
     width, dim = checkpoint.width, min(_DIM, checkpoint.width)

@@ -64,6 +64,17 @@ def test_frames_are_where_those_of_mfccs_are(tiny, samples):
     assert front_end.frame_shift == mfcc.frame_shift
 
 
+@pytest.mark.parametrize("samples", [3, 400, 719, 720, 5000])
+def test_padding_is_heard_and_moves_no_frame(tiny, samples):
+    plain, padded = (EmbeddingFrontEnd(EmbeddingOptions(model=tiny, padding=one)) for one in (0, 0.1))
+    waveform = noise(samples)
+    assert padded(waveform).shape == plain(waveform).shape
+    assert "--padding=0.1, not 0.0" in padded.history().difference(plain.history())
+    if samples >= 400:
+        wanted = plain(np.pad(waveform, 1600, constant_values=waveform.mean()))[10:-10]
+        np.testing.assert_allclose(padded(waveform)[::2], wanted[::2], atol=1e-5)
+
+
 def test_very_short_and_silent_audio_gives_frames(tiny):
     front_end = EmbeddingFrontEnd(EmbeddingOptions(model=tiny))
     assert front_end(noise(3)).shape == (1, 32)
