@@ -1,0 +1,1 @@
+"""Word lattices: making, storing and searching them."""
