@@ -30,7 +30,7 @@ TOOL_GROUPS = {
     "Data": "import-corpus synth-corpus validate-data subset-data join-data augment-data",
     "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc compute-embeddings apply-cmvn "
     "add-deltas splice-feats",
-    "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations",
+    "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations import-model",
     "Language models and graphs": "train-lm train-g2p grammar-info make-graph",
     "Search": "align decode decode-lr",
     "Adaptation to speakers": "est-adaptation est-fsmaplr est-mllr est-vtln-warp adapt-durations "

@@ -48,6 +48,7 @@ ARGUMENTS = {
     "est-vtln-warp": "model features >transform",
     "grammar-info": "grammar lexicon",
     "import-corpus": "name folder >folder",
+    "import-model": "foreign-model >model",
     "join-data": "data >folder",
     "make-graph": "model lexicon language >graph",
     "make-report": "results >html",

@@ -41,6 +41,7 @@ _READ: dict[str, tuple[set[str], set[str]]] = {
     "audio-index": ({"data", "wav.scp"}, _ANY_TEXT | {"audio"}),
     "recordings": ({"recordings", "data", "audio"}, {"binary", "folder"}),
     "folder": (set(), set(FOLDERS)),
+    "foreign-model": (set(), {*TEXTS, *FOLDERS, "binary"}),
 }
 
 

@@ -1,0 +1,1 @@
+"""Acoustic models that other toolkits trained."""
