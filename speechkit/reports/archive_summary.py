@@ -10,7 +10,7 @@ from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import FORMAT_VERSION
 from speechkit.language.lexicon.g2p.model import g2p_from_bundle
 from speechkit.models.tree import FIELD, POSITION
-from speechkit.runtime.errors import first_few
+from speechkit.runtime.errors import InputError, UtteranceError, first_few
 
 Rows: TypeAlias = Iterator[tuple[str, object]]  # a name and a value for each line of a summary
 
@@ -44,6 +44,34 @@ def _utterances(archive: Archive) -> Rows:
         yield from _phones(Bundle(archive.name, {}, archive.header.shared))
     else:
         yield "dimension", first_few(sorted(widths))
+
+
+def _lattices(archive: Archive) -> Rows:
+    """The rows for an archive of lattices."""
+    from speechkit.search.lattice.archive import LatticeHeader
+
+    header = LatticeHeader.of(archive.header, archive.name)
+    frames, arcs, arc_frames = 0, [], 0
+    for entry in archive:
+        try:
+            lattice = header.lattice(entry)
+        except UtteranceError as error:
+            raise InputError(f"{entry.key}: {error}") from None
+        frames += int(lattice.times[-1])
+        arcs.append(len(lattice.arcs))
+        arc_frames += int(
+            (lattice.times[lattice.arcs["target"]] - lattice.times[lattice.arcs["source"]]).sum()
+        )
+    yield "utterances", len(arcs)
+    yield (
+        "duration",
+        f"{frames * header.frame_shift / 60:.1f} min, at {1000 * header.frame_shift:g} ms a frame",
+    )
+    yield "arcs", f"{sum(arcs)}, from {min(arcs, default=0)} to {max(arcs, default=0)} each"
+    yield "depth", f"{arc_frames / max(frames, 1):.1f} arcs cross a frame, on average"
+    yield "weights", f"--lm-weight={header.lm_weight:g} --word-ins-penalty={header.word_ins_penalty:g}"
+    if header.phones:
+        yield from _phones(Bundle(archive.name, {}, archive.header.shared))
 
 
 def _projection(bundle: Bundle) -> Rows:
@@ -195,6 +223,7 @@ def summarise_archive(archive: Archive) -> Rows:
     summaries: dict[str, Callable[[Archive], Rows]] = {
         "model": _model,
         "graph": _graph,
+        "lattice": _lattices,
         "transform": _transforms,
         "durations": _durations,
         "structure-model": _structure_model,
@@ -202,6 +231,6 @@ def summarise_archive(archive: Archive) -> Rows:
         "codebooks": lambda archive: _codebooks(_bundle(archive)),
     }
     yield from summaries.get(header.kind, _utterances)(archive)
-    if header.kind not in ("alignment", "graph", "durations", "g2p"):
+    if header.kind not in ("alignment", "lattice", "graph", "durations", "g2p"):
         for number, step in enumerate(History.from_attributes(header.attributes, archive.name).steps):
             yield "" if number else "history", step

@@ -5,6 +5,7 @@ A description here is frozen: it stands for users' files. A change of format add
 
 import hashlib
 import json
+import zlib
 from pathlib import Path
 
 import h5py
@@ -77,6 +78,11 @@ def build_version_1():
     store("features", "features", {"u": FRAMES}, **space)
     rows = [[0, 0, 0, 1], *[[0, 0, 0, 0]] * 2, [2, 4, 0, 1], *[[2, 4, 0, 0]] * 3]
     store("alignment", "alignment", {"u": ints(*rows, *rows[:3])}, phones, {"words": "A"}, frame_shift=0.01)
+    arcs = [0, 1, 2], [1, 2, 3], [0, 1, 0], [0, 1, 0], [1, 2, 1]  # the two pauses share their visit
+    integers = np.concatenate([[4, 3, 2], [0, 3, 7, 10], *arcs, [0, 0, 0, 3], [2, 4, 0, 4]]).astype("<i4")
+    packed = zlib.compress(integers.tobytes() + np.array([0, 1, 0, 5, 6, 5], "<f8").tobytes() + b"A\n")
+    weights = {"frame_shift": 0.01, "lm_weight": 14.0, "word_ins_penalty": 0.0}
+    store("lattice", "lattice", {"u": np.frombuffer(packed, "u1")}, phones, **weights)
     store("gmm", "model", gaussians, model_type="gmm", **space)
     turned = gmm("first_pass", [0, 0], [0, -5], [0, 5]) | {"projection": reals([0, 1, 0], [1, 0, 0])}
     store("sat", "model", gaussians | turned, model_type="gmm", **space)

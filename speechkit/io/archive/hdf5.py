@@ -25,7 +25,8 @@ from speechkit.runtime.errors import InputError
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHARED = "%00shared"  # no key escapes to this name
-_UTTERANCE_KINDS = ("features", "alignment")  # whose keys start lines of text, and which are read in turn
+# Their keys start lines of text, and they are read in turn.
+_UTTERANCE_KINDS = ("features", "alignment", "lattice")
 _STRINGS_AT_ONCE = 256
 _STRING_BYTES = 64  # that Python takes for a string, beside its letters
 _TEXT = h5py.string_dtype()

@@ -16,6 +16,7 @@ _COMPRESSIONS = {"gzip": b"\x1f\x8b", "bz2": b"BZh", "lzma": b"\xfd7zXZ\0"}  # b
 ARCHIVES = {
     "features": "features",
     "alignment": "alignments",
+    "lattice": "lattices",
     "transform": "transforms",
     "model": "an acoustic model",
     "graph": "a decoding graph",
