@@ -13,6 +13,7 @@ import numpy as np
 
 from speechkit.adapt.linear import fmllr
 from speechkit.adapt.linear.fsmaplr import (
+    ClassStats,
     TransformPrior,
     accumulate_classes,
     node_stats,
@@ -21,7 +22,7 @@ from speechkit.adapt.linear.fsmaplr import (
 )
 from speechkit.adapt.linear.regression_tree import grow_regression_tree
 from speechkit.adapt.speakers import EstimationJob, open_estimation
-from speechkit.adapt.supervision import AdaptationData
+from speechkit.adapt.supervision import AdaptationData, gaussian_posteriors
 from speechkit.adapt.supervision_files import SupervisionOptions
 from speechkit.adapt.transform import (
     AFFINE,
@@ -124,6 +125,42 @@ class AutoEstimator:
         return SpeakerTransform(
             speaker.name, projection, nodes[tree.leaves], tree.classes, factor, speech_frames
         )
+
+    def accumulate(self, frames: Frames, scored: Frames, model: GmmHmm, occupancy: Occupancy) -> ClassStats:
+        """The statistics of each class for `solve`, from unadapted `frames` before any LDA and STC.
+
+        The Gaussians' posteriors are those of `model` on the same frames as it takes them, `scored`.
+        """
+        posteriors = gaussian_posteriors(model, scored, occupancy, _SILENCE_WEIGHT)
+        classes = self.tree.classes[posteriors.gaussians]
+        by_class = (posteriors.only(classes == number) for number in range(len(self.tree.leaves)))
+        return ClassStats(tuple(fmllr.accumulate(self._model.gmms, frames, one) for one in by_class))
+
+    def solve(self, speaker: str, stats: ClassStats, deviation: Array | None) -> SpeakerTransform:
+        """The warp and the transforms from statistics alone, in a time that does not grow with the speech.
+
+        `stats` must hold some speech, and `deviation` is what variance normalisation divided it by.
+        """
+        tree, projection = self.tree, self._model.projection
+        prior_mean, factor = fmllr.identity(self._model.gmms.dim), 1.0
+        total = sum(stats.classes[1:], stats.classes[0])
+        if self._warp_estimator:
+            warp = self._warp_estimator.family.solve(speaker, total, projection, deviation)
+            factor = warp.factor
+            if projection is None:
+                prior_mean = warp.transform
+            else:
+                projection = (projection @ as_homogeneous(warp.transform)).astype(np.float32)
+        if projection is not None:
+            into = as_homogeneous(projection)
+            moved = ((one.count, one.linear @ into.T, into @ one.quadratic @ into.T) for one in stats.classes)
+            stats = ClassStats(tuple(fmllr.FmllrStats(*one) for one in moved))
+        sums, free = node_stats(stats, tree), fmllr.free_elements("full", len(prior_mean))
+        precision = (1 + _FEW_PHONES / total.count) * self._precision
+        root = solve_with_prior(sums[0], TransformPrior(precision), prior_mean, free, prior_mean, _SWEEPS)
+        class_prior = TransformPrior(self._options.class_prior * precision)
+        nodes = solve_tree(sums, tree, prior_mean if root is None else root, class_prior, free, _SWEEPS)
+        return SpeakerTransform(speaker, projection, nodes[tree.leaves], tree.classes, factor, total.count)
 
     def _solve_nodes(
         self, frames: Frames, occupancy: Occupancy, prior_mean: Array, prior_scale: float, jobs: int
