@@ -78,6 +78,7 @@ OPTIONS = {
     "--init": "=model",
     "--write-alignment": ">alignment",
     "--write-comparison": ">results",
+    "--write-lattices": ">lattice",
     "--write-nbest": ">nbest",
     "--write-parses": ">nbest",
     "--write-pdfs": ">features",

@@ -31,14 +31,33 @@ class DecodeOptions(Options):
     )
 
 
-def decode_frames(model: AcousticModel, graph: Graph, frames: Frames, options: DecodeOptions) -> Path:
-    """The best path through `graph` for one utterance. If none reaches the end, a wider search is tried."""
+@dataclass(frozen=True, kw_only=True)
+class LatticeOptions(Options):
+    lattice_beam: float = option(
+        6.0,
+        "Keep in a lattice the word sequences this close to the best, in nats at the graph's scale.",
+        above=0,
+    )
+
+
+def decode_frames(
+    model: AcousticModel,
+    graph: Graph,
+    frames: Frames,
+    options: DecodeOptions,
+    lattice_beam: float | None = None,
+) -> Path:
+    """The best path through `graph` for one utterance. If none reaches the end, a wider search is tried.
+
+    With a `lattice_beam`, the path has its `lattice`.
+    """
     search = SearchSettings(1 / options.lm_weight, options.beam, options.max_active, options.word_ins_penalty)
     for attempt in (
         search,
         replace(search, beam=_WIDER * search.beam, max_active=_WIDER * search.max_active),
     ):
-        path = best_path(graph, model.hmms, model.scorer.lazy_log_likelihoods(frames, graph.pdfs), attempt)
+        scores = model.scorer.lazy_log_likelihoods(frames, graph.pdfs)
+        path = best_path(graph, model.hmms, scores, attempt, lattice_beam)
         if path is not None and path.complete:
             return path
     if path is None or not options.allow_partial:

@@ -1,7 +1,7 @@
 """Viterbi beam search by token passing: the one search behind both decoding and alignment."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,19 +10,22 @@ from speechkit.models.gmm.likelihoods import LazyScores, Mixtures, TiledFrames, 
 from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
+from speechkit.search.lattice.lattice import Lattice
+from speechkit.search.lattice.links import END, LINK, STAY, STOP, prune_links
 
 # A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
 _TOKEN = np.dtype(
     [("cost", "f8"), ("cell", "i4"), ("record", "i4"), ("arc", "i4"), ("queued", "i4")], align=True
 )
 _PREVIOUS, _ARC, _TIME = range(3)  # the columns of a record, which says when a path took an arc
-_NONE = -1
+_NONE = -1  # as an arc, a self-loop, which is also `LOOP` in a link
 _BINS = 1024
 _BEAM_DELTA = 0.5  # slack on a beam that `max_active` has narrowed, as in Kaldi
 _FIRST_RECORDS = 1 << 16
+_FIRST_LINKS = 1 << 19
 _FIRST_TOKENS = 1 << 8
 _SCRAMBLE = 2654435761  # Knuth's multiplicative hash
-_DONE, _NO_RECORDS, _NO_TOKENS = range(3)
+_DONE, _NO_RECORDS, _NO_TOKENS, _NO_LINKS = range(4)
 
 
 @dataclass(frozen=True)
@@ -47,21 +50,32 @@ class Path:
     words: list[str]
     cost: float
     complete: bool  # whether it ends where the graph allows
+    lattice: Lattice | None = None  # with its rivals, if they were asked for
+    narrowed_beam: float | None = None  # the lattice's, if the beam that was asked for took too much work
 
 
 class Decoder:
     """The search of one utterance: `advance` it by blocks of scores, look at `partial` paths, and `finish`.
 
-    It keeps only the paths that are still alive, so an utterance may be of any length.
+    It keeps only the paths that are still alive, so an utterance may be of any length. With a
+    `lattice_beam`, it also keeps those that lost by no more than that, and can `finish_with_lattice`.
     """
 
-    def __init__(self, graph: Graph, hmms: Hmms, settings: SearchSettings) -> None:
+    def __init__(
+        self, graph: Graph, hmms: Hmms, settings: SearchSettings, lattice_beam: float | None = None
+    ) -> None:
         self._graph, self._settings = graph, settings
         self._transitions = -settings.acoustic_scale * hmms.transitions[graph.pdfs]
         self._tokens = np.empty((2, _FIRST_TOKENS), _TOKEN)  # the rows take turns, frame by frame
         self._tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
         self._records = np.empty((_FIRST_RECORDS, 3), np.int32)
         self._time, self._active, self._recorded = 0, 1, 0
+        self._lattice_beam, self._linked = float(lattice_beam or 0), 1
+        self._links: Array | None = None
+        self._token_links = np.zeros(self._tokens.shape, np.int32)  # each token's winning link
+        if lattice_beam:
+            self._links = np.empty(_FIRST_LINKS, LINK)
+            self._links[0] = (0, _NONE, STAY, 0, 0)
 
     def advance(self, scores: Array | LazyScores) -> None:
         """Take in the next frames, as log-likelihoods of the shape (frames, len(graph.pdfs))."""
@@ -70,7 +84,7 @@ class Decoder:
             raise ValueError(
                 f"scores of the shape {lazy.table.shape} do not fit {len(self._graph.pdfs)} pdfs"
             )
-        self._time, self._active = self._step_through(lazy, ending=False)
+        self._time, self._active, self._linked = self._step_through(lazy, ending=False)
 
     def partial(self) -> Path | None:
         """The best path so far, wherever it stands. None before the first frame, or if no path is left."""
@@ -81,31 +95,78 @@ class Decoder:
 
     def finish(self) -> Path | None:
         """The best path that ends where the graph allows or, if there is none, the `partial` one."""
-        if self._active == 0 or self._time == 0:
-            return None
-        no_scores = as_lazy(np.zeros((1, len(self._graph.pdfs)), np.float32))
-        time, ended = self._step_through(no_scores, ending=True)
-        return self._path(self._tokens[time % 2, 0], complete=True) if ended else self.partial()
+        return self._end()[0]
 
-    def _step_through(self, scores: LazyScores, *, ending: bool) -> tuple[int, int]:
-        """Run the kernel over `scores`, with the room it needs. Gives the time and the count of tokens."""
+    def finish_with_lattice(self) -> Path | None:
+        """The path that `finish` gives, with the lattice whose best path it is. The search cannot go on."""
+        from speechkit.search.lattice.generating import determinise
+        from speechkit.search.lattice.trellis import trellis_of
+
+        path, linked = self._end()
+        if self._links is None:
+            raise ValueError("a lattice needs a lattice_beam")
+        if path is None:
+            return None
+        links, end, settings = self._links, self._token_links[1 - self._time % 2, :1], self._settings
+        if not path.complete:  # any token may end it
+            costs, linked = self._tokens[self._time % 2, : self._active]["cost"], self._linked
+            order, stops = np.argsort(costs, kind="stable"), np.zeros(self._active, LINK)
+            stops["source"], stops["cost"] = (
+                self._token_links[self._time % 2, order],
+                costs[order] - path.cost,
+            )
+            stops["arc"], stops["loser"] = STOP, [*range(linked + 1, linked + self._active), _NONE]
+            links, end[0], linked = np.concatenate([links[:linked], stops]), linked, linked + self._active
+        self._links, self._active = None, 0
+        linked = prune_links(links, linked, end, self._lattice_beam, np.empty(linked, np.int32))
+        weights = float(settings.acoustic_scale), float(settings.word_penalty)
+        trellis = trellis_of(links[:linked], self._graph, self._transitions, *weights)
+        lattice, beam = determinise(trellis, self._graph, self._lattice_beam)
+        return replace(path, lattice=lattice, narrowed_beam=beam if beam < self._lattice_beam else None)
+
+    def _end(self) -> tuple[Path | None, int]:
+        """What `finish` gives, and the count of links with those that lead to the end of the graph."""
+        if self._active == 0 or self._time == 0:
+            return None, 0
+        no_scores = as_lazy(np.zeros((1, len(self._graph.pdfs)), np.float32))
+        time, ended, linked = self._step_through(no_scores, ending=True)
+        return self._path(self._tokens[time % 2, 0], complete=True) if ended else self.partial(), linked
+
+    def _step_through(self, scores: LazyScores, *, ending: bool) -> tuple[int, int, int]:
+        """Run the kernel over `scores`, with the room it needs. Gives the time, tokens and links."""
         settings, time, active = self._settings, self._time, self._active
         weights = float(settings.acoustic_scale), float(settings.beam), float(settings.word_penalty)
         while True:
             resumed = time
-            outcome, time, active, self._recorded = _advance(
+            outcome, time, active, self._recorded, linked = _advance(
                 self._graph.cells, self._transitions, *scores, time - self._time, *weights,
                 settings.max_active, ending, self._tokens, self._records, time, active, self._recorded,
+                self._links, self._token_links, self._linked, self._lattice_beam,
             )  # fmt: skip
             if outcome == _DONE:
-                return time, active
+                return time, active, linked
+            self._linked = linked
+            if outcome == _NO_LINKS:
+                self._make_room_for_links(self._token_links[time % 2, :active], is_stuck=time == resumed)
+                continue
             if outcome == _NO_TOKENS:
                 full, self._tokens = self._tokens, np.empty((2, 2 * self._tokens.shape[1]), _TOKEN)
                 self._tokens[:, : full.shape[1]] = full
+                self._token_links = np.hstack([self._token_links, self._token_links])
                 continue
             self._recorded = _collect(self._records, self._recorded, self._tokens[time % 2, :active])
             if 2 * self._recorded + active > len(self._records) // 2 or time == resumed:
                 self._records = np.concatenate([self._records, np.empty_like(self._records)])
+
+    def _make_room_for_links(self, tokens: Array, *, is_stuck: bool) -> None:
+        """Prune the links that lead to `tokens`, and double their room if much of it is still in use."""
+        links = self._links
+        assert links is not None
+        marks = np.empty(self._linked, np.int32)
+        self._linked = prune_links(links, self._linked, tokens, self._lattice_beam, marks)
+        if self._linked > len(links) // 3 or is_stuck:
+            self._links = np.empty(2 * len(links), LINK)
+            self._links[: self._linked] = links[: self._linked]
 
     def _path(self, token: np.void, *, complete: bool) -> Path:
         """The path that leads to `token`, traced back through the records."""
@@ -121,13 +182,17 @@ class Decoder:
 
 
 def best_path(
-    graph: Graph, hmms: Hmms, blocks: Iterable[Array | LazyScores], settings: SearchSettings
+    graph: Graph,
+    hmms: Hmms,
+    blocks: Iterable[Array | LazyScores],
+    settings: SearchSettings,
+    lattice_beam: float | None = None,
 ) -> Path | None:
     """What a `Decoder` finishes with after `blocks`, which are the log-likelihoods of `graph.pdfs`."""
-    decoder = Decoder(graph, hmms, settings)
+    decoder = Decoder(graph, hmms, settings, lattice_beam)
     for block in blocks:
         decoder.advance(block)
-    return decoder.finish()
+    return decoder.finish_with_lattice() if lattice_beam else decoder.finish()
 
 
 @kernel
@@ -177,6 +242,22 @@ def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float, in
 
 
 @kernel
+def _link(
+    links: Array, free: int, winner: int, wins: bool, source: int, arc: int, cost: float, score: float
+) -> None:
+    """Add a link, at `free`, into the token whose link is `winner`. For a new token, those two are equal."""
+    link, first = links[free], links[winner]
+    if free == winner:
+        link["loser"] = _NONE
+    else:
+        link["loser"], first["loser"] = first["loser"], free
+        if wins:
+            link["source"], link["arc"], link["cost"] = first["source"], first["arc"], first["cost"]
+            link["score"], link = first["score"], first
+    link["source"], link["arc"], link["cost"], link["score"] = source, arc, cost, score
+
+
+@kernel
 def _advance(
     cells: Array,
     transitions: Array,
@@ -194,14 +275,20 @@ def _advance(
     time: int,
     active: int,
     recorded: int,
-) -> tuple[int, int, int, int]:
-    """Take a step for each row of `scores`. If `tokens` or `records` fills up, stop between steps and say so.
+    links: Array | None,
+    token_links: Array,
+    linked: int,
+    lattice_beam: float,
+) -> tuple[int, int, int, int, int]:
+    """Take a step for each row of `scores`. If any of the tables fills up, stop between steps and say so.
 
     A step moves the tokens through any junctions and into the HMM states that explain the next frame.
     With `ending`, it leaves only the best token that reaches the end of the graph.
 
     The next step's tokens fill their row from the front, and junctions' tokens fill it from the back.
     `slots` is a hash table of where each node's token is, plus one.
+
+    If `links` is None, numba leaves out the code that writes them.
     """
     size = tokens.shape[1]  # a power of two
     slots, queue = np.empty(2 * size, np.int32), np.empty(size, np.int32)
@@ -217,10 +304,15 @@ def _advance(
         if ending:
             limit = np.inf
         count, back, head, tail = 0, size, 0, 0
+        if links is not None:
+            now_links, next_links = token_links[time % 2], token_links[1 - time % 2]
+            free, offset, source = linked, now[best]["cost"], 0
         index = -1  # the best token goes first, which sets a tight limit for the rest
         while index < active or head != tail:
             if index < active:
                 token = now[best if index < 0 else index]
+                if links is not None:
+                    source = now_links[best if index < 0 else index]
                 index += 1
                 if index == best + 1 or token["cost"] > limit:
                     continue
@@ -231,18 +323,29 @@ def _advance(
             else:
                 token = following[queue[head]]
                 token["queued"] = 0
+                if links is not None:
+                    source = next_links[queue[head]]
                 head = (head + 1) & (size - 1)
             here, cost, record = token["cell"], token["cost"], token["record"]
             node = cells[here]
             column = node["column"]
             if token["arc"] != _NONE and (column >= 0 or cells[token["arc"]]["label"] != 0):
                 if recorded == len(records):
-                    return _NO_RECORDS, time, active, recorded
+                    return _NO_RECORDS, time, active, recorded, linked
                 records[recorded, _PREVIOUS], records[recorded, _ARC] = record, token["arc"]
                 records[recorded, _TIME] = time - 1
                 token["record"], token["arc"], record = recorded, _NONE, recorded
                 recorded += 1
             leaving = cost + transitions[column, 1] if column >= 0 else cost
+            if links is not None:
+                if free + 2 * (node["link"] - here) > len(links):
+                    return _NO_LINKS, time, active, recorded, linked
+                if ending and node["cost"] < np.inf:
+                    total = leaving + node["cost"]
+                    if count == 0:
+                        next_links[0] = free
+                    _link(links, free, next_links[0], total < next_limit, source, END, total - offset, 0.0)
+                    free += 1
             if ending and leaving + node["cost"] < next_limit:
                 count, next_limit = 1, leaving + node["cost"]
                 following[0]["cost"], following[0]["record"], following[0]["arc"] = next_limit, record, _NONE
@@ -268,9 +371,24 @@ def _advance(
                 while slots[place] != 0 and following[slots[place] - 1]["cell"] != target:
                     place = (place + 1) & (2 * size - 1)
                 slot = slots[place] - 1
+                if links is not None:
+                    winner, wins, is_near = free, True, True
+                    if slot >= 0:
+                        rival = following[slot]
+                        winner, wins = next_links[slot], reached < rival["cost"]
+                        is_near = wins or reached - rival["cost"] <= lattice_beam
+                        if wins and not emits and not rival["queued"]:
+                            # Links have left this junction at its old cost, so a new token follows it.
+                            _link(links, free, free, True, winner, STAY, rival["cost"] - offset, 0.0)
+                            winner = next_links[slot] = free
+                            free += 1
+                    if is_near:
+                        score = scores[row, arc["column"]] if emits else 0.0
+                        _link(links, free, winner, wins, source, taken, reached - offset, score)
+                        free += 1
                 if slot < 0:
                     if back - count <= 2:
-                        return _NO_TOKENS, time, active, recorded
+                        return _NO_TOKENS, time, active, recorded, linked
                     if emits:
                         slot = count
                         count += 1
@@ -278,6 +396,8 @@ def _advance(
                         slot = back = back - 1
                     slots[place] = slot + 1
                     following[slot]["cell"], following[slot]["queued"] = target, 0
+                    if links is not None:
+                        next_links[slot] = winner
                 elif following[slot]["cost"] <= reached:
                     continue
                 moved = following[slot]
@@ -286,7 +406,9 @@ def _advance(
                     moved["queued"], queue[tail] = 1, slot
                     tail = (tail + 1) & (size - 1)
         time, active = time + 1, count
-    return _DONE, time, active, recorded
+        if links is not None:
+            linked = free
+    return _DONE, time, active, recorded, linked
 
 
 @kernel

@@ -10,7 +10,7 @@ from speechkit.cli.command import counts_failures, encoding_option, jobs_option,
 from speechkit.cli.sharding import shard_option
 from speechkit.pipeline.archives.decode import DecodeOutputs, decode_archive
 from speechkit.pipeline.confidences import ConfidenceOptions
-from speechkit.search.decoder import DecodeOptions
+from speechkit.search.decoder import DecodeOptions, LatticeOptions
 
 
 @tool("decode --write-alignment pass1.h5 tri.h5 graph.h5 test.h5 pass1.txt")
@@ -20,6 +20,7 @@ from speechkit.search.decoder import DecodeOptions
 @click.argument("hypotheses")
 @option_group("outputs", DecodeOutputs)
 @option_group("search", DecodeOptions)
+@option_group("lattices", LatticeOptions)
 @option_group("confidences", ConfidenceOptions)
 @option_group("adaptation", TransformOptions)
 @jobs_option

@@ -1,0 +1,74 @@
+"""The links that a search leaves between its tokens, from which a lattice is made.
+
+A link is one arc of the graph, taken at one time. Of the links into one token, the winner stands for the
+token itself, and heads a chain of those that lost to it by no more than the lattice's beam.
+"""
+
+import numpy as np
+
+from speechkit.runtime.arrays import Array
+from speechkit.runtime.compiling.kernels import kernel
+
+LINK = np.dtype(
+    [
+        ("source", "i4"),  # the token that it leaves
+        ("loser", "i4"),  # the next link into the same token
+        ("arc", "i4"),  # a cell of the graph, or a code below
+        ("cost", "f4"),  # of the best path through it, less that of the best token of the frame before
+        ("score", "f4"),  # the log-likelihood of the frame that it takes, if any
+    ]
+)
+NONE = -1
+# An HMM state's self-loop; no move at all; an end that the graph allows; and the end of a partial path.
+LOOP, STAY, END, STOP = -1, -2, -3, -4
+_WHOLE_BEAM = 1 << 24  # pruning counts in these parts of the beam, rounded down
+_DEAD, _KEPT_LOSER = 2**31 - 1, 2**31 - 2
+
+
+@kernel
+def prune_links(links: Array, count: int, tokens: Array, beam: float, marks: Array) -> int:
+    """Keep only the links on paths that come within `beam` of the best path to one of `tokens`.
+
+    Gives how many of the first `count` are left, and renumbers `tokens`. `marks` is scratch space.
+    """
+    for index in range(count):
+        marks[index] = _DEAD  # a token's mark is the least that a path through it loses by
+    for token in tokens:
+        marks[token] = 0
+    late, parts, kept = [0][:0], _WHOLE_BEAM / beam, 0
+    for index in range(count - 1, 0, -1):
+        if marks[index] > _WHOLE_BEAM:
+            continue
+        token = index
+        while True:
+            link = token
+            while link != NONE:
+                behind = marks[token] + (links[link]["cost"] - links[token]["cost"]) * parts
+                if behind <= _WHOLE_BEAM:
+                    source = links[link]["source"]
+                    if link != token:
+                        marks[link] = _KEPT_LOSER
+                    if int(behind) < marks[source]:
+                        marks[source] = int(behind)
+                        if source > index:  # within a frame, a junction may come after its successors
+                            late.append(source)
+                link = links[link]["loser"]
+            if not len(late):
+                break
+            token = late.pop()
+    for index in range(count):
+        if marks[index] != _DEAD:
+            marks[index] = kept
+            kept += 1
+            late.append(index)
+    for index in late:
+        loser = links[index]["loser"]
+        while loser != NONE and marks[loser] == _DEAD:
+            loser = links[loser]["loser"]
+        links[index]["loser"] = NONE if loser == NONE else marks[loser]
+        links[index]["source"] = marks[links[index]["source"]]
+    for index in late:
+        links[marks[index]] = links[index]
+    for index in range(len(tokens)):
+        tokens[index] = marks[tokens[index]]
+    return kept
