@@ -27,6 +27,7 @@ from speechkit.corpus.validation import validate_data_dir
 from speechkit.io.annotations.subtitles import read_subtitles
 from speechkit.io.annotations.textgrid import read_textgrid
 from speechkit.io.audio.reading import read_audio
+from speechkit.io.kaldi.lattices import read_word_symbols
 from speechkit.io.kaldi.warps import read_warps
 from speechkit.io.text.files import read_table, read_utt2spk
 from speechkit.io.text.nbest import read_scored_nbest
@@ -131,6 +132,7 @@ PARSERS = {
     "UTF-16 table": ("text", TEXT.encode("utf-16"), read_table),
     "gzip table": ("text", gzip.compress(TEXT.encode(), mtime=0), read_table),
     "utt2spk": ("utt2spk", "u1 s1\nu2 s2\n", read_utt2spk),
+    "words.txt": ("words.txt", "<eps> 0\ncafé 1\n#0 2\n", read_word_symbols),
     "segments": ("segments", SEGMENTS, read_segments),
     "data directory's wav.scp": ("data/wav.scp", "r1 r1.wav\nr2 'r1.wav'\n", data_directory),
     "data directory's segments": ("data/segments", SEGMENTS, data_directory),

@@ -1,6 +1,6 @@
 """Adaptation data: a speaker's frames, and the supervision that says which states they belong to.
 
-Supervision comes from an alignment, from a transcript, or from the model alone.
+Supervision comes from an alignment, from a lattice, from a transcript, or from the model alone.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

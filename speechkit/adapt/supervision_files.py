@@ -1,4 +1,4 @@
-"""Reading supervision from the files that --alignment, or --text and --lexicon, name."""
+"""Reading supervision from the files that --alignment, --lattices, or --text and --lexicon, name."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -7,21 +7,55 @@ from speechkit.adapt.supervision import SupervisionSource, aligned, transcribed,
 from speechkit.graph.pronouncer import Pronouncer
 from speechkit.graph.transcript_graphs import transcript_graph
 from speechkit.graph.transcripts import TranscriptOptions, Transcripts
+from speechkit.io.archive.access import open_table
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import Options, option
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import open_alignments
+from speechkit.search.lattice.archive import KIND
+from speechkit.search.lattice.occupancy import LatticeOccupancies
+
+_POSTERIOR_SCALE = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class _SupervisionFiles(Options):
+class FirstPassOptions(Options):
+    """Which archive gives the states of the frames."""
+
     alignment: str | None = option(
         None,
         "From `decode --write-alignment` (unsupervised) or from `align` (supervised).",
         shown_as="ARCHIVE",
     )
+    lattices: str | None = option(
+        None,
+        "From `decode --write-lattices`: learn from every path, in proportion to its posterior.",
+        shown_as="ARCHIVE",
+    )
+    posterior_scale: float = option(
+        _POSTERIOR_SCALE,
+        "With --lattices, multiply each path's cost by this. Less spreads the posterior over more paths.",
+        above=0,
+        most=1e6,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.alignment is not None and self.lattices is not None:
+            raise OptionError("--alignment and --lattices both say what was spoken; give only one")
+        if self.lattices is None and self.posterior_scale != _POSTERIOR_SCALE:
+            raise OptionError("--posterior-scale serves only --lattices; add that, or leave it out")
+
+    @property
+    def has_first_pass(self) -> bool:
+        """Whether alignments or lattices are named."""
+        return self.alignment is not None or self.lattices is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SupervisionFiles(FirstPassOptions):
     text: str | None = option(
         None, "Transcripts, for Baum-Welch occupancies in place of an alignment.", shown_as="FILE"
     )
@@ -34,8 +68,9 @@ class SupervisionOptions(AlignOptions, TranscriptOptions, _SupervisionFiles):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.alignment is not None and self.text is not None:
-            raise OptionError("--alignment and --text both say what was spoken; give only one")
+        if self.has_first_pass and self.text is not None:
+            first_pass = "--lattices" if self.alignment is None else "--alignment"
+            raise OptionError(f"{first_pass} and --text both say what was spoken; give only one")
         if (self.text is None) != (self.lexicon is None):
             raise OptionError("--text and --lexicon go together; give both, or neither")
 
@@ -47,6 +82,10 @@ def open_supervision(stack: ExitStack, model: GmmHmm, options: SupervisionOption
         alignments = stack.enter_context(open_alignments(options.alignment))
         alignments.renumber_for(hmms.phones, model.name)
         return lambda key, length: aligned(alignments.of(key, length).occupancy(hmms))
+    if options.lattices is not None:
+        table = stack.enter_context(open_table(options.lattices, KIND))
+        lattices = LatticeOccupancies(table, hmms, model.name, options.posterior_scale)
+        return lambda key, length: aligned(lattices.of(key, length))
     if options.text is None or options.lexicon is None:
         return lambda *_: unsupervised
     lexicon = read_lexicon(options.lexicon)

@@ -30,7 +30,8 @@ def read_exactly(stream: BinaryIO, size: int, *, most: int | None = None) -> byt
 
     It reads in pieces, so that a corrupt size claims no more memory than the stream really holds.
     """
-    if not 0 <= size <= (limit := most or limits.ARRAY):
+    limit = most or limits.ARRAY
+    if not 0 <= size <= limit:
         raise FormatError(f"it claims {size} bytes, and the limit is {limit}")
     data = bytearray()
     while len(data) < size:

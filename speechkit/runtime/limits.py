@@ -19,4 +19,5 @@ NESTING = 10_000  # brackets open at once in a grammar
 PARSE = 200_000  # nodes in a rule's smallest parse; twenty rules that each double the next pass a million
 LR_EFFORT = 10_000_000  # items visited for an LR table, which is some seconds; a long grammar gets more
 GRAPH_ARCS = 1 << 29  # in a graph as it is built, whose indices have 32 bits
+LATTICE_ARCS = 1 << 22  # in one of Kaldi's lattices, which is read into lists
 SYNTHETIC_WORDS = 500  # in a sentence, which the synthesiser makes whole in memory

@@ -118,6 +118,20 @@ def alignment_header(phones: PhoneSet, frame_shift: float) -> Header:
     return Header("alignment", {"frame_shift": frame_shift}, phones.arrays())
 
 
+def phone_numbers(stored: PhoneSet, archive_name: str, phones: PhoneSet, model_name: str) -> Array:
+    """(stored phones,) The number that each phone of an archive has in a model's `phones`, or −1."""
+    numbers = np.empty(len(stored), np.int32)
+    for number, name in enumerate(stored.names):
+        index = number if number < 2 else phones.index(name)
+        if index is not None and phones.state_counts[index] != stored.state_counts[number]:
+            raise InputError(
+                f"{archive_name} does not match {model_name}: {name} has {stored.state_counts[number]} "
+                f"states, not {phones.state_counts[index]}; align with a model of the same topology"
+            )
+        numbers[number] = -1 if index is None else index
+    return numbers
+
+
 class Alignments:
     """An archive of alignments, read by key."""
 
@@ -129,14 +143,7 @@ class Alignments:
 
     def renumber_for(self, phones: PhoneSet, model_name: str) -> None:
         """From now on, give phones the numbers that they have in another set."""
-        for number, name in enumerate(self.phones.names):
-            index = number if number < 2 else phones.index(name)
-            if index is not None and phones.state_counts[index] != self.phones.state_counts[number]:
-                raise InputError(
-                    f"{self.name} does not match {model_name}: {name} has {self.phones.state_counts[number]} "
-                    f"states, not {phones.state_counts[index]}; align with a model of the same topology"
-                )
-            self._renumbered[number] = -1 if index is None else index
+        self._renumbered = phone_numbers(self.phones, self.name, phones, model_name)
         self._model_name = model_name
 
     def __contains__(self, key: str) -> bool:

@@ -5,6 +5,7 @@ import click
 from speechkit.adapt.linear.fsmaplr import FsmaplrOptions
 from speechkit.adapt.linear.jobs import estimate_fsmaplr
 from speechkit.adapt.speakers import EstimationJob
+from speechkit.adapt.supervision_files import FirstPassOptions
 from speechkit.cli.cluster import scheduler_option
 from speechkit.cli.command import (
     counts_failures,
@@ -23,12 +24,7 @@ from speechkit.runtime.failures import FailureCounter
 @click.argument("model_file", metavar="MODEL")
 @click.argument("features")
 @click.argument("transforms")
-@click.option(
-    "--alignment",
-    metavar="ARCHIVE",
-    required=True,
-    help="From `decode --write-alignment` (unsupervised) or from `align` (supervised).",
-)
+@option_group("first_pass", FirstPassOptions)
 @utt2spk_option
 @option_group("options", FsmaplrOptions)
 @jobs_option
@@ -40,7 +36,7 @@ def est_fsmaplr(
     model_file: str,
     features: str,
     transforms: str,
-    alignment: str,
+    first_pass: FirstPassOptions,
     utt2spk: str | None,
     options: FsmaplrOptions,
     jobs: int,
@@ -51,7 +47,7 @@ def est_fsmaplr(
 
     The Gaussians are clustered into a tree with --classes leaves. Its root is fMLLR, and every other node has
     its parent's transform as a prior (Kanagawa et al., 2017, eq. 8 to 11). A speaker with too little speech
-    gets a simpler transform, or the identity, and a warning.
+    gets a simpler transform, or the identity, and a warning. It needs --alignment or --lattices.
     """
     job = EstimationJob(model_file, features, transforms, utt2spk, shard, jobs, failures)
-    estimate_fsmaplr(job, alignment, options)
+    estimate_fsmaplr(job, first_pass, options)

@@ -48,7 +48,7 @@ def est_mllr(
 ) -> None:
     """Find the map μ → A μ + b of MODEL's means that best fits each speaker's FEATURES, and write TRANSFORMS.
 
-    It needs --alignment, or --text and --lexicon. Give TRANSFORMS to `decode --transform` or
+    It needs --alignment, --lattices, or --text and --lexicon. Give TRANSFORMS to `decode --transform` or
     `align --transform`.
     """
     job = EstimationJob(model_file, features, transforms, utt2spk, shard, jobs, failures)

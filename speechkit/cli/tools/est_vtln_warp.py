@@ -84,8 +84,8 @@ def est_vtln_warp(
     """Find the warp ν that best fits each speaker's FEATURES to MODEL, and write its map to TRANSFORMS.
 
     The warp of the spectrum is an affine map of MFCCs or filter banks (Rokui et al., 2002, eq. 21), and ν
-    maximises eq. 32. One word is enough. With neither --alignment nor --text, MODEL serves as one GMM of all
-    speech, so nothing need be known of the words.
+    maximises eq. 32. One word is enough. With no --alignment, --lattices or --text, MODEL serves as one GMM
+    of all speech, so nothing need be known of the words.
 
     ν above 1 raises the frequencies, so a woman on men's models gets about 0.85. It is Kaldi's warp factor,
     not its inverse, and `compute-mfcc --vtln-map` takes the table as it is.

@@ -1,4 +1,4 @@
-"""Draw features, an alignment, warps or transforms."""
+"""Draw features, an alignment, a lattice, warps or transforms."""
 
 import click
 
@@ -18,9 +18,11 @@ from speechkit.reports.plots.features import PlotOptions
 @click.argument("archive")
 @click.argument("png")
 def plot_archive(archive: str, png: str, key: str | None, options: PlotOptions) -> None:
-    """Plot the features, alignment or transforms in ARCHIVE, and write the picture to PNG.
+    """Plot the features, alignment, lattice or transforms in ARCHIVE, and write the picture to PNG.
 
     It shows one utterance's features, or its words and phones; every speaker's warp; or one speaker's
     transforms. Use --style stack for weights, such as the posterior of each transform in each frame.
+
+    Of a lattice it shows the best path, and under it the likeliest other words, with their posteriors.
     """
     draw_archive(archive, png, options, key=key)

@@ -9,39 +9,21 @@ from speechkit.features.history import History
 from speechkit.io.archive.access import Archive, create_archive
 from speechkit.io.archive.entries import Entry
 from speechkit.io.archive.merging import open_merged
-from speechkit.io.archive.shards import Shard, with_shard_mark
+from speechkit.io.archive.shards import with_shard_mark
 from speechkit.io.text.files import input_name, nfc
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.progress import track
 
 
-def copy_entries(
-    source: str,
-    target: str,
-    failures: FailureCounter,
-    *,
-    segments: str | None = None,
-    compression: int | None = None,
-    shard: Shard | None = None,
-) -> None:
-    """Copy the archive `source`, or all that match it as a pattern, to `target`.
-
-    With a `segments` file only those parts of the features are copied, and with `shard` only its keys.
-    `compression` is Kaldi's number for a compression method.
-    """
-    if segments is not None and shard:
-        raise OptionError("--segments does not go with --shard; cut the segments first, and shard those")
-    if segments is not None:
-        _copy_segments(source, target, segments, compression, failures)
-        return
-    with (
-        open_merged(source, shard=shard) as archive,
-        create_archive(target, archive.header, compression=compression) as write,
-    ):
+def copy_entries(archive: Archive, target: str, compression: int | None, failures: FailureCounter) -> None:
+    """Copy an open archive to `target`. `compression` is Kaldi's number for a compression method."""
+    with create_archive(target, archive.header, compression=compression) as write:
         for entry in track(archive, "entries", archive.count):
             write(entry)
             failures.done += 1
+        if failures.failed:
+            failures.check()
 
 
 class _SegmentSource(NamedTuple):
@@ -61,7 +43,7 @@ def _segment_sources(archive: Archive, segments: Mapping[str, Segment]) -> Itera
     yield from (_SegmentSource(key, None) for keys in waiting.values() for key in keys)
 
 
-def _copy_segments(
+def copy_segments(
     source: str, target: str, listing: str, compression: int | None, failures: FailureCounter
 ) -> None:
     """Cut each segment of the file `listing` from the features of `source`, and write it to `target`."""

@@ -156,6 +156,11 @@ def open_foreign(
         entries = loader.entries(places, permissive=specifier.has("p"))
     if header is not None and (header.kind, kind) != ("features", "transform"):
         return header, entries, count
+    if kind == "lattice":
+        raise InputError(
+            f"cannot read {specifier.name} here; convert Kaldi's lattices with "
+            "copy-archive --word-symbol-table words.txt"
+        )
     if kind not in (None, "features", "transform"):
         raise InputError(
             f"cannot read {specifier.name} here: Kaldi and HTK tables serve as features or transforms, and "

@@ -178,6 +178,10 @@ def _htk_writer(specifier: Specifier, header: Header, *, compressed: bool) -> It
 
 def _require_exportable(specifier: Specifier, header: Header) -> None:
     """Refuse an archive that a foreign table cannot hold, or whose transforms Kaldi could not apply."""
+    if header.kind == "lattice" and not names_hdf5(specifier):
+        raise InputError(
+            f"cannot write lattices to {specifier.name} here; write HDF5, and convert that with copy-archive"
+        )
     if header.attributes.get("keyed_by") == "nothing":
         raise InputError(
             f"cannot write {specifier.name}: this output is one model for all utterances, "
@@ -200,11 +204,19 @@ def create_foreign(specifier: Specifier, header: Header, compression: int | None
     if compression and (specifier.has("t") or names_hdf5(specifier)):
         raise cannot_compress(specifier.name)
     encode = partial(kaldi.encode_object, text=specifier.has("t"), compression=compression)
+    with (
+        _htk_writer(specifier, header, compressed=bool(compression) or specifier.has("c"))
+        if specifier.form == "htk"
+        else create_kaldi_table(specifier, header, encode)
+    ) as write:
+        yield write
+
+
+@contextmanager
+def create_kaldi_table(specifier: Specifier, header: Header, encode: Encode) -> Iterator[Write]:
+    """Create `ark:`, `scp:` or `ark,scp:`, and yield a function that writes an entry as `encode` gives it."""
     with ExitStack() as stack:
-        if specifier.form == "htk":
-            compressed = bool(compression) or specifier.has("c")
-            yield stack.enter_context(_htk_writer(specifier, header, compressed=compressed))
-        elif specifier.form == "scp":
+        if specifier.form == "scp":
             yield _script_writer(specifier, encode)
         elif specifier.form == "ark":
             yield stack.enter_context(_ark_writer(specifier, encode))

@@ -19,7 +19,7 @@ from speechkit.io.specifiers import parse_specifier
 from speechkit.runtime.errors import InputError, first_few
 
 
-def _matches(source: str) -> list[str] | None:
+def matching_archives(source: str) -> list[str] | None:
     """The sorted archives that the pattern `source` matches, or None if it is no pattern.
 
     The name of a file that exists is never taken for a pattern.
@@ -98,7 +98,7 @@ def _interleaved(parts: Sequence[Archive]) -> Iterator[Entry]:
 def open_merged(source: str, kind: str | None = None, shard: Shard | None = None) -> Iterator[Archive]:
     """Open one archive, or all that match a pattern as one. With `shard`, only its keys are read."""
     with ExitStack() as stack:
-        if (matches := _matches(source)) is None:
+        if (matches := matching_archives(source)) is None:
             yield stack.enter_context(open_archive(source, kind)).for_shard(shard)
             return
         parts = [stack.enter_context(open_archive(match, kind)) for match in matches]

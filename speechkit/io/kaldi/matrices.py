@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -22,6 +23,7 @@ _PLAIN = {b"FM": ("<f4", 2), b"DM": ("<f8", 2), b"FV": ("<f4", 1), b"DV": ("<f8"
 _INTEGER = struct.Struct("<bi")  # each integer follows its own width
 _INTEGERS = np.dtype([("width", "i1"), ("value", "<i4")])
 _UNKNOWN = "it is not a matrix, a vector or a list of integers"
+_LATTICE_HINT = "lattices need copy-archive --word-symbol-table"
 
 
 def _parse_size(data: bytes | bytearray) -> int:
@@ -54,7 +56,7 @@ def _read_binary(stream: BinaryIO) -> Array:
     return np.frombuffer(data, dtype).reshape(shape if data else [0] * axes)
 
 
-def _read_line(stream: BinaryIO) -> bytes:
+def read_line(stream: BinaryIO) -> bytes:
     """The next line of `stream`. One that is over the limit is refused."""
     if len(line := stream.readline(limits.LINE + 1)) > limits.LINE:
         raise FormatError(f"it has a line of over {limits.LINE} characters")
@@ -70,7 +72,8 @@ def _parse_row(text: bytes, dtype: type) -> Array:
     except (ValueError, OverflowError):
         pass
     shown = " ".join(text.decode(errors="replace").split())[:40]
-    raise FormatError(f"{shown!r} is not a row of {'integers' if dtype is np.int32 else 'numbers'}")
+    hint = f" ({_LATTICE_HINT})" if re.search(rb"[0-9],[-0-9.e+]+(,|\s*$)", text) else ""
+    raise FormatError(f"{shown!r} is not a row of {'integers' if dtype is np.int32 else 'numbers'}{hint}")
 
 
 def _read_text(stream: BinaryIO, line: bytes) -> Array:
@@ -85,7 +88,7 @@ def _read_text(stream: BinaryIO, line: bytes) -> Array:
         ]
         if bracket:
             break
-        if not (line := _read_line(stream)):
+        if not (line := read_line(stream)):
             raise FormatError("it is cut short, with no closing ]")
     if after.strip():
         is_mac = b"\r" in after.rstrip()
@@ -100,8 +103,10 @@ def _read_text(stream: BinaryIO, line: bytes) -> Array:
 def read_object(stream: BinaryIO) -> Array:
     """Read the array that follows a key and its space. Text is float32 within brackets, and int32 without."""
     first = bytes(read_exactly(stream, 1))
+    if first == b"\xd6":  # which starts an FST
+        raise FormatError(f"{_UNKNOWN} ({_LATTICE_HINT})")
     if first != BINARY[:1]:
-        return _read_text(stream, first if first == b"\n" else first + _read_line(stream))
+        return _read_text(stream, first if first == b"\n" else first + read_line(stream))
     if read_exactly(stream, 1) != BINARY[1:]:
         raise FormatError(_UNKNOWN)
     return _read_binary(stream)
@@ -117,7 +122,7 @@ def decode_name(data: bytes) -> str:
     raise FormatError(f"{data[:40]!r} is not UTF-8 (--encoding names another encoding)")
 
 
-def _read_key(stream: BinaryIO, padding: bytes) -> tuple[str, bytes]:
+def read_key(stream: BinaryIO, padding: bytes) -> tuple[str, bytes]:
     """Read the next key, and return it with the byte after it. It is empty at the end of the table.
 
     White space, a byte-order mark and `padding` are skipped before it.
@@ -139,7 +144,7 @@ def read_ark(stream: BinaryIO, name: str) -> Iterator[Entry]:
     place, padding = "at its start", b""
     while True:
         try:
-            key, separator = _read_key(stream, padding)
+            key, separator = read_key(stream, padding)
             if not key:
                 return
             place = f"at {key}"

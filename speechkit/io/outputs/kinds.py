@@ -44,6 +44,7 @@ TEXTS = {
     "html": "a web page",
     "xml": "XML",
     "mlf": "HTK labels",
+    "slf": "an HTK lattice",
     "labels": "labels with times",
     "ctm": "times in CTM",
     "nbest": "N-best lists",
@@ -74,11 +75,14 @@ _SIGNATURES = {
     "audio": rb"(\S+ )?(RIF[FX]....WAVE)|RF64|riff\x2e|fLaC\0|OggS\0|ID3[\2-\4]|NIST_1A|FORM....AIF|\.snd\0",
     "picture": rb"\x89PNG",
     "other-picture": rb"\xff\xd8\xff|GIF8[79]a|%PDF-",
-    "table": rb"([^\s\0]+ )?\0B([FD][MV] |CM[23]? |\x04)|\s*(\S+ +)?\[\s+(\]|[-+.\d]+(e[-+]?\d+)?\s)",
+    "table": rb"([^\s\0]+ )?\0B([FD][MV] |CM[23]? |\x04)|\s*(\S+ +)?\[\s+(\]|[-+.\d]+(e[-+]?\d+)?\s)"
+    # Lattices, binary and text.
+    rb"|([^\s\0]+ )?\xd6\xfd\xb2\x7e.{14}(compact)?lattice|(\S+ )?\n(\d+\t\d+\t\d+\n)*(\d+\t){3,4}\S+,",
 }
 _OPENINGS = {
     "textgrid": r'File type = "ooTextFile|"ooTextFile',
     "mlf": r"#!MLF!#",
+    "slf": r"VERSION=\S+\s+UTTERANCE=",
     "program": r"#! ?/",
     "subtitles": r"WEBVTT|\d+\s*\n[\d:,.]+ *-->",
     "html": r"(?i)<!doctype html|<html",

@@ -33,7 +33,7 @@ def _plot_all_warps(table: Table, options: PlotOptions) -> bytes:
 
 
 def _plot_entry(table: Table, key: str, options: PlotOptions) -> bytes:
-    """A PNG of the features, the alignment or the transforms stored under `key`."""
+    """A PNG of the features, the alignment, the lattice or the transforms stored under `key`."""
     # Alignments and transforms bring in the compiled search, which is slow to import.
     if options.style == "tiers":
         from speechkit.search.alignment import Alignments
@@ -44,6 +44,10 @@ def _plot_entry(table: Table, key: str, options: PlotOptions) -> bytes:
         return plot_tiers(
             *tiers, options.span(len(alignment.frames)), alignments.frame_shift, options.heading(key)
         )
+    if options.style == "arcs":
+        from speechkit.reports.plots.lattices import plot_lattice
+
+        return plot_lattice(table, key, options)
     if options.style == "matrices":
         from speechkit.adapt.transform import TransformArchive
 
@@ -60,7 +64,9 @@ def draw_archive(archive: Location, png: Location, options: PlotOptions, *, key:
         raise OptionError(f"PNG is {png}, but must be a file name that ends in .png; check the arguments")
     with open_table(archive) as table:
         if (kind := table.header.kind) not in STYLES:
-            raise InputError(f"{table.name} is of the kind {kind}; give features, alignments or transforms")
+            raise InputError(
+                f"{table.name} is of the kind {kind}; give features, alignments, lattices or transforms"
+            )
         if table.header.attributes.get("form") in ("splice", "ems"):
             raise InputError(f"{table.name} is SPLICE, which has no picture; draw the features that it makes")
         options = options.for_archive(table.name, kind, _default_style(table, key))

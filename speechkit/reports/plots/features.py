@@ -24,6 +24,7 @@ _ROUNDING = 1e-6  # a weight may fall this far below zero
 STYLES = {  # by the kind of archive
     "features": ("image", "stack", "distances"),
     "alignment": ("tiers",),
+    "lattice": ("arcs",),
     "transform": ("matrices", "warps"),
 }
 
@@ -35,8 +36,8 @@ class PlotOptions(Options):
     style: str | None = option(
         None,
         "For features: image (a heat map), stack (stacked areas, one for each column) or distances (a "
-        "structure's distance matrix). For alignments: tiers. For transforms: matrices or warps.  "
-        "[default: by the archive]",
+        "structure's distance matrix). For alignments: tiers. For lattices: arcs. For transforms: "
+        "matrices or warps.  [default: by the archive]",
         choices=[style for styles in STYLES.values() for style in styles],
     )
     frames: str = option(
