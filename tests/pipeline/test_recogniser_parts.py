@@ -33,6 +33,11 @@ def test_english_words_keep_their_commonest_spelling_and_figures_get_their_readi
     assert phones(words, "Zorblax") and not words.unseen
 
 
+def test_a_capital_that_only_opens_a_sentence_is_dropped():
+    words = words_of("She saw Anna. Anna ran. Then I ran. I'm here", "Prague", "ran " * 400).transcripts.words
+    assert " ".join([*words["u0"], *words["u1"]]) == "she saw Anna Anna ran then I ran I'm here Prague"
+
+
 def test_prose_gains_common_words_in_its_own_letter_case():
     unseen = words_of("IT WAS THE BEST OF TIMES AND NOBODY KNEW WHY").unseen
     assert unseen["PEOPLE"] > 20 * unseen["PENCIL"] > 0

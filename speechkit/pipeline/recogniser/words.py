@@ -99,8 +99,15 @@ class Words:
             return ngram_grammar(model, pronouncer, "the transcripts")
 
 
-def _said(text: SpokenText, vocabulary: Vocabulary) -> Iterator[tuple[str, tuple[LexiconEntry, ...]]]:
-    """Yield each token of `text` that is said, without its punctuation, and its pronunciations if any."""
+def _opens_sentence(text: SpokenText, number: int) -> bool:
+    """Whether the token `number` of `text` is the first of a sentence, and so may owe its capital to that."""
+    if number == 0 or text.sentence_of[number - 1] != text.sentence_of[number]:
+        return len(text.tokens) > 1
+    return text.tokens[number - 1].typed.rstrip("\"'”’)")[-1:] in (".", "!", "?")
+
+
+def _said(text: SpokenText, vocabulary: Vocabulary) -> Iterator[tuple[int, str, tuple[LexiconEntry, ...]]]:
+    """Yield each token of `text` that is said: its number, its bare form, and any pronunciations."""
     lexicon = vocabulary.lexicon
     for number, places in groupby(range(len(text.words)), text.token_of.__getitem__):
         token, parts = text.tokens[number], []
@@ -117,7 +124,7 @@ def _said(text: SpokenText, vocabulary: Vocabulary) -> Iterator[tuple[str, tuple
                 LexiconEntry(tuple(chain(*(e.phones for e in way))), math.prod(e.probability for e in way))
                 for way in islice(product(*parts), _MOST_VARIANTS if len(parts) > 1 else None)
             )
-            yield word, tuple(way for way in ways if way.phones)
+            yield number, word, tuple(way for way in ways if way.phones)
 
 
 def _open_vocabulary(tokens: Sequence[str], sources: AlignmentSources) -> dict[str, float]:
@@ -150,9 +157,13 @@ def find_words(texts: Mapping[str, Sentences], sources: AlignmentSources, task: 
     spellings, said = defaultdict[str, Counter[str]](Counter), defaultdict[str, list[str]](list)
     entries = defaultdict[str, dict[tuple[str, ...], LexiconEntry]](dict)
     for key, text in vocabulary.texts.items():
-        for word, ways in _said(text, vocabulary):
+        for number, word, ways in _said(text, vocabulary):
             said[key].append(same := identity(word))
-            spellings[same][word] += key in texts
+            is_capitalised = word[1:].islower() and not word.startswith(("I'", "I’"))
+            if is_capitalised and _opens_sentence(text, number) and identity(word.lower()) == same:
+                spellings[same][word.lower()] += 0  # unless it is ever spelt otherwise
+            else:
+                spellings[same][word] += key in texts
             entries[same] |= {way.phones: way for way in ways}
     spelt = {same: counts.most_common(1)[0][0] for same, counts in spellings.items()}
     pronunciations = {word: ways for word, ways in given.pronunciations.items() if word not in spelt}
