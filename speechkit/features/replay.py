@@ -12,6 +12,7 @@ from speechkit.features import cmvn
 from speechkit.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
 from speechkit.features.front_ends.registry import FRONT_ENDS
 from speechkit.features.history import CMVN, DELTAS, SPLICING, History, Step
+from speechkit.features.htk_qualifiers import HTK_FILES, QUALIFIERS, Qualifiers
 from speechkit.io.archive.entries import Attributes, Entry
 from speechkit.io.audio.reading import AudioOptions
 from speechkit.runtime.arrays import Array, Frames
@@ -96,11 +97,21 @@ def _replay_splicing(step: Step, sources: list[FrameSource]) -> list[FrameSource
     return [_in_context(partial(splice, **settings), reach, source) for source in sources]
 
 
+def _replay_qualifiers(step: Step, sources: list[FrameSource]) -> list[FrameSource]:
+    """Give each utterance the qualifiers of the HTK parameter kind that `step` records."""
+    qualifiers = Qualifiers.of(step)
+    return [
+        _in_context(partial(qualifiers.apply, mean=_cmvn_stats(source).mean), sum(qualifiers.windows), source)
+        for source in sources
+    ]
+
+
 # The steps that can follow a front end, by name. Each maps all the utterances of one speaker.
 _LATER_STEPS: dict[str, Callable[[Step, list[FrameSource]], list[FrameSource]]] = {
     CMVN: _replay_cmvn,
     DELTAS: _replay_deltas,
     SPLICING: _replay_splicing,
+    QUALIFIERS: _replay_qualifiers,
 }
 
 
@@ -113,6 +124,11 @@ class Replay:
 
     def __init__(self, history: History, name: str, **changes: Any) -> None:
         first, *self._steps = history.steps
+        if first.name == HTK_FILES:
+            raise InputError(
+                f"{name} cannot be made from audio, since import-model could not reproduce HTK's features; "
+                "do as its warning says, or give HTK's own files (htk:DIR) to align or decode"
+            )
         if (kind := FRONT_ENDS.get(first.name)) is None:
             raise InputError(f"{name} cannot be made again from audio; use compute-mfcc or compute-fbank")
         if changes and not kind.has_filter_bank:

@@ -9,6 +9,7 @@ import numpy as np
 
 from speechkit.features.archives.reading import frames_of
 from speechkit.features.history import PROJECTION, History, Step
+from speechkit.features.htk_qualifiers import htk_conversion
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header
 from speechkit.runtime.arrays import Array, Frames
@@ -37,10 +38,11 @@ class FrameReader:
     mismatch: str  # opens the message for a wrong dimension, and `remedy` closes it
     remedy: str = "make the features the same way"
     projection_of: Callable[[str], Array] | None = None  # an utterance's own, in place of `projection`
+    conversion: Callable[[Frames], Frames] | None = None  # of HTK's files, before all else
 
     def __call__(self, entry: Entry) -> Frames:
         """Return the entry's (frames, dim), after any projection. A wrong dimension is an `InputError`."""
-        frames = frames_of(entry)
+        frames = self.conversion(frames_of(entry)) if self.conversion else frames_of(entry)
         if frames.shape[1] != self.dim:
             raise InputError(
                 f"{self.mismatch}: {entry.key} has {frames.shape[1]} dimensions, not {self.dim}; "
@@ -97,11 +99,13 @@ class FeatureSpace:
             History.from_attributes(header.attributes, name),
             f"{name} does not match {self.owner}",
         )
+        conversion = htk_conversion(header, self.history, mismatch)
         if self.projection is None or len(history.projections) > len(self.history.projections):
             history.require(self.projected(self.history), name=name, wanted_by=self.owner)
-            return FrameReader(history, self.dim, None, mismatch)
+            return FrameReader(history, self.dim, None, mismatch, conversion=conversion)
         history.require(self.history, name=name, wanted_by=self.owner)
-        return FrameReader(self.projected(history), self.projection.shape[1] - 1, self.projection, mismatch)
+        dim = self.projection.shape[1] - 1
+        return FrameReader(self.projected(history), dim, self.projection, mismatch, conversion=conversion)
 
     def unprojected(self) -> Self:
         """The space of the features before the projection."""

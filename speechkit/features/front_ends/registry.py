@@ -47,4 +47,5 @@ FRONT_ENDS = {
     "compute-lpc": FrontEndKind("lpc", "LpcOptions", "LpcFrontEnd"),
     "compute-mcep": FrontEndKind("mcep", "McepOptions", "mcep_front_end"),
     "compute-embeddings": FrontEndKind("embeddings", "EmbeddingOptions", "EmbeddingFrontEnd"),
+    "HCopy": FrontEndKind("htk", "HtkOptions", "HtkFrontEnd"),
 }

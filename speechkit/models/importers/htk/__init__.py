@@ -1,0 +1,1 @@
+"""Converting the text models of HTK, which Julius and many older aligners use too."""
