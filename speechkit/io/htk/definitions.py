@@ -28,7 +28,7 @@ _UNSUPPORTED = {
     for feature, marks in {
         "full covariances": "<FULLC> <INVCOVAR> <LLTC> <LLTCOVAR> <XFORMC> <XFORM> ~i ~c ~x",
         "inverse variances": "<INVDIAGC>",
-        "discrete densities": "<DPROB> <DISCRETE>",
+        "discrete densities": "<DPROB> <DISCRETE> <DISCRETE_V>",
         "tied mixtures": "<TMIX>",
         "an input transform": "<INPUTXFORM> <PROJSIZE> ~j",
         "an adaptation transform": "<PARENTXFORM> ~a ~f ~g ~y",
@@ -288,7 +288,9 @@ def parse_hmm_list(text: str, name: str, physical: dict[str, Hmm]) -> dict[str, 
         if not (names := [nfc(label) for label in split_labels(line, where)]):
             continue
         if len(names) > 2:
-            raise InputError(f"{where}: `{excerpt(line)}` has more than a logical and a physical name; mend it")
+            raise InputError(
+                f"{where}: `{excerpt(line)}` has more than a logical and a physical name; mend it"
+            )
         if (hmm := physical.get(names[-1])) is None:
             raise InputError(
                 f"{where}: no HMM is called {excerpt(names[-1])}; give the list that was made with the model"

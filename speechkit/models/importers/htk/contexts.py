@@ -85,4 +85,6 @@ class TreeBuilder:
         questions = np.zeros((len(self._questions), self._width if self._nodes else 0), np.uint8)
         for values, number in self._questions.items():
             questions[number, values] = 1
-        return Tree(np.array(self._roots, np.int32), np.array(self._nodes, np.int32).reshape(-1, 4), questions)
+        return Tree(
+            np.array(self._roots, np.int32), np.array(self._nodes, np.int32).reshape(-1, 4), questions
+        )

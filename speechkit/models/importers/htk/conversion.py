@@ -75,7 +75,9 @@ def _by_phone(logical: Mapping[str, Hmm], name: str) -> dict[str, _Variants]:
     for logical_name, hmm in sorted(logical.items()):
         left, phone, right = split_name(logical_name)
         phones[phone][left, right] = hmm
-    plain = {phone.lower(): variants[None, None] for phone, variants in phones.items() if (None, None) in variants}
+    plain = {
+        phone.lower(): variants[None, None] for phone, variants in phones.items() if (None, None) in variants
+    }
     if (silence := next((plain[pause] for pause in _PAUSES if pause in plain), None)) is None:
         raise InputError(f"{name} has no HMM for silence; rename the one that is to `sil`")
     ordinary = {phone: phones[phone] for phone in sorted(phones) if special_phone(phone) is None}
@@ -94,7 +96,9 @@ def _contexts(phones: Mapping[str, _Variants], name: str) -> tuple[dict[str | No
     if named and len(phones) > _MOST_IN_CONTEXT:
         raise InputError(f"{name} has over {_MOST_IN_CONTEXT} phones in context; check the names of its HMMs")
     numbers: dict[str | None, int] = {phone: number for number, phone in enumerate(phones)}
-    pauses = sorted((side for side in named if side.lower() in _PAUSES), key=lambda p: _PAUSES.index(p.lower()))
+    pauses = sorted(
+        (side for side in named if side.lower() in _PAUSES), key=lambda p: _PAUSES.index(p.lower())
+    )
     numbers |= {None: NO_CONTEXT} | dict.fromkeys(pauses[:1], SILENCE)
     if strangers := sorted(side for side in named if side not in numbers and side not in pauses):
         log.warning("%s names neighbours that have no HMM, and are ignored: %s", name, first_few(strangers))
@@ -142,7 +146,9 @@ def convert_hmms(logical: Mapping[str, Hmm], name: str) -> tuple[Hmms, Gmms]:
             else:
                 builder.add(pdf_table(listed, neighbours, cross_word=cross_word))
     if averaged:
-        log.warning("%s: the odds of skips vary with context, and are averaged for %s", name, first_few(averaged))
+        log.warning(
+            "%s: the odds of skips vary with context, and are averaged for %s", name, first_few(averaged)
+        )
     if tees:
         log.warning("%s: HTK may skip %s, but here each takes at least a frame", name, first_few(tees))
     tree = builder.tree()

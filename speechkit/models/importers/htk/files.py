@@ -60,7 +60,9 @@ def _read_definitions(path: Path) -> Definitions:
     for part in dict.fromkeys([_find(path.parent, _MACROS) or path, path]):
         if binary := _BINARY.match(_head(part)):
             is_julius = binary[0] == b"JBINHMM"
-            remedy = "give the text that mkbinhmm made it from" if is_julius else "save it with HHEd, without -B"
+            remedy = (
+                "give the text that mkbinhmm made it from" if is_julius else "save it with HHEd, without -B"
+            )
             raise InputError(f"{part} is a binary model, but only text can be imported; {remedy}")
         definitions.read(read_text(part), str(part))
     if definitions.stale_constants:

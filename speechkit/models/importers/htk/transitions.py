@@ -34,7 +34,12 @@ def lay_out(transitions: Array, where: str) -> Layout:
     entry, moves = transitions[0, 1:-1], transitions[1:-1, 1:]
     count = len(entry)
     steps = moves - np.eye(count, count + 1) * moves
-    if not entry.any() or transitions[:-1, 0].any() or not steps.any(axis=1).all() or not _can_end(entry, steps):
+    if (
+        not entry.any()
+        or transitions[:-1, 0].any()
+        or not steps.any(axis=1).all()
+        or not _can_end(entry, steps)
+    ):
         raise InputError(f"{where} has no way from its first state to its last, or a dead end; mend <TRANSP>")
     entry, densities, loops = entry / entry.sum(), np.eye(count), moves.diagonal()
     if entry[1:].any() or steps[:, 0].any():
