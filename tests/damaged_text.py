@@ -36,6 +36,7 @@ from speechkit.language.cfg.lr_table import build_table
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.ngram.arpa import read_arpa
 from speechkit.language.text.sentences import read_sentences, read_vocabulary
+from speechkit.models.importers.htk.files import read_htk_model
 from speechkit.reports.tables import format_sections, group_into_sections
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.runtime.settings import commands_allowed
@@ -74,6 +75,13 @@ RESULTS = (
     "corpus\texperiment\tsystem\tcondition\tmetric\tvalue\tlow\thigh\tcount\n"
     "an4\ttest\tmono\t10\twer\t15.5\t12\t18\t773\nan4\ttest\ttri\t20\twer\t6\n"
 )
+HMMDEFS = (
+    '~o <STREAMINFO> 1 2 <VECSIZE> 2 <PLP_0>\n~t "t" <TRANSP> 3\n0 1 0\n0 0.5 0.5\n0 0 0\n'
+    '~s "s" <NUMMIXES> 2 <MIXTURE> 2 1 <MEAN> 2 0 1 <VARIANCE> 2 1 2 <GCONST> 4.37\n'
+    '~h "sil" <BEGINHMM> <NUMSTATES> 3 <STATE> 2 ~s "s" ~t "t" <ENDHMM>\n'
+    '~h "a+a" <BEGINHMM> <NUMSTATES> 3 <STATE> 2 <MEAN> 2 3 4 <VARIANCE> 2 1 1 ~t "t" <ENDHMM>\n'
+)
+HCOPY = "SOURCERATE = 625\nTARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCEPS = 1\nLOFREQ = 80 # Hz\n"
 
 
 def sound(container="WAV", coding="PCM_16"):
@@ -159,6 +167,9 @@ PARSERS = {
     "SubRip": ("a.srt", SRT, read_subtitles),
     "WebVTT": ("a.vtt", VTT, read_subtitles),
     "N-best": ("nbest", "u1 1 2.5 a b\nu1 2 3.5 a\nu2 1 -1\n", read_scored_nbest),
+    "HTK model": ("htk/hmmdefs", HMMDEFS, read_htk_model),
+    "HTK tied list": ("htk/tiedlist", "sil\na+a\na-a a+a\na sil\n", lambda path: read_htk_model(path.parent)),
+    "HTK configuration": ("htk/config", HCOPY, lambda path: read_htk_model(path.parent)),
     "warps": ("warps", "s1 0.95\ns2 1.1\n", read_warps),
     "results": (
         "r.tsv",

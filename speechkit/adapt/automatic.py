@@ -33,7 +33,7 @@ from speechkit.adapt.transform import (
 )
 from speechkit.adapt.vtln.estimation import WarpEstimator, WarpFamily, WarpOptions
 from speechkit.adapt.vtln.linear_warp import FeatureLayout
-from speechkit.features.history import EMBEDDINGS, History
+from speechkit.features.history import EMBEDDINGS, HCOPY, History
 from speechkit.features.space import as_homogeneous
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.gmm.mixtures import ClassTransforms
@@ -99,7 +99,7 @@ class AutoEstimator:
         try:
             layout = FeatureLayout.of(history, model.space.unprojected().dim, name)
         except InputError:
-            if history.steps[0].name != EMBEDDINGS:  # which no one could expect to be warped
+            if history.steps[0].name not in (EMBEDDINGS, HCOPY):  # which no user can make warpable
                 log.warning(
                     "%s are not MFCCs or filter banks with a history, so no warp helps to adapt them", name
                 )

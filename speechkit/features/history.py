@@ -26,6 +26,7 @@ ENHANCEMENT = "enhancement"  # a note on an adaptation that fits no speaker
 PROJECTION = "project"
 STRUCTURE = "compute-structure"
 EMBEDDINGS = "compute-embeddings"
+HCOPY = "HCopy"  # the front end of a model from HTK
 _FOREIGN = "foreign"
 _MATRIX = re.compile("matrix:([1-9][0-9]{0,6})x([1-9][0-9]{0,6}):")  # and then float32 in base 64
 _OTHER_COMPONENTS = "compute-embeddings gave it another projection"

@@ -6,11 +6,11 @@ import numpy as np
 
 from speechkit.features.front_ends.cepstra import dct_matrix, lifter_weights
 from speechkit.features.front_ends.framing import FrameOptions, WindowedFrontEnd, power_spectrum
+from speechkit.features.history import HCOPY
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.errors import OptionError
 from speechkit.runtime.options import option
 
-NAME = "HCopy"
 BASE_KINDS = ("MFCC", "PLP", "FBANK", "MELSPEC")
 
 _FILTER_FLOOR = 1.0
@@ -97,7 +97,7 @@ class HtkFrontEnd(WindowedFrontEnd):
     options: HtkOptions
 
     def __init__(self, options: HtkOptions) -> None:
-        super().__init__(NAME, options, self._analyse)
+        super().__init__(HCOPY, options, self._analyse)
         self._bank, self._centres = _filter_bank(options)
         self._dct = dct_matrix(options.numceps + 1, options.numchans).T
         self._dct[:, 0] *= np.sqrt(2)
