@@ -44,7 +44,7 @@ def assert_replayed(path):
             assert entry.attributes.get("deviation") == archive[entry.key].attrs.get("deviation")
 
 
-@pytest.mark.parametrize("name", FRONT_ENDS)
+@pytest.mark.parametrize("name", [name for name in FRONT_ENDS if name != "HCopy"])  # which is HTK's tool
 def test_each_front_end_replayed_gives_its_tools_features(tools, speaker, name):
     flags = [*FLAGS.get(name, []), "--dither=20"]
     if name == "compute-embeddings":

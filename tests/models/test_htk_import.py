@@ -98,7 +98,8 @@ def test_an_hmm_gives_frames_the_probability_that_htk_defines(tools, transitions
     means, variances, frames = rng.normal(size=(4, 2)), rng.uniform(0.5, 2, (4, 2)), rng.normal(size=(6, 2))
     macros = (
         f'{OPTIONS}~v "varFloor1" {numbers("VARIANCE", [9, 9])}~u "u" {numbers("MEAN", means[0])}'
-        f'~v v {numbers("Variance", variances[0])}~m "m" ~u "u" ~v "v"\n~t "t" {numbers("TransP", transitions)}'
+        f'~v v {numbers("Variance", variances[0])}~m "m" ~u "u" ~v "v"\n'
+        f'~t "t" {numbers("TransP", transitions)}'
         f'~s "s" {gaussian(means[2], variances[2])}<GConst> {np.log(2 * np.pi * variances[2]).sum()}\n'
     )
     with_gaps = (

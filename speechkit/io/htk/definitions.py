@@ -262,7 +262,8 @@ class _Parser:
     def _hmm(self) -> Hmm:
         self._skip("<BEGINHMM>")
         self._options()
-        count, states = self._count("<NUMSTATES>", 3, _MOST_STATES), {}
+        count = self._count("<NUMSTATES>", 3, _MOST_STATES)
+        states: dict[int, State] = {}
         self._options()
         while len(states) < count - 2:
             number = self._count("<STATE>", 2, count - 1)
