@@ -27,6 +27,7 @@ from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.language.lexicon.spelling import restricted_to_words, with_compounds
 from speechkit.models.files import ENGLISH, read_acoustic_model
 from speechkit.pipeline.aligned_text import AlignedText
+from speechkit.pipeline.confidences import ConfidenceOptions
 from speechkit.pipeline.passes import search_utterance
 from speechkit.pipeline.searches import ForcedAligner, GraphSearch
 from speechkit.pipeline.texts import aligner_for, lexicon_for, report_unknown_words
@@ -186,10 +187,10 @@ class Recogniser:
         report_unknown_words(aligner)
         return aligner
 
-    def _graph_search(self, options: DecodeOptions) -> GraphSearch:
+    def _graph_search(self, options: DecodeOptions, *, posteriors: bool = False) -> GraphSearch:
         if self._graph is None:
             raise InputError("decoding needs a graph; give Recogniser one from make-graph")
-        return GraphSearch(self._graph, options)
+        return GraphSearch(self._graph, options, posteriors)
 
     def align(self, features: Features, text: str) -> Result:
         """Find the times in `features` of the words of `text`, and of their phones."""
@@ -201,9 +202,11 @@ class Recogniser:
         *,
         lm_weight: float = DecodeOptions.lm_weight,
         beam: float = DecodeOptions.beam,
+        confidence_measure: str = ConfidenceOptions.confidence_measure,
     ) -> Result:
         """Find the likeliest words for `features`, with their times. The options are the tool `decode`'s."""
-        search = self._graph_search(DecodeOptions(lm_weight=lm_weight, beam=beam))
+        posteriors = ConfidenceOptions(confidence_measure=confidence_measure).is_posterior
+        search = self._graph_search(DecodeOptions(lm_weight=lm_weight, beam=beam), posteriors=posteriors)
         return search_utterance(self._adaptable, self._entry(features), self._transform, search)
 
     def adapt(self, features: Sequence[Features], texts: Sequence[str] | None = None) -> Self:

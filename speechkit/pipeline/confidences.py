@@ -11,7 +11,7 @@ from speechkit.search.confidence import Result
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConfidenceOptions(Options):
+class ConfidenceFiles(Options):
     """The files, if any, that get the confidences of utterances and of words."""
 
     write_confidence: str | None = option(
@@ -40,3 +40,20 @@ class ConfidenceOptions(Options):
                 write_ctm(words, key, result.words)
 
         return write
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConfidenceOptions(ConfidenceFiles):
+    """The same files, for recognition, and what a recognised word's confidence is."""
+
+    confidence_measure: str = option(
+        "posterior",
+        "A word's confidence, with a graph: its posterior in a lattice, or how well it fits the audio, "
+        "as in align.",
+        choices=("posterior", "acoustic"),
+    )
+
+    @property
+    def is_posterior(self) -> bool:
+        """Whether the confidences of words need a lattice."""
+        return self.confidence_measure == "posterior"

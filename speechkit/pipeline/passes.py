@@ -11,13 +11,14 @@ from speechkit.io.archive.entries import Entry
 from speechkit.io.store import Store, StoredArray, fetch
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.features import UtteranceFeatures
-from speechkit.pipeline.searches import Search
+from speechkit.pipeline.searches import GraphSearch, Search
 from speechkit.runtime.errors import UtteranceError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.parallel import map_ordered, share_jobs
 from speechkit.runtime.progress import track
 from speechkit.search.alignment import Alignment
-from speechkit.search.confidence import Result, with_confidences
+from speechkit.search.confidence import Result, with_confidences, with_posteriors
+from speechkit.search.decoder import LatticeOptions
 
 
 def search_utterance(
@@ -25,7 +26,13 @@ def search_utterance(
 ) -> Result:
     """The words and phones that `search` finds in one utterance's features, with times and confidences."""
     model, frames = adaptable.resolver(transform)(entry)
-    return with_confidences(model, frames, search(entry.key, model, frames), adaptable.history.clock(entry))
+    clock = adaptable.history.clock(entry)
+    if not (isinstance(search, GraphSearch) and search.posteriors):
+        return with_confidences(model, frames, search(entry.key, model, frames), clock)
+    path = search.path(entry.key, model, frames, LatticeOptions.lattice_beam)
+    assert path.lattice is not None
+    result = with_confidences(model, frames, Alignment.from_path(path, search.graph), clock)
+    return with_posteriors(result, path.lattice, search.options)
 
 
 def first_pass(

@@ -13,6 +13,7 @@ from speechkit.runtime.arrays import Frames
 from speechkit.search.aligner import AlignOptions, align_frames
 from speechkit.search.alignment import Alignment
 from speechkit.search.decoder import DecodeOptions, decode_frames, warn_if_partial
+from speechkit.search.viterbi import Path
 
 # Takes an utterance's key, a model and the frames. It raises `UtteranceError` if it finds no path.
 Search: TypeAlias = Callable[[str, AcousticModel, Frames], Alignment]
@@ -38,8 +39,15 @@ class GraphSearch:
 
     graph: Graph
     options: DecodeOptions
+    posteriors: bool = (
+        False  # whether a word's confidence is its posterior, for which a last pass makes a lattice
+    )
 
     def __call__(self, key: str, model: AcousticModel, frames: Frames) -> Alignment:
-        path = decode_frames(model, self.graph, frames, self.options)
+        return Alignment.from_path(self.path(key, model, frames), self.graph)
+
+    def path(self, key: str, model: AcousticModel, frames: Frames, lattice_beam: float | None = None) -> Path:
+        """The best path for the utterance `key`. With a `lattice_beam`, it has its lattice."""
+        path = decode_frames(model, self.graph, frames, self.options, lattice_beam)
         warn_if_partial(key, path)
-        return Alignment.from_path(path, self.graph)
+        return path

@@ -1,6 +1,7 @@
 """From recordings to the files of their words: the two forms of `transcribe`."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from speechkit.adapt.adaptable import AdaptableModel
@@ -60,6 +61,10 @@ def transcribe(
             confidences.open_writer(stack),
         )
         system = choose_system(choices)
+        if not (isinstance(system, HmmSystem) and isinstance(system.search, GraphSearch)):
+            choices.refuse(["confidence_measure"], "is not for a pretrained network or a grammar; drop it")
+        elif confidences.write_word_confidence or destination.format in ("ctm", "json"):
+            system = system._replace(search=replace(system.search, posteriors=confidences.is_posterior))
         store = stack.enter_context(open_store(memory, jobs))
 
         # Recognise.
@@ -140,8 +145,15 @@ def transcribe_with_graph(
         )
 
         # Search and adapt.
+        posteriors = bool(confidences.write_word_confidence) and confidences.is_posterior
         results = search_and_adapt(
-            AdaptableModel(model), utterances, GraphSearch(graph, search), failures, store, jobs, adapt=adapt
+            AdaptableModel(model),
+            utterances,
+            GraphSearch(graph, search, posteriors),
+            failures,
+            store,
+            jobs,
+            adapt=adapt,
         )
 
         # Write.

@@ -1,4 +1,4 @@
-"""Confidence: how well a path's phones explain the frames, against the best that any state could."""
+"""Confidence: how well a path's phones explain the frames, and a recognised word's posterior in a lattice."""
 
 from dataclasses import dataclass, replace
 
@@ -10,8 +10,15 @@ from speechkit.models.hmm import AcousticModel
 from speechkit.runtime.arrays import Array, Frames
 from speechkit.runtime.compiling.kernels import vector_kernel
 from speechkit.search.alignment import Alignment
+from speechkit.search.decoder import DecodeOptions
+from speechkit.search.lattice.lattice import Lattice
+from speechkit.search.lattice.paths import best_path
+from speechkit.search.lattice.posteriors import arc_posteriors, word_posteriors
 
 _SCALE = 0.3  # on log-likelihoods, which overstate the evidence since frames are not independent
+_POSTERIOR_SCALE = (
+    0.6  # on a lattice's costs; about the best calibrated on the dev sets of AN4 and LibriSpeech
+)
 
 
 @dataclass(frozen=True)
@@ -68,3 +75,14 @@ def with_confidences(model: AcousticModel, frames: Frames, alignment: Alignment,
 
     phones = alignment.phone_segments(model.hmms.phones, pauses=False)
     return Result(intervals(alignment.word_segments()), intervals(phones), float(by_frame.mean()))
+
+
+def with_posteriors(result: Result, lattice: Lattice, options: DecodeOptions) -> Result:
+    """`result`, the best path of `lattice` under `options`, with each word's posterior as its confidence."""
+    costs = lattice.costs(options.lm_weight, options.word_ins_penalty)
+    posteriors = word_posteriors(
+        lattice, arc_posteriors(lattice, _POSTERIOR_SCALE * costs), best_path(lattice, costs)
+    )
+    # A partial path may end by naming a word that it has not begun.
+    rated = zip(result.words, posteriors.tolist(), strict=False)
+    return replace(result, words=tuple(replace(word, confidence=posterior) for word, posterior in rated))

@@ -34,7 +34,7 @@ class DecodeOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class LatticeOptions(Options):
     lattice_beam: float = option(
-        6.0,
+        5.0,
         "Keep in a lattice the word sequences this close to the best, in nats at the graph's scale.",
         above=0,
     )

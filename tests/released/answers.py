@@ -79,14 +79,17 @@ def recordings(folder):
     return [soundfile.read(path)[0] for path in sorted(Path(folder).glob("*.flac"))]
 
 
-def of_recogniser(model, graph, adapts):
+def of_recogniser(model, graph, adapts, **options):
     recogniser = speechkit.Recogniser(model, lexicon="lexicon.txt", graph=graph)
     folder = min(Path("recordings/test").iterdir())
     texts = [path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.txt"))]
     speech = recogniser.speaker_features(recordings(folder), 8000)
-    results = {"decode": recogniser.decode(speech[0]), "align": recogniser.align(speech[0], texts[0])}
+    results = {
+        "decode": recogniser.decode(speech[0], **options),
+        "align": recogniser.align(speech[0], texts[0]),
+    }
     if adapts:
-        results["adapt"] = recogniser.adapt(speech, texts).decode(speech[0])
+        results["adapt"] = recogniser.adapt(speech, texts).decode(speech[0], **options)
     found = _sampled("frames", speech[0].frames) | {"frame_shift": speech[0].frame_shift}
     for job, result in results.items():
         parts = [*result.words, *result.phones]

@@ -63,17 +63,21 @@ def test_every_archive_is_read_whole(release, stored, tools):
 
 
 @each("tools")
-def test_the_tools_give_the_same_answers(stored, tools, name):
+def test_the_tools_give_the_same_answers(release, stored, tools, name):
     case = stored["tools"][name]
     for line in case["lines"]:
-        tools(*line.split())
+        tool, *arguments = line.split()
+        # Version 1 had one measure of a recognised word's confidence, which must now be asked for.
+        is_acoustic = release == "version_1" and tool != "align" and "--write-word-confidence" in line
+        tools(tool, *["--confidence-measure=acoustic"] * is_acoustic, *arguments)
     answers.check(answers.of_tools(), case["answers"])
 
 
 @each("recogniser")
-def test_a_recogniser_gives_the_same_answers(stored, name):
+def test_a_recogniser_gives_the_same_answers(release, stored, name):
     case = stored["recogniser"][name]
-    answers.check(answers.of_recogniser(*case["system"]), case["answers"])
+    options = {"confidence_measure": "acoustic"} if release == "version_1" else {}
+    answers.check(answers.of_recogniser(*case["system"], **options), case["answers"])
 
 
 @each("checkpoints")

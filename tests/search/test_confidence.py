@@ -11,7 +11,15 @@ from tests import toy
 
 OUTPUTS = ("--write-confidence=utterances", "--write-word-confidence=words")
 ALIGN = ("align", "model.h5", "lexicon", "text", "feats.h5", "path.h5")
-DECODE = ("decode", "--write-alignment=path.h5", "model.h5", "graph.h5", "feats.h5", "hyp")
+DECODE = (
+    "decode",
+    "--confidence-measure=acoustic",
+    "--write-alignment=path.h5",
+    "model.h5",
+    "graph.h5",
+    "feats.h5",
+    "hyp",
+)
 
 
 def slowly(model, frames, phones):

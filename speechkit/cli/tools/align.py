@@ -11,7 +11,7 @@ from speechkit.cli.sharding import shard_option
 from speechkit.cli.unknown_words import write_unknown_option
 from speechkit.graph.transcripts import TranscriptOptions
 from speechkit.pipeline.archives.align import AlignOutputs, align_archive
-from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.confidences import ConfidenceFiles
 from speechkit.search.aligner import AlignOptions
 
 
@@ -25,7 +25,7 @@ from speechkit.search.aligner import AlignOptions
 @option_group("transcript_options", TranscriptOptions)
 @write_unknown_option
 @option_group("search", AlignOptions)
-@option_group("confidences", ConfidenceOptions)
+@option_group("confidences", ConfidenceFiles)
 @option_group("adaptation", TransformOptions)
 @jobs_option
 @scheduler_option

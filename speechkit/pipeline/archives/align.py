@@ -16,7 +16,7 @@ from speechkit.io.text.files import write_text
 from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.archives.streams import SearchInput, open_if_named
-from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.confidences import ConfidenceFiles
 from speechkit.pipeline.searches import ForcedAligner
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
@@ -53,7 +53,7 @@ def align_archive(
     transcript_options: TranscriptOptions,
     write_unknown: str | None,
     search: AlignOptions,
-    confidences: ConfidenceOptions,
+    confidences: ConfidenceFiles,
     adaptation: TransformOptions,
     jobs: int,
     shard: Shard | None,

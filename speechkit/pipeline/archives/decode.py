@@ -1,6 +1,7 @@
 """Beam search of an archive of features through a decoding graph."""
 
 import logging
+import math
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -14,10 +15,11 @@ from speechkit.io.text.files import write_text
 from speechkit.models.files import read_acoustic_model
 from speechkit.pipeline.archives.streams import SearchInput, open_if_named
 from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.runtime.errors import OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment
-from speechkit.search.confidence import Result, with_confidences
+from speechkit.search.confidence import Result, with_confidences, with_posteriors
 from speechkit.search.decoder import DecodeOptions, LatticeOptions, decode_frames, warn_if_partial
 from speechkit.search.lattice.archive import lattice_entry, lattice_header
 from speechkit.search.viterbi import Path
@@ -56,6 +58,10 @@ def decode_archive(
     failures: FailureCounter,
 ) -> None:
     """Decode the archive `features`, and write `utterance word ...` lines to the file `hypotheses`."""
+    posteriors = bool(confidences.write_word_confidence) and confidences.is_posterior
+    lattice_beam = lattices.lattice_beam if outputs.write_lattices or posteriors else None
+    if lattice_beam is None and lattices != LatticeOptions():
+        raise OptionError("--lattice-beam does nothing unless lattices or posteriors are written; drop it")
     model = read_acoustic_model(model_file)
     graph = read_graph(graph_file, model.hmms, model.name)
     with ExitStack() as stack:
@@ -71,15 +77,19 @@ def decode_archive(
         write_lattice = open_if_named(
             stack, create_archive, outputs.write_lattices, with_shard_mark(header, archive.shard)
         )
-        lattice_beam = lattices.lattice_beam if outputs.write_lattices else None
         word_mlf = open_if_named(stack, write_labels, outputs.write_word_mlf, ".rec", source.frame_shift)
 
         def decode(entry: Entry) -> tuple[Path, Alignment, Result | None, Entry | None]:
             adapted, frames = resolve(entry)
             path = decode_frames(adapted, graph, frames, search, lattice_beam)
             alignment, result, packed = Alignment.from_path(path, graph), None, None
-            if confidences.any_file:
+            if posteriors and not confidences.write_confidence:  # so not every state need be scored
+                clock = adapted.scorer.clock(history.clock(entry))
+                result = Result(tuple(clock.intervals(alignment.word_segments())), (), math.nan)
+            elif confidences.any_file:
                 result = with_confidences(adapted, frames, alignment, history.clock(entry))
+            if posteriors and result and path.lattice:
+                result = with_posteriors(result, path.lattice, search)
             if path.lattice and outputs.write_lattices:
                 packed = lattice_entry(entry.key, path.lattice)
             return replace(path, lattice=None), alignment, result, packed

@@ -48,6 +48,8 @@ def lattice_entry(key: str, lattice: Lattice) -> Entry:
         *(arcs[name].astype("<f8").tobytes() for name in _COSTS),
         "".join(lattice.words[word - 1] + "\n" for word in used[1:].tolist()).encode(),
     )
+    if sum(map(len, parts)) >= _MOST_BYTES:
+        raise UtteranceError("its lattice is too large to store; narrow the lattice's beam, or cut the audio")
     return Entry(key, np.frombuffer(zlib.compress(b"".join(parts), 1), np.uint8))
 
 

@@ -35,7 +35,7 @@ def prune_links(links: Array, count: int, tokens: Array, beam: float, marks: Arr
         marks[index] = _DEAD  # a token's mark is the least that a path through it loses by
     for token in tokens:
         marks[token] = 0
-    late, parts, kept = [0][:0], _WHOLE_BEAM / beam, 0
+    late, parts, kept = [0][:0], _WHOLE_BEAM / max(beam, 1e-9), 0
     for index in range(count - 1, 0, -1):
         if marks[index] > _WHOLE_BEAM:
             continue
@@ -43,7 +43,9 @@ def prune_links(links: Array, count: int, tokens: Array, beam: float, marks: Arr
         while True:
             link = token
             while link != NONE:
-                behind = marks[token] + (links[link]["cost"] - links[token]["cost"]) * parts
+                behind = float(marks[token])
+                if links[link]["cost"] > links[token]["cost"]:
+                    behind += (links[link]["cost"] - links[token]["cost"]) * parts
                 if behind <= _WHOLE_BEAM:
                     source = links[link]["source"]
                     if link != token:
