@@ -1,13 +1,18 @@
 """Paths through a lattice. A path is an array of the numbers of its arcs, from first to last."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from speechkit.io.annotations.ctm import FrameSpan
-from speechkit.runtime.arrays import Array, offsets_of
+from speechkit.runtime.arrays import Array, concatenated_ranges
 from speechkit.runtime.compiling.kernels import kernel
 from speechkit.runtime.errors import UtteranceError
+from speechkit.runtime.grouping import sort_by_group
 from speechkit.search.alignment import Alignment
 from speechkit.search.lattice.lattice import FRAMES, NO_WORD, Lattice
+
+_MOST_CELLS = 1 << 26  # of a table with a row for each node, which is then about a gigabyte
 
 
 def node_costs(lattice: Lattice, costs: Array, *, summed: bool = False) -> tuple[Array, Array]:
@@ -39,9 +44,28 @@ def _relax(sources: Array, targets: Array, costs: Array, summed: bool, reached: 
         reached[targets[arc]] = least
 
 
-def first_arcs(lattice: Lattice) -> Array:
-    """(nodes + 1,) Where the arcs that leave each node start."""
-    return np.searchsorted(lattice.arcs["source"], np.arange(len(lattice.times) + 1))
+class Incoming(NamedTuple):
+    """A lattice's arcs in the order of their targets, as kernels take them."""
+
+    first: Array  # (nodes + 1,) where the arcs into each node start
+    arcs: Array  # the number of each in the lattice
+    sources: Array
+    words: Array
+
+
+def incoming_arcs(lattice: Lattice) -> Incoming:
+    """The arcs that enter each node."""
+    order, first = sort_by_group(lattice.arcs["target"], len(lattice.times))
+    return Incoming(first, order, lattice.arcs["source"][order], lattice.arcs["word"][order])
+
+
+def check_cells(cells: int, task: str, remedy: str = "cut it into shorter utterances") -> None:
+    """Refuse a lattice for which `task` would need a table of too many cells."""
+    if cells > _MOST_CELLS:
+        raise UtteranceError(
+            f"its lattice is too large for {task}, which needs {cells:,} cells "
+            f"and may have {_MOST_CELLS:,}; {remedy}"
+        )
 
 
 def best_path(lattice: Lattice, costs: Array) -> Array:
@@ -79,8 +103,7 @@ def word_spans(lattice: Lattice, path: Array) -> list[FrameSpan]:
 def path_alignment(lattice: Lattice, path: Array) -> Alignment:
     """The HMM state of each frame of `path`, and its words."""
     arcs = lattice.arcs[path]
-    counts = arcs["end_visit"] - arcs["first_visit"]
-    rows = np.arange(counts.sum()) + np.repeat(arcs["first_visit"] - offsets_of(counts)[:-1], counts)
+    rows = concatenated_ranges(arcs["first_visit"], arcs["end_visit"] - arcs["first_visit"])
     if not len(rows):
         raise UtteranceError("its lattice has no HMM states; use one from decode --write-lattices")
     visits = lattice.visits[rows]

@@ -1,6 +1,7 @@
 """Small random lattices, and all of their paths."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -34,3 +35,30 @@ def all_paths(lattice: Lattice, node: int = 0) -> Iterator[Array]:
     for arc in np.flatnonzero(lattice.arcs["source"] == node):
         for rest in all_paths(lattice, lattice.arcs["target"][arc]):
             yield np.array([arc, *rest])
+
+
+def lattice_of(sentences: dict[str, float]) -> Lattice:
+    """A lattice with a path of this probability for each sentence. All have as many words, of 10 frames."""
+    words = sorted({word for sentence in sentences for word in sentence.split()})
+    length = len(next(iter(sentences)).split())
+    times, rows = [0, *np.tile(10 * np.arange(1, length), len(sentences)), 10 * length], []
+    for number, (sentence, probability) in enumerate(sentences.items()):
+        nodes = [0, *range(1 + number * (length - 1), 1 + (number + 1) * (length - 1)), len(times) - 1]
+        for source, target, word in zip(nodes, nodes[1:], sentence.split(), strict=False):
+            rows.append((source, target, 1 + words.index(word), 0, 0, 0.0, -np.log(probability) / length))
+    return Lattice(tuple(words), np.array(times, np.int32), np.array(sorted(rows), ARC), np.zeros((0, 4), np.int32))
+
+
+def random_arpa(path: Path, order: int, seed: int, words: str = "abc") -> Path:
+    """Write an unnormalised model that lacks many n-grams, and in which backing off is often the cheaper way."""
+    rng = np.random.default_rng(seed)
+    grams, counts, text = [("<s>",), ("</s>",), *((word,) for word in words)], "", ""
+    for n in range(1, order + 1):
+        counts += f"ngram {n}={len(grams)}\n"
+        text += f"\\{n}-grams:\n"
+        for gram in grams:
+            text += f"{rng.uniform(-1.5, -0.1):.4f} {' '.join(gram)} {rng.uniform(-0.6, 0.1):.4f}\n"
+        longer = [(*gram, word) for gram in grams if gram[-1] != "</s>" for word in (*words, "</s>")]
+        grams = [gram for gram in longer if rng.random() < 0.6]
+    path.write_text(f"\\data\\\n{counts}{text}\\end\\\n")
+    return path
