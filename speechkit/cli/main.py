@@ -32,7 +32,7 @@ TOOL_GROUPS = {
     "add-deltas splice-feats",
     "Training acoustic models": "train-gmm train-dnn train-vq train-discrete train-durations import-model",
     "Language models and graphs": "train-lm train-g2p grammar-info make-graph",
-    "Search": "align decode decode-lr",
+    "Search": "align decode decode-lr decode-lattices rescore-lattices",
     "Adaptation to speakers": "est-adaptation est-fsmaplr est-mllr est-vtln-warp adapt-durations "
     "apply-transform",
     "Adaptation to noise": "train-splice est-splice",

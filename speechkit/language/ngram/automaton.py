@@ -85,7 +85,9 @@ def ngram_automaton(model: NgramModel) -> Automaton:
 
 
 @kernel
-def step(ngrams: Array, state: int, excess: Array, word: int, following: Array, any_route: bool) -> tuple[float, int]:
+def step(
+    ngrams: Array, state: int, excess: Array, word: int, following: Array, any_route: bool
+) -> tuple[float, int]:
     """The cost of `word` after `state`, and the next state. The cost is infinite if the word is impossible.
 
     With `any_route`, a path may also back off where the n-gram exists, as in a decoding graph, and the costs

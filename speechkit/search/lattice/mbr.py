@@ -21,6 +21,7 @@ from speechkit.search.lattice.paths import Incoming, best_path, incoming_arcs, n
 
 _WIDTH = 24  # slots on each side of a node's time
 _DELTA = 1e-5  # the paper's δ, which makes an inserted word take an empty slot if it can
+_TIE = 1e-9  # closer distances are equal; otherwise rounding would choose among alignments, and so words
 _ITERATIONS = 100
 _TASK = "--mbr"
 _MATCH, _INSERTION, _DELETION = range(3)
@@ -47,6 +48,8 @@ def mbr_hypothesis(lattice: Lattice, costs: Array) -> MbrHypothesis:
     incoming, times = incoming_arcs(lattice), lattice.times.astype(np.float64)
     # The probability that a path into an arc's target came by that arc.
     weights = np.exp(forward[lattice.arcs["target"]] - forward[lattice.arcs["source"]] - costs)[incoming.arcs]
+    targets = lattice.arcs["target"][incoming.arcs]
+    weights /= np.bincount(targets, weights)[targets]  # large costs leave errors that would break ties
     best = word_arcs(lattice, best_path(lattice, costs))
     labels, starts, ends = best["word"], times[best["source"]], times[best["target"]]
     for _ in range(_ITERATIONS):
@@ -64,7 +67,9 @@ def mbr_hypothesis(lattice: Lattice, costs: Array) -> MbrHypothesis:
         if np.array_equal(word[winners], slots):
             break
     words = [lattice.words[label - 1] for label in labels.tolist()]
-    return MbrHypothesis(labels, list(map(FrameSpan, words, *_apart(starts, ends))), posteriors.clip(0, 1), risk)
+    return MbrHypothesis(
+        labels, list(map(FrameSpan, words, *_apart(starts, ends))), posteriors.clip(0, 1), risk
+    )
 
 
 def _apart(starts: Array, ends: Array) -> list[list[int]]:
@@ -85,10 +90,14 @@ def _along_arc(
         least, move = np.inf, _MATCH
         if low < column <= high + 1:
             least = distances[there + column - 1] + (word != slots[column - 1])
-        if column <= high and distances[there + column] + (word != NO_WORD) * (1 + _DELTA) < least:
-            least, move = distances[there + column] + (word != NO_WORD) * (1 + _DELTA), _INSERTION
-        if column > low and row[column - 1] + (slots[column - 1] != NO_WORD) < least:
-            least, move = row[column - 1] + (slots[column - 1] != NO_WORD), _DELETION
+        if column <= high:
+            inserted = distances[there + column] + (word != NO_WORD) * (1 + _DELTA)
+            if inserted < least - _TIE:
+                least, move = inserted, _INSERTION
+        if column > low:
+            deleted = row[column - 1] + (slots[column - 1] != NO_WORD)
+            if deleted < least - _TIE:
+                least, move = deleted, _DELETION
         row[column], moves[column] = least, move
 
 

@@ -77,7 +77,9 @@ def _pruned(lattice: Lattice, costs: Array, beam: float) -> Lattice:
     """The part of `lattice` that lies on paths within `beam` of the best."""
     forward, backward = node_costs(lattice, costs)
     through = forward[lattice.arcs["source"]] + costs + backward[lattice.arcs["target"]]
-    kept = replace(lattice, arcs=lattice.arcs[(through <= forward[-1] + beam + _ROUNDING) & (through < np.inf)])
+    kept = replace(
+        lattice, arcs=lattice.arcs[(through <= forward[-1] + beam + _ROUNDING) & (through < np.inf)]
+    )
     # Rounding can keep an arc at the edge of the beam, and drop its neighbour.
     is_live = np.isfinite(sum(node_costs(kept, np.zeros(len(kept.arcs)))))
     arcs = kept.arcs[is_live[kept.arcs["source"]] & is_live[kept.arcs["target"]]]
@@ -105,7 +107,13 @@ def _swap(
 
 @kernel
 def _expand(
-    incoming: Incoming, costs: Array, old: LatticeModel, new: LatticeModel, complete: bool, beam: float, most: int
+    incoming: Incoming,
+    costs: Array,
+    old: LatticeModel,
+    new: LatticeModel,
+    complete: bool,
+    beam: float,
+    most: int,
 ) -> tuple[Array, Array, Array]:
     """Split each node into its `most` best histories within `beam`. It stops once it has too many arcs.
 

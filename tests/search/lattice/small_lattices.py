@@ -1,6 +1,6 @@
 """Small random lattices, and all of their paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -46,10 +46,12 @@ def lattice_of(sentences: dict[str, float]) -> Lattice:
         nodes = [0, *range(1 + number * (length - 1), 1 + (number + 1) * (length - 1)), len(times) - 1]
         for source, target, word in zip(nodes, nodes[1:], sentence.split(), strict=False):
             rows.append((source, target, 1 + words.index(word), 0, 0, 0.0, -np.log(probability) / length))
-    return Lattice(tuple(words), np.array(times, np.int32), np.array(sorted(rows), ARC), np.zeros((0, 4), np.int32))
+    return Lattice(
+        tuple(words), np.array(times, np.int32), np.array(sorted(rows), ARC), np.zeros((0, 4), np.int32)
+    )
 
 
-def random_arpa(path: Path, order: int, seed: int, words: str = "abc") -> Path:
+def random_arpa(path: Path, order: int, seed: int, words: Sequence[str] = "abc") -> Path:
     """Write an unnormalised model that lacks many n-grams, and in which backing off is often the cheaper way."""
     rng = np.random.default_rng(seed)
     grams, counts, text = [("<s>",), ("</s>",), *((word,) for word in words)], "", ""

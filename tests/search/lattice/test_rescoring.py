@@ -53,7 +53,9 @@ def exact_cost(model, words):
 
 
 def bound(model, lattice, any_route=False):
-    return LatticeModel(ngram_automaton(model), np.array([-1, *map(model.words.index, lattice.words)]), any_route)
+    return LatticeModel(
+        ngram_automaton(model), np.array([-1, *map(model.words.index, lattice.words)]), any_route
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
@@ -99,9 +101,16 @@ def test_pruning_bounds_the_lattice_and_keeps_it_connected(tmp_path):
 
     def rescored(beam, most):
         options = RescoreOptions(lattice_beam=beam, max_histories=most)
-        return rescore(lattice, lattice.costs(10.0, 0.0), bound(old, lattice, True), bound(new, lattice), options)
+        return rescore(
+            lattice, lattice.costs(10.0, 0.0), bound(old, lattice, True), bound(new, lattice), options
+        )
 
-    whole, usual, few, narrow = rescored(math.inf, 1000), rescored(8, 32), rescored(1e9, 2), rescored(1e-9, 32)
+    whole, usual, few, narrow = (
+        rescored(math.inf, 1000),
+        rescored(8, 32),
+        rescored(1e9, 2),
+        rescored(1e-9, 32),
+    )
     assert all(is_sound(one, None) for one in (whole, usual, few, narrow))
     assert len(narrow.arcs) < len(few.arcs) <= 2 * len(lattice.arcs) < len(usual.arcs) < len(whole.arcs)
     expected, words = (path_words(one, best_path(one, one.costs(10.0, 0.0))) for one in (whole, usual))

@@ -1,8 +1,12 @@
 """Searches of small lattices agree with brute force."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
+from speechkit.io.text.transcripts import read_transcripts
 from speechkit.runtime.errors import UtteranceError
 from speechkit.scoring.edits import align_words, count_edits
 from speechkit.search.lattice import mbr
@@ -116,3 +120,34 @@ def test_a_long_lattice_is_searched_in_linear_memory_or_refused():
     assert len(mbr_hypothesis(lattice, costs).spans) > 5000
     with pytest.raises(UtteranceError, match=r"too large for the oracle.*shorter utterances"):
         oracle_path(lattice, costs, ["a"] * 5000)
+
+
+def test_rounding_does_not_choose_the_words_of_mbr():
+    lattice = random_lattice(1, nodes=1000)
+    costs = lattice.costs(10.0, 0.0)
+    per_frame = 1000.1 * (lattice.times[lattice.arcs["target"]] - lattice.times[lattice.arcs["source"]])
+    plain, shifted = mbr_hypothesis(lattice, costs), mbr_hypothesis(lattice, costs + per_frame)
+    assert np.array_equal(plain.labels, shifted.labels)
+    assert plain.posteriors == pytest.approx(shifted.posteriors, abs=1e-6)
+
+
+@pytest.mark.skipif(not shutil.which("lattice-mbr-decode"), reason="needs Kaldi's lattice-mbr-decode on PATH")
+def test_mbr_agrees_with_kaldi(tmp_path):
+    """Kaldi's rounding chooses among equal alignments, so it can stop at other words in a few lattices."""
+    lattices, text = [random_lattice(seed, words="abcdefgh") for seed in range(40)], ""
+    for number, lattice in enumerate(lattices):
+        text += f"u{number}\n"
+        for source, target, word, _, _, graph, acoustic in lattice.arcs.tolist():
+            frames = "_".join("1" * (lattice.times[target] - lattice.times[source]))
+            text += f"{source} {target} {word} {graph},{acoustic / 10},{frames}\n"
+        text += f"{len(lattice.times) - 1} 0,0,\n\n"
+    command = ["lattice-mbr-decode", "ark:-", f"ark,t:{tmp_path}/words", f"ark,t:{tmp_path}/risks"]
+    subprocess.run(command, input=text, text=True, check=True, capture_output=True)
+    words, risks = (read_transcripts(tmp_path / name) for name in ("words", "risks"))
+    same = 0
+    for number, lattice in enumerate(lattices):
+        ours = mbr_hypothesis(lattice, lattice.costs(10.0, 0.0))
+        if list(map(str, ours.labels)) == words[f"u{number}"]:
+            same += 1
+            assert ours.risk == pytest.approx(float(risks[f"u{number}"][0]), abs=1e-3)
+    assert same >= 36
