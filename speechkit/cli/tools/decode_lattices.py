@@ -11,7 +11,7 @@ from speechkit.pipeline.archives.decode_lattices import (
     LatticeSearchOptions,
     decode_lattice_archive,
 )
-from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.confidences import ConfidenceFiles
 
 
 @tool("""
@@ -23,7 +23,7 @@ from speechkit.pipeline.confidences import ConfidenceOptions
 @click.argument("hypotheses")
 @option_group("search", LatticeSearchOptions)
 @option_group("outputs", LatticeOutputs)
-@option_group("confidences", ConfidenceOptions)
+@option_group("confidences", ConfidenceFiles)
 @jobs_option
 @shard_option
 @encoding_option
@@ -31,7 +31,8 @@ from speechkit.pipeline.confidences import ConfidenceOptions
 def decode_lattices(lattices: str, hypotheses: str, **options: Any) -> None:
     """Find the best words in LATTICES, and write them to HYPOTHESES as `utterance word ...` lines.
 
-    A path costs: graph + penalty × words + acoustic / weight. Its probability is in proportion to exp(−cost),
-    and a word's confidence is its posterior. --mbr follows Xu, Povey, Mangu and Zhu (2011).
+    A path costs: graph + penalty × words + acoustic / weight. Its probability is in proportion to
+    exp(−scale × cost), and a word's confidence is its posterior.
+    --mbr follows Xu, Povey, Mangu and Zhu (2011).
     """
     decode_lattice_archive(lattices, hypotheses, **options)

@@ -13,7 +13,7 @@ from speechkit.io.text.files import input_name, write_text
 from speechkit.io.text.nbest import nbest_line
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.pipeline.archives.streams import open_if_named
-from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.confidences import ConfidenceFiles
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
@@ -41,6 +41,9 @@ class LatticeSearchOptions(Options):
         "Cost added for each word, in nats at the graph's scale.  [default: that of the decoding]",
         least=-1e6,
         most=1e6,
+    )
+    posterior_scale: float = option(
+        0.6, "Scale on the costs of paths, for confidences and --mbr. Kaldi's is 1.", least=1e-6, most=1e6
     )
     mbr: bool = option(False, "Give the words with the fewest expected errors: minimum Bayes risk.")
     oracle: str | None = option(
@@ -92,7 +95,7 @@ def decode_lattice_archive(
     *,
     search: LatticeSearchOptions,
     outputs: LatticeOutputs,
-    confidences: ConfidenceOptions,
+    confidences: ConfidenceFiles,
     jobs: int,
     shard: Shard | None,
     failures: FailureCounter,
@@ -121,8 +124,9 @@ def decode_lattice_archive(
         def decode(entry: Entry) -> _Answer:
             lattice = header.lattice(entry)
             costs = lattice.costs(weight, penalty)
+            scaled = search.posterior_scale * costs
             if search.mbr:
-                hypothesis = mbr_hypothesis(lattice, costs)
+                hypothesis = mbr_hypothesis(lattice, scaled)
                 spans, posteriors = hypothesis.spans, hypothesis.posteriors
                 path = hypothesis.nearest_path(lattice, costs)
             else:
@@ -133,7 +137,7 @@ def decode_lattice_archive(
                 else:
                     raise UtteranceError(f"{input_name(str(search.oracle))} has no transcript of it; add one")
                 spans = word_spans(lattice, path)
-                posteriors = word_posteriors(lattice, arc_posteriors(lattice, costs), path)
+                posteriors = word_posteriors(lattice, arc_posteriors(lattice, scaled), path)
             ranked = nbest_paths(lattice, costs, search.nbest) if nbest else []
             return _Answer(
                 spans,

@@ -107,7 +107,7 @@ def _align(
 ) -> tuple[float, Array]:
     """The expected edit distance from the lattice to `slots`, and the statistics of the words in each slot.
 
-    These have a row for each pair: slot × `labels` + word, its posterior γ, and γ times its mean start and end.
+    Each pair has a row: slot × `labels` + word, its posterior γ, and γ times its mean start and end.
     """
     distances, flows = np.zeros(band.cells), np.zeros(band.cells)  # the paper's α′ and β′
     row, moves = np.empty(len(slots) + 1), np.empty(len(slots) + 1, np.int8)

@@ -92,7 +92,7 @@ def _pruned(lattice: Lattice, costs: Array, beam: float) -> Lattice:
 def _swap(
     old: LatticeModel, new: LatticeModel, history: Array, old_word: int, new_word: int, scratch: Array
 ) -> float:
-    """Move `history` on by one word, and give the change in cost, which is infinite if either model forbids it.
+    """Move `history` on by one word, and give the change in cost, which is infinite if a model forbids it.
 
     A history is the state of `new`, the state of `old`, and then the excess costs of the routes in `old`.
     """
@@ -128,7 +128,7 @@ def _expand(
     first_split, arcs = [0, 1], [(0, 0, 0, 0.0) for _ in range(0)]
     for node in range(1, last + 1):
         # Each arc into the node is tried from each split of its source, and the arrivals are grouped.
-        groups, arrivals = {0: 0 for _ in range(0)}, [(0, 0, 0, 0.0) for _ in range(0)]
+        groups, arrivals = {key: key for key in range(0)}, [(0, 0, 0, 0.0) for _ in range(0)]
         group_histories, group_costs = [0.0 for _ in range(0)], [0.0 for _ in range(0)]
         for arc in range(incoming.first[node], incoming.first[node + 1]):
             word = incoming.words[arc]

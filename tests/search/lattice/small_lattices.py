@@ -52,7 +52,7 @@ def lattice_of(sentences: dict[str, float]) -> Lattice:
 
 
 def random_arpa(path: Path, order: int, seed: int, words: Sequence[str] = "abc") -> Path:
-    """Write an unnormalised model that lacks many n-grams, and in which backing off is often the cheaper way."""
+    """Write an unnormalised model that lacks many n-grams, and in which backing off is often cheaper."""
     rng = np.random.default_rng(seed)
     grams, counts, text = [("<s>",), ("</s>",), *((word,) for word in words)], "", ""
     for n in range(1, order + 1):

@@ -21,6 +21,7 @@ WEIGHTS = ("--lm-weight=80", "--word-ins-penalty=0.3")
 def decode(tools, lm="old.arpa", *, lexicon="lexicon", silence=0.5, features="noisy.h5"):
     tools("make-graph", f"--sil-prob={silence}", "model.h5", lexicon, lm, "graph.h5")
     outputs = "--write-lattices=lat.h5", "--write-alignment=decoded.h5", "--write-word-mlf=decoded.mlf"
+    outputs += ("--write-word-confidence=decoded.ctm",)
     return tools(
         "decode",
         *WEIGHTS,
@@ -61,7 +62,8 @@ def errors(tools, hypotheses):
 
 def test_the_defaults_give_what_the_decoder_gave(tools, decoded):
     outputs = "--write-alignment=path.h5", "--write-word-mlf=path.mlf", "--write-nbest=nbest"
-    tools("decode-lattices", *outputs, "lat.h5", "hyp")
+    tools("decode-lattices", *outputs, "--write-word-confidence=path.ctm", "lat.h5", "hyp")
+    assert Path("path.ctm").read_text() == Path("decoded.ctm").read_text()
     assert read_transcripts("hyp") == read_transcripts("decoded")
     assert Path("path.mlf").read_text() == Path("decoded.mlf").read_text()
     np.testing.assert_equal(read_arrays("path.h5"), read_arrays("decoded.h5"))
