@@ -16,13 +16,32 @@ from speechkit.runtime.grouping import number_distinct
 PHONE, POSITION, STATE, PDF = range(4)  # the columns of a table of HMM states
 
 
+def neighbour_labels(labels: Array, hmms: Hmms) -> Array:
+    """`labels`, with each phone replaced by the value that it has as a neighbour."""
+    if hmms.neighbour_count == len(hmms.phones):
+        return labels
+    is_phone = (labels != EPSILON) & (labels < AUXILIARY)
+    phone, position = np.divmod(np.where(is_phone, labels - 1, 0), POSITIONS)
+    return np.where(is_phone, 1 + hmms.as_neighbour(phone, position) * POSITIONS + position, labels)
+
+
+def plain_labels(labels: Array, hmms: Hmms) -> Array:
+    """The labels from which `neighbour_labels` made these."""
+    if hmms.neighbour_count == len(hmms.phones):
+        return labels
+    is_phone = (labels != EPSILON) & (labels < AUXILIARY)
+    return np.where(is_phone, 1 + (labels - 1) % (len(hmms.phones) * POSITIONS), labels)
+
+
 def expand_to_states(phones: Fst, hmms: Hmms) -> tuple[Fst, Array]:
     """H ∘ C ∘ `phones`: each phone's arc becomes its HMM. Gives that transducer, and a table of HMM states.
 
     Label n stands for row n − 1 of the table, and is on each arc that enters that state.
     """
     if hmms.has_context.any():
-        phones, neighbours = _with_context(phones, len(hmms.phones))
+        phones = replace(phones, input=neighbour_labels(phones.input, hmms))
+        phones, neighbours = _with_context(phones, hmms.neighbour_count)
+        phones = replace(phones, input=plain_labels(phones.input, hmms))
     else:
         neighbours = np.zeros((len(phones.input), 2), np.int32)
     is_phone = (phones.input != EPSILON) & (phones.input < AUXILIARY)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechkit.language.lexicon.dialects.numbers import WordSilence
 from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry
 from speechkit.language.ngram.arpa import BEGIN, END
 from speechkit.language.text.marks import is_silent
@@ -59,6 +60,8 @@ class Pronouncer:
         self.lexicon = lexicon
         self.phones = phones
         self._known: dict[str, tuple[Pronunciation, ...]] = {}
+        # For the words so far looked up that have any: those of each of their pronunciations.
+        self.silences: dict[str, list[WordSilence | None]] = {}
 
     @property
     def vocabulary(self) -> str:
@@ -71,21 +74,25 @@ class Pronouncer:
         """The pronunciations of `word`, if it is known. As in Kaldi, the likeliest costs nothing."""
         if word not in self._known:
             headword = self.lexicon.find(word)
-            self._known[word] = () if headword is None else self._look_up(headword)
+            self._known[word] = () if headword is None else self._look_up(word, headword)
         return self._known[word]
 
-    def _look_up(self, headword: str) -> tuple[Pronunciation, ...]:
-        """The pronunciations of a headword of the lexicon."""
+    def _look_up(self, word: str, headword: str) -> tuple[Pronunciation, ...]:
+        """The pronunciations of `word`, from its headword in the lexicon. Notes their `silences`."""
         entries = self.lexicon.pronunciations[headword]
         if self.phones.whole_word and not is_special(entries):
             index = self.phones.index(headword)
             return () if index is None or index <= UNKNOWN else (Pronunciation(_labels([index]), 0.0),)
         best = max(variant.probability for variant in entries)
-        costs: dict[tuple[int, ...], float] = {}
+        distinct: dict[tuple[int, ...], LexiconEntry] = {}
         for variant in entries:
             labels = _labels([self._index(phone, headword) for phone in variant.phones])
-            costs.setdefault(labels, math.log(best / variant.probability))
-        return tuple(Pronunciation(*variant) for variant in costs.items())
+            distinct.setdefault(labels, variant)
+        if any(variant.silence for variant in entries):
+            self.silences[word] = [variant.silence for variant in distinct.values()]
+        return tuple(
+            Pronunciation(labels, math.log(best / one.probability)) for labels, one in distinct.items()
+        )
 
     def _index(self, phone: str, headword: str) -> int:
         """The model's number for a phone of `headword`. Refuses one that it lacks."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from speechkit.graph.context import PDF, PHONE, POSITION, STATE
+from speechkit.graph.context import PDF, PHONE, POSITION, STATE, neighbour_labels, plain_labels
 from speechkit.graph.hmm_graph import JUNCTION, Graph
 from speechkit.graph.pronouncer import UNKNOWN_WORD, Pronouncer, Pronunciation
-from speechkit.graph.silence import SILENCE_LABEL
+from speechkit.graph.silence import SILENCE_LABEL, silence_costs
 from speechkit.models.hmm import Hmms
 from speechkit.models.phones import POSITIONS, SILENCE
 from speechkit.models.topology import EXIT, EXIT_TO_OTHER
@@ -18,7 +18,7 @@ from speechkit.runtime.compiling.kernels import brief_kernel, kernel
 from speechkit.runtime.grouping import sort_by_group
 
 # A unit is a phone between two neighbours. A loose end is a unit that waits for its right neighbour.
-_UNIT = np.dtype([("label", "i4"), ("left", "i4"), ("right", "i4"), ("final", "f4")])
+_UNIT = np.dtype([("label", "i4"), ("left", "i4"), ("right", "i4"), ("final", "f4"), ("variant", "i4")])
 _END = np.dtype([("unit", "i4"), ("phone", "i4"), ("right", "i4"), ("cost", "f4")])
 _LINK = np.dtype([("source", "i4"), ("target", "i4"), ("word", "i4"), ("cost", "f4")])
 _ANY = _FULL = -1
@@ -27,7 +27,8 @@ _ANY = _FULL = -1
 def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, sil_prob: float) -> Graph:
     """The graph of `words` in every pronunciation, with silence of probability `sil_prob` around each.
 
-    Its HMMs are in topological order, and only the start is a junction. An unknown word becomes `spn`.
+    Its HMMs are in topological order, and only the start is a junction. An unknown word becomes `spn`. Where
+    the lexicon or the model has probabilities of silence, `sil_prob` multiplies their odds by its own.
     """
     sil_prob = sil_prob if words else 1.0
     pause = (Pronunciation((SILENCE_LABEL,), -math.log(sil_prob)),) if sil_prob > 0 else ()
@@ -45,12 +46,18 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
             costs.append(variant.cost)
         first_variant.append(len(costs))
     variants, spans, phones = (np.array(column, np.int32) for column in (first_variant, first_label, labels))
-    slots = variants, spans, phones, np.array(costs), skip
+    slots = variants, spans, neighbour_labels(phones, hmms), np.array(costs), skip
+    has_context = np.resize(hmms.has_context, hmms.neighbour_count)
     room, count = 4 * len(labels), _FULL
     while count == _FULL:
         room *= 2
         units, links = np.empty(room, _UNIT), np.empty(room, _LINK)
-        count, link_count = _link_units(*slots, hmms.has_context, units, links, np.empty(room, _END))
+        count, link_count = _link_units(*slots, has_context, units, links, np.empty(room, _END))
+    units["label"][1:count] = plain_labels(units["label"][1:count], hmms)
+    if pronouncer.silences or hmms.silence:
+        _add_silence_costs(
+            units[:count], links[:link_count], *silence_costs(words, pronouncer, hmms, len(pause))
+        )
     order, first_link = sort_by_group(links["source"][:link_count], count)
     topology, tree = hmms.phones.topology, hmms.tree
     states, final, first_arc, target, word, cost = _expand_units(
@@ -60,6 +67,16 @@ def transcript_graph(words: Sequence[str], pronouncer: Pronouncer, hmms: Hmms, s
     )
     node_state = np.arange(JUNCTION, len(states), dtype=np.int32)
     return Graph(tuple(words), states, node_state, final, first_arc, target, word, cost, start=0)
+
+
+def _add_silence_costs(units: Array, links: Array, before: Array, after: Array) -> None:
+    """Add the tables of `silence_costs` to the links between pronunciations, and to the final costs."""
+    units["label"][0], units["variant"][0] = 0, -1
+    variants, is_pause = units["variant"], (units["label"] == SILENCE_LABEL).astype(int)
+    source, target = links["source"], links["target"]
+    costs = after[variants[source], is_pause[target]] + before[variants[target], is_pause[source]]
+    links["cost"] += costs * (variants[source] != variants[target])
+    units["final"] += after[variants, 0] + before[-1, is_pause]
 
 
 @kernel
@@ -120,7 +137,7 @@ def _link_units(
                     if has_context[phone] or pair == 0:
                         unit = units[count]
                         unit["label"], unit["left"], unit["right"] = labels[place], left, right
-                        unit["final"] = np.inf
+                        unit["final"], unit["variant"] = np.inf, variant
                         for end in ends[low:high]:
                             fits = end["right"] == phone or end["right"] == _ANY
                             if fits and end["phone"] * has_context[phone] == left:

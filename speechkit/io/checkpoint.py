@@ -33,13 +33,15 @@ def _buffers(value: object) -> Iterator[Any]:
     """Yield bytes that spell out `value`, a nest of dataclasses, containers, arrays and plain values.
 
     A dataclass gives the values of its fields in order, and a mapping also gives its keys. Stored checkpoints
-    hold checksums of these bytes, so the spelling must not change.
+    hold checksums of these bytes, so the spelling must not change: a field that is added later has the
+    metadata `checksummed=False`.
     """
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8)
     elif is_dataclass(value):
-        yield from _buffers([getattr(value, field.name) for field in fields(value)])
+        counted = (field for field in fields(value) if field.metadata.get("checksummed", True))
+        yield from _buffers([getattr(value, field.name) for field in counted])
     elif isinstance(value, Mapping):
         yield from _buffers(sorted(value.items()))
     elif isinstance(value, list | tuple):

@@ -1,17 +1,26 @@
 """What search knows of an acoustic model: its HMMs, and a scorer of their pdfs."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from speechkit.io.archive.bundle import Bundle
-from speechkit.models.phones import SILENCE, PhoneSet
+from speechkit.models.phones import POSITIONS, SILENCE, PhoneSet
 from speechkit.models.scorer import Scorer
 from speechkit.models.tree import NO, Tree
 from speechkit.runtime.arrays import Array
+
+
+class SilencePriors(NamedTuple):
+    """How likely silence was in a model's training, after Chen et al. (2015). The defaults favour nothing."""
+
+    after_word: float = 0.5  # the probability after a word for which the lexicon gives none
+    initial: float = 0.5  # the probability at the start of an utterance
+    final_silence: float = 1.0  # a factor for ending an utterance after silence
+    final_speech: float = 1.0  # and one for ending it straight after a word
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Hmms:
     phones: PhoneSet
     tree: Tree
     self_loop: Array  # (pdfs,) the probability of staying for another frame
+    silence: SilencePriors | None = field(default=None, metadata={"checksummed": False})
 
     @cached_property
     def transitions(self) -> Array:
@@ -40,6 +50,18 @@ class Hmms:
         """(phones,) True for the phones whose pdfs or arcs depend on their neighbours or position."""
         asks = np.logical_or.reduceat(self.tree.roots >= 0, self.phones.first_state[:-1])
         return asks | self.phones.topology.depends_on_next
+
+    @cached_property
+    def neighbour_count(self) -> int:
+        """The number of neighbours that the tree tells apart: the phones, or each in every position."""
+        placed = POSITIONS * len(self.phones)
+        return placed if self.tree.questions.shape[1] == placed else len(self.phones)
+
+    def as_neighbour(self, phones: Array, positions: Array) -> Array:
+        """The value in a context of each of `phones` at its position. Modulo the phones, it is the phone."""
+        if self.neighbour_count == len(self.phones):
+            return phones
+        return phones + len(self.phones) * positions * (phones != SILENCE)
 
     @cached_property
     def phone_pdfs(self) -> Array:
@@ -65,14 +87,20 @@ class Hmms:
 
     def arrays(self) -> dict[str, Array]:
         """The arrays to store, by name."""
-        return {**self.phones.arrays(), **self.tree.arrays(), "self_loop": self.self_loop}
+        priors = {"silence_priors": np.array(self.silence)} if self.silence else {}
+        return {**self.phones.arrays(), **self.tree.arrays(), "self_loop": self.self_loop, **priors}
 
     @classmethod
     def load(cls, bundle: Bundle) -> Self:
         """The HMMs that `arrays` stored in `bundle`, checked."""
         phones = PhoneSet.load(bundle)
         tree = Tree.load(bundle, phones)
-        return cls(phones, tree, bundle.floats("self_loop", tree.pdf_count, above=0, below=1))
+        silence = None
+        if "silence_priors" in bundle.arrays:
+            silence = SilencePriors(*bundle.floats("silence_priors", 4, above=0).tolist())
+            if max(silence.after_word, silence.initial) >= 1:
+                raise bundle.damaged("silence_priors")
+        return cls(phones, tree, bundle.floats("self_loop", tree.pdf_count, above=0, below=1), silence)
 
 
 class AcousticModel(Protocol):

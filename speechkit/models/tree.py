@@ -17,7 +17,11 @@ UNKNOWN_PDF = 0
 
 @dataclass(frozen=True)
 class Tree:
-    """One tree for each state of each phone. A link is a node's index, or `-1 - pdf` for a leaf."""
+    """One tree for each state of each phone. A link is a node's index, or `-1 - pdf` for a leaf.
+
+    Kaldi's trees also ask where a neighbour stands in its word. Questions then have a column for each
+    position of each phone, which `Hmms.as_neighbour` gives.
+    """
 
     roots: Array  # (states,) links, in the order of `PhoneSet.first_state`
     nodes: Array  # (nodes, 4) a child always follows its parent

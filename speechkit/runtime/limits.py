@@ -11,6 +11,10 @@ HDF5_FREE = 1 << 26  # bytes that an archive may unpack to beyond that
 GZIP_RATIO = 200  # text shrinks to a fifth or so, and deflate can reach a thousandth
 GZIP_FREE = 1 << 26  # bytes that a gzip file may expand to at any ratio
 
+MODEL_FILE = 1 << 30  # bytes in one file of a Kaldi or MFA model; the largest have under a tenth of that
+MODEL_PHONES = 20_000  # in such a model, counting each position in the word
+TREE_NODES = 2_000_000  # in its tree, and the steps that converting the tree may take
+
 SAMPLE_RATES = range(100, 768001)  # Hz
 SILENCE = 7200  # seconds that the gaps between a container's timestamps may add up to
 RESAMPLING = 100_000  # the larger term of the reduced ratio of two rates, to which the filter is proportional

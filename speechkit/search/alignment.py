@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -62,7 +62,9 @@ class Alignment:
 
     def occupancy(self, hmms: Hmms) -> Occupancy:
         """Each frame's pdf in `hmms`, with a weight of 1."""
-        pdfs = hmms.tree.pdfs(self.states(hmms.phones), self.contexts())
+        as_neighbours = self.frames.copy()
+        as_neighbours[:, PHONE] = hmms.as_neighbour(self.frames[:, PHONE], self.frames[:, POSITION])
+        pdfs = hmms.tree.pdfs(self.states(hmms.phones), replace(self, frames=as_neighbours).contexts())
         arrivals = (self.frames[:, STARTS] == 1) | (np.diff(self.frames[:, STATE], prepend=0) != 0)
         return Occupancy(
             np.arange(len(pdfs), dtype=np.int32), pdfs, np.ones(len(pdfs)), arrivals.astype(float)

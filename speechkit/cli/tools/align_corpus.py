@@ -34,6 +34,7 @@ from speechkit.search.aligner import AlignOptions
     align-corpus --language cs recordings aligned
     align-corpus --lexicon lexicon.txt recordings aligned
     align-corpus --lexicon lexicon.txt --model aligned/model.h5 more_recordings more_aligned
+    align-corpus --lexicon english_us_arpa.dict --model english_us_arpa.zip recordings aligned
     align-corpus --graphemes recordings aligned
     align-corpus --corrected checked recordings aligned
 """)
@@ -59,7 +60,7 @@ from speechkit.search.aligner import AlignOptions
     "--model",
     "model_name",
     metavar="MODEL",
-    help="Use this model, and train none. `english` is built in, and --lexicon then adds to its words.",
+    help="Use this model or MFA zip, and train none. `english` is built in; --lexicon adds to its words.",
 )
 @boolean_option("--flat-start", "Train the new model from nothing, and not from the English one.")
 @boolean_option(

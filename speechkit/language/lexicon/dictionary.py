@@ -4,13 +4,14 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from speechkit.io.atomic import Location
 from speechkit.io.text.files import input_name, read_text, write_text
 from speechkit.language.lexicon.dialects.doubts import doubtful_phones
 from speechkit.language.lexicon.dialects.entries import read_entries
+from speechkit.language.lexicon.dialects.numbers import WordSilence
 from speechkit.language.text.marks import is_silent, loose_spelling, note_in, with_fewer_marks
 
 log = logging.getLogger(__name__)
@@ -21,10 +22,13 @@ _MOST_DOUBTS = 5  # that get a warning each
 
 @dataclass(frozen=True)
 class LexiconEntry:
-    """One pronunciation of a word, and its probability."""
+    """One pronunciation of a word, its probability, and how it goes with silence."""
 
     phones: tuple[str, ...]
     probability: float = 1.0
+    silence: WordSilence | None = field(
+        default=None, compare=False, repr=False, metadata={"checksummed": False}
+    )
 
 
 def without_punctuation(word: str, *, keep: str = "") -> str:
@@ -127,11 +131,13 @@ def read_lexicon(source: Location, words: Iterable[str] | None = None, *, quiet:
     """
     name, doubts = input_name(source), list[tuple[int, str]]()
     prefixes = None if words is None else set(map(_first_letters, words))
+    silences: dict[int, WordSilence] = {}
     entries = read_entries(
         read_text(source),
         name,
         lambda *doubt: doubts.append(doubt),
         None if prefixes is None else lambda word: "\\" in word or _first_letters(word) in prefixes,
+        silences,
     )
     if not quiet:
         doubts += doubtful_phones(entries)
@@ -140,13 +146,16 @@ def read_lexicon(source: Location, words: Iterable[str] | None = None, *, quiet:
         if len(doubts) > _MOST_DOUBTS:
             log.warning("%s has %d more doubtful phones", name, len(doubts) - _MOST_DOUBTS)
     found: dict[str, tuple[LexiconEntry, ...]] = {}
-    for _, word, probability, phones in entries:
+    for number, word, probability, phones in entries:
+        entry = LexiconEntry(phones, probability, silences.get(number))
         if word not in found:
-            found[word] = (LexiconEntry(phones, probability),)
+            found[word] = (entry,)
         else:
-            variants = {variant.phones: variant.probability for variant in found[word]}
-            variants[phones] = max(probability, variants.get(phones, 0.0))
-            found[word] = tuple(LexiconEntry(*variant) for variant in variants.items())
+            variants = {variant.phones: variant for variant in found[word]}
+            variants[phones] = max(
+                variants.get(phones, entry), entry, key=lambda variant: variant.probability
+            )
+            found[word] = tuple(variants.values())
     return Lexicon(found, name)
 
 

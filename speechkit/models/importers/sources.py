@@ -7,14 +7,25 @@ from speechkit.io.archive.bundle import write_bundle
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.models.header import model_header
 from speechkit.models.importers.htk.files import is_htk_model, read_htk_model
-from speechkit.runtime.errors import InputError
+from speechkit.models.importers.kaldi.experiment import read_kaldi_experiment
+from speechkit.models.importers.kaldi.files import is_zip, model_folder, open_model_files
+from speechkit.models.importers.kaldi.mfa import is_mfa_model, read_mfa_model
+from speechkit.runtime.errors import InputError, OptionError
 
 
 def read_foreign_model(source: Path, *, mfcc_config: Path | None = None) -> GmmHmm:
     """The GMM-HMM in another toolkit's file or folder. `mfcc_config` has the options of its features."""
-    if is_htk_model(source):
-        return read_htk_model(source, mfcc_config)
-    raise InputError(f"{source} is no model that can be imported")
+    if not (is_zip(source) or model_folder(source)):
+        if is_htk_model(source):
+            return read_htk_model(source, mfcc_config)
+        fault = "is no model that can be imported" if source.exists() else "does not exist"
+        raise InputError(f"{source} {fault}; give MFA's zip, Kaldi's folder with final.mdl, or HTK's hmmdefs")
+    with open_model_files(source) as files:
+        if not is_mfa_model(files):
+            return read_kaldi_experiment(files, mfcc_config)
+        if mfcc_config:
+            raise OptionError(f"{source} is MFA's model, which records its features; leave out --mfcc-config")
+        return read_mfa_model(files)
 
 
 def import_model(source: Path, target: str, *, mfcc_config: Path | None = None) -> GmmHmm:

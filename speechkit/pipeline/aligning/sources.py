@@ -16,6 +16,7 @@ from speechkit.language.lexicon.spelling import with_compounds
 from speechkit.language.text.english.detection import is_plainly_not_english
 from speechkit.language.text.tokens import find_tokens
 from speechkit.models.files import ENGLISH, StoredModel, english_model_path, read_acoustic_model
+from speechkit.models.importers.kaldi.files import is_zip, model_folder
 from speechkit.pipeline.aligning.languages import lexicon_in_language
 from speechkit.pipeline.aligning.vocabulary import (
     Sentences,
@@ -97,7 +98,13 @@ class AlignmentSources:
         """The acoustic model, or None if one is to be trained."""
         if self._is_built_in:
             return read_acoustic_model(english_model_path())
-        return None if self.model_name is None else read_acoustic_model(self.model_name)
+        if self.model_name is None:
+            return None
+        if is_zip(path := Path(self.model_name)) or model_folder(path):
+            from speechkit.models.importers.sources import read_foreign_model  # only these need its imports
+
+            return read_foreign_model(path)
+        return read_acoustic_model(self.model_name)
 
     @cached_property
     def _added(self) -> Lexicon:

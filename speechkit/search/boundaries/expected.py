@@ -9,6 +9,7 @@ from speechkit.search.boundaries.chain import ordered_posteriors
 
 REACH = 8  # rows by which a change of state may move
 _ACOUSTIC_SCALE = 0.3
+_LEAST_STAY = -20.0  # nats, for a state with no self-loop; `ordered_posteriors` flattens steeper scores
 
 
 def expected_shifts(blocks: Iterable[Array], pdfs: Array, times: Array, stay: Array) -> Array:
@@ -20,6 +21,7 @@ def expected_shifts(blocks: Iterable[Array], pdfs: Array, times: Array, stay: Ar
     shifts = np.zeros(len(times))
     if len(pdfs) < 2:
         return shifts
+    stay = stay.clip(_LEAST_STAY)
     known, moves = pdfs.clip(max=len(stay) - 1), np.arange(-REACH, REACH + 1)
     rows = times[1:-1, None] + moves[:-1]
     before, after = (np.broadcast_to(side[:, None], rows.shape) for side in (known[:-1], known[1:]))

@@ -61,7 +61,10 @@ class _StateChain:
         }
         labels = [likeliest[word].labels for word in task.words]
         phone, position = np.divmod(np.concatenate(labels) - 1, POSITIONS)
-        contexts = np.column_stack([np.append(SILENCE, phone[:-1]), np.append(phone[1:], SILENCE), position])
+        beside = hmms.as_neighbour(phone, position)
+        contexts = np.column_stack(
+            [np.append(SILENCE, beside[:-1]), np.append(beside[1:], SILENCE), position]
+        )
         sizes = hmms.phones.state_counts[phone]
         states = concatenated_ranges(hmms.phones.first_state[phone], sizes)
         columns = hmms.tree.pdfs(states, contexts.repeat(sizes, axis=0))

@@ -6,9 +6,11 @@ from itertools import chain, takewhile
 
 from speechkit.language.lexicon.dialects import htk, ipa
 from speechkit.language.lexicon.dialects.numbers import (
+    WordSilence,
     is_decimal,
     number_in,
     one_is_probability,
+    silence_in,
     without_numbers,
 )
 from speechkit.language.lexicon.dialects.tables import (
@@ -118,11 +120,16 @@ def _as_phones(entries: list[Entry]) -> list[Entry]:
 
 
 def read_entries(
-    text: str, name: str, warn: Warn, is_needed: Callable[[str], bool] | None = None
+    text: str,
+    name: str,
+    warn: Warn,
+    is_needed: Callable[[str], bool] | None = None,
+    silences: dict[int, WordSilence] | None = None,
 ) -> list[Entry]:
     """The entries in `text`, which is the file `name`. A line that cannot be read raises `InputError`.
 
     `warn` hears of what is passed over. An entry may be left out unless its first word `is_needed`.
+    `silences` is filled with the columns about silence, by the numbers of the lines that have them.
     """
     rows = htk.without_categories(_rows(text, name, warn, is_needed))
     if any(fields[0][0] in "[{@" if fields else word == "DICEND" for _, word, fields in rows):
@@ -148,6 +155,12 @@ def read_entries(
                 f"{name}, line {number}: {word} has the probability {probability:g}; "
                 "give one above 0 and at most 1"
             )
+        if (
+            silences is not None
+            and len(rest) > len(phones)
+            and (silence := silence_in(*rest[1 : -len(phones)]))
+        ):
+            silences[number] = silence
         if word[-1] in "\"'" or "\\" in word:
             word = htk.unescaped(word, f"{name}, line {number}")
         entries.append(

@@ -4,10 +4,21 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 _NUMBER = re.compile(r"'?([-+]?(?:\d*\.\d+|\d+\.?(?=[eE][-+]\d)|\d+)(?:[eE][-+]?\d+)?) ?(%?)")
 _PLAIN = str.maketrans(",٫−٪", "..-%")
 _SILENCE_COLUMNS = 3  # after the probability, in MFA's dictionaries and Kaldi's lexiconp_silprob.txt
+
+_MOST_SILENCE = 0.99  # MFA's own bound on the probability of silence after a word
+
+
+class WordSilence(NamedTuple):
+    """The three columns after a pronunciation's probability, which say how it goes with silence."""
+
+    after: float | None = None  # the probability of silence after it
+    silence_before: float = 1.0  # a factor on its probability after silence
+    speech_before: float = 1.0  # and one straight after another word
 
 
 @lru_cache(maxsize=4096)
@@ -50,3 +61,12 @@ def without_numbers(fields: Sequence[str], one_counts: bool) -> tuple[float, Seq
     while start < len(fields) and is_decimal(fields[start]):
         start += 1
     return probability, fields[start:]
+
+
+@lru_cache(maxsize=4096)
+def silence_in(*columns: str) -> WordSilence | None:
+    """What the numbers after a probability say of silence, or None. As in MFA, 0 stands for no value."""
+    values = [value for value in map(number_in, columns) if value is not None and 0 <= value < 1e30]
+    if not len(values) == len(columns) == _SILENCE_COLUMNS or values[0] > 1:
+        return None
+    return WordSilence(min(values[0], _MOST_SILENCE) or None, values[1] or 1.0, values[2] or 1.0)

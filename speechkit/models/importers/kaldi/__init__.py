@@ -1,0 +1,1 @@
+"""The GMM-HMMs of Kaldi, and of the Montreal Forced Aligner, which is built on it."""
