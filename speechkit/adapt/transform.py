@@ -172,6 +172,11 @@ class TransformArchive:
             raise InputError(f"{self.name} is damaged: the transform for {speaker} is invalid; make it again")
         return array
 
+    def _precedes(self, model: GmmHmm) -> bool:
+        """Whether the transforms act before any LDA and STC of `model`. Kaldi's show it only by size."""
+        follows = self.method == KALDI and self.space.dim == model.space.dim != model.space.unprojected().dim
+        return self._precedes_projection and not follows
+
     def space_in(self, model: GmmHmm) -> FeatureSpace:
         """The space in which these transforms act for `model`: its own, or the one before its LDA and STC.
 
@@ -179,7 +184,7 @@ class TransformArchive:
         """
         if self.form in (SPLICE, EMS):
             raise InputError(f"{self.name} enhances features, and moves no model; use apply-transform")
-        space = model.space.unprojected() if self._precedes_projection else model.space
+        space = model.space.unprojected() if self._precedes(model) else model.space
         our_history, model_history = (side.projected(side.history) for side in (self.space, space))
         difference = our_history.difference(model_history)
         if self.space.dim != space.dim:
@@ -198,7 +203,7 @@ class TransformArchive:
         if self.form == PROJECTED:
             return SpeakerTransform(speaker, *self._projection_and_matrices(speaker), classes)
         matrices = self.matrices_of(speaker)
-        if self._precedes_projection and model.projection is not None:
+        if self._precedes(model) and model.projection is not None:
             return SpeakerTransform(
                 speaker, model.projection @ as_homogeneous(matrices[0]), matrices[:0], classes
             )

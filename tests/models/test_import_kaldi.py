@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from speechkit.features.replay import Replay
+from speechkit.features.space import apply_affine
 from speechkit.graph.context import PDF
 from speechkit.graph.hmm_graph import read_graph
 from speechkit.graph.pronouncer import Pronouncer
@@ -25,7 +26,7 @@ from speechkit.models.hmm import SilencePriors
 from speechkit.models.importers.sources import read_foreign_model
 from speechkit.models.topology import EXIT
 from speechkit.runtime.errors import InputError
-from speechkit.search.alignment import Alignment
+from speechkit.search.alignment import Alignment, open_alignments
 from speechkit.search.viterbi import SearchSettings, best_path
 from tests.damaged_text import damaged
 from tests.models import kaldi_files as kaldi
@@ -143,6 +144,24 @@ def test_every_path_has_the_pdfs_of_kaldis_tree(tools, model, kind):
         np.testing.assert_array_equal(alignment.occupancy(model.hmms).pdfs, pdfs)
         seen |= {*expected}
     assert seen >= {6, 7, 8, 9, 10, 11}
+
+
+def test_kaldis_fmllr_acts_after_the_lda_and_on_the_adapted_model(tools, model):
+    rng = np.random.default_rng(0)
+    frames, matrix = rng.normal(0, 20, (80, 20)).astype("f4"), rng.normal(0, 1, (3, 4)).astype("f4")
+    adapted = apply_affine(matrix, apply_affine(model.projection, frames))
+    for name, array in (("spliced", frames), ("trans", matrix), ("adapted", adapted)):
+        Path(name).write_bytes(b"u " + kaldi.encode([array], True))
+    kaldi.write_folder(".", {"lexicon": LEXICON, "text": "u AB BAA A\n", "three.conf": "--num-ceps=1"})
+    tools(
+        "import-model", "--mfcc-config=three.conf", kaldi.write_folder("bare", kaldi.core_files()), "bare.h5"
+    )
+    tools(
+        "align", "--beam=inf", "--transform=ark:trans", "model.h5", "lexicon", "text", "ark:spliced", "a.h5"
+    )
+    tools("align", "--beam=inf", "bare.h5", "lexicon", "text", "ark:adapted", "b.h5")
+    with open_alignments("a.h5") as ours, open_alignments("b.h5") as expected:
+        np.testing.assert_array_equal(ours.of("u").frames, expected.of("u").frames)
 
 
 def test_an_mfa_zip_or_its_folder_keeps_its_settings(tools):

@@ -20,6 +20,7 @@ _OTHER_MODELS = {
     "<IvectorExtractor>": "an i-vector extractor",
 }
 _LARGEST = 1e15  # of a mean, a variance or its inverse, so that scores fit in float32
+_MOST_STATES = 1000  # in one HMM
 
 
 class OtherModel(Exception):
@@ -63,8 +64,11 @@ def _binary_topology(reader: TokenReader) -> dict[int, Hmm]:
         raise FormatError(f"it claims {count} topologies for {len(phones)} phones")
     entries = [
         tuple(
-            _state(reader.integer(), [(reader.integer(), reader.real()) for _ in range(reader.count("arcs"))])
-            for _ in range(reader.count("states"))
+            _state(
+                reader.integer(),
+                [(reader.integer(), reader.real()) for _ in range(reader.count("arcs", _MOST_STATES))],
+            )
+            for _ in range(reader.count("states", _MOST_STATES))
         )
         for _ in range(count)
     ]

@@ -23,8 +23,8 @@ from speechkit.runtime.errors import InputError
 
 log = logging.getLogger(__name__)
 
-NO_LOOP = 1e-300  # the self-loop of a state that has none, since 0 has no logarithm
-_LEAST = 1e-10  # of any other probability
+NO_LOOP = 2e-38  # the self-loop of a state that has none: about the least in float32, as 0 has no logarithm
+_LEAST = 1e-7  # of any other probability
 _UNTRAINED = 1e-3  # the weight of probabilities that are still those of the topology
 
 Transition = tuple[int, int, int]  # a phone, a state and a pdf
@@ -126,4 +126,4 @@ def convert_hmms(
     sources = np.array([*range(len(self_loop)), *copies])[: converted.pdf_count]
     loops = np.array([pdf in looping for pdf in range(len(sources))])
     units = PhoneSet(phones.names, Topology.from_arcs(arcs))
-    return Hmms(units, converted, np.where(loops, self_loop[sources], NO_LOOP)), sources
+    return Hmms(units, converted, np.where(loops, self_loop[sources], NO_LOOP).astype(np.float32)), sources
