@@ -3,6 +3,7 @@
 import gzip
 import itertools
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -242,7 +243,7 @@ def test_a_file_is_read_however_it_was_saved_and_without_a_warning(tools, saved)
     ids=lambda text: text[:20],
 )
 def test_a_model_that_cannot_be_imported_is_refused_by_name(tools, old, new, message):
-    write_model(SMALL.replace(old, new, 1), tiedlist="")
+    write_model(SMALL.replace(old, new, 1), tiedlist="a-b\n" if "a-b" in new else None)
     assert message in tools.refuses("import-model", "htk", "model.h5")
 
 
@@ -263,6 +264,18 @@ def test_a_model_that_cannot_be_imported_is_refused_by_name(tools, old, new, mes
 def test_a_faulty_file_beside_the_model_is_refused(tools, name, text, message):
     write_model(**{name: text} | ({} if message else {"hmmdefs": None, "hmmdefs.1": SMALL}))
     assert (message or "hmmdefs.1, hmmdefs.2") in tools.refuses("import-model", "htk", "model.h5")
+
+
+def test_a_tied_list_that_is_cut_short_is_noticed(tools):
+    write_model(SMALL + steady("a-b+a", 1), tiedlist="sil\na\n")
+    assert "tiedlist lacks a-b+a" in tools("import-model", "htk", "model.h5").err
+
+
+def test_a_zipped_model_is_known_for_htks(tools):
+    write_model()
+    assert "zipped HTK model" in tools.refuses(
+        "import-model", shutil.make_archive("eng", "zip", "htk"), "m.h5"
+    )
 
 
 def write_speech(frames, kind, period=100000):

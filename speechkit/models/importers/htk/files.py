@@ -2,6 +2,7 @@
 
 import logging
 import re
+import zipfile
 from pathlib import Path
 
 from speechkit.io.htk.configuration import parse_configuration, parse_prosodylab
@@ -43,15 +44,26 @@ def _find(folder: Path, patterns: tuple[str, ...]) -> Path | None:
     return None
 
 
+def _is_zipped_model(path: Path) -> bool:
+    """Whether `path` is a sound zip with a file `hmmdefs`, as Prosodylab-Aligner's models are."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(Path(name).name == "hmmdefs" for name in archive.namelist())
+    except (zipfile.BadZipFile, OSError, ValueError, RuntimeError, OverflowError, EOFError):
+        return False
+
+
 def is_htk_model(source: Path) -> bool:
-    """Whether `source` is a file of HTK's definitions of HMMs, or a folder that has one."""
+    """Whether `source` is a file of HTK's definitions of HMMs, or a folder or a zip that has one."""
     if source.is_dir():
         return _find(source, _DEFINITIONS) is not None
     if not source.is_file():
         return False
     head = _head(source).translate(None, _NO_TEXT)
+    if head.startswith(b"PK"):
+        return _is_zipped_model(source)
     is_named = any(Path(source.name.lower()).match(pattern) for pattern in _DEFINITIONS)
-    return (is_named and source.suffix != ".zip") or bool(_TEXT.match(head) or _BINARY.match(head))
+    return is_named or bool(_TEXT.match(head) or _BINARY.match(head))
 
 
 def _read_definitions(path: Path) -> Definitions:
@@ -75,13 +87,17 @@ def _read_definitions(path: Path) -> Definitions:
 
 def _logical_hmms(physical: dict[str, Hmm], path: Path) -> dict[str, Hmm]:
     """The HMMs that `path` defines, by their own names and by those of the tied list beside it."""
-    if listing := _find(path.parent, _LISTS):
-        return physical | parse_hmm_list(read_text(listing), str(listing), physical)
-    if any(split_name(name)[1] != name for name in physical):
-        log.warning(
-            "%s has phones in context but no `tiedlist` beside it, so any that were tied are guessed", path
+    listing = _find(path.parent, _LISTS)
+    listed = parse_hmm_list(read_text(listing), str(listing), physical) if listing else {}
+    used = set(listed.values())
+    if unlisted := [
+        name for name, hmm in physical.items() if hmm not in used and split_name(name)[1] != name
+    ]:
+        lack = (
+            f"{listing} lacks {first_few(unlisted, 3)}" if listing else f"{path} has no `tiedlist` beside it"
         )
-    return physical
+        log.warning("%s, so the states of any triphones that were tied to others are guessed", lack)
+    return physical | listed
 
 
 def _read_configuration(path: Path) -> Configuration:
@@ -96,6 +112,8 @@ def read_htk_model(source: Path, config: Path | None = None) -> GmmHmm:
     Any macros and tied list are found beside it, and so is HCopy's configuration, unless `config` gives it.
     """
     path = (_find(source, _DEFINITIONS) or source / "hmmdefs") if source.is_dir() else source
+    if _is_zipped_model(path):
+        raise InputError(f"{path} is a zipped HTK model; unzip it, and give the folder with hmmdefs")
     definitions = _read_definitions(path)
     if not definitions.hmms or definitions.dim is None:
         raise InputError(f"{path} defines no HMM (~h); give the file that does, which is often `hmmdefs`")
