@@ -15,9 +15,9 @@ from speechkit.runtime.errors import InputError, OptionError
 
 def read_foreign_model(source: Path, *, mfcc_config: Path | None = None) -> GmmHmm:
     """The GMM-HMM in another toolkit's file or folder. `mfcc_config` has the options of its features."""
+    if not model_folder(source) and is_htk_model(source):
+        return read_htk_model(source, mfcc_config)
     if not (is_zip(source) or model_folder(source)):
-        if is_htk_model(source):
-            return read_htk_model(source, mfcc_config)
         fault = "is no model that can be imported" if source.exists() else "does not exist"
         raise InputError(f"{source} {fault}; give MFA's zip, Kaldi's folder with final.mdl, or HTK's hmmdefs")
     with open_model_files(source) as files:
