@@ -11,7 +11,7 @@ from speechkit.models.hmm import Hmms
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.compiling.kernels import kernel
 from speechkit.search.lattice.lattice import Lattice
-from speechkit.search.lattice.links import END, LINK, STAY, STOP, prune_links
+from speechkit.search.lattice.links import END, STAY, LinkTable, add_link
 
 # A token is the best path so far into one node. Its last arc is written down only if it survives pruning.
 _TOKEN = np.dtype(
@@ -22,7 +22,6 @@ _NONE = -1  # as an arc, a self-loop, which is also `LOOP` in a link
 _BINS = 1024
 _BEAM_DELTA = 0.5  # slack on a beam that `max_active` has narrowed, as in Kaldi
 _FIRST_RECORDS = 1 << 16
-_FIRST_LINKS = 1 << 19
 _FIRST_TOKENS = 1 << 8
 _SCRAMBLE = 2654435761  # Knuth's multiplicative hash
 _DONE, _NO_RECORDS, _NO_TOKENS, _NO_LINKS = range(4)
@@ -70,12 +69,8 @@ class Decoder:
         self._tokens[0, 0] = (0.0, graph.first_arc[graph.start] + graph.start, _NONE, _NONE, 0)
         self._records = np.empty((_FIRST_RECORDS, 3), np.int32)
         self._time, self._active, self._recorded = 0, 1, 0
-        self._lattice_beam, self._linked = float(lattice_beam or 0), 1
-        self._links: Array | None = None
+        self._links = LinkTable(lattice_beam) if lattice_beam else None
         self._token_links = np.zeros(self._tokens.shape, np.int32)  # each token's winning link
-        if lattice_beam:
-            self._links = np.empty(_FIRST_LINKS, LINK)
-            self._links[0] = (0, _NONE, STAY, 0, 0)
 
     def advance(self, scores: Array | LazyScores) -> None:
         """Take in the next frames, as log-likelihoods of the shape (frames, len(graph.pdfs))."""
@@ -84,7 +79,7 @@ class Decoder:
             raise ValueError(
                 f"scores of the shape {lazy.table.shape} do not fit {len(self._graph.pdfs)} pdfs"
             )
-        self._time, self._active, self._linked = self._step_through(lazy, ending=False)
+        self._time, self._active = self._step_through(lazy, ending=False)
 
     def partial(self) -> Path | None:
         """The best path so far, wherever it stands. None before the first frame, or if no path is left."""
@@ -95,59 +90,50 @@ class Decoder:
 
     def finish(self) -> Path | None:
         """The best path that ends where the graph allows or, if there is none, the `partial` one."""
-        return self._end()[0]
+        if self._active == 0 or self._time == 0:
+            return None
+        no_scores = as_lazy(np.zeros((1, len(self._graph.pdfs)), np.float32))
+        time, ended = self._step_through(no_scores, ending=True)
+        return self._path(self._tokens[time % 2, 0], complete=True) if ended else self.partial()
 
     def finish_with_lattice(self) -> Path | None:
         """The path that `finish` gives, with the lattice whose best path it is. The search cannot go on."""
         from speechkit.search.lattice.generating import determinise
         from speechkit.search.lattice.trellis import trellis_of
 
-        path, linked = self._end()
-        if self._links is None:
+        if (links := self._links) is None:
             raise ValueError("a lattice needs a lattice_beam")
-        if path is None:
+        if (path := self.finish()) is None:
             return None
-        links, end, settings = self._links, self._token_links[1 - self._time % 2, :1], self._settings
-        if not path.complete:  # any token may end it
-            costs, linked = self._tokens[self._time % 2, : self._active]["cost"], self._linked
-            order, stops = np.argsort(costs, kind="stable"), np.zeros(self._active, LINK)
-            stops["source"], stops["cost"] = (
-                self._token_links[self._time % 2, order],
-                costs[order] - path.cost,
-            )
-            stops["arc"], stops["loser"] = STOP, [*range(linked + 1, linked + self._active), _NONE]
-            links, end[0], linked = np.concatenate([links[:linked], stops]), linked, linked + self._active
+        now, settings = self._time % 2, self._settings
+        if path.complete:
+            end = int(self._token_links[1 - now, 0])
+        else:
+            costs = self._tokens[now, : self._active]["cost"] - path.cost
+            end = links.join(self._token_links[now, : self._active], costs)
         self._links, self._active = None, 0
-        linked = prune_links(links, linked, end, self._lattice_beam, np.empty(linked, np.int32))
         weights = float(settings.acoustic_scale), float(settings.word_penalty)
-        trellis = trellis_of(links[:linked], self._graph, self._transitions, *weights)
-        lattice, beam = determinise(trellis, self._graph, self._lattice_beam)
-        return replace(path, lattice=lattice, narrowed_beam=beam if beam < self._lattice_beam else None)
+        trellis = trellis_of(links.close(end), self._graph, self._transitions, *weights)
+        lattice, beam = determinise(trellis, self._graph, links.beam)
+        return replace(path, lattice=lattice, narrowed_beam=beam if beam < links.beam else None)
 
-    def _end(self) -> tuple[Path | None, int]:
-        """What `finish` gives, and the count of links with those that lead to the end of the graph."""
-        if self._active == 0 or self._time == 0:
-            return None, 0
-        no_scores = as_lazy(np.zeros((1, len(self._graph.pdfs)), np.float32))
-        time, ended, linked = self._step_through(no_scores, ending=True)
-        return self._path(self._tokens[time % 2, 0], complete=True) if ended else self.partial(), linked
-
-    def _step_through(self, scores: LazyScores, *, ending: bool) -> tuple[int, int, int]:
-        """Run the kernel over `scores`, with the room it needs. Gives the time, tokens and links."""
-        settings, time, active = self._settings, self._time, self._active
+    def _step_through(self, scores: LazyScores, *, ending: bool) -> tuple[int, int]:
+        """Run the kernel over `scores`, with the room it needs. Gives the time and the count of tokens."""
+        settings, time, active, links = self._settings, self._time, self._active, self._links
         weights = float(settings.acoustic_scale), float(settings.beam), float(settings.word_penalty)
         while True:
             resumed = time
             outcome, time, active, self._recorded, linked = _advance(
                 self._graph.cells, self._transitions, *scores, time - self._time, *weights,
                 settings.max_active, ending, self._tokens, self._records, time, active, self._recorded,
-                self._links, self._token_links, self._linked, self._lattice_beam,
+                self._token_links, *((links.rows, links.count, links.beam) if links else (None, 0, 0.0)),
             )  # fmt: skip
+            if links:
+                links.count = linked
             if outcome == _DONE:
-                return time, active, linked
-            self._linked = linked
-            if outcome == _NO_LINKS:
-                self._make_room_for_links(self._token_links[time % 2, :active], is_stuck=time == resumed)
+                return time, active
+            if links and outcome == _NO_LINKS:
+                links.make_room(self._token_links[time % 2, :active])
                 continue
             if outcome == _NO_TOKENS:
                 full, self._tokens = self._tokens, np.empty((2, 2 * self._tokens.shape[1]), _TOKEN)
@@ -157,16 +143,6 @@ class Decoder:
             self._recorded = _collect(self._records, self._recorded, self._tokens[time % 2, :active])
             if 2 * self._recorded + active > len(self._records) // 2 or time == resumed:
                 self._records = np.concatenate([self._records, np.empty_like(self._records)])
-
-    def _make_room_for_links(self, tokens: Array, *, is_stuck: bool) -> None:
-        """Prune the links that lead to `tokens`, and double their room if much of it is still in use."""
-        links = self._links
-        assert links is not None
-        marks = np.empty(self._linked, np.int32)
-        self._linked = prune_links(links, self._linked, tokens, self._lattice_beam, marks)
-        if self._linked > len(links) // 3 or is_stuck:
-            self._links = np.empty(2 * len(links), LINK)
-            self._links[: self._linked] = links[: self._linked]
 
     def _path(self, token: np.void, *, complete: bool) -> Path:
         """The path that leads to `token`, traced back through the records."""
@@ -242,22 +218,6 @@ def _cutoff(tokens: Array, beam: float, max_active: int) -> tuple[int, float, in
 
 
 @kernel
-def _link(
-    links: Array, free: int, winner: int, wins: bool, source: int, arc: int, cost: float, score: float
-) -> None:
-    """Add a link, at `free`, into the token whose link is `winner`. For a new token, those two are equal."""
-    link, first = links[free], links[winner]
-    if free == winner:
-        link["loser"] = _NONE
-    else:
-        link["loser"], first["loser"] = first["loser"], free
-        if wins:
-            link["source"], link["arc"], link["cost"] = first["source"], first["arc"], first["cost"]
-            link["score"], link = first["score"], first
-    link["source"], link["arc"], link["cost"], link["score"] = source, arc, cost, score
-
-
-@kernel
 def _advance(
     cells: Array,
     transitions: Array,
@@ -275,8 +235,8 @@ def _advance(
     time: int,
     active: int,
     recorded: int,
-    links: Array | None,
     token_links: Array,
+    links: Array | None,
     linked: int,
     lattice_beam: float,
 ) -> tuple[int, int, int, int, int]:
@@ -344,7 +304,7 @@ def _advance(
                     total = leaving + node["cost"]
                     if count == 0:
                         next_links[0] = free
-                    _link(links, free, next_links[0], total < next_limit, source, END, total - offset, 0.0)
+                    add_link(links, free, next_links[0], total < next_limit, source, END, total - offset, 0.0)
                     free += 1
             if ending and leaving + node["cost"] < next_limit:
                 count, next_limit = 1, leaving + node["cost"]
@@ -379,12 +339,12 @@ def _advance(
                         is_near = wins or reached - rival["cost"] <= lattice_beam
                         if wins and not emits and not rival["queued"]:
                             # Links have left this junction at its old cost, so a new token follows it.
-                            _link(links, free, free, True, winner, STAY, rival["cost"] - offset, 0.0)
+                            add_link(links, free, free, True, winner, STAY, rival["cost"] - offset, 0.0)
                             winner = next_links[slot] = free
                             free += 1
                     if is_near:
                         score = scores[row, arc["column"]] if emits else 0.0
-                        _link(links, free, winner, wins, source, taken, reached - offset, score)
+                        add_link(links, free, winner, wins, source, taken, reached - offset, score)
                         free += 1
                 if slot < 0:
                     if back - count <= 2:

@@ -23,10 +23,72 @@ NONE = -1
 LOOP, STAY, END, STOP = -1, -2, -3, -4
 _WHOLE_BEAM = 1 << 24  # pruning counts in these parts of the beam, rounded down
 _DEAD, _KEPT_LOSER = 2**31 - 1, 2**31 - 2
+_FIRST_ROWS = 1 << 20
+# The room of finished searches, at most one for each thread. Fresh pages would cost as much as the links do.
+_spare: list[tuple[Array, Array]] = []
+
+
+class LinkTable:
+    """The links of one search, which are the first `count` of `rows`. Link 0 is the start."""
+
+    def __init__(self, beam: float) -> None:
+        self.beam, self.count = float(beam), 1
+        try:
+            self.rows, self._marks = _spare.pop()
+        except IndexError:
+            self.rows, self._marks = np.empty(_FIRST_ROWS, LINK), np.empty(_FIRST_ROWS, np.int32)
+        self.rows[0] = (0, NONE, STAY, 0, 0)
+
+    def make_room(self, tokens: Array) -> None:
+        """Prune the links that lead to the living `tokens`, which it renumbers, and grow if many are left."""
+        before, self.count = self.count, _prune(self.rows, self.count, tokens, self.beam, self._marks)
+        if self.count == before or self.count > len(self.rows) // 2:
+            self._grow()
+
+    def join(self, tokens: Array, costs: Array) -> int:
+        """Add a token at which the paths to `tokens` stop, with these `costs`, and give its link."""
+        first, order = self.count, np.argsort(costs, kind="stable")
+        while first + len(tokens) > len(self.rows):
+            self._grow()
+        self.count += len(tokens)
+        stops = self.rows[first : self.count]
+        stops["source"], stops["cost"], stops["arc"], stops["score"] = tokens[order], costs[order], STOP, 0
+        stops["loser"] = [*range(first + 1, self.count), NONE]
+        return first
+
+    def close(self, end: int) -> Array:
+        """The links on the paths to the token `end` that are within the beam. The table is then spent."""
+        count = _prune(self.rows, self.count, np.array([end], np.int32), self.beam, self._marks)
+        links = self.rows[:count].copy()
+        if len(self.rows) == _FIRST_ROWS:
+            _spare.append((self.rows, self._marks))
+        del self.rows, self._marks
+        return links
+
+    def _grow(self) -> None:
+        """Double the room."""
+        full, self.rows = self.rows, np.empty(2 * len(self.rows), LINK)
+        self.rows[: self.count], self._marks = full[: self.count], np.empty(len(self.rows), np.int32)
 
 
 @kernel
-def prune_links(links: Array, count: int, tokens: Array, beam: float, marks: Array) -> int:
+def add_link(
+    links: Array, free: int, winner: int, wins: bool, source: int, arc: int, cost: float, score: float
+) -> None:
+    """Add a link, at `free`, into the token whose link is `winner`. For a new token, those two are equal."""
+    link, first = links[free], links[winner]
+    if free == winner:
+        link["loser"] = NONE
+    else:
+        link["loser"], first["loser"] = first["loser"], free
+        if wins:
+            link["source"], link["arc"], link["cost"] = first["source"], first["arc"], first["cost"]
+            link["score"], link = first["score"], first
+    link["source"], link["arc"], link["cost"], link["score"] = source, arc, cost, score
+
+
+@kernel
+def _prune(links: Array, count: int, tokens: Array, beam: float, marks: Array) -> int:
     """Keep only the links on paths that come within `beam` of the best path to one of `tokens`.
 
     Gives how many of the first `count` are left, and renumbers `tokens`. `marks` is scratch space.

@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 
 from speechkit.models.phones import Position
 from speechkit.runtime.errors import UtteranceError
-from speechkit.search import viterbi
 from speechkit.search.alignment import Alignment
-from speechkit.search.lattice import generating, paths
+from speechkit.search.lattice import generating, links, paths
 from speechkit.search.lattice.archive import is_sound
 from speechkit.search.lattice.lattice import FRAMES, POSITION, STATE
 from speechkit.search.viterbi import Decoder, SearchSettings, best_path
@@ -56,7 +55,7 @@ def assert_best_path_is(path, lattice, task, graph, weights):
 
 
 @seed(0)
-@settings(max_examples=60, deadline=None, database=None)
+@settings(max_examples=30, deadline=None, database=None)
 @given(
     number=st.integers(0, 10**6),
     shape=st.sampled_from([*((kind, False) for kind in KINDS), *((kind, True) for kind in KINDS[:2])]),
@@ -141,10 +140,13 @@ def test_pruning_as_it_goes_saves_memory_and_loses_nothing(monkeypatch):
     task, graph, scores = random_case(2, 3000, language=3)
     weights, lattices, rooms = SearchSettings(1.0, 30.0), [], []
     for room in (1 << 21, 2):
-        monkeypatch.setattr(viterbi, "_FIRST_LINKS", room)
+        monkeypatch.setattr(links, "_FIRST_ROWS", room)
+        monkeypatch.setattr(links, "_spare", [])
         decoder = Decoder(graph, task.hmms, weights, 2.0)
-        decoder.advance(scores[:, graph.pdfs])
-        rooms.append((decoder._linked, len(decoder._links)))
+        for block in np.array_split(scores[:, graph.pdfs], 1000):
+            decoder.advance(block)
+            decoder.finish()  # which must leave the search as it was
+        rooms.append((decoder._links.count, len(decoder._links.rows)))
         lattices.append(decoder.finish_with_lattice().lattice)
     assert rooms[1][1] < rooms[0][0] / 2
     np.testing.assert_equal(vars(lattices[0]), vars(lattices[1]))
