@@ -23,7 +23,7 @@ ROUNDING = 2e-3  # graphs round their costs to about 1e-4 an arc
 
 
 def every_path(lattice):
-    first, unfinished = paths.first_arcs(lattice), [(0, [])]
+    first, unfinished = np.searchsorted(lattice.arcs["source"], np.arange(len(lattice.times) + 1)), [(0, [])]
     while unfinished:
         node, arcs = unfinished.pop()
         if node == len(lattice.times) - 1:
