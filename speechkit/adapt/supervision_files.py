@@ -17,7 +17,7 @@ from speechkit.search.alignment import open_alignments
 from speechkit.search.lattice.archive import KIND
 from speechkit.search.lattice.occupancy import LatticeOccupancies
 
-_POSTERIOR_SCALE = 1.0
+_POSTERIOR_SCALE = 0.2  # chosen by recipes/adaptation/lattices_dev.sh
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,3 +118,19 @@ def test_lattices_that_do_not_fit_are_refused(tools, system):
     toy.write_features("feats.h5", {key: frames[1:] for key, frames in system.features.items()})
     outcome = tools.attempt("est-fsmaplr", "--lattices=lat.h5", *files)
     assert outcome.code == 1 and "decode these same features" in outcome.err
+
+
+def test_the_decoders_lattices_tend_to_its_alignment_as_the_scale_grows(tools, system):
+    rng = np.random.default_rng(0)
+    toy.write_features("feats.h5", {k: x + rng.normal(0, 2, x.shape) for k, x in system.features.items()})
+    decoding = ("model.h5", "graph.h5", "feats.h5", "hyp")
+    assert "copy-archive" in tools.refuses("decode", "--write-lattices=ark:lat.ark", *decoding)
+    tools("decode", "--write-lattices=lat.h5", "--write-alignment=best.h5", *decoding)
+
+    def transform(*first_pass):
+        tools("est-fsmaplr", *first_pass, "--utt2spk=utt2spk", "model.h5", "feats.h5", "out.h5")
+        return toy.read_arrays("out.h5")["s0"]
+
+    expected = transform("--alignment=best.h5")
+    np.testing.assert_allclose(transform("--lattices=lat.h5", "--posterior-scale=1e5"), expected, atol=1e-5)
+    assert not np.allclose(transform("--lattices=lat.h5"), expected, atol=1e-3)

@@ -19,8 +19,9 @@ from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError
 
 FINAL = -1  # the target of an arc that stands for a final weight
-# Written for every frame. It is beyond any real model, so that a program that looks it up stops.
-PLACEHOLDER_ID = 999_999
+# Written for every frame. It is far beyond any real model, so that a program that looks it up fails, where a
+# small one would pass for an alignment to silence.
+PLACEHOLDER_ID = 999_999_999
 
 KALDI_ARC = np.dtype(
     [

@@ -147,7 +147,7 @@ def export_to_kaldi(
             table.writelines(f"{word} {label}\n" for word, label in {_EPSILON: 0, **numbers}.items())
     log.info(
         "in Kaldi, these lattices take --acoustic-scale=%.6g, --word-ins-penalty=%g and --frame-shift=%g. "
-        "Their transition-ids only count frames, and give no alignment",
+        "Their transition-ids only count frames, so no program that takes final.mdl can use them",
         1 / header.lm_weight,
         header.word_ins_penalty,
         header.frame_shift,

@@ -132,6 +132,8 @@ def test_a_round_trip_keeps_paths_and_times(tools, ours, target, source):
 
 
 def test_slf_scores_each_path_as_we_do(tools, ours):
+    Path("older").write_text(COMPACT.replace("u ", "u0 "))
+    tools(*READ, "ark:older", "htk:slf")
     tools("copy-archive", "lat.h5", "htk:slf")
     for key, lattice in ours.items():
         lines = [
