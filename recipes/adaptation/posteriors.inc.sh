@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # common.sh lists the variables that a recipe has
+# shellcheck shell=bash disable=SC2154,SC2034 # common.sh lists the variables that a recipe has
 # The stages of lattices.sh and lattices_dev.sh. A stage named CONDITION holds the set `speech`, and its first pass.
 
 readonly conditions=(plain voice noise)
