@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -102,7 +102,8 @@ def _draw_hypothesis(axes: "Axes", hypothesis: Hypothesis, left: float, right: f
         clip_on=False,
     )
     place, ink = ((left + right) / 2, height), "black" if posterior >= 0.01 else "#666666"
-    style = {"textcoords": "offset points", "ha": "center", "color": ink, "annotation_clip": False}
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "color": ink}
+    style["annotation_clip"] = False
     room = (right - left) / np.ptp(axes.get_xlim()) * _ROW_INCHES / _LETTER_INCHES / len(_label(hypothesis))
     size = 7.5 * min(max(room, 0.6), 1) if hypothesis.is_best else 7.5
     axes.annotate(_label(hypothesis), place, (0, 3), fontsize=size, **style)

@@ -99,8 +99,8 @@ def lattice_occupancy(
 def _by_frame(starts: Array, lengths: Array, pdfs: Array, weights: Array, least: float) -> Occupancy:
     """Sum the `weights` of visits to `pdfs` in each frame, drop the small sums, and scale the rest to 1."""
     pdf_count = int(pdfs.max()) + 1
-    times = concatenated_ranges(starts, lengths).astype(np.int64)
-    cells, cell_of = np.unique(times * pdf_count + np.repeat(pdfs, lengths), return_inverse=True)
+    frames = concatenated_ranges(starts, lengths).astype(np.int64)
+    cells, cell_of = np.unique(frames * pdf_count + np.repeat(pdfs, lengths), return_inverse=True)
     sums = np.bincount(cell_of, np.repeat(weights, lengths))
     arrivals = np.bincount(cell_of[offsets_of(lengths)[:-1]], weights, len(cells))
     times, pdfs = (part.astype(np.int32) for part in np.divmod(cells, pdf_count))
