@@ -63,7 +63,7 @@ def _parse_options(text: str, group: type[Group], name: Path, idle: Collection[s
 
 def _find_mfcc_config(folder: Path) -> Path:
     """The conf/mfcc.conf of the recipe that made the experiment in `folder`."""
-    advice = "name the options of its MFCCs with --mfcc-config (an empty file stands for Kaldi's defaults)"
+    advice = "give its MFCCs' options to `import-model --mfcc-config` (an empty file for Kaldi's defaults)"
     places = (
         one for path in (folder.absolute(), folder.resolve()) for one in [path, *path.parents[:_LEVELS]]
     )
