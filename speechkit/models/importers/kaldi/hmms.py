@@ -100,8 +100,8 @@ def convert_hmms(
     self_loop, taken = _mean_probabilities(model, occupancy)
     looping = {pdf for phone, state, pdf in model.transitions if state in model.hmms[phone][state].targets}
     pdfs_of: dict[tuple[int, int], set[int]] = defaultdict(set)
-    for phone, state, pdf in model.transitions:
-        pdfs_of[phone, state].add(pdf)
+    for phone, number, pdf in model.transitions:
+        pdfs_of[phone, number].add(pdf)
     copies: dict[int, int] = {}
 
     def renumber(known: set[int], loops: bool, pdf: int) -> int:
