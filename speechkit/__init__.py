@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from speechkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from speechkit.api import Features, Recogniser, align
+    from speechkit.api import Features, Recogniser, Stream, align
     from speechkit.io.annotations.ctm import Interval
     from speechkit.pipeline.aligned_text import AlignedText
     from speechkit.search.confidence import Result
@@ -23,6 +23,7 @@ __all__ = [
     "Interval",
     "Recogniser",
     "Result",
+    "Stream",
     "__version__",
     "align",
 ]
@@ -33,6 +34,7 @@ _HOMES = {
     "AlignedText": "pipeline.aligned_text",
     "Features": "api",
     "Recogniser": "api",
+    "Stream": "api",
     "Interval": "io.annotations.ctm",
     "Result": "search.confidence",
 }

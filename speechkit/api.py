@@ -21,6 +21,7 @@ from speechkit.features.replay import Replay
 from speechkit.graph.hmm_graph import read_graph
 from speechkit.graph.silence import SilenceOptions
 from speechkit.io.archive.entries import Attributes, Entry
+from speechkit.io.audio.piped import scaled_block
 from speechkit.io.audio.reading import Audio, from_samples
 from speechkit.io.text.files import nfc
 from speechkit.language.lexicon.dictionary import read_lexicon
@@ -28,9 +29,11 @@ from speechkit.language.lexicon.spelling import restricted_to_words, with_compou
 from speechkit.models.files import ENGLISH, read_acoustic_model
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.confidences import ConfidenceOptions
+from speechkit.pipeline.live.options import EndpointOptions
 from speechkit.pipeline.passes import search_utterance
 from speechkit.pipeline.searches import ForcedAligner, GraphSearch
 from speechkit.pipeline.texts import aligner_for, lexicon_for, report_unknown_words
+from speechkit.runtime import limits
 from speechkit.runtime.errors import InputError, UtteranceError
 from speechkit.search.aligner import AlignOptions
 from speechkit.search.confidence import Result
@@ -226,3 +229,67 @@ class Recogniser:
         adapted = copy(self)
         adapted._transform = self._adaptable.estimate("the speaker", aligned)
         return adapted
+
+
+class Stream:
+    """Recognises one speaker's audio as it comes, at `rate` Hz, as `transcribe --live` does.
+
+    `model` is a GMM or a network with its `graph`, or a file from train-recogniser. The other arguments are
+    the tool's options, and None stands for the tool's default. One thread at a time may use it.
+    """
+
+    def __init__(
+        self,
+        model: str | PathLike[str],
+        *,
+        graph: str | PathLike[str] | None = None,
+        rate: int,
+        adapt: bool | None = None,
+        lm_weight: float | None = None,
+        beam: float | None = None,
+        min_pause: float = EndpointOptions.min_pause,
+        max_utterance: float = EndpointOptions.max_utterance,
+    ) -> None:
+        # `Recogniser` has no use for these.
+        from speechkit.pipeline.live.recogniser import LiveRecogniser
+        from speechkit.pipeline.live.systems import choose_live_system
+        from speechkit.pipeline.recognising.choosing import Choices
+
+        if rate not in limits.SAMPLE_RATES:
+            raise InputError(f"the sample rate is {rate!r}; give it as a whole number of Hz, such as 16000")
+        endpoints = EndpointOptions(min_pause=min_pause, max_utterance=max_utterance)
+        named = {"adapt": adapt, "lm_weight": lm_weight, "beam": beam}
+        choices = Choices(fspath(model), given={key: one for key, one in named.items() if one is not None})
+        system = choose_live_system(choices, None if graph is None else fspath(graph))
+        self._recogniser, self._is_finished = LiveRecogniser(system, int(rate), endpoints), False
+        self._channels: int | None = None
+
+    @property
+    def partial(self) -> str:
+        """The words so far of the utterance in hand, which may still change."""
+        return self._recogniser.partial
+
+    def push(self, samples: ArrayLike) -> list[Result]:
+        """Take the next samples, and give the utterances that have now ended, timed from the stream's start.
+
+        `samples` are (time,) or (time, channels): floats within ±1, int16, or int32 at its full scale.
+        """
+        self._require_open()
+        if not len(block := scaled_block(samples)):
+            return []
+        if self._channels not in (None, block.shape[1]):
+            raise InputError(
+                f"the samples have {block.shape[1]} channels, after {self._channels}; give (time, channels)"
+            )
+        self._channels = block.shape[1]
+        return self._recogniser.push(block)
+
+    def finish(self) -> list[Result]:
+        """End the stream, and give the utterances that were still in hand."""
+        self._require_open()
+        self._is_finished = True
+        return self._recogniser.finish()
+
+    def _require_open(self) -> None:
+        if self._is_finished:
+            raise InputError("the stream is finished; make a new one for more audio")

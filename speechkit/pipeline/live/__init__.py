@@ -1,0 +1,1 @@
+"""Recognising audio as it comes."""
