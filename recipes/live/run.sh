@@ -40,18 +40,17 @@ offline() {
 }
 stage offline offline
 
-# live OPTION...: pipe each stream through `transcribe --live`.
+# Pipe each stream through `transcribe --live`.
 live() {
   local stream name
   for stream in "$work"/streams/*.wav; do
     name=$(basename "$stream" .wav)
-    transcribe --live "${search[@]}" "$@" "${system[@]}" - "$out/$name.lines" <"$stream"
+    transcribe --live "${search[@]}" "${system[@]}" - "$out/$name.lines" <"$stream"
     echo "$name $(cut -d ' ' -f 2- "$out/$name.lines" | tr '\n' ' ')"
   done >"$out/test.txt"
-  score "$work/streams" test test "${out##*/}" all --baseline offline --compare "$work/offline/test.txt"
+  score "$work/streams" test test live all --baseline offline --compare "$work/offline/test.txt"
 }
 stage live live
-stage live-unadapted live --adapt=false
 
 delays() {
   local metric value count
@@ -60,13 +59,12 @@ delays() {
 }
 stage delay delays
 
-# A tiny model and a loop of 30 words make ten hours cheap. Their errors do not matter here.
+# The monophones and a loop of 30 words make ten hours cheap. Their errors do not matter here.
 long_stream() {
-  local hours megabytes count
-  train_model "$train" --alignment "$work/mono/ali.h5" --leaves 150 --gaussians 150 --iterations 2
+  local hours megabytes count model=$work/mono/model.h5
   words_of "$data/train/text" | sed -n 1,30p >"$out/words"
-  make-graph --from loop "$out/model.h5" "$data/lexicon.txt" "$out/words" "$out/graph.h5"
-  "$python" "$recipe/streams.py" memory "$out/model.h5" "$out/graph.h5" "$work/streams" \
+  make-graph --from loop "$model" "$data/lexicon.txt" "$out/words" "$out/graph.h5"
+  "$python" "$recipe/streams.py" memory "$model" "$out/graph.h5" "$work/streams" \
     "$($quick && echo 0.1 || echo 10)" >"$out/memory.txt"
   while read -r hours megabytes count; do record memory live "$hours h" peak-MB "$megabytes" "$count"; done <"$out/memory.txt"
 }

@@ -5,6 +5,7 @@ streams.py delay MODEL GRAPH FOLDER [NAME=VALUE...]  how long the results of tho
 streams.py memory MODEL GRAPH FOLDER HOURS           the peak memory after each tenth of so long a stream
 """
 
+# ruff: noqa: T201
 import resource
 import sys
 import time

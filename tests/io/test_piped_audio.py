@@ -25,7 +25,7 @@ def through_pipe(data, **raw):
     reading, writing = os.pipe()
 
     def write():
-        with open(writing, "wb", buffering=0) as pipe:
+        with os.fdopen(writing, "wb", buffering=0) as pipe:
             for start in range(0, len(data), 997):
                 pipe.write(data[start : start + 997])
 

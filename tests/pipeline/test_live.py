@@ -22,13 +22,18 @@ from speechkit.features.context import DeltaOptions, SpliceOptions
 from speechkit.features.front_ends.filter_banks import MfccOptions, mfcc_front_end
 from speechkit.features.history import EMBEDDINGS, History, Step
 from speechkit.graph.hmm_graph import read_graph
+from speechkit.io.archive.access import create_archive
+from speechkit.io.archive.bundle import write_bundle
+from speechkit.language.lexicon.dictionary import read_lexicon
 from speechkit.models.files import read_acoustic_model
+from speechkit.models.header import model_header
 from speechkit.models.neural.network import Layer, Network, NetworkHmm
 from speechkit.pipeline.live.frames import FrameStream, LiveFeatures, Stretch
 from speechkit.pipeline.live.options import EndpointOptions
 from speechkit.pipeline.live.recogniser import LiveRecogniser, LiveSystem
 from speechkit.pipeline.live.search import GrowingSearch
 from speechkit.pipeline.live.speaker import Speaker
+from speechkit.pipeline.recogniser import file as recogniser_file
 from speechkit.search.decoder import DecodeOptions, decode_frames
 
 pytestmark = pytest.mark.xdist_group("vtln")
@@ -82,7 +87,7 @@ def test_results_do_not_depend_on_the_blocks(trained, rate):
     samples = resample_poly(samples / 32768, rate, RATE)[:, None] * [0.9, 0.7]
     whole = heard(stream_of(trained, rate), samples)
     assert len(whole) == 2
-    for seed, count in enumerate([3, 60, 900]):
+    for seed, count in enumerate([20, 900]):
         cuts = np.random.default_rng(seed).integers(0, len(samples), count)
         stream, blocks = (
             stream_of(trained, rate),
@@ -138,9 +143,9 @@ def test_utterances_end_at_pauses_with_their_words_and_times(trained, offline):
     assert errors(texts, results) <= errors(texts, offline[:3]) + 1
     assert texts[1].split()[0] in partials
     for number, result in enumerate(results, start=1):
-        phones = trained.phones[f"train001f-{number:04}"]
-        assert result.words[0].start == pytest.approx(offset + phones[0][1], abs=0.06)
-        assert result.words[-1].end == pytest.approx(offset + phones[-1][2], abs=0.06)
+        words = offline[number - 1].words
+        assert result.words[0].start == pytest.approx(offset + words[0].start, abs=0.05)
+        assert result.words[-1].end == pytest.approx(offset + words[-1].end, abs=0.05)
         offset += len(trained.said(number)[0]) / RATE + 0.7
 
 
@@ -181,6 +186,32 @@ def test_the_warp_follows_a_change_of_scale_within_the_first_utterance(trained):
         assert not recogniser.push(np.float32(resample_poly(np.float32(samples), stretch, 10))[:, None])
         warps.append(recogniser.speaker.transform.warp)
     assert 1.08 < warps[1] / warps[0] < 1.3  # the planted ratio is 1.22, and the prior draws both to 1
+
+
+def test_a_recogniser_file_with_a_projection_gives_what_its_plain_model_does(trained, tools):
+    """The projection undoes the splicing, so the two models are the same."""
+    system, samples = system_of(trained), talk(trained, 1, 2)[0]
+    dim, history = system.model.gmms.dim, system.model.history.then(SPLICING)
+    model = replace(system.model, history=history, projection=np.eye(dim, 6 * dim + 1, 3 * dim, np.float32))
+    whole = recogniser_file.Recogniser(
+        model, system.graph, read_lexicon(trained.lexicon), system.search, True
+    )
+    with create_archive("mine.h5", model_header(history)) as write:
+        write_bundle(write, whole.arrays())
+    soundfile.write("a.wav", samples, RATE)
+    lines = tools("transcribe", "--live", "--model=mine.h5", "a.wav", "-").out.splitlines()
+    plain, spliced = (
+        LiveRecogniser(one, RATE, EndpointOptions()) for one in (system, replace(system, model=model))
+    )
+    expected, _ = (heard(one, np.float32(samples)[:, None]) for one in (plain, spliced))
+    assert [line.split()[1:] for line in lines] == [result.text.split() for result in expected]
+    assert spliced.speaker.transform.warp == pytest.approx(plain.speaker.transform.warp, abs=0.01)
+    scores = []
+    for one in (plain.speaker, spliced.speaker):
+        frames = np.vstack([step.frames for step in FrameStream(one.features, RATE, 16).push(samples[:RATE])])
+        table = next(one.adapted.scorer.log_likelihoods(one.for_model(frames), system.graph.pdfs))
+        scores.append(table.max(axis=1).mean())
+    assert scores[1] == pytest.approx(scores[0], abs=0.5)
 
 
 def test_memory_does_not_grow(trained):

@@ -55,7 +55,7 @@ class LiveFeatures:
 
     def __init__(self, history: History, name: str) -> None:
         if kind := _WHOLE_UTTERANCE.get(history.steps[0].name):
-            raise InputError(f"{name} takes {kind}; for live audio, give a model on features from compute-mfcc")
+            raise InputError(f"{name} takes {kind}; for live audio, give a model on compute-mfcc's")
         self.replay = Replay(history, f"the speech for {name}")
         front_end = self.replay.front_end
         self.shift = round(front_end.frame_shift * front_end.rate)  # samples

@@ -226,7 +226,7 @@ class LiveRecogniser:
         return self._search.decoder.finish()
 
     def _trimmed(self, path: Path, peaks: Array) -> Alignment:
-        """The alignment of `path`, less any words at its end that were found in the noise after the speech."""
+        """The alignment of `path`, less any last words that were found in the noise after the speech."""
         alignment = self._alignment(path)
         last = (np.flatnonzero(peaks)[-1] + self._frames(_MARGIN)) / self._every
         for number, word in enumerate(alignment.word_segments()):
