@@ -12,6 +12,7 @@ cpu_timed() {
 make_lattices() {
   local system=(--config "$work/$1/search.conf" "$work/$1/model.h5" "$work/$1/graph.h5")
   decode --write-lattices "$out/dev.h5" "${system[@]}" "$2/dev.h5" "$out/dev.txt"
+  decode --shard 1/4 "${system[@]}" "$2/dev.h5" /dev/null # so that no compiling is timed
   cpu_timed decode decode "${system[@]}" "$2/test.h5" "$out/test.txt"
   cpu_timed decode+lattices decode --write-lattices "$out/test.h5" "${system[@]}" "$2/test.h5" "$out/again.txt"
   score "$data/test" test test decode all
@@ -51,6 +52,7 @@ rescore_bigram() {
   gzip -dcf <"$data/lm.arpa" | awk -f "$recipe/bigram.awk" >"$out/bigram.arpa"
   make-graph "$work/$1/model.h5" "$data/lexicon.txt" "$out/bigram.arpa" "$out/graph.h5"
   decode --write-lattices "$out/bigram.h5" "${system[@]}" "$2/test.h5" "$out/bigram.txt"
+  rescore-lattices "$out/bigram.arpa" "$data/lm.arpa" "$out/bigram.h5" "$out/rescored.h5" # compiles
   cpu_timed rescoring rescore-lattices "$out/bigram.arpa" "$data/lm.arpa" "$out/bigram.h5" "$out/rescored.h5"
   decode-lattices "$out/rescored.h5" "$out/rescored.txt"
   score "$data/test" bigram test bigram all

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _RESCORED = "rescored_with"  # the header's digest of the model, which was charged with no needless back-off
 _CHECKED_LATTICES, _CHECKED_PATHS = 30, 20
+_MOST_MISFITS = 0.1  # of all lattices, of each of which the best path is checked too
 
 
 @dataclass(frozen=True)
@@ -168,13 +169,23 @@ def rescore_archive(
             rescored = rescore(lattice, costs, charged, new.for_lattice(lattice), pruning, complete=complete)
             return replace(entry, array=lattice_entry(entry.key, rescored).array), lattice.words, complete
 
-        attributes, words = {**archive.header.attributes, _RESCORED: new.digest}, set[str]()
+        attributes, words, misfits = {**archive.header.attributes, _RESCORED: new.digest}, set[str](), 0
         write = stack.enter_context(create_archive(target, replace(archive.header, attributes=attributes)))
         for key, (entry, its_words, complete) in failures.map_utterances(
             swap, chain(first, entries), total=archive.count, jobs=jobs
         ):
             if not complete:
-                log.warning("%s is a partial result, so it is rescored without %s", key, END)
+                misfits += 1
+                log.warning(
+                    "%s seems to be a partial result, since its costs are not those of %s; "
+                    "it is rescored without %s",
+                    *(key, old.name, END),
+                )
             words.update(its_words)
             write(entry)
+        if check_old and misfits > 1 + _MOST_MISFITS * failures.done:
+            raise InputError(
+                f"the costs of {misfits} lattices in {header.name} are not those of {old.name}; "
+                "rescore each graph's lattices apart, or add --check-old=false if they are partial results"
+            )
         _report_lacking(new, words, header.name)

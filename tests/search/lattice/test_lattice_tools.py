@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from speechkit.io.archive.access import create_archive, open_archive
 from speechkit.io.text.nbest import read_scored_nbest
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.ngram.arpa import read_arpa
+from speechkit.pipeline.archives import rescore_lattices
 from tests import toy
 from tests.search.lattice.small_lattices import random_arpa
 from tests.toy import read_arrays, write_features, write_lines
@@ -167,3 +169,18 @@ def test_a_partial_result_is_named_and_pays_for_no_end(tools, noisy):
         assert re.findall(r"warning: (\S+)", err) == ["v"]
         costs.append(min(cost for key, cost in nbest_costs(tools, "out.h5").items() if key[0] == "v"))
     assert costs[0] == costs[1]
+
+
+def test_later_lattices_of_another_graph_are_refused(tools, noisy, monkeypatch):
+    monkeypatch.setattr(rescore_lattices, "_CHECKED_LATTICES", 4)
+    entries = []
+    for lm, part in (("old.arpa", slice(4)), ("other.arpa", slice(4, None))):
+        decode(tools, lm)
+        with open_archive("lat.h5") as archive:
+            entries += list(archive)[part]
+    with create_archive("mixed.h5", archive.header) as write:
+        for entry in entries:
+            write(entry)
+    outcome = tools.attempt("rescore-lattices", "old.arpa", "new.arpa", "mixed.h5", "out.h5")
+    assert outcome.code == 1 and "the costs of 4 lattices" in outcome.err
+    assert not Path("out.h5").exists()
