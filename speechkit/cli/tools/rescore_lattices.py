@@ -25,7 +25,7 @@ from speechkit.search.lattice.rescoring import RescoreOptions
 @option_group("pruning", RescoreOptions)
 @boolean_option(
     "--check-old",
-    "Refuse an OLD that does not account for the costs. None does if the lexicon has probabilities.",
+    "Refuse an OLD that does not account for the costs. None does with lexicon probabilities or HMM skips.",
     default=True,
 )
 @jobs_option

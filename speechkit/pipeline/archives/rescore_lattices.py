@@ -112,7 +112,7 @@ def _check_old(
     if strict:
         raise InputError(
             f"the costs in {header.name} are not those of {old.name}; give the model that the graph was made "
-            "from. If you did, and the lexicon has probabilities or the graph is Kaldi's, "
+            "from. If you did, and the lexicon has probabilities or the acoustic model is another toolkit's, "
             "add --check-old=false"
         )
     if scatter(by_new) < scatter(by_old) < np.inf:  # a word that `old` lacks is refused later

@@ -2,7 +2,7 @@
 
 A graph moves costs along its paths, so only whole paths can be compared. Take the model's cost from a path's
 graph cost. What is left must be −log p for each pause and −log (1 − p) for each place without one, for a
-single probability of silence p, unless the graph also has probabilities of its own for each word.
+single probability of silence p, unless the graph also has costs for pronunciations or for HMMs' skips.
 """
 
 import numpy as np
