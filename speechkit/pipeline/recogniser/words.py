@@ -178,7 +178,7 @@ def find_words(texts: Mapping[str, Sentences], sources: AlignmentSources, task: 
     elif len(given.pronunciations) <= _WHOLE_LEXICON:
         unseen = {spelt.get(word, word): 1.0 for word in given.pronunciations if sources.lexicons}
     else:
-        unseen = {spelt.get(same, same): p for word, p in common.items() if (same := given.find_whole(word))}
+        unseen = {spelt.get(head, head): p for word, p in common.items() if (head := given.find_whole(word))}
     return replace(
         words,
         unseen={

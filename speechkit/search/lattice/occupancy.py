@@ -74,14 +74,15 @@ def lattice_occupancy(
 
     # The phones of all arcs in a row, with −1 for a neighbour that is on another arc.
     opens_phone = (visits[:, STATE] == 0) | (np.diff(owners, prepend=-1) != 0)
-    phones, phone_of = visits[opens_phone, PHONE], np.cumsum(opens_phone) - 1
+    as_neighbour = hmms.as_neighbour(visits[:, PHONE], visits[:, POSITION])
+    phones, phone_of = as_neighbour[opens_phone], np.cumsum(opens_phone) - 1
     same_arc = np.diff(owners[opens_phone]) == 0
     lefts = np.append(-1, np.where(same_arc, phones[:-1], -1))[phone_of]
     rights = np.append(np.where(same_arc, phones[1:], -1), -1)[phone_of]
 
     firsts, lasts = np.full((2, len(arcs)), -1)
-    firsts[counts > 0] = visits[offsets[:-1][counts > 0], PHONE]
-    lasts[counts > 0] = visits[offsets[1:][counts > 0] - 1, PHONE]
+    firsts[counts > 0] = as_neighbour[offsets[:-1][counts > 0]]
+    lasts[counts > 0] = as_neighbour[offsets[1:][counts > 0] - 1]
     sources, targets, node_count = arcs["source"], arcs["target"], len(lattice.times)
     before = _neighbours(targets, sources, lasts, posteriors, node_count)
     after = _neighbours(sources, targets, firsts, posteriors, node_count)
