@@ -1,5 +1,7 @@
 """Adaptation from lattice posteriors, against alignments and against a sum over every path."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -40,6 +42,9 @@ def with_random_phones(lattice, phones, rng):
 def test_occupancies_equal_the_sum_over_every_path(seed, tmp_path):
     rng = np.random.default_rng(seed)
     hmms = Task.random(rng, tmp_path, "triphone").hmms
+    if seed % 2:  # a tree that asks for the neighbours' places in their words, as Kaldi's may
+        questions = rng.integers(0, 2, (8, 5 * len(hmms.phones))).astype(np.uint8)
+        hmms = replace(hmms, tree=replace(hmms.tree, questions=questions))
     lattice = with_random_phones(random_lattice(seed), hmms.phones, rng)
     assert is_sound(lattice, hmms.phones)
     costs, shape = lattice.costs(4.0, 0.0), (2, lattice.times[-1], len(hmms.is_silence))
