@@ -100,7 +100,7 @@ def test_a_report_embeds_pictures_and_refuses_other_files(tools):
 @pytest.mark.parametrize(
     ("line", "code", "message"),
     [
-        ("graph.h5 out.png", 1, "give features, alignments or transforms"),
+        ("graph.h5 out.png", 1, "give features, alignments, lattices or transforms"),
         ("--style=warps feats.h5 out.png", 2, "use --style image or stack or distances"),
         ("--key=absent feats.h5 out.png", 1, "such as signed, weights"),
         ("--frames=40: feats.h5 out.png", 1, "only 40 frames"),
