@@ -42,6 +42,19 @@ stage tri triphones
 stage lattices make_lattices tri "$features"
 stage search search_lattices "$work/lattices" '12 14 16 18 20'
 
+# ---- How well each measure of confidence finds the wrong words ----
+
+confidences() {
+  local measure area
+  for measure in acoustic posterior; do
+    decode --config "$work/tri/search.conf" --confidence-measure "$measure" --write-word-confidence "$out/$measure.ctm" \
+      "$work/tri/model.h5" "$work/tri/graph.h5" "$features/test.h5" "$out/$measure.txt"
+    area=$(awk -f "$recipe/wrong_words.awk" "$data/test/text" "$out/$measure.ctm")
+    [[ -z $area ]] || record confidence "$measure" test auc "$area"
+  done
+}
+stage confidence confidences
+
 # ---- A bigram's lattices, rescored with the whole model ----
 
 if has_trigrams "$data/lm.arpa"; then

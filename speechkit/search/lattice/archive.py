@@ -42,7 +42,7 @@ def lattice_entry(key: str, lattice: Lattice) -> Entry:
     used = np.union1d(arcs["word"], [NO_WORD])
     arcs["word"] = np.searchsorted(used, arcs["word"])
     counts = len(lattice.times), len(arcs), len(lattice.visits)
-    integers = [counts, lattice.times, *(arcs[name] for name in _INDICES), lattice.visits.ravel()]
+    integers = [np.array(counts), lattice.times, *(arcs[name] for name in _INDICES), lattice.visits.ravel()]
     parts = (
         np.concatenate(integers).astype("<i4").tobytes(),
         *(arcs[name].astype("<f8").tobytes() for name in _COSTS),

@@ -8,6 +8,8 @@ whole path through it is worse than the best of all. The trail is a forest of th
 """
 
 import heapq
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,10 +24,10 @@ from speechkit.search.lattice.trellis import GOES_ON, STARTS_PAUSE, STARTS_WORD,
 
 _BETWEEN, _IN_PAUSE, _IN_WORD = GOES_ON, STARTS_PAUSE, STARTS_WORD
 _DELTA = 1e-4  # slacks that are closer count as equal
-_RANKS = (
-    4  # at the last token, arcs take no time: a pause ends, then two more words may, and then the lattice
-)
+# At the last token, arcs take no time: a pause ends, then two more words may, and then the lattice.
+_RANKS = 4
 _WORK_PER_STEP, _LEAST_WORK = 50, 1 << 20  # the guard against a lattice that grows exponentially
+_int64 = cast(Callable[[Any], int], np.int64)  # in a kernel, `int` would leave an int32 as it is
 
 
 def determinise(trellis: Trellis, graph: Graph, beam: float) -> tuple[Lattice, float]:
@@ -98,7 +100,7 @@ def _subsets(
         least, best_token, first, word = heapq.heappop(queue)
 
         # An earlier subset serves if the two differ only in members that are beyond this one's beam.
-        subset, joins = np.int64(subset_at[best_token]), len(edges)
+        subset, joins = _int64(subset_at[best_token]), len(edges)
         while subset != NONE:
             its_least, other, row, _ = subsets[subset]
             member = first
@@ -124,7 +126,7 @@ def _subsets(
             reached_beam = min(reached_beam, least)
             continue
 
-        subsets.append((least, first, len(trail) // 3, np.int64(subset_at[best_token])))
+        subsets.append((least, first, len(trail) // 3, _int64(subset_at[best_token])))
         subset_at[best_token] = len(subsets) - 1
         paths.clear()
         rows.clear()
@@ -136,30 +138,30 @@ def _subsets(
             if tip != NONE:
                 _add(edges, tip, rows[-1], word)
             paths.append(
-                (pending, 0, _BETWEEN if token else _IN_PAUSE, slack, NONE, NONE, np.int64(head[token]))
+                (pending, 0, _BETWEEN if token else _IN_PAUSE, slack, NONE, NONE, _int64(head[token]))
             )
             head[token] = len(paths) - 1
 
         # Follow every path to the end of its next word.
         while token <= furthest:
-            path, head[token] = np.int64(head[token]), NONE
+            path, head[token] = _int64(head[token]), NONE
             while path != NONE:
                 word, pending, phase, slack, _, _, sibling = paths[path]
                 ends = token == last
                 for index in range(first_step[token], first_step[token + 1]):
                     step = steps[index]
-                    total, kind, target = slack + step["slack"], np.int64(step["kind"]), step["target"]
+                    total, kind, target = slack + step["slack"], _int64(step["kind"]), step["target"]
                     if total > beam or (phase == _BETWEEN and kind == GOES_ON):
                         continue
                     if phase == _IN_WORD and kind != GOES_ON:
                         ends = True
                         continue
-                    label = np.int64(step["word"])
+                    label = _int64(step["word"])
                     if label and pending:
                         return _table(trail, 3), _table(edges, 3), -1.0
                     its_word, its_next = (word, pending + label) if word else (label, 0)
                     its_phase = phase if kind == GOES_ON else kind
-                    rival = np.int64(head[target])
+                    rival = _int64(head[target])
                     while rival != NONE:
                         old = paths[rival]
                         if (
@@ -174,7 +176,7 @@ def _subsets(
                         rival = old[6]
                     if rival == NONE:
                         paths.append(
-                            (its_word, its_next, its_phase, total, path, index, np.int64(head[target]))
+                            (its_word, its_next, its_phase, total, path, index, _int64(head[target]))
                         )
                         rows.append(NONE)
                         head[target], furthest = len(paths) - 1, max(furthest, target)
@@ -200,7 +202,7 @@ def _subsets(
             if word:
                 if member_of[word] == NONE:
                     named.append(word)
-                members.append((token, pending, slack, tip, np.int64(member_of[word])))
+                members.append((token, pending, slack, tip, _int64(member_of[word])))
                 member_of[word] = len(members) - 1
             elif token == last:
                 _add(edges, tip, 0, NO_WORD)
@@ -208,7 +210,7 @@ def _subsets(
                 return _table(trail, 3), _table(edges, 3), -1.0
         while len(named):
             word = named.pop()
-            first = best = member = np.int64(member_of[word])
+            first = best = member = _int64(member_of[word])
             while member != NONE:
                 best = member if members[member][2] < members[best][2] else best
                 member = members[member][4]
@@ -232,14 +234,14 @@ def _arcs(trail: Array, edges: Array, steps: Array, times: Array, exits: Array) 
     while len(keys) < len(nodes):
         node = len(keys)
         keys.append(trail[nodes[node], 2])
-        edge = np.int64(latest[nodes[node]])
+        edge = _int64(latest[nodes[node]])
         is_pause = trail[nodes[node], 0] != NONE  # and so it has no edge, but its own row leads to it
         while is_pause or edge != NONE:
-            row, word = (nodes[node], 0) if is_pause else (np.int64(edges[edge, 0]), np.int64(edges[edge, 2]))
+            row, word = (nodes[node], 0) if is_pause else (_int64(edges[edge, 0]), _int64(edges[edge, 2]))
             token, first_visit = trail[row, 2] // _RANKS, len(visits) // 2
             graph, acoustic, left = 0.0, exits[token], times[token]
             while trail[row, 0] != NONE:
-                step, row = steps[trail[row, 1]], np.int64(trail[row, 0])
+                step, row = steps[trail[row, 1]], _int64(trail[row, 0])
                 graph, acoustic, time = (
                     graph + step["graph"],
                     acoustic + step["acoustic"],
@@ -254,7 +256,7 @@ def _arcs(trail: Array, edges: Array, steps: Array, times: Array, exits: Array) 
             if node_of[row] == NONE:
                 node_of[row] = len(nodes)
                 nodes.append(row)
-            _add(columns, np.int64(node_of[row]), node, word)
+            _add(columns, _int64(node_of[row]), node, word)
             columns.append(first_visit)
             columns.append(len(visits) // 2)
             costs.append((graph, acoustic))
