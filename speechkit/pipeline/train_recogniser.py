@@ -42,6 +42,7 @@ from speechkit.pipeline.searches import ForcedAligner
 from speechkit.pipeline.texts import report_unknown_words
 from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.failures import FailureCounter
+from speechkit.runtime.logs import silenced
 from speechkit.runtime.options import Options, option
 from speechkit.search.aligner import AlignOptions
 from speechkit.training.topology import TopologyOptions, new_phone_set, warn_of_untrained
@@ -178,7 +179,10 @@ def train_recogniser(
 
             # Choose, and then train on everything.
             sat = not checkpoint and len(speakers) >= _SAT_SPEAKERS
-            known = grammar if task.vocabulary else words.grammar(pronouncer, sorted(split.training))
+            with silenced("speechkit"):  # the whole grammar has had the same warnings
+                known = (
+                    grammar if task.lm else words.grammar(pronouncer, sorted(split.training), split.held_out)
+                )
             spoken = set(words.transcripts.all_words())
             leaves = leaves_for(round(seconds / candidates.front_end.frame_shift), len(spoken))
             choice = Trials(corpus, split, stages, known, sat=sat).run(candidates, leaves)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from speechkit.corpus.datadir import AudioIndex, Segment
+from speechkit.graph.pronouncer import Pronouncer
 from speechkit.io.annotations.ctm import Interval
 from speechkit.language.ngram.kneser_ney import train_kneser_ney
 from speechkit.pipeline.aligned_text import AlignedText
@@ -14,6 +15,7 @@ from speechkit.pipeline.recogniser.held_out import Errors, choose, climb, split_
 from speechkit.pipeline.recogniser.speech import sure_pieces
 from speechkit.pipeline.recogniser.words import TaskOptions, find_words
 from speechkit.pipeline.recognising.recordings import Recordings
+from speechkit.training.topology import TopologyOptions, new_phone_set
 
 
 def phones(words, word):
@@ -55,6 +57,14 @@ def test_listed_words_get_pronunciations_too(tmp_path):
     (listed := tmp_path / "words").write_text("ano\nne\nmožná\n")
     words = words_of("ano ne", sources=AlignmentSources(graphemes=True), words=str(listed))
     assert len(phones(words, "možná").pop().split()) == 5
+
+
+def test_trials_can_recognise_held_out_words_that_a_list_lacks(tmp_path):
+    (listed := tmp_path / "words").write_text("ano\nne\n")
+    words = words_of("nebo", "ano", "ona", sources=AlignmentSources(graphemes=True), words=str(listed))
+    pronouncer = Pronouncer(words.lexicon, new_phone_set(words.lexicon, (), TopologyOptions()))
+    assert words.grammar(pronouncer, ["u0"], ["u1", "u2"]).words == ("ano", "ne", "ona")
+    assert words.grammar(pronouncer, ["u0", "u1", "u2"]).words == ("ano", "ne")
 
 
 def test_a_prior_shares_out_what_smoothing_leaves_and_the_words_still_sum_to_one():

@@ -79,16 +79,24 @@ class Words:
 
         return [word for word in words if not is_noise(word)]
 
-    def grammar(self, pronouncer: Pronouncer, keys: Iterable[str]) -> GrammarFst:
-        """G for the task or, if none was given, for a trigram of the transcripts of the utterances `keys`."""
+    def grammar(
+        self, pronouncer: Pronouncer, keys: Iterable[str], held_out: Iterable[str] = ()
+    ) -> GrammarFst:
+        """G for the task or, if none was given, for a trigram of the transcripts of the utterances `keys`.
+
+        A list of words gains those of the `held_out` utterances, since it may be only of words to come.
+        """
         if self.task.ngrams is not None:
             return ngram_grammar(self.task.ngrams, pronouncer, input_name(str(self.task.lm)))
         sentences = [self.spoken(self.transcripts.words[key]) for key in keys]
         if self.task.words is not None:
-            name = input_name(self.task.words)
+            name, wanted = input_name(self.task.words), set(map(str.casefold, self.task.vocabulary))
+            said = self.spoken(word for key in held_out for word in self.transcripts.words[key])
+            added = {one for one in said if one.casefold() not in wanted and pronouncer.pronunciations(one)}
+            listed = [*self.task.vocabulary, *sorted(added)]
             if max(map(len, sentences)) > 1:
-                return word_loop(self.task.vocabulary, pronouncer, name)
-            listed = sayable_words(self.task.vocabulary, pronouncer, name)
+                return word_loop(listed, pronouncer, name)
+            listed = sayable_words(listed, pronouncer, name)
             single = word_list_grammar(listed, pronouncer, name, loop=False)
             single.fst.final[0] = math.log(len(listed))  # silence is as likely as any one word
             return single
