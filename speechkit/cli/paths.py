@@ -242,4 +242,4 @@ def check_outputs(ctx: click.Context, guard: Guard) -> None:
             guard.in_place.add(identity(path))
         if _is_recording_in(path, inputs):
             guard.note(path)
-        guard.check(path, kinds)
+        guard.check(path, kinds | {"json"} if ctx.params.get("live") else kinds)  # which the tool narrows

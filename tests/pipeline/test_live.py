@@ -251,15 +251,15 @@ def test_the_tool_writes_lines_of_text_or_json(trained, live, tools):
     soundfile.write("a.flac", samples, RATE)
     samples.tofile("a.raw")
     for _ in range(2):  # each may replace its own output
-        tools(*live, "a.flac", "a.txt")
-        tools(*live, "--raw-rate=16000", "a.raw", "a.jsonl")
-    rows = list(map(json.loads, Path("a.jsonl").read_text().splitlines()))
+        tools(*live, "a.flac", "said.txt")
+        tools(*live, "--raw-rate=16000", "a.raw", "said.jsonl")
+    rows = list(map(json.loads, Path("said.jsonl").read_text().splitlines()))
     finals = [row for row in rows if row["final"]]
     assert not rows[0]["final"] and [[word["label"] for word in row["words"]] for row in finals] == [
         text.split() for text in texts
     ]
     lines = [f"{row['start']:.2f}-{row['end']:.2f} {row['text']}" for row in finals]
-    assert Path("a.txt").read_text().splitlines() == lines
+    assert Path("said.txt").read_text().splitlines() == lines
     Path("prose.txt").write_text("\n".join(f"{letter}word and more" for letter in "abcdefghijkl"))
     for arguments, message, code in [
         ("a.raw out", "--raw-rate", 1),
