@@ -28,8 +28,9 @@ def with_random_phones(lattice, phones, rng):
         arc["first_visit"] = len(visits)
         if frames := times[arc["target"]] - times[arc["source"]]:
             states = [
-                (phone, rng.integers(1, 5) if phone else 0, state)
+                (phone, position if phone else 0, state)
                 for phone in rng.integers(len(phones), size=rng.integers(1, 4))
+                for position in [rng.integers(1, 5)]
                 for state in range(phones.state_counts[phone])
             ]
             lengths = 1 + rng.multinomial(frames - len(states), np.ones(len(states)) / len(states))

@@ -1,5 +1,6 @@
 """Search of an archive of lattices, for the best path, the N best, the least risk or the oracle."""
 
+import logging
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -21,11 +22,14 @@ from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.confidence import Result
 from speechkit.search.lattice.archive import open_lattices
+from speechkit.search.lattice.exchange import ROUGH_TIMES
 from speechkit.search.lattice.mbr import mbr_hypothesis
 from speechkit.search.lattice.nbest import nbest_paths
 from speechkit.search.lattice.oracle import oracle_path
 from speechkit.search.lattice.paths import best_path, path_alignment, path_words, word_spans
 from speechkit.search.lattice.posteriors import arc_posteriors, word_posteriors
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +111,14 @@ def decode_lattice_archive(
     with ExitStack() as stack:
         whole, header = stack.enter_context(open_lattices(source))
         archive, clock = select_shard(whole, shard, failures), FrameClock(header.frame_shift)
+        if whole.header.attributes.get(ROUGH_TIMES) and (
+            outputs.write_word_mlf or confidences.write_word_confidence
+        ):
+            log.warning(
+                "the times of words are rough, because %s was not aligned to words; "
+                "run Kaldi's lattice-align-words, and import with --word-aligned",
+                header.name,
+            )
         weight = header.lm_weight if search.lm_weight is None else search.lm_weight
         penalty = header.word_ins_penalty if search.word_ins_penalty is None else search.word_ins_penalty
         text, write_confidences = stack.enter_context(write_text(hypotheses)), confidences.open_writer(stack)

@@ -159,6 +159,14 @@ def test_slf_escapes_words_and_leaves_out_rough_times(tools):
     assert " t=" not in text
 
 
+def test_rough_times_are_never_written_in_silence(tools):
+    Path("words.txt").write_text(WORDS)
+    Path("lat").write_text(COMPACT)
+    tools(*READ, "ark:lat", "lat.h5")
+    assert "rough" not in tools("decode-lattices", "lat.h5", "hyp").err
+    assert "rough" in tools("decode-lattices", "--write-word-confidence=ctm", "lat.h5", "hyp").err
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [
