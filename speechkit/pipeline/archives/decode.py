@@ -21,7 +21,7 @@ from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment
 from speechkit.search.confidence import Result, with_confidences, with_posteriors
 from speechkit.search.decoder import DecodeOptions, LatticeOptions, decode_frames, warn_if_partial
-from speechkit.search.lattice.archive import lattice_entry, lattice_header
+from speechkit.search.lattice.archive import lattice_entry, lattice_header, utterance_marks
 from speechkit.search.viterbi import Path
 
 log = logging.getLogger(__name__)
@@ -83,15 +83,16 @@ def decode_archive(
             adapted, frames = resolve(entry)
             path = decode_frames(adapted, graph, frames, search, lattice_beam)
             alignment, result, packed = Alignment.from_path(path, graph), None, None
+            clock = adapted.scorer.clock(history.clock(entry))
             if posteriors and not confidences.write_confidence:  # so not every state need be scored
-                clock = adapted.scorer.clock(history.clock(entry))
                 result = Result(tuple(clock.intervals(alignment.word_segments())), (), math.nan)
             elif confidences.any_file:
                 result = with_confidences(adapted, frames, alignment, history.clock(entry))
             if posteriors and result and path.lattice:
                 result = with_posteriors(result, path.lattice, search)
             if path.lattice and outputs.write_lattices:
-                packed = lattice_entry(entry.key, path.lattice)
+                marks = utterance_marks(clock, complete=path.complete)
+                packed = replace(lattice_entry(entry.key, path.lattice), attributes=marks)
             return replace(path, lattice=None), alignment, result, packed
 
         for key, (path, alignment, result, packed) in failures.map_utterances(

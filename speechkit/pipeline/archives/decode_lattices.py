@@ -21,7 +21,7 @@ from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment, alignment_header
 from speechkit.search.confidence import Result
-from speechkit.search.lattice.archive import open_lattices
+from speechkit.search.lattice.archive import is_partial, open_lattices
 from speechkit.search.lattice.exchange import ROUGH_TIMES
 from speechkit.search.lattice.mbr import mbr_hypothesis
 from speechkit.search.lattice.nbest import nbest_paths
@@ -110,7 +110,7 @@ def decode_lattice_archive(
     references = None if search.oracle is None else read_transcripts(search.oracle)
     with ExitStack() as stack:
         whole, header = stack.enter_context(open_lattices(source))
-        archive, clock = select_shard(whole, shard, failures), FrameClock(header.frame_shift)
+        archive = select_shard(whole, shard, failures)
         if whole.header.attributes.get(ROUGH_TIMES) and (
             outputs.write_word_mlf or confidences.write_word_confidence
         ):
@@ -135,6 +135,8 @@ def decode_lattice_archive(
 
         def decode(entry: Entry) -> _Answer:
             lattice = header.lattice(entry)
+            if is_partial(entry):
+                log.warning("%s is a partial result; decode it again with a wider --beam", entry.key)
             costs = lattice.costs(weight, penalty)
             scaled = search.posterior_scale * costs
             if search.mbr:
@@ -153,7 +155,7 @@ def decode_lattice_archive(
             ranked = nbest_paths(lattice, costs, search.nbest) if nbest else []
             return _Answer(
                 spans,
-                _result(spans, posteriors, clock),
+                _result(spans, posteriors, header.clock(entry)),
                 path_alignment(lattice, path) if write_alignment else None,
                 [(float(costs[one].sum()), path_words(lattice, one)) for one in ranked],
             )

@@ -20,7 +20,7 @@ from speechkit.language.ngram.automaton import Automaton, ngram_automaton
 from speechkit.runtime.arrays import Array
 from speechkit.runtime.errors import InputError, UtteranceError, first_few
 from speechkit.runtime.failures import FailureCounter
-from speechkit.search.lattice.archive import LatticeHeader, lattice_entry, open_lattices
+from speechkit.search.lattice.archive import LatticeHeader, is_partial, lattice_entry, open_lattices
 from speechkit.search.lattice.charges import fits, fitting_silence, remainders, scatter
 from speechkit.search.lattice.lattice import Lattice
 from speechkit.search.lattice.nbest import nbest_paths
@@ -163,8 +163,9 @@ def rescore_archive(
                 )
             costs = lattice.costs(header.lm_weight, header.word_ins_penalty)
             charged = old.for_lattice(lattice, any_route=digest is None)
-            complete = silences is None or bool(
-                fits(remainders(lattice, [best_path(lattice, costs)], charged)[0], silences).any()
+            complete = not is_partial(entry) and (
+                silences is None
+                or bool(fits(remainders(lattice, [best_path(lattice, costs)], charged)[0], silences).any())
             )
             rescored = rescore(lattice, costs, charged, new.for_lattice(lattice), pruning, complete=complete)
             return replace(entry, array=lattice_entry(entry.key, rescored).array), lattice.words, complete

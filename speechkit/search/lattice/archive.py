@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from speechkit.io.annotations.ctm import FrameClock
 from speechkit.io.archive.access import Archive, open_archive
 from speechkit.io.archive.bundle import Bundle
 from speechkit.io.archive.entries import Entry, Header
@@ -19,6 +20,7 @@ from speechkit.runtime.errors import UtteranceError
 from speechkit.search.lattice.lattice import ARC, FRAMES, NO_WORD, PHONE, POSITION, STATE, Lattice
 
 KIND = "lattice"
+_PARTIAL = "partial"
 _INDICES = ("source", "target", "word", "first_visit", "end_visit")
 _COSTS = ("graph", "acoustic")
 _MOST_BYTES = 1 << 28  # of one lattice, unpacked
@@ -51,6 +53,17 @@ def lattice_entry(key: str, lattice: Lattice) -> Entry:
     if sum(map(len, parts)) >= _MOST_BYTES:
         raise UtteranceError("its lattice is too large to store; narrow the lattice's beam, or cut the audio")
     return Entry(key, np.frombuffer(zlib.compress(b"".join(parts), 1), np.uint8))
+
+
+def utterance_marks(clock: FrameClock, *, complete: bool) -> dict[str, float]:
+    """The attributes of a lattice's entry: what its times need of `clock`, and whether it is partial."""
+    marks = {"delay": clock.delay, "duration": clock.duration, _PARTIAL: int(not complete)}
+    return {name: value for name, value in marks.items() if value}
+
+
+def is_partial(entry: Entry) -> bool:
+    """Whether the lattice in `entry` is known to stop short of the end of its graph."""
+    return bool(np.all(entry.attributes.get(_PARTIAL) == 1))
 
 
 def _unpacked(array: Array) -> Lattice:
@@ -143,6 +156,13 @@ class LatticeHeader:
         phones = PhoneSet.load(bundle) if "phones.names" in header.shared else None
         weights = number("lm_weight", 0), number("word_ins_penalty", -math.inf)
         return cls(name, phones, number("frame_shift", 0), *weights)
+
+    def clock(self, entry: Entry) -> FrameClock:
+        """The map from the times of the lattice in `entry` to seconds."""
+        delay, duration = entry.attributes.get("delay", 0.0), entry.attributes.get("duration")
+        if not all(isinstance(one, int | float) and math.isfinite(one) for one in (delay, duration or 0)):
+            raise UtteranceError(f"its lattice in {self.name} is damaged; make it again")
+        return FrameClock(self.frame_shift, delay, duration)
 
     def lattice(self, entry: Entry) -> Lattice:
         """The lattice in one of the archive's entries. A damaged one raises `UtteranceError`."""

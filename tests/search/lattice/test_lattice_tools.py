@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from speechkit.io.archive.access import create_archive, open_archive
+from speechkit.io.archive.entries import Entry
 from speechkit.io.text.nbest import read_scored_nbest
 from speechkit.io.text.transcripts import read_transcripts
 from speechkit.language.ngram.arpa import read_arpa
@@ -88,6 +89,21 @@ def test_each_search_writes_its_words_with_their_posteriors(tools, decoded, sear
     assert 0 <= min(float(line[5]) for line in lines) < 0.9
     if "oracle" in search:
         assert errors(tools, "hyp") < errors(tools, "decoded") / 2
+
+
+@pytest.mark.xdist_group("vtln")
+def test_a_lattice_keeps_its_clock_and_says_that_it_is_partial(tools, lengths):
+    Path("words").write_text(Path("lexicon.txt").read_text().split()[0])
+    tools("make-graph", "--from=list", "model.h5", "lexicon.txt", "words", "one.h5")
+    with open_archive("test.h5") as archive, create_archive("two.h5", archive.header) as write:
+        first = next(iter(archive))
+        write(Entry("short", first.array[:2]))
+        write(Entry("whole", first.array))
+    outputs = "--write-word-confidence=a.ctm", "--write-lattices=lat.h5"
+    tools("decode", *outputs, "model.h5", "one.h5", "two.h5", "a")
+    err = tools("decode-lattices", "--write-word-confidence=b.ctm", "lat.h5", "b").err
+    assert "short is a partial result" in err and "whole is" not in err
+    assert Path("b.ctm").read_text().splitlines()[-1] == Path("a.ctm").read_text().splitlines()[-1]
 
 
 def test_searches_that_cannot_be_done_are_refused(tools, decoded):
