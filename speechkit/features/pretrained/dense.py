@@ -12,6 +12,7 @@ from torch.nn import functional
 from speechkit.features.pretrained.weights import StoredTensor
 
 _DTYPES = {"F64": torch.float64, "F32": torch.float32, "F16": torch.float16, "BF16": torch.bfloat16}
+_ROWS, _SIZES = 8, 16  # rows come in multiples of 8, and of a sixteenth of the next power of two
 
 
 class UnknownLayout(Exception):
@@ -57,8 +58,14 @@ class Dense:
         self._activation: tuple[object, ...] = ("gelu", [], "none") if gelu else ("none", [], "")
 
     def __call__(self, rows: torch.Tensor) -> torch.Tensor:
-        rows = rows.to(self._dtype).contiguous()
-        return torch.ops.mkldnn._linear_pointwise(rows, self._weight, self._bias, *self._activation)
+        count = len(rows)
+        # oneDNN compiles a kernel for each number of rows, which stalls every thread, so those are rounded.
+        if extra := -count % max(_ROWS, (1 << count.bit_length()) // _SIZES):
+            padded = rows.new_empty((count + extra, rows.shape[1]), dtype=self._dtype)
+            padded[:count], padded[count:] = rows, 0
+        else:
+            padded = rows.to(self._dtype).contiguous()
+        return torch.ops.mkldnn._linear_pointwise(padded, self._weight, self._bias, *self._activation)[:count]
 
 
 def product(left: torch.Tensor, right: torch.Tensor) -> torch.Tensor:

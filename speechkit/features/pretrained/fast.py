@@ -24,6 +24,7 @@ _KNOWN = {
     "conv_pos_batch_norm": False,
     "quantization_config": None,
 }
+_BUCKET = 64  # frames; oneDNN takes 70 ms to compile the convolution of positions for each new length
 _LONG = 300  # frames, above which oneDNN attends faster than PyTorch in bfloat16
 
 
@@ -54,7 +55,8 @@ class _Positions:
 
     def __call__(self, frames: torch.Tensor) -> torch.Tensor:
         for weight, bias in self._layers:
-            image = frames.to(self._dtype)[None, None].permute(0, 3, 1, 2)
+            padded = functional.pad(frames.to(self._dtype), (0, 0, 0, -len(frames) % _BUCKET))
+            image = padded[None, None].permute(0, 3, 1, 2)
             image = functional.conv2d(image, weight, bias, 1, (0, weight.shape[-1] // 2), 1, self._groups)
             frames = image[0, :, 0].T[: len(frames)].float()
             if self._is_stack:

@@ -125,7 +125,7 @@ def load_network(
 
 def _load(checkpoint: NetworkCheckpoint, layers: int | None, precision: str) -> Network:
     for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
-        os.environ.setdefault(variable, "32")  # or each new length of waveform leaves some 10 MB behind
+        os.environ.setdefault(variable, "256")  # kernels, which take about 0.5 MB each
     try:
         import_module("torch")
     except (ImportError, OSError) as fault:
