@@ -227,6 +227,7 @@ def damaged(original, rng, reach):
 def trial(parser, folder, cases):
     name, content, read = PARSERS[parser]
     original, path = content.encode() if isinstance(content, str) else content, folder / name
+    path.parent.mkdir(exist_ok=True)
     path.write_bytes(original)
     read(path)
     rng, refused, crashes = random.Random(parser), 0, []
@@ -242,6 +243,7 @@ def trial(parser, folder, cases):
                 crashes.append(f"{data[:200]}: more than a line: {fault}")
         except Exception:
             crashes.append(f"{data[:200]}: {traceback.format_exc(-2)}")
+    path.parent.mkdir(exist_ok=True)
     path.write_bytes(original)
     return {"parser": parser, "refused": refused, "crashes": crashes[:3]}
 

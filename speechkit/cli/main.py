@@ -26,7 +26,7 @@ _CLOSED_PIPE = 141  # the exit code that shells give for SIGPIPE, which Windows 
 
 # The headings of `speechkit --help`, and the tools under each in the order of their use.
 TOOL_GROUPS = {
-    "Whole jobs": "align-corpus transcribe train-recogniser recipe",
+    "Whole jobs": "align-corpus transcribe recipe train-recogniser",
     "Data": "import-corpus synth-corpus validate-data subset-data join-data augment-data",
     "Features": "compute-mfcc compute-fbank compute-mcep compute-lpc compute-embeddings apply-cmvn "
     "add-deltas splice-feats",
