@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.features.front_ends.embeddings import interpolate
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
@@ -34,7 +33,6 @@ from speechkit.search.aligner import AlignOptions
 from speechkit.search.alignment import Alignment
 from speechkit.search.decoder import DecodeOptions
 from speechkit.training.gmm.spaces import SpaceOptions
-from speechkit.training.gmm.statistics import UpdateOptions
 from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.neural import trainer
 from speechkit.training.neural.examples import estimate_priors, split_examples
@@ -138,8 +136,6 @@ class Task:
             schedule=schedule,
             tree=TreeOptions(leaves=leaves),
             spaces=spaces,
-            warps=WarpFamilyOptions(),
-            update=UpdateOptions(),
             align=self._aligner.options,
             sil_prob=SIL_PROB,
             flat_start=leaves is None,

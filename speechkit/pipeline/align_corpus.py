@@ -15,14 +15,13 @@ from speechkit.graph.silence import SilenceOptions
 from speechkit.io.annotations.ctm import Interval
 from speechkit.io.audio.reading import MonoFormat
 from speechkit.io.store import open_store
-from speechkit.language.text.segmentation import split_sentences
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.corrections import read_corrections
 from speechkit.pipeline.aligning.doubts import Agreement, agreement_warnings, guess_warnings
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances, word_fit
-from speechkit.pipeline.aligning.vocabulary import Sentences
+from speechkit.pipeline.aligning.vocabulary import folder_sentences
 from speechkit.pipeline.channels import MIX, ChannelChooser, ChannelOptions
 from speechkit.pipeline.features import UtteranceFeatures, compute_features, default_history
 from speechkit.pipeline.new_model.english_start import (
@@ -106,7 +105,7 @@ def align_corpus(
     corrections = read_corrections(corrected, folder) if corrected else None
 
     # Find the model and the pronunciations.
-    vocabulary = sources.vocabulary({key: _sentences(folder, key) for key in folder.texts})
+    vocabulary = sources.vocabulary(folder_sentences(folder))
     phone_map, why_flat = None, None
     if trains:
         phone_map, why_flat = choose_start(sources, vocabulary.lexicon, out)
@@ -222,12 +221,6 @@ def _as_heard(
     for key in segments.keys() & channels.chosen.keys():
         segments[key] = replace(segments[key], channel=channels.chosen[key])
     return replace(index, segments=segments)
-
-
-def _sentences(folder: RecordingFolder, key: str) -> Sentences:
-    """The tokens of each sentence of an utterance: as its file parts them, or else by their punctuation."""
-    given = folder.sentences.get(key)
-    return split_sentences(folder.texts[key]) if given is None else [sentence.split() for sentence in given]
 
 
 def _with_own_interval(aligned: AlignedText, folder: RecordingFolder, key: str) -> AlignedText:

@@ -9,7 +9,6 @@ import numpy as np
 
 from speechkit import adapt, training
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.features.history import EMBEDDINGS, History
 from speechkit.features.space import FeatureSpace
 from speechkit.graph.context import PHONE
@@ -27,7 +26,6 @@ from speechkit.runtime.logs import silenced
 from speechkit.search.alignment import Alignment
 from speechkit.training.examples import Example, Labels, even_alignment
 from speechkit.training.gmm.spaces import SpaceOptions
-from speechkit.training.gmm.statistics import UpdateOptions
 from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.tying import TreeOptions
 
@@ -134,8 +132,6 @@ def train_for_alignment(
                 schedule=schedule,
                 tree=TreeOptions(leaves=leaves),
                 spaces=SpaceOptions(sat=not flat),
-                warps=WarpFamilyOptions(),
-                update=UpdateOptions(),
                 align=aligner.options,
                 sil_prob=aligner.sil_prob,
                 flat_start=flat,

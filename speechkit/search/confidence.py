@@ -16,9 +16,7 @@ from speechkit.search.lattice.paths import best_path
 from speechkit.search.lattice.posteriors import arc_posteriors, word_posteriors
 
 _SCALE = 0.3  # on log-likelihoods, which overstate the evidence since frames are not independent
-_POSTERIOR_SCALE = (
-    0.6  # on a lattice's costs; about the best calibrated on the dev sets of AN4 and LibriSpeech
-)
+POSTERIOR_SCALE = 0.6  # on a lattice's costs; about the best calibrated on AN4's and LibriSpeech's dev sets
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def with_posteriors(result: Result, lattice: Lattice, options: DecodeOptions) ->
     """`result`, the best path of `lattice` under `options`, with each word's posterior as its confidence."""
     costs = lattice.costs(options.lm_weight, options.word_ins_penalty)
     posteriors = word_posteriors(
-        lattice, arc_posteriors(lattice, _POSTERIOR_SCALE * costs), best_path(lattice, costs)
+        lattice, arc_posteriors(lattice, POSTERIOR_SCALE * costs), best_path(lattice, costs)
     )
     # A partial path may end by naming a word that it has not begun.
     rated = zip(result.words, posteriors.tolist(), strict=False)

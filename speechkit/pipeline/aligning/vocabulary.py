@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice, product
 from operator import add
 
+from speechkit.corpus.folders import RecordingFolder
 from speechkit.graph.pronouncer import Pronouncer, spoken_words
 from speechkit.graph.transcripts import Transcripts
 from speechkit.language.lexicon.dictionary import Lexicon, LexiconEntry, without_punctuation
@@ -14,6 +15,7 @@ from speechkit.language.lexicon.g2p.model import G2pModel
 from speechkit.language.text.english.readings import Part, Reading, read_tokens
 from speechkit.language.text.english.words import is_abbreviation
 from speechkit.language.text.marks import note_in
+from speechkit.language.text.segmentation import split_sentences
 from speechkit.language.text.tokens import Token
 from speechkit.models.phones import PhoneSet
 from speechkit.pipeline.aligning.spoken_text import SpokenText, SpokenWord
@@ -69,6 +71,16 @@ class Vocabulary:
             stresses = [phone[len(phone.rstrip("012")) :] for phone in next(fitting, plain)]
             self._labels[headword, numbers] = list(map(add, plain, stresses)) if self.strip_stress else plain
         return self._labels[headword, numbers]
+
+
+def folder_sentences(folder: RecordingFolder) -> dict[str, Sentences]:
+    """The tokens of each sentence of each utterance: as its file parts them, or else by their punctuation."""
+    return {
+        key: [one.split() for one in folder.sentences[key]]
+        if key in folder.sentences
+        else split_sentences(text)
+        for key, text in folder.texts.items()
+    }
 
 
 def _guess(words: Iterable[str], g2p: Callable[[], G2pModel]) -> dict[str, Entries]:

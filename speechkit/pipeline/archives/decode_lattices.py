@@ -20,7 +20,7 @@ from speechkit.runtime.errors import InputError, OptionError, UtteranceError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.options import Options, option
 from speechkit.search.alignment import Alignment, alignment_header
-from speechkit.search.confidence import Result
+from speechkit.search.confidence import POSTERIOR_SCALE, Result
 from speechkit.search.lattice.archive import is_partial, open_lattices
 from speechkit.search.lattice.exchange import ROUGH_TIMES
 from speechkit.search.lattice.mbr import mbr_hypothesis
@@ -47,7 +47,10 @@ class LatticeSearchOptions(Options):
         most=1e6,
     )
     posterior_scale: float = option(
-        0.6, "Scale on the costs of paths, for confidences and --mbr. Kaldi's is 1.", least=1e-6, most=1e6
+        POSTERIOR_SCALE,
+        "Scale on the costs of paths, for confidences and --mbr. Kaldi's is 1.",
+        least=1e-6,
+        most=1e6,
     )
     mbr: bool = option(False, "Give the words with the fewest expected errors: minimum Bayes risk.")
     oracle: str | None = option(

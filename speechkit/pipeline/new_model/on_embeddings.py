@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.corpus.datadir import AudioIndex
 from speechkit.features.cmvn import CmvnOptions
 from speechkit.features.context import DeltaOptions
@@ -28,7 +27,6 @@ from speechkit.runtime.errors import InputError, OptionError
 from speechkit.runtime.failures import FailureCounter
 from speechkit.training.examples import Example, Labels
 from speechkit.training.gmm.spaces import SpaceOptions
-from speechkit.training.gmm.statistics import UpdateOptions
 from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.tying import TreeOptions
 
@@ -104,8 +102,6 @@ def train_on_embeddings(
             schedule=ScheduleOptions(gaussians=gaussians, iterations=10, realign_interval=11),
             tree=TreeOptions(leaves=2000 if has_context else None),
             spaces=SpaceOptions(),
-            warps=WarpFamilyOptions(),
-            update=UpdateOptions(),
             align=speech.search,
             sil_prob=speech.sil_prob,
             flat_start=False,

@@ -14,12 +14,11 @@ from speechkit.io.annotations.ctm import Interval
 from speechkit.io.atomic import note_input
 from speechkit.io.store import Store
 from speechkit.io.text.transcripts import read_transcripts
-from speechkit.language.text.segmentation import split_sentences
 from speechkit.models.gmm.gmm_hmm import GmmHmm
 from speechkit.pipeline.aligned_text import AlignedText
 from speechkit.pipeline.aligning.sources import AlignmentSources
 from speechkit.pipeline.aligning.utterances import align_utterances
-from speechkit.pipeline.aligning.vocabulary import Sentences
+from speechkit.pipeline.aligning.vocabulary import Sentences, folder_sentences
 from speechkit.pipeline.features import compute_features
 from speechkit.pipeline.new_model.english_start import UNREADABLE, english_start, map_to_english
 from speechkit.pipeline.new_model.excerpts import TrainingSpeech
@@ -77,12 +76,7 @@ def read_speech(root: Path, layout: FolderOptions, failures: FailureCounter) -> 
         for path in folder.index.recordings.values():
             note_input(path)
         recordings = Recordings(folder.index, folder.speakers, folder.paths, reword_for_folder)
-        texts = {
-            key: [one.split() for one in folder.sentences[key]]
-            if key in folder.sentences
-            else split_sentences(text)
-            for key, text in folder.texts.items()
-        }
+        texts = folder_sentences(folder)
         left_out = folder.left_out
     for name, reason in sorted(left_out.items()):
         failures.skip(name, reason)

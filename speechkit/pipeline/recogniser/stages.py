@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from speechkit.adapt.adaptable import AdaptableModel
-from speechkit.adapt.vtln.estimation import WarpFamilyOptions
 from speechkit.features.history import History
 from speechkit.features.space import FeatureSpace
 from speechkit.io.checkpoint import Checkpoint
@@ -20,7 +19,6 @@ from speechkit.runtime.failures import FailureCounter
 from speechkit.runtime.logs import silenced
 from speechkit.search.alignment import Alignment
 from speechkit.training.gmm.spaces import SpaceOptions
-from speechkit.training.gmm.statistics import UpdateOptions
 from speechkit.training.gmm.trainer import GmmTrainer, ScheduleOptions
 from speechkit.training.tying import TreeOptions
 
@@ -98,8 +96,6 @@ class Stages:
                 schedule=schedule,
                 tree=TreeOptions(leaves=leaves),
                 spaces=spaces,
-                warps=WarpFamilyOptions(),
-                update=UpdateOptions(),
                 align=self.aligner.options,
                 sil_prob=self.aligner.sil_prob,
                 flat_start=leaves is None,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -76,8 +76,8 @@ class GmmTrainer:
     schedule: ScheduleOptions
     tree: TreeOptions
     spaces: SpaceOptions
-    warps: WarpFamilyOptions
-    update: UpdateOptions
+    warps: WarpFamilyOptions = field(default_factory=WarpFamilyOptions)
+    update: UpdateOptions = field(default_factory=UpdateOptions)
     align: AlignOptions
     sil_prob: float
     flat_start: bool
